@@ -1,0 +1,36 @@
+"""How a venue runs its sessions. A caller may override each field, under the same name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fixengine.profile.schedule import Schedule
+
+# Whether a stored message is sent again on request; a number is its greatest age in seconds.
+Resend = Literal["never", "always"] | float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionPolicy:
+    heartbeat: int = 30  # HeartBtInt; 0 turns heartbeats off
+    heartbeat_early: float = 0  # send each Heartbeat this many seconds before it is due
+    test_requests: bool = True  # probe a silent link before closing it
+    reset_on_logon: bool = False  # start from 1 at each Logon; an initiator says so with 141=Y
+    reset_on_logout: bool = False  # start from 1 after an exchange of Logouts
+    reset_on_disconnect: bool = False  # start from 1 on each connection, without 141=Y
+    restart_after_reset: bool = False  # after Logons with 141=Y, the next number is 1 again
+    on_gap: Literal["resend", "continue"] = "resend"  # ask for what is missing, or only report it
+    resend_chunk: int = 0  # ask for at most this many messages at once; 0 for all
+    resend: Mapping[str, Resend] = field(default_factory=dict)  # by message name, MsgType or "*"
+    next_expected: bool = False  # NextExpectedMsgSeqNum (789) on Logon
+    last_processed: bool = False  # LastMsgSeqNumProcessed (369) on every message
+    persist: bool = True  # store message bodies
+    transient: frozenset[str] = frozenset()  # names or MsgTypes never stored, such as prices
+    schedule: Schedule | None = None
+    # Stop after this many Logons in a row that the venue closes on without a word.
+    max_silent_logons: int | None = None
+    appl_ver_id: str | None = None  # DefaultApplVerID (1137) under FIXT
+    header: Mapping[str | int, object] = field(default_factory=dict)  # on each message we send
+    logon: Mapping[str | int, object] = field(default_factory=dict)  # on each Logon we send

@@ -1,0 +1,118 @@
+"""The one interface to every store.
+
+A store holds one session: its two sequence numbers, the messages it sent, the application
+messages it received, and how far the consumer has got through those.
+
+Appends are ordered and never wait. Each is all or nothing: one that raises `StoreError` has
+changed nothing, and the store stays usable. An append that returns raises `appended`; once it
+would outlive the failures that the store promises to survive, `durable` reaches that mark.
+Nothing that depends on an append may reach a socket or a consumer before then.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Callable, Sequence
+from typing import Literal, NamedTuple
+
+from fixengine.errors import StoreError
+
+
+class SessionId(NamedTuple):
+    """Whose store it is. The parts come from the network, so they may hold any text."""
+
+    begin_string: str
+    sender: str
+    target: str
+    qualifier: str = ""
+
+    def __str__(self) -> str:
+        name = f"{self.begin_string}:{self.sender}->{self.target}"
+        return f"{name}:{self.qualifier}" if self.qualifier else name
+
+
+class Record(NamedTuple):
+    """A stored message. `number` is the MsgSeqNum of one sent, the position of one received."""
+
+    direction: Literal["sent", "received"]
+    number: int
+    frame: bytes
+
+
+class Store(ABC):
+    """Numbers and positions include appends that are not yet durable."""
+
+    # True if an acknowledgement is durable when it returns, so that after a crash only the
+    # message just past the cursor can have been seen before.
+    exact_cursor = False
+
+    def __init__(self) -> None:
+        self.next_out = 1
+        self.next_in = 1
+        self.reset_at = 0.0  # epoch seconds of the last reset, or of the store's creation
+        self.position = 0  # of the last message received; counts from 1 and outlives resets
+        self.cursor = 0  # the last position that the consumer finished with
+        self.appended = 0
+        self.durable = 0
+        # Called on the loop when `durable` advances some time after the append.
+        self.on_durable: Callable[[], None] = lambda: None
+        # Called on the loop when appends that returned may be lost, or ownership is in doubt.
+        # The owner drops its socket. Every call then raises until `close` and `open`.
+        self.on_failure: Callable[[StoreError], None] = lambda error: None
+
+    @abstractmethod
+    async def open(self, now: float) -> None:
+        """Take sole ownership and load the state, creating the store at `now` if it is new.
+
+        Raises StoreLocked, StoreCorrupt or StoreError. A store with a lease waits its turn
+        instead of raising StoreLocked. It may be called again after `close`.
+        """
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Make what can be made durable so, and give up ownership. Never raises StoreError."""
+
+    @abstractmethod
+    def append_sent(self, number: int, frame: bytes | None) -> None:
+        """Use up `number`, which is `next_out`. With no frame, a resend gap-fills it."""
+
+    @abstractmethod
+    def append_received(self, next_in: int, frames: Sequence[bytes]) -> None:
+        """Give `frames`, if any, the next positions, and set `next_in`, in one record."""
+
+    @abstractmethod
+    def acknowledge(self, position: int) -> None:
+        """Move the cursor forward to `position`."""
+
+    @abstractmethod
+    def reset(self, now: float) -> None:
+        """Start both numbers from 1. Positions, the cursor and the history carry on."""
+
+    @abstractmethod
+    def set_numbers(self, next_out: int, next_in: int) -> None:
+        """Set both numbers. Messages at or above `next_out` can no longer be resent."""
+
+    def may_transmit(self) -> bool:
+        """Whether we are surely still the owner. Asked before each socket write."""
+        return True
+
+    @abstractmethod
+    async def flush(self) -> None:
+        """Wait until everything appended so far is durable. Raises StoreError."""
+
+    @abstractmethod
+    async def read_sent(self, begin: int, end: int, limit: int) -> list[Record]:
+        """Return a page of the frames sent since the last reset, from `begin` to `end` inclusive.
+
+        A page has at most `limit` records and about 1 MiB, and is empty only if none is left.
+        Numbers with no frame, or past retention, are left out. Like every read, it sees all
+        earlier appends and holds the loop for a few milliseconds at most.
+        """
+
+    @abstractmethod
+    async def read_received(self, after: int, limit: int) -> list[Record]:
+        """Return a page of the frames received past position `after`, in order."""
+
+    @abstractmethod
+    def history(self) -> AsyncIterator[Record]:
+        """Yield every frame retained when iteration began, both ways and across resets, in order."""
