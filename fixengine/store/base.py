@@ -12,10 +12,13 @@ Nothing that depends on an append may reach a socket or a consumer before then.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from fixengine.errors import StoreError
+
+MAX_NUMBER = 2**62  # leaves room to count on in a signed 64-bit field
+PAGE_BYTES = 1 << 20
 
 
 class SessionId(NamedTuple):
@@ -115,4 +118,27 @@ class Store(ABC):
 
     @abstractmethod
     def history(self) -> AsyncIterator[Record]:
-        """Yield every frame retained when iteration began, both ways and across resets, in order."""
+        """Yield every frame retained when iteration began, in order: both ways, across resets."""
+
+    # The refusals that every store shares. Hot paths make the comparison and call these to raise.
+
+    def _out_of_turn(self, number: int) -> StoreError:
+        return StoreError(f"cannot store MsgSeqNum {number}: the next is {self.next_out}")
+
+    def _not_received(self, position: int) -> StoreError:
+        return StoreError(f"cannot acknowledge position {position}: the last is {self.position}")
+
+    def _check_numbers(self, *numbers: int) -> None:
+        if not all(0 < number <= MAX_NUMBER for number in numbers):
+            raise StoreError(f"a sequence number must be from 1 to {MAX_NUMBER}")
+
+
+def page_of(records: Iterable[Record]) -> list[Record]:
+    """Take records until they fill a page."""
+    page, size = [], 0
+    for record in records:
+        page.append(record)
+        size += len(record.frame)
+        if size >= PAGE_BYTES:
+            break
+    return page
