@@ -1,0 +1,327 @@
+"""The journal store: an append-only log in a folder."""
+
+from __future__ import annotations
+
+import asyncio
+import functools
+import os
+from collections.abc import AsyncIterator, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from pathlib import Path
+from zlib import crc32
+
+from fixengine.errors import StoreCorrupt, StoreError, StoreLocked
+from fixengine.store.base import MAX_NUMBER, Record, SessionId, Store
+from fixengine.store.journal import format as fmt
+from fixengine.store.journal.folder import Folder, create_file, create_folder, sync, write_all
+from fixengine.store.journal.format import CURSOR, INVERT, RECEIVED, SENT, State
+from fixengine.store.journal.pager import Pager
+from fixengine.store.journal.reader import Reader
+
+SEGMENT_BYTES = 4 << 20  # opening replays one segment, so this bounds how long it takes
+_VOUCH_BYTES = 64 << 10
+_PRUNE_STEP = 2  # segments removed at a time: more than are added, few enough not to stall
+
+_head, _one, _two, _length = fmt.HEAD.pack, fmt.ONE.pack, fmt.TWO.pack, fmt.LENGTH.pack
+
+
+@functools.cache
+def _threads(pid: int) -> Executor:
+    """Not the loop's own pool, which slow name look-ups can fill. A forked child gets its own."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(32, "fixengine-fsync")
+
+
+class JournalStore(Store):
+    def __init__(
+        self,
+        root: Path,
+        session_id: SessionId,
+        *,
+        fsync: bool = False,
+        retention: float | None = None,
+        segment_bytes: int = SEGMENT_BYTES,
+    ) -> None:
+        super().__init__()
+        self.path = root / fmt.folder_name(session_id)
+        self.exact_cursor = not fsync
+        self._session_id = session_id
+        self._fsync = fsync
+        self._retention = retention
+        self._segment_bytes = segment_bytes
+        self._reader = Reader(self.path)
+        self._pager = Pager(self._reader, ())
+        self._folder: Folder | None = None
+        self._refusal: str | None = "is closed"
+        self._fd = -1
+        self._segment = 0
+        self._size = 0
+        # An append at or past this size calls `_prepare` first. One comparison so covers
+        # everything rare: a closed store, a write to undo, a manifest or new segment due.
+        self._prepare_at = 0
+        self._undo_due = False
+        self._closed_at = -1  # the value of `appended` when the last record is CLOSED
+        self._histories = 0  # retention waits while any is being read
+        self._unsynced: list[int] = []  # descriptors of finished segments
+        self._committer: asyncio.Task[None] | None = None
+        self._committed: asyncio.Future[None] | None = None
+
+    def __repr__(self) -> str:
+        return f"<JournalStore {self.path}>"
+
+    async def open(self, now: float) -> None:
+        if self._folder is not None:
+            raise StoreLocked(f"{self.path} is already open")
+        try:
+            if not self.path.exists():
+                await self._create(State(self._session_id, now))
+            self._folder = folder = Folder(self.path, self._fsync)
+            try:
+                await self._load(folder)
+            except BaseException:
+                self._release()
+                raise
+        except OSError as error:
+            raise StoreError(f"cannot open {self.path}: {error.strerror}") from error
+
+    async def close(self) -> None:
+        try:
+            if self._refusal is None and self.appended != self._closed_at:
+                with suppress(OSError, StoreError):
+                    await self.flush()
+                    self._mark_closed()
+        finally:
+            self._release()
+        if self._committer is not None:
+            await asyncio.wait([self._committer])
+
+    def append_sent(self, number: int, frame: bytes | None) -> None:
+        if number != self.next_out:
+            raise self._out_of_turn(number)
+        self._append(_one(SENT, number) + frame if frame else _one(SENT, number))
+        self.next_out = number + 1
+
+    def append_received(self, next_in: int, frames: Sequence[bytes]) -> None:
+        if not 0 < next_in <= MAX_NUMBER:
+            self._check_numbers(next_in)
+        parts = [_two(RECEIVED, next_in, self.position)]
+        for frame in frames:
+            parts += _length(len(frame)), frame
+        self._append(b"".join(parts))
+        self.next_in = next_in
+        self.position += len(frames)
+
+    def acknowledge(self, position: int) -> None:
+        if self.cursor < position <= self.position:
+            self._append(_one(CURSOR, position))
+            self.cursor = position
+            return
+        self._owned()
+        if position > self.position:
+            raise self._not_received(position)
+
+    def reset(self, now: float) -> None:
+        self._append(fmt.TIMED.pack(fmt.RESET, 0, now))
+        self._pager.rewind(1, (self._segment, self._size))
+        self.next_out, self.next_in, self.reset_at = 1, 1, now
+
+    def set_numbers(self, next_out: int, next_in: int) -> None:
+        self._check_numbers(next_out, next_in)
+        self._append(_two(fmt.NUMBERS, next_out, next_in))
+        if next_out < self.next_out:
+            self._pager.rewind(next_out, (self._segment, self._size))
+        self.next_out, self.next_in = next_out, next_in
+
+    def may_transmit(self) -> bool:
+        return self._refusal is None
+
+    async def flush(self) -> None:
+        mark = self.appended
+        self._owned()
+        while self.durable < mark:
+            if self._committed is None:
+                self._committed = asyncio.get_running_loop().create_future()
+            await asyncio.shield(self._committed)
+            if self.durable < mark:
+                self._owned()
+
+    async def read_sent(self, begin: int, end: int, limit: int) -> list[Record]:
+        while True:
+            first, runs = self._owned().manifest.first, self._pager.runs
+            end = min(end, self.next_out - 1)
+            page = await self._pager.sent(begin, end, limit, first, (self._segment, self._size))
+            if runs is self._pager.runs:  # else the numbers went back while we read
+                return page
+
+    async def read_received(self, after: int, limit: int) -> list[Record]:
+        first = self._owned().manifest.first
+        if after >= self.position:
+            return []
+        return await self._pager.received(after, limit, first, (self._segment, self._size))
+
+    async def history(self) -> AsyncIterator[Record]:
+        first = self._owned().manifest.first
+        self._histories += 1
+        try:
+            async for record in self._reader.history(first, (self._segment, self._size)):
+                yield record
+        finally:
+            self._histories -= 1
+
+    # Appending
+
+    def _append(self, body: bytes) -> None:
+        length = len(body)
+        record = _head(length, length ^ INVERT, crc32(body)) + body
+        try:
+            if self._size >= self._prepare_at:
+                self._prepare()
+            written = os.write(self._fd, record)
+            if written != length + 12:
+                write_all(self._fd, record[written:])
+        except OSError as error:
+            self._undo_due, self._prepare_at = True, 0
+            with suppress(OSError):
+                self._undo()
+            raise StoreError(f"cannot write to {self.path}: {error.strerror}") from error
+        self._size += length + 12
+        self.appended = mark = self.appended + 1
+        if not self._fsync:
+            self.durable = mark
+        elif self._committer is None:
+            self._committer = asyncio.create_task(self._commit())
+
+    def _prepare(self) -> None:
+        folder = self._owned()
+        if self._undo_due:
+            self._undo()
+        if self._size >= self._segment_bytes:
+            self._start_segment()
+        if not self._fsync:  # else the committer does this, once the bytes are on disk
+            new_segment = folder.manifest.last != self._segment
+            folder.vouch(self._segment, self._size)
+            if new_segment:
+                self._prune(folder, self.cursor)
+        self._prepare_at = min(self._size + _VOUCH_BYTES, self._segment_bytes)
+
+    def _undo(self) -> None:
+        os.ftruncate(self._fd, self._size)
+        self._undo_due = False
+
+    def _start_segment(self) -> None:
+        numbers = self.next_out, self.next_in, self.position, self.cursor
+        state = State(self._session_id, self.reset_at, *numbers, self._pager.runs)
+        snapshot = fmt.encode_snapshot(self._segment + 1, self._size, state)
+        fd = create_file(self.path / fmt.segment_name(self._segment + 1), snapshot)
+        finished, self._fd = self._fd, fd
+        self._segment, self._size = self._segment + 1, len(snapshot)
+        if self._fsync:
+            self._unsynced.append(finished)
+        else:
+            os.close(finished)
+
+    def _prune(self, folder: Folder, cursor: int) -> int:
+        if self._retention is None or self._histories:
+            return 0
+        return folder.prune(self._retention, cursor, _PRUNE_STEP)
+
+    # Group commit
+
+    async def _commit(self) -> None:
+        """Sync on a thread until nothing is left. What is appended meanwhile shares the next."""
+        loop = asyncio.get_running_loop()
+        try:
+            while self._refusal is None and self.durable < self.appended:
+                mark, finished = self.appended, self._unsynced.copy()
+                point = self._owned(), [*finished, self._fd], self._segment, self._size, self.cursor
+                await loop.run_in_executor(_threads(os.getpid()), self._sync, *point)
+                self.durable = mark
+                del self._unsynced[: len(finished)]
+                for fd in finished:
+                    os.close(fd)
+                self._wake_flushers()
+                loop.call_soon(self.on_durable)
+        except OSError as error:
+            # The kernel may have dropped the pages, so a second try would prove nothing.
+            self._refuse(f"could not be synced: {error.strerror}")
+            loop.call_soon(self.on_failure, StoreError(f"{self.path} {self._refusal}"))
+        finally:
+            self._committer = None
+            self._wake_flushers()
+
+    def _sync(self, folder: Folder, fds: list[int], segment: int, size: int, cursor: int) -> None:
+        for fd in fds:
+            sync(fd)
+        new_segment = folder.manifest.last != segment
+        folder.vouch(segment, size)
+        if new_segment:
+            self._prune(folder, cursor)
+
+    def _wake_flushers(self) -> None:
+        if self._committed is not None:
+            self._committed.set_result(None)
+            self._committed = None
+
+    # Opening and closing
+
+    async def _create(self, state: State) -> None:
+        if self._fsync:
+            loop, threads = asyncio.get_running_loop(), _threads(os.getpid())
+            await loop.run_in_executor(threads, create_folder, self.path, state, True)
+        else:
+            create_folder(self.path, state, False)
+
+    async def _load(self, folder: Folder) -> None:
+        state, folder.manifest, (self._segment, self._size), closed = await self._reader.recover()
+        if state.session_id != self._session_id:
+            raise StoreCorrupt(f"{self.path} holds the journal of {str(state.session_id)!r}")
+        folder.remove_strays(self._segment)
+        self._fd = folder.open_segment(self._segment)
+        if os.fstat(self._fd).st_size != self._size:
+            os.ftruncate(self._fd, self._size)  # a torn tail
+        self.next_out, self.next_in, self.reset_at = state.next_out, state.next_in, state.reset_at
+        self.position, self.cursor = state.position, state.cursor
+        self._pager = Pager(self._reader, state.runs)
+        self._refusal, self._undo_due, self.durable = None, False, self.appended
+        if self._fsync:
+            # What a killed process wrote may still be only in the kernel's cache.
+            for segment in range(folder.manifest.last, self._segment):
+                self._unsynced.append(folder.open_segment(segment))
+            self.appended += 1
+            self._committer = asyncio.create_task(self._commit())
+            await self.flush()
+        self._closed_at = self.appended if closed else -1
+        while self._prune(folder, self.cursor):
+            await asyncio.sleep(0)
+        # The manifest learns of the first append at the second, so that a journal that has
+        # been used cannot be cut back to pass for a new one.
+        self._prepare_at = min(self._size + 1, self._segment_bytes)
+
+    def _mark_closed(self) -> None:
+        if not self._fsync:
+            self._owned().vouch(self._segment, self._size)
+        if not self._undo_due and self._size < self._segment_bytes:
+            write_all(self._fd, fmt.record(_one(fmt.CLOSED, 0)))
+
+    def _owned(self) -> Folder:
+        if self._refusal is not None or self._folder is None:
+            raise StoreError(f"{self.path} {self._refusal}")
+        return self._folder
+
+    def _refuse(self, reason: str) -> None:
+        self._refusal, self._prepare_at = reason, 0
+
+    def _release(self) -> None:
+        self._refuse("is closed")
+        if self._committer is not None:  # a thread may be using the descriptors
+            self._committer.add_done_callback(lambda _: self._release())
+            return
+        for fd in (*self._unsynced, self._fd):
+            with suppress(OSError):
+                os.close(fd)
+        self._unsynced, self._fd = [], -1
+        if self._folder is not None:
+            self._folder.release()
+            self._folder = None
