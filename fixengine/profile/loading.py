@@ -1,0 +1,140 @@
+"""Finds a profile by name or path and loads it, with whatever it extends.
+
+The XML and YAML readers are imported only when a file needs them, which keeps start-up short.
+"""
+
+from __future__ import annotations
+
+import os
+from functools import cache
+from pathlib import Path
+
+from fixengine.errors import ProfileError
+from fixengine.profile.catalog import FIX5, FIXT, Catalog, combine, to_model
+from fixengine.profile.model import Model
+from fixengine.profile.profile import Profile
+from fixengine.profile.source import Text, suggestion
+
+STANDARD = ("fix40", "fix41", "fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2")
+TRANSPORT = "fixt11"
+MAX_EXTENDS = 32
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_IN_WHEEL = _PACKAGE / "_profiles"
+BUILT_IN_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "profiles"
+
+
+def load_profile(
+    source: str | os.PathLike[str] | Profile, *, transport: str | os.PathLike[str] | None = None
+) -> Profile:
+    """Load a built-in profile by name, or a YAML profile or QuickFIX XML dictionary by path.
+
+    `transport` is a FIXT XML dictionary to use in place of ours. Built-in profiles are cached.
+    Raises ProfileError, naming the file, line and key.
+    """
+    if isinstance(source, Profile):
+        if transport is not None:
+            raise ProfileError("transport cannot be added to a profile that is already loaded")
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise ProfileError(f"a profile is a name or a path, not {source!r}")
+    if isinstance(source, str) and transport is None and (name := _built_in_name(source)):
+        return _built_in(name)
+    return Profile(_model(source, Path(), None if transport is None else Path(transport), ()))
+
+
+def built_in_profiles() -> list[str]:
+    """The names that `load_profile` knows."""
+    venues = (path.stem for path in BUILT_IN_FOLDER.glob("[!_]*.yaml"))
+    return [*STANDARD, *sorted(venues)]
+
+
+def standard_path(name: str) -> Path:
+    return BUILT_IN_FOLDER / "standard" / f"{name}.json"
+
+
+def standard_name(version: str) -> str:
+    """The built-in profile of a FIX version: `fix44` for FIX.4.4."""
+    return version.replace(".", "").lower()
+
+
+def _built_in_name(text: str) -> str | None:
+    name = text.strip().lower()
+    return name if name in (*STANDARD, TRANSPORT) or name in built_in_profiles() else None
+
+
+@cache
+def _built_in(name: str) -> Profile:
+    return Profile(_built_in_model(name, None))
+
+
+@cache
+def _standard_catalog(name: str) -> Catalog:
+    return Catalog.read(standard_path(name))
+
+
+def _built_in_model(name: str, transport: Path | None) -> Model:
+    if name in (*STANDARD, TRANSPORT):
+        return _catalog_model(name, _standard_catalog(name), transport)
+    return _file_model(BUILT_IN_FOLDER / f"{name}.yaml", transport, ())
+
+
+def _model(
+    source: str | os.PathLike[str], folder: Path, transport: Path | None, chain: tuple[Path, ...]
+) -> Model:
+    if isinstance(source, str) and (name := _built_in_name(source)):
+        return _built_in(name).model if transport is None else _built_in_model(name, transport)
+    path = folder / os.path.expanduser(source)
+    fail = source.error if isinstance(source, Text) else ProfileError
+    if not os.path.exists(path):
+        if path.suffix.lower() in (".yaml", ".yml", ".xml") or path.parent != folder:
+            raise fail(f"{path}: no such file")
+        names = built_in_profiles()
+        hint = suggestion(str(source), names) or f"; the built-in ones are {', '.join(names)}"
+        raise fail(f"{str(source)!r} is not a built-in profile or a file{hint}")
+    if path.resolve() in chain:
+        raise fail(f"{path} extends itself")
+    if len(chain) >= MAX_EXTENDS:
+        raise fail(f"over {MAX_EXTENDS} profiles extend one another")
+    return _file_model(path, transport, chain)
+
+
+def _file_model(path: Path, transport: Path | None, chain: tuple[Path, ...]) -> Model:
+    if path.suffix.lower() == ".xml":
+        from fixengine.profile.xml_import import read_xml
+
+        return _catalog_model(path.stem, read_xml(path), transport)
+    from fixengine.profile.extending import extend, read_profile
+
+    spec = read_profile(path)
+    base = _model(spec.extends, path.parent, transport, (*chain, path.resolve()))
+    return extend(base, spec, path.stem)
+
+
+def _catalog_model(name: str, catalog: Catalog, transport: Path | None) -> Model:
+    version = catalog.version
+    if transport is not None:
+        from fixengine.profile.xml_import import read_xml
+
+        carrier = read_xml(transport)
+        if carrier.version != FIXT:
+            raise ProfileError(f"{transport}: is {carrier.version}, not a {FIXT} dictionary")
+        combined = combine(catalog, carrier, version)
+    elif version in FIX5:
+        carrier = _standard_catalog(TRANSPORT)
+        # A venue's one-file dictionary knows its own header and admin messages best.
+        pair = (carrier, catalog) if catalog.header else (catalog, carrier)
+        combined = combine(*pair, version)
+    elif version == FIXT:
+        carrier = combined = catalog
+    else:
+        return to_model(name, _with_envelope(catalog))
+    return to_model(name, _with_envelope(combined), frozenset(map(int, carrier.fields)))
+
+
+def _with_envelope(catalog: Catalog) -> Catalog:
+    """Give the standard header and trailer to a dictionary that has none."""
+    if catalog.header and catalog.trailer:
+        return catalog
+    version = FIXT if catalog.version in FIX5 else catalog.version
+    return combine(_standard_catalog(standard_name(version)).envelope(), catalog, catalog.version)

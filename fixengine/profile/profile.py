@@ -1,0 +1,68 @@
+"""A loaded profile."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from fixengine.codec.dictionary import Dictionary, Origin
+from fixengine.errors import SettingsError
+from fixengine.profile.dictionaries import Dictionaries
+from fixengine.profile.model import ORIGINS, Model, merged
+from fixengine.profile.policy import SessionPolicy
+from fixengine.profile.source import suggestion
+
+if TYPE_CHECKING:
+    from fixengine.profile.flows import Flow
+
+
+class Profile:
+    """What a venue accepts and sends, and how it runs its sessions. Made by `load_profile`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.name = model.name
+        self.title = model.title
+        self.begin_string = model.begin_string
+        self._builder = Dictionaries(model)
+        self._dictionaries: dict[tuple[Origin, str | None, bool], Dictionary] = {}
+
+    def __repr__(self) -> str:
+        return f"<Profile {self.name}>"
+
+    @cached_property
+    def sessions(self) -> Mapping[str, SessionPolicy]:
+        """Each session's policy. A profile that names no session has one, `default`."""
+        policies = {}
+        for name, own in (self.model.policies or {"default": {}}).items():
+            arguments = merged(self.model.shared_policy, own)
+            arguments.pop("note", None)
+            policies[name] = SessionPolicy(**arguments)
+        return policies
+
+    @cached_property
+    def flows(self) -> Mapping[str, Flow]:
+        if not self.model.flows:
+            return {}
+        from fixengine.profile.flow_reading import build_flows
+
+        return build_flows(self.model)
+
+    def dictionary(
+        self, origin: Origin, session: str | None = None, *, either: bool = False
+    ) -> Dictionary:
+        """What `origin` sends, on `session` or on any.
+
+        Types that only the other side sends, or that belong to another session, are present but
+        barred. With `either`, the other side's types are not barred.
+        """
+        key = origin, session, either
+        if key not in self._dictionaries:
+            if origin not in ORIGINS:
+                raise SettingsError(f"a message comes from 'client' or 'venue', not {origin!r}")
+            if session is not None and session not in self.sessions:
+                hint = suggestion(session, self.sessions) or f"; it has {', '.join(self.sessions)}"
+                raise SettingsError(f"{self.name} has no session {session!r}{hint}")
+            self._dictionaries[key] = self._builder.build(origin, session, either)
+        return self._dictionaries[key]
