@@ -1,0 +1,1 @@
+"""The tag=value codec: framing, layouts, value types, `Decoder`, `Encoder` and `Message`."""

@@ -27,6 +27,7 @@ Tolerance = Literal[
 TOLERANCES: frozenset[Tolerance] = frozenset(get_args(Tolerance))
 
 ADMIN_TYPES = frozenset("012345A")
+FIRST_USER_TAG = 5000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -75,6 +76,26 @@ class Layout:
     @cached_property
     def rank(self) -> dict[int, int]:
         return {tag: position for position, tag in enumerate(self.members)}
+
+    @cached_property
+    def write_rank(self) -> dict[int, float]:
+        """As `rank`, but a tag goes before any group that has it too, which would absorb it."""
+        rank: dict[int, float] = dict(self.rank)
+        for tag, member in self.members.items():
+            for shared in member.group.deep_tags & self.members.keys() if member.group else ():
+                if rank[shared] > self.rank[tag] > 0:
+                    rank[shared] = self.rank[tag] - 1 / (2 + self.rank[shared])
+        return rank
+
+    @cached_property
+    def filled(self) -> dict[int, Member]:
+        """The members that the encoder writes unasked."""
+        return {t: m for t, m in self.members.items() if m.auto or m.default is not None}
+
+    @cached_property
+    def stamped(self) -> bool:
+        """Whether any of those, at any depth, depends on the time."""
+        return any(m.auto or (m.group and m.group.stamped) for m in self.filled.values())
 
     @cached_property
     def deep_tags(self) -> frozenset[int]:
@@ -146,6 +167,7 @@ class Dictionary:
     secret_tags: frozenset[int] = frozenset()  # besides those that are secret everywhere
     encoding: str = "latin-1"
     timestamp_digits: int = 3
+    custom_tags: bool = True  # the encoder lets through undefined tags from 5000 up
 
     def describe(self, tag: int) -> str:
         """Name a tag as problems do: `Price (44)`."""

@@ -138,7 +138,7 @@ class Stamper:
 
     def __init__(self, digits: int) -> None:
         self._digits = digits
-        self._scale = 10 ** min(digits, 6)  # a float of epoch seconds holds no more
+        self._scale: int = 10 ** min(digits, 6)  # a float of epoch seconds holds no more
         self._second = -1
         self._template = ""
 

@@ -1,0 +1,225 @@
+"""A received message, and the entries of its groups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+from fixengine.codec.dictionary import Dictionary, Layout, MessageDef
+from fixengine.codec.display import printable, quoted
+from fixengine.codec.secrets import Secrets
+from fixengine.codec.tokens import decode_text, tokenize
+from fixengine.errors import InvalidMessage, Problem, RejectReason
+
+
+class Shape:
+    """Where a scope's values are and what they mean. Messages of one learned layout share one."""
+
+    __slots__ = (
+        "definition",
+        "dictionary",
+        "encoding",
+        "index",
+        "layout",
+        "msg_type",
+        "problems",
+        "readers",
+        "verified",
+    )
+
+    def __init__(
+        self,
+        dictionary: Dictionary,
+        definition: MessageDef,
+        layout: Layout,
+        encoding: str,
+        *,
+        verified: bool = False,
+    ) -> None:
+        self.dictionary = dictionary
+        self.definition = definition
+        self.msg_type = definition.msg_type
+        self.layout = layout
+        self.encoding = encoding
+        self.verified = verified  # every value is known to fit its domain
+        self.index: dict[int, int] = {}  # tag -> position among the values
+        self.problems: Sequence[Problem] = ()
+        self.readers: dict[int, Callable[[str], Any]] = {}
+
+    def reader(self, tag: int) -> Callable[[str], Any]:
+        member = self.layout.members.get(tag)
+        domain = member.domain if member else self.dictionary.fields[tag].domain
+        plain = self.verified and member and len(domain.types) == 1
+        plain = plain and not domain.also and not domain.values
+        reader = self.readers[tag] = domain.data_type.parse if plain else domain.parse
+        return reader
+
+
+class Fields:
+    """Fields read by tag as wire text, `fields[44]`, or by name and typed, `fields.Price`."""
+
+    # `_values` is a match on the frame, which cuts a value out only when asked, or a list.
+    # `_groups` is set only where the shape has groups.
+    __slots__ = ("_groups", "_shape", "_values")
+    _shape: Shape
+    _values: Any
+    _groups: dict[int, list[Fields]]
+
+    def __getitem__(self, tag: int) -> Any:
+        """Return the wire text (bytes for a data field). Raises KeyError if it is absent."""
+        value = self._values[self._shape.index[tag]]
+        if value is None:
+            raise KeyError(tag)
+        return value
+
+    def get(self, tag: int, default: Any = None) -> Any:
+        position = self._shape.index.get(tag)
+        if position is None:
+            if isinstance(tag, str):
+                raise TypeError(f"a tag is an int, not {tag!r}; a name is read as an attribute")
+            return default
+        value = self._values[position]
+        return default if value is None else value
+
+    def __contains__(self, tag: int) -> bool:
+        return self.get(tag) is not None
+
+    def __iter__(self) -> Iterator[int]:
+        """Yield the tags at this level; those of entries are under `group`."""
+        return (tag for tag, at in self._shape.index.items() if self._values[at] is not None)
+
+    def group(self, tag: int) -> list[Fields]:
+        """Return the entries counted by NumInGroup `tag`; none if it is absent."""
+        try:
+            return self._groups[tag].copy()
+        except (AttributeError, KeyError):
+            return []
+
+    def to_dict(self) -> dict[int, Any]:
+        """Return wire text by tag, with each group as a list, in the form that `fields=` takes."""
+        groups = getattr(self, "_groups", ())
+        return {
+            tag: [entry.to_dict() for entry in self.group(tag)] if tag in groups else self[tag]
+            for tag in self
+        }
+
+    def __repr__(self) -> str:
+        secrets, msg_type = Secrets(self._shape.dictionary), self._shape.msg_type
+        shown = (f"{t}={'***' if secrets.is_secret(t, msg_type) else self[t]}" for t in self)
+        return f"<Entry {printable('|'.join(shown))}>"
+
+    if TYPE_CHECKING:
+        # Names are properties of a class made for each dictionary, since a real `__getattr__`
+        # would slow every other attribute down.
+        def __getattr__(self, name: str) -> Any: ...
+
+
+class Message(Fields):
+    """One frame, as received. It never changes, and holds no part of the read buffer."""
+
+    __slots__ = ("_frame", "_redelivered")
+    _frame: bytes
+    _redelivered: bool  # set only when true
+
+    @property
+    def type(self) -> str:
+        """MsgType (35)."""
+        return self._shape.msg_type
+
+    @property
+    def name(self) -> str:
+        """The profile's name for the type, or the MsgType if it has none."""
+        return self._shape.definition.name
+
+    @property
+    def problems(self) -> list[Problem]:
+        """What validation found, the most basic first."""
+        return list(self._shape.problems)
+
+    @property
+    def redelivered(self) -> bool:
+        """Whether this may have been handed out before, and was never acknowledged."""
+        return getattr(self, "_redelivered", False)
+
+    def to_dict(self) -> dict[int, Any]:
+        """Return the body, without header and trailer, in the form that `fields=` takes."""
+        definition = self._shape.definition
+        envelope = definition.header.members.keys() | definition.trailer.members.keys()
+        return {tag: value for tag, value in super().to_dict().items() if tag not in envelope}
+
+    def wire_fields(self) -> list[tuple[int, str | bytes]]:
+        """Return every field in wire order, those of entries and repeated ones included."""
+        data_tags, encoding = self._shape.dictionary.data_tags, self._shape.encoding
+        return [
+            (tag, text.encode("latin-1") if tag in data_tags else decode_text(text, encoding))
+            for tag, text in tokenize(self._frame.decode("latin-1"), data_tags)
+        ]
+
+    def __bytes__(self) -> bytes:
+        return self._frame
+
+    def __str__(self) -> str:
+        """The frame with `|` for SOH, secrets masked and control characters escaped."""
+        text = Secrets(self._shape.dictionary).redact(self._frame).decode("latin-1")
+        return printable(decode_text(text, self._shape.encoding).replace("\x01", "|"))
+
+    def __repr__(self) -> str:
+        return f"<{printable(self.name)} {self}>"
+
+
+def as_redelivered(message: Message) -> Message:
+    """Return a flagged copy, leaving the message that the application may have kept unchanged."""
+    copy = type(message)()
+    copy._shape, copy._values, copy._frame = message._shape, message._values, message._frame
+    copy._groups = getattr(message, "_groups", {})
+    copy._redelivered = True
+    return copy
+
+
+@cache
+def _typed(tag: int) -> property:
+    def read(fields: Fields) -> Any:
+        shape = fields._shape
+        position = shape.index.get(tag)
+        text = None if position is None else fields._values[position]
+        reader = shape.readers.get(tag)
+        if reader is None:
+            member = shape.layout.members.get(tag)
+            if member and member.group:
+                return fields.group(tag)
+            if text is None:
+                counts = not member and "NumInGroup" in shape.dictionary.fields[tag].domain.types
+                return [] if counts else None
+            if type(text) is bytes:
+                return text
+            reader = shape.reader(tag)
+        try:
+            return None if text is None else reader(text)
+        except ValueError as error:
+            secret = Secrets(shape.dictionary).is_secret(tag, shape.msg_type)
+            words = f"{shape.dictionary.describe(tag)} {error}"
+            words += "" if secret else f", not {quoted(str(text))}"
+            problem = Problem(tag, RejectReason.INCORRECT_DATA_FORMAT, words)
+            subject = f"{shape.dictionary.name} {shape.definition.name}"
+            raise InvalidMessage(subject, [problem]) from None
+
+    return property(read)
+
+
+_classes: WeakKeyDictionary[Dictionary, tuple[type[Message], type[Fields]]] = WeakKeyDictionary()
+
+
+def classes_for(dictionary: Dictionary) -> tuple[type[Message], type[Fields]]:
+    """Return the message and entry classes that have this dictionary's names as attributes."""
+    if dictionary not in _classes:
+        names = _properties(dictionary.tags)
+        _classes[dictionary] = type("Message", (Message,), names), type("Entry", (Fields,), names)
+    return _classes[dictionary]
+
+
+def _properties(tags: Mapping[str, int]) -> dict[str, Any]:
+    taken = set(dir(Message))
+    named = {name: _typed(tag) for name, tag in tags.items() if name not in taken}
+    return {**named, "__slots__": ()}

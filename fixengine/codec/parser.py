@@ -1,0 +1,148 @@
+"""Turns frames into messages: by a learned layout where one fits, else by the reference parser."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterable
+
+from fixengine.codec.dictionary import TOLERANCES, Dictionary, Tolerance
+from fixengine.codec.message import Message
+from fixengine.codec.order import Order
+from fixengine.codec.plan import Disagreement, Plan, SortedPlan, Unlearnable, ordered_plan
+from fixengine.codec.reference import Parse, Reading
+from fixengine.errors import SettingsError
+
+MOST_LEARNED_TAGS = 200
+_MISSES_BEFORE_LEARNING = 3
+# Compiling blocks the loop, so it is paid for in credit, counted in characters of expression.
+# Each slow parse earns about what it cost, so no counterparty can more than double that cost.
+_MOST_CREDIT = 12_000
+_CREDIT_A_MISS = 60
+_CREDIT_A_TRY = 300
+
+
+class _Learner:
+    """What is known of one message type."""
+
+    def __init__(self) -> None:
+        self.order = Order()
+        self.flat_tags: set[int] = set()
+        self.misses = 0
+        self.shuffles = False
+        self.ordered: Plan | None = None
+        self.sorted: Plan | None = None
+
+
+class Parser:
+    """Parses well-framed messages from one counterparty, learning its layouts as it goes."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self._class = reading.classes[0]
+        self._latin1 = reading.encoding == "iso8859-1"
+        self._learners: dict[str, _Learner] = {}
+        self._last: Plan | None = None
+        self._credit = _MOST_CREDIT
+
+    def parse(self, frame: bytes) -> Message:
+        if self._last is not None and (self._latin1 or frame.isascii()):
+            message = self._last.read(frame.decode("latin-1"), frame)
+            if message is not None:
+                return message
+        return self._parse_by_type(frame)
+
+    def parse_all(self, frames: list[bytes]) -> list[Message]:
+        """As `parse`, with the common case written out, since a call costs a tenth of it."""
+        messages = []
+        new, latin1, plan = self._class, self._latin1, self._last
+        for frame in frames:
+            if plan is not None and (latin1 or frame.isascii()):
+                match = plan.match(frame.decode("latin-1"))
+                if match is not None:
+                    message = new()
+                    message._values = match
+                    message._shape = plan.shape
+                    message._frame = frame
+                    if plan.simple or plan.finish(message, match):
+                        messages.append(message)
+                        continue
+            messages.append(self._parse_by_type(frame))
+            plan = self._last
+        return messages
+
+    def _parse_by_type(self, frame: bytes) -> Message:
+        text = frame.decode("latin-1")
+        start = text.index("\x0135=") + 4
+        learner = self._learners.get(text[start : text.index("\x01", start)])
+        if learner is not None and (self._latin1 or text.isascii()):
+            plan = learner.ordered
+            if plan is not None and plan is not self._last and (message := plan.read(text, frame)):
+                self._last = plan
+                return message
+            if learner.sorted is not None and (message := learner.sorted.read(text, frame)):
+                return message
+        parse = Parse(self.reading, frame)
+        self._credit = min(self._credit + _CREDIT_A_MISS, _MOST_CREDIT)
+        if parse.regular and not parse.message._shape.problems:
+            self._learn(parse.message)
+        return parse.message
+
+    def _learn(self, message: Message) -> None:
+        definition = message._shape.definition
+        if definition.msg_type not in self.reading.dictionary.messages:
+            return  # a counterparty can invent types without end
+        learner = self._learners.get(definition.msg_type)
+        if learner is None:
+            learner = self._learners[definition.msg_type] = _Learner()
+        learner.order.add(message)
+        if not message._groups:
+            learner.flat_tags.update(message)
+        if max(learner.order.size, len(learner.flat_tags)) > MOST_LEARNED_TAGS:
+            learner.order, learner.flat_tags = Order(), set()
+            return
+        learner.misses += 1
+        if learner.misses < _MISSES_BEFORE_LEARNING or self._credit < _CREDIT_A_TRY:
+            return
+
+        learner.misses = 0
+        self._credit -= _CREDIT_A_TRY
+        try:
+            if learner.shuffles and not message._groups:
+                plan: Plan = SortedPlan(self.reading, definition, learner.flat_tags)
+                learner.sorted = self._adopt(plan, learner.sorted)
+            else:
+                plan = ordered_plan(self.reading, definition, learner.order)
+                learner.ordered = self._last = self._adopt(plan, learner.ordered)
+        except Unlearnable as error:
+            learner.shuffles |= isinstance(error, Disagreement)
+            learner.order = Order()
+
+    def _adopt(self, plan: Plan, current: Plan | None) -> Plan | None:
+        if plan.cost > _MOST_CREDIT:
+            return current
+        if current is not None and (plan.source, plan.cost) == (current.source, current.cost):
+            return current
+        self._credit -= plan.cost  # into debt if need be, which puts off the next one
+        return plan
+
+
+def reading_of(
+    dictionary: Dictionary,
+    *,
+    validate: bool,
+    encoding: str | None = None,
+    tolerate: Iterable[Tolerance] = (),
+    custom_tags: bool = False,
+) -> Reading:
+    """Check a caller's options. Raises SettingsError."""
+    tolerated = frozenset(tolerate)
+    if unknown := sorted(tolerated - TOLERANCES):
+        raise SettingsError(f"tolerate takes any of {sorted(TOLERANCES)}, not {unknown}")
+    name = encoding or dictionary.encoding
+    try:
+        suitable = "8=FIX\x01".encode(name) == b"8=FIX\x01"
+    except (LookupError, UnicodeError):
+        raise SettingsError(f"encoding {name!r} is not a known text encoding") from None
+    if not suitable:
+        raise SettingsError(f"encoding {name!r} cannot carry FIX, whose tags are ASCII")
+    return Reading(dictionary, codecs.lookup(name).name, validate, tolerated, custom_tags)

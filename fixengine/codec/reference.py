@@ -1,0 +1,302 @@
+"""The reference parser: one field at a time, naming every fault.
+
+It defines what a frame means. The learned layouts only ever accept what it would, or defer to it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from fixengine.codec.dictionary import (
+    FIRST_USER_TAG,
+    TOLERANCES,
+    Dictionary,
+    Layout,
+    Member,
+    MessageDef,
+    Tolerance,
+)
+from fixengine.codec.display import quoted
+from fixengine.codec.message import Fields, Message, Shape, classes_for
+from fixengine.codec.secrets import Secrets
+from fixengine.codec.tokens import decode_text, tokenize, whole_number
+from fixengine.errors import Problem, RejectReason
+
+MAX_PROBLEMS = 100
+
+# A Reject names one problem: faults of structure come before faults of value.
+_PRECEDENCE = {
+    RejectReason.INVALID_MSG_TYPE: 0,
+    RejectReason.TAG_OUT_OF_ORDER: 1,
+    RejectReason.TAG_REPEATED: 1,
+    RejectReason.GROUP_FIELDS_OUT_OF_ORDER: 2,
+    RejectReason.INCORRECT_GROUP_COUNT: 2,
+    RejectReason.REQUIRED_TAG_MISSING: 3,
+    RejectReason.TAG_WITHOUT_VALUE: 4,
+}
+_SECTIONS = ("header", "body", "trailer")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How frames are to be read."""
+
+    dictionary: Dictionary
+    encoding: str
+    validate: bool = True
+    tolerate: frozenset[Tolerance] = frozenset()
+    custom_tags: bool = False  # undefined tags from 5000 up are deliberate
+
+    @cached_property
+    def classes(self) -> tuple[type[Message], type[Fields]]:
+        return classes_for(self.dictionary)
+
+    def tolerated(self, definition: MessageDef) -> frozenset[Tolerance]:
+        return self.tolerate | definition.tolerate if self.validate else TOLERANCES
+
+    def allows_stray(self, tag: int, definition: MessageDef) -> bool:
+        """Whether a tag may appear although its scope does not list it."""
+        if tag < FIRST_USER_TAG:
+            return "unknown_tags" in self.tolerated(definition)
+        if self.custom_tags and tag not in self.dictionary.fields:
+            return True
+        return "user_defined_tags" in self.tolerated(definition)
+
+    def definition(self, msg_type: str) -> MessageDef:
+        known = self.dictionary.messages.get(msg_type)
+        if known is not None:
+            return known
+        return MessageDef(
+            msg_type,
+            msg_type,
+            self.dictionary.header,
+            Layout({}),
+            self.dictionary.trailer,
+            tolerate=frozenset({"unknown_tags", "user_defined_tags"}),
+            barred=f"is not defined in {self.dictionary.name}",
+        )
+
+
+def section_of(tag: int, definition: MessageDef) -> int | None:
+    """0 for the header, 1 for the body, 2 for the trailer."""
+    for number, part in enumerate((definition.header, definition.body, definition.trailer)):
+        if tag in part.members:
+            return number
+    return None
+
+
+class Parse:
+    """One frame, parsed. `regular` is false if its layout is too odd to be worth learning."""
+
+    def __init__(self, reading: Reading, frame: bytes) -> None:
+        self._reading = reading
+        self._dictionary = reading.dictionary
+        self._problems: list[Problem] = []
+        self.regular = True
+        self._fields = tokenize(frame.decode("latin-1"), self._dictionary.data_tags, self._report)
+        self._at = 0
+        self._next_known = 0
+        self._definition = definition = reading.definition(self._fields[2][1])
+        self._tolerated = reading.tolerated(definition)
+
+        self.message = message = reading.classes[0]()
+        message._frame = frame
+        self._open(message, definition.layout)
+        self._read_top_level(message)
+        if reading.validate:
+            self._check_envelope(message)
+            self._check_required(message)
+            for rule in definition.rules:
+                self._problems += rule.check(message)
+            self._problems.sort(key=lambda problem: _PRECEDENCE.get(problem.reason, 9))
+            message._shape.problems = tuple(dict.fromkeys(self._problems))
+
+    # Structure
+
+    def _open(self, scope: Fields, layout: Layout) -> Fields:
+        scope._shape = Shape(self._dictionary, self._definition, layout, self._reading.encoding)
+        scope._values = []
+        scope._groups = {}
+        return scope
+
+    def _read_top_level(self, message: Message) -> None:
+        layout = self._definition.layout
+        reached = 0
+        while self._at < len(self._fields):
+            tag = self._fields[self._at][0]
+            tag = layout.aliases.get(tag, tag)
+            section = section_of(tag, self._definition)
+            if section is not None and section < reached:
+                self.regular = False
+                if "field_order" not in self._tolerated:
+                    words = f"is a {_SECTIONS[section]} field after a {_SECTIONS[reached]} field"
+                    self._report(tag, RejectReason.TAG_OUT_OF_ORDER, words)
+            elif section is not None:
+                reached = section
+            self._take(message, tag, ())
+
+    def _take(self, scope: Fields, tag: int, outer: tuple[Layout, ...]) -> None:
+        """Move the next field into `scope` as `tag`, with its entries if it counts a group."""
+        wire_tag, text = self._fields[self._at]
+        self._at += 1
+        layout, index = scope._shape.layout, scope._shape.index
+        member = layout.members.get(tag)
+        is_data = tag in self._dictionary.data_tags
+        repeated = tag in index
+        if is_data or repeated or tag != wire_tag or (outer and member is None):
+            self.regular = False
+
+        if member is None:
+            self._check_stray(tag)
+        elif repeated:
+            self._report(tag, RejectReason.TAG_REPEATED, "appears more than once")
+        elif self._reading.validate:
+            self._check_value(member, text)
+        entries = None
+        if member is not None and member.group is not None:
+            entries = self._read_group(tag, member.group, text, (*outer, layout))
+        if not repeated:
+            index[tag] = len(scope._values)
+            encoding = self._reading.encoding
+            scope._values.append(text.encode("latin-1") if is_data else decode_text(text, encoding))
+            if entries is not None:
+                scope._groups[tag] = entries
+
+    def _read_group(
+        self, tag: int, layout: Layout, count: str, outer: tuple[Layout, ...]
+    ) -> list[Fields]:
+        declared = whole_number(count)
+        start, problems = self._at, len(self._problems)
+        entries = self._read_entries(layout, declared or 0, outer, eager=False)
+        if layout.openers and len(entries) < (declared or 0):
+            # Entries that open with different tags looked like one. Let every opener split them.
+            self._at, self._next_known, self.regular = start, 0, False
+            del self._problems[problems:]
+            entries = self._read_entries(layout, declared or 0, outer, eager=True)
+        if declared != len(entries):
+            self.regular = False
+            if declared is not None:
+                words = f"is {declared}, but the group has {len(entries)}"
+                self._report(tag, RejectReason.INCORRECT_GROUP_COUNT, words)
+        for entry in entries:
+            self._check_required(entry, f" in each entry of {self._dictionary.describe(tag)}")
+        return entries
+
+    def _read_entries(
+        self, layout: Layout, declared: int, outer: tuple[Layout, ...], *, eager: bool
+    ) -> list[Fields]:
+        entries: list[Fields] = []
+        held: Mapping[int, int] = {}  # the tags of the last entry
+        strays: set[int] = set()
+        rank = 0
+        while self._at < len(self._fields):
+            tag = self._fields[self._at][0]
+            tag = layout.aliases.get(tag, tag)
+            complete = len(entries) >= declared
+            if tag not in layout.members:
+                if not entries or _listed(tag, outer):
+                    break
+                # An unlisted tag stays in its entry unless the group seems to have ended.
+                if complete and (
+                    tag in held or not (tag in strays or self._goes_on(layout, outer))
+                ):
+                    break
+                strays.add(tag)
+                self._take(entries[-1], tag, outer)
+                continue
+
+            opens = tag == layout.delimiter or tag in layout.openers
+            misplaced = layout.rank[tag] < rank and "group_order" not in self._tolerated
+            if not entries or tag in held or (eager and opens):
+                if complete and _listed(tag, outer):
+                    break
+                if opens or not complete or not entries:
+                    entries.append(self._open(self._reading.classes[1](), layout))
+                    held, rank = entries[-1]._shape.index, 0
+                    self._check_opener(tag, layout, opens)
+            elif misplaced and not opens:
+                if complete and _listed(tag, outer):
+                    break
+                words = "is out of order in its group"
+                self._report(tag, RejectReason.GROUP_FIELDS_OUT_OF_ORDER, words)
+            if tag not in layout.openers:
+                rank = max(rank, layout.rank[tag])
+            self._take(entries[-1], tag, outer)
+        return entries
+
+    def _goes_on(self, layout: Layout, outer: tuple[Layout, ...]) -> bool:
+        """Whether the next tag that any open scope lists is this group's alone."""
+        self._next_known = max(self._next_known, self._at)
+        while self._next_known < len(self._fields):
+            tag = self._fields[self._next_known][0]
+            if _listed(tag, outer):
+                return False
+            if tag in layout.members:
+                return True
+            self._next_known += 1
+        return False
+
+    # Checks
+
+    def _report(self, tag: int, reason: RejectReason, words: str) -> None:
+        self.regular = False
+        if self._reading.validate and len(self._problems) < MAX_PROBLEMS:
+            self._problems.append(Problem(tag, reason, f"{self._dictionary.describe(tag)} {words}"))
+
+    def _check_opener(self, tag: int, layout: Layout, opens: bool) -> None:
+        if tag != layout.delimiter:
+            self.regular = False
+        if not opens:
+            words = f"must open each entry of its group, before {self._dictionary.describe(tag)}"
+            self._report(layout.delimiter, RejectReason.GROUP_FIELDS_OUT_OF_ORDER, words)
+
+    def _check_stray(self, tag: int) -> None:
+        if self._reading.allows_stray(tag, self._definition):
+            return
+        known = self._definition.known_tags
+        if tag not in (self._dictionary.fields if known is None else known):
+            self._report(tag, RejectReason.INVALID_TAG_NUMBER, "is not defined")
+        elif tag in self._definition.layout.deep_tags:
+            self._report(tag, RejectReason.TAG_NOT_DEFINED_FOR_MESSAGE, "is outside its group")
+        else:
+            words = f"is not allowed in {self._definition.name}"
+            self._report(tag, RejectReason.TAG_NOT_DEFINED_FOR_MESSAGE, words)
+
+    def _check_value(self, member: Member, text: str) -> None:
+        tag = member.field.tag
+        fault = None if tag == 35 else member.domain.fault(text)
+        if fault is None:
+            return
+        reason, words = fault
+        if reason is RejectReason.TAG_WITHOUT_VALUE:
+            if "empty_values" in self._tolerated:
+                return
+        elif (
+            reason is RejectReason.VALUE_INCORRECT
+            and member.domain.closed
+            and ("unknown_values" in self._tolerated)
+        ):
+            return
+        elif not Secrets(self._dictionary).is_secret(tag, self._definition.msg_type):
+            words += f", not {quoted(decode_text(text, self._reading.encoding))}"
+        self._report(tag, reason, words)
+
+    def _check_required(self, scope: Fields, where: str = "") -> None:
+        if self._reading.validate:
+            for tag in scope._shape.layout.required:
+                if tag not in scope._shape.index:
+                    self._report(tag, RejectReason.REQUIRED_TAG_MISSING, f"is required{where}")
+
+    def _check_envelope(self, message: Message) -> None:
+        if message[8] != self._dictionary.begin_string:
+            words = f"must be {self._dictionary.begin_string}, not {quoted(message[8])}"
+            self._report(8, RejectReason.VALUE_INCORRECT, words)
+        if self._definition.barred:
+            words = f"{quoted(self._definition.msg_type)} {self._definition.barred}"
+            self._report(35, RejectReason.INVALID_MSG_TYPE, words)
+
+
+def _listed(tag: int, layouts: tuple[Layout, ...]) -> bool:
+    return any(tag in layout.members or tag in layout.aliases for layout in layouts)

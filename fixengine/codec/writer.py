@@ -1,0 +1,201 @@
+"""The reference writer: Python values to wire text, one field at a time, naming every fault."""
+
+from __future__ import annotations
+
+import difflib
+import operator
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, time
+from decimal import Decimal
+from enum import Enum
+from typing import Any
+
+from fixengine.codec.dictionary import Layout, Member, MessageDef
+from fixengine.codec.display import quoted
+from fixengine.codec.reference import Reading
+from fixengine.codec.tokens import SOH, whole_number
+from fixengine.codec.values import (
+    as_utc,
+    format_date,
+    format_decimal,
+    format_float,
+    format_time,
+    format_timestamp,
+)
+from fixengine.errors import Problem, RejectReason
+
+# Values by tag or by field name. `Any` keys let a dict of either kind, or of both, be passed.
+Values = Mapping[Any, Any]
+
+# These open the header whatever the dictionary says, so that a resend finds them at once.
+_LEADING = {49: -4, 56: -3, 34: -2, 52: -1}
+_HIGHEST_TAG = 999_999_999
+
+
+class Writer:
+    """Writes the scopes of one message. Faulty fields are left out and listed in `problems`.
+
+    Raw bytes travel in the text as lone surrogates, which `surrogateescape` turns back.
+    """
+
+    def __init__(
+        self,
+        reading: Reading,
+        definition: MessageDef,
+        digits: int,
+        stamp: str,
+        reserved: frozenset[int],
+    ) -> None:
+        self._reading = reading
+        self._dictionary = reading.dictionary
+        self._definition = definition
+        self._digits = digits
+        self._stamp = stamp
+        self._reserved = reserved  # tags that the caller may not give
+        self.data_tags = reading.dictionary.data_tags
+        self.problems: list[Problem] = []
+
+    def fresh(self) -> Writer:
+        return Writer(self._reading, self._definition, self._digits, self._stamp, self._reserved)
+
+    def by_tag(self, values: Values) -> dict[int, Any]:
+        """Resolve names. None means absent."""
+        resolved = {}
+        for key, value in values.items():
+            tag = self.tag_of(key)
+            if tag is None or value is None:
+                continue
+            if tag in resolved:
+                self.report(tag, RejectReason.TAG_REPEATED, "is given twice")
+            elif tag in self._reserved:
+                self.report(tag, RejectReason.TAG_REPEATED, "is written by the engine")
+            else:
+                resolved[tag] = value
+        return resolved
+
+    def tag_of(self, key: object) -> int | None:
+        tag = self._dictionary.tags.get(key) or whole_number(key) if isinstance(key, str) else key
+        if isinstance(tag, int) and not isinstance(tag, bool) and 0 < tag <= _HIGHEST_TAG:
+            return int(tag)
+        words = f"{quoted(str(key))} is not a field of {self._dictionary.name}"
+        if isinstance(key, str):
+            names = {name.lower(): name for name in self._dictionary.tags}
+            if close := difflib.get_close_matches(key.lower(), names, 1, 0.8):
+                words += f" (did you mean {names[close[0]]}?)"
+        self.problems.append(Problem(0, RejectReason.INVALID_TAG_NUMBER, words))
+        return None
+
+    def scope(self, layout: Layout, values: dict[int, Any]) -> str:
+        values = {**self.automatic(layout), **values}
+        for data_tag in values.keys() & self.data_tags.keys():
+            values.pop(self.data_tags[data_tag], None)  # written with its data
+        return "".join([self.field(tag, values[tag], layout) for tag in self.order(layout, values)])
+
+    def automatic(self, layout: Layout) -> dict[int, Any]:
+        stamps = {"now": self._stamp, "today": self._stamp[:8]}
+        return {
+            tag: stamps[member.auto] if member.auto else member.default
+            for tag, member in layout.filled.items()
+        }
+
+    def order(self, layout: Layout, tags: Iterable[int]) -> list[int]:
+        """Dictionary order, with unlisted tags at the end of the body or entry."""
+        rank = layout.write_rank
+        if layout is not self._definition.layout:
+            return sorted(tags, key=lambda tag: rank.get(tag, float(len(rank))))
+        unlisted = len(rank) - len(self._definition.trailer.members) - 0.5
+        return sorted(tags, key=lambda tag: _LEADING.get(tag) or rank.get(tag, unlisted))
+
+    def field(self, tag: int, value: object, layout: Layout) -> str:
+        member = layout.members.get(tag)
+        if member is None and not self._reading.allows_stray(tag, self._definition):
+            inside = layout is not self._definition.layout
+            where = "this group" if inside else self._definition.name
+            if not inside and tag in layout.deep_tags:
+                where += " outside its group"
+            self.report(tag, RejectReason.TAG_NOT_DEFINED_FOR_MESSAGE, f"is not allowed in {where}")
+            return ""
+        try:
+            if tag in self.data_tags:
+                data = self._data(value)
+                length_tag = self.data_tags[tag]
+                return f"{length_tag}={len(data)}{SOH}{tag}={_as_text(data)}{SOH}"
+            if isinstance(value, list | tuple) and not (
+                member and member.domain.data_type.multiple
+            ):
+                return self._group(tag, value, member)
+            text = self.text(value, member)
+            if not text.isascii():
+                self._data(text)
+        except ValueError as error:
+            self.report(tag, RejectReason.INCORRECT_DATA_FORMAT, str(error))
+            return ""
+        if SOH in text:
+            self.report(tag, RejectReason.DELIMITER_IN_VALUE, "must not contain SOH")
+            return ""
+        return f"{tag}={text}{SOH}"
+
+    def text(self, value: Any, member: Member | None) -> str:
+        """Write one value. Raises ValueError with words that follow the field's name."""
+        if type(value) is str:
+            return value
+        if isinstance(value, Enum):
+            return self.text(value.value, member)
+        if isinstance(value, str):
+            return str.__str__(value)
+        if isinstance(value, bool):
+            return "Y" if value else "N"
+        if isinstance(value, float):
+            return format_float(float(value))
+        if isinstance(value, Decimal):
+            return format_decimal(value)
+        if hasattr(value, "__index__"):
+            return str(operator.index(value))
+        if isinstance(value, date | time):
+            return self._moment(value, member.domain.data_type.python if member else datetime)
+        if isinstance(value, bytes | bytearray):
+            return _as_text(value)
+        if isinstance(value, list | tuple):
+            return " ".join(self.text(item, None) for item in value)
+        if member and member.group:
+            raise ValueError("must be a list of entries, each a dict")
+        raise ValueError(f"cannot be a {type(value).__name__}")
+
+    def report(self, tag: int, reason: RejectReason, words: str) -> None:
+        self.problems.append(Problem(tag, reason, f"{self._dictionary.describe(tag)} {words}"))
+
+    def _moment(self, value: date | time, wanted: type) -> str:
+        if isinstance(value, datetime):
+            if wanted is date:
+                return format_date(value)
+            if wanted is time:
+                return format_time(as_utc(value), self._digits)
+            return format_timestamp(value, self._digits)
+        if isinstance(value, date):
+            return format_date(value)
+        if value.tzinfo is not None and (value.utcoffset() is None or value.utcoffset()):
+            raise ValueError("is a time outside UTC: pass a datetime")
+        return format_time(value, self._digits)
+
+    def _data(self, value: object) -> bytes:
+        if isinstance(value, bytes | bytearray | memoryview):
+            return bytes(value)
+        if not isinstance(value, str):
+            raise ValueError("must be bytes or text")
+        try:
+            return value.encode(self._reading.encoding, "surrogateescape")
+        except UnicodeEncodeError:
+            raise ValueError(f"has a character that {self._reading.encoding} lacks") from None
+
+    def _group(self, tag: int, entries: list[Any] | tuple[Any, ...], member: Member | None) -> str:
+        if member is not None and member.group is None:
+            raise ValueError("is not a group, so it cannot be a list")
+        if not all(isinstance(entry, Mapping) for entry in entries):
+            raise ValueError("must be a list of entries, each a dict")
+        layout = member.group if member and member.group else Layout({})
+        texts = [self.scope(layout, self.by_tag(entry)) for entry in entries]
+        return f"{tag}={len(entries)}{SOH}{''.join(texts)}"
+
+
+def _as_text(data: bytes | bytearray) -> str:
+    return data.decode("ascii", "surrogateescape")
