@@ -1,0 +1,92 @@
+"""Standard output and error for a command that streams through logs."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import click
+
+from fixengine.cli._logs.reader import Logged, read_log
+from fixengine.cli._logs.source import STDIN, LogError
+from fixengine.cli._logs.vocabulary import Vocabularies
+from fixengine.codec.display import printable
+
+BIG_FILE_BYTES = 16 * 1024 * 1024
+_CLOSED_PIPE = 141  # as if by SIGPIPE
+_UNREADABLE = 2
+
+
+class Console:
+    """Writes lines in batches, each sent before the input is waited for."""
+
+    def __init__(self) -> None:
+        self._lines: list[str] = []
+        self.write = self._lines.append
+        self.failed = False
+
+    def flush(self) -> None:
+        if self._lines:
+            text = "\n".join(self._lines)
+            self._lines.clear()
+            sys.stdout.write(text + "\n")
+            sys.stdout.flush()
+
+    def note(self, text: str) -> None:
+        self.flush()
+        click.echo(printable(text), err=True)
+
+    def read(
+        self, paths: Sequence[str], vocabularies: Vocabularies
+    ) -> Iterator[tuple[str, Logged]]:
+        """Yield the messages of each file. One that cannot be read does not stop the rest."""
+        if not paths and sys.stdin.isatty():
+            raise click.UsageError("name a log file, pipe one in, or give - to paste messages")
+        with _progress(paths) as advance:
+
+            def on_read(size: int) -> None:
+                self.flush()
+                advance(size)
+
+            for path in paths or [STDIN]:
+                try:
+                    for logged in read_log(path, vocabularies, on_read):
+                        yield path, logged
+                except LogError as error:
+                    self.failed = True
+                    self.note(f"Error: {error}")
+
+
+@contextmanager
+def open_console() -> Iterator[Console]:
+    """Exits quietly if the output is closed, and with 2 if a log could not be read."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    console = Console()
+    try:
+        yield console
+        console.flush()
+    except BrokenPipeError:
+        with suppress(OSError):  # or Python would complain when it flushes at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_CLOSED_PIPE)
+    if console.failed:
+        sys.exit(_UNREADABLE)
+
+
+@contextmanager
+def _progress(paths: Sequence[str]) -> Iterator[Callable[[int], None]]:
+    total = sum(os.path.getsize(path) for path in paths if os.path.isfile(path))
+    # On a terminal the output shows progress itself, and a bar would be drawn through it.
+    if total < BIG_FILE_BYTES or not sys.stderr.isatty() or sys.stdout.isatty():
+        yield lambda size: None
+        return
+    from rich.console import Console as Terminal
+    from rich.progress import Progress
+
+    with Progress(console=Terminal(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=total)
+        yield lambda size: bar.advance(task, size)

@@ -1,0 +1,182 @@
+"""Finds the messages in a log's text, in flat memory. Text is one character a byte."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+
+from fixengine.cli._logs.wire import BLANK, framing_problems, has_right_length, is_intact, recover
+from fixengine.codec.framing import MAX_MESSAGE_SIZE
+from fixengine.codec.tokens import SOH
+from fixengine.errors import Problem, RejectReason
+
+_SPELLINGS = (SOH, "|", "^A", "<SOH>", "[SOH]", "␁", r"\x01", r"\u0001", r"\001", "#001", "¦", ";")
+_DELIMITER = "|".join(re.escape(text.encode().decode("latin-1")) for text in _SPELLINGS)
+_PAD = BLANK + "{0,16}"
+_PADDED = rf"(?P<padded>{_PAD}(?P<delimiter>{_DELIMITER}){_PAD})"
+_BEGIN = r"8=FIX[A-Z0-9.]{0,12}"
+# After a digit, `8=FIX` is more likely the end of a tag such as 58, unless BodyLength follows.
+_START = re.compile(
+    rf"8(?:=FIX[A-Z0-9.]{{0,12}}|(?<![0-9]8)=FIX[A-Z0-9.]{{0,12}}(?P<alone>)){_PADDED}"
+    r"(?(alone)|9=(?P<length>[0-9]{1,9}))"
+)
+# Signs of a message between those with a good start: its end, its type, or a start cut short.
+_FRAGMENT = re.compile(
+    rf"{_PADDED}10=[0-9]{{3}}"
+    rf"|(?:^[ \t\xef\xbb\xbf]*|\b9=[0-9]+{_PAD}(?:{_DELIMITER}){_PAD})35=\w+"
+    rf"{_PAD}(?P<after_type>{_DELIMITER})"
+    rf"|\b8=(?:F|FI|FIX[A-Z0-9.]*|)(?=[ \t]*$|{_BEGIN})|\b{_BEGIN}[^=]{{0,12}}9=[0-9]",
+    re.ASCII,
+)
+_FIRST_FIELD = re.compile(r"\b[0-9]{1,9}=", re.ASCII)
+_LINE = re.compile(r"[^\r\n]+")
+_LINE_END = re.compile(r"[\r\n]")
+_LOOKAHEAD = 128
+_LONGEST_PREFIX = 64 * 1024
+_OVERSIZED = Problem(
+    9, RejectReason.OTHER, f"the message is over the limit of {MAX_MESSAGE_SIZE} bytes"
+)
+
+Found = tuple[int, str, Sequence[Problem]]  # line, wire text, faults of framing
+
+
+@cache
+def _landmarks(delimiter: str) -> re.Pattern[str]:
+    """What may end a message, and what may be the length of a data field that hides such an end."""
+    gap = rf"{re.escape(delimiter)}(?:[\r\n]|{BLANK}){{0,32}}"
+    return re.compile(
+        rf"(?P<trailer>{gap}10 ?= ?(?:[0-9]{{3}}(?=8=FIX|[^0-9]|\Z)|[0-9A-Za-z]*+))"
+        rf"(?!{_PAD}{re.escape(delimiter)}[0-9]+=(?!F|\s|\Z))"
+        rf"|(?P<start>{_BEGIN}{_PAD}{gap}(?:9|35)=)"
+        rf"|{gap}(?P<length_tag>[0-9]{{1,9}})=(?P<size>[0-9]{{1,7}})"
+        rf"(?={_PAD}{gap}(?P<tag>[0-9]{{1,9}})=)"
+    )
+
+
+class Scanner:
+    """Splits one log. The result does not depend on how it is chunked.
+
+    `data_tags_of` gives the data fields, with their length tags, of a BeginString.
+    """
+
+    def __init__(self, data_tags_of: Callable[[str], Mapping[int, int]]) -> None:
+        self._data_tags_of = data_tags_of
+        self._held = ""
+        self._line = 1
+        self._newline = ""
+
+    def feed(self, chunk: str, *, last: bool = False) -> Iterator[Found]:
+        text = self._held + chunk
+        if not self._newline and (ending := re.search(r"\n|\r(?=[^\r\n])", text)):
+            self._newline = "\n" if "\n" in text else ending[0]
+        newline = self._newline or "\n"
+        at = 0
+        while start := _START.search(text, at):
+            begin = start.start()
+            found = _intact(text, start) or self._damaged(text, start, last)
+            if found is None:
+                break
+            if text.find("=", at, begin) >= 0:
+                yield from self._fragments(text[at:begin])
+            line = self._line + text.count(newline, at, begin)
+            at, wire_text, problems = found
+            self._line = line + text.count(newline, begin, at)
+            yield line, wire_text, problems
+        else:
+            # The unfinished line is kept, since a message may be about to start on it.
+            line_start = max(text.rfind("\n", at), text.rfind("\r", at)) + 1
+            begin = len(text) if last else max(at, line_start, len(text) - _LONGEST_PREFIX)
+        yield from self._fragments(text[at:begin])
+        self._line += text.count(newline, at, begin)
+        self._held = text[begin:]
+
+    def _damaged(
+        self, text: str, start: re.Match[str], last: bool
+    ) -> tuple[int, str, Sequence[Problem]] | None:
+        """Read a message that is not plainly intact. Returns None if more text is needed."""
+        begin, delimiter, padded = start.start(), start["delimiter"], start["padded"]
+        limit = begin + MAX_MESSAGE_SIZE
+        oversized = len(text) > limit
+        ends = self._ends(text, start, limit, last or oversized)
+        if ends is None:
+            return None
+        line_end, end = ends
+        wire_text = recover(text[begin:end], delimiter, padded)
+        if line_end < end and not has_right_length(wire_text):
+            end = line_end  # only BodyLength can vouch for a message that runs over lines
+            wire_text = recover(text[begin:end], delimiter, padded)
+        if oversized and end == limit:
+            return end, wire_text[: wire_text.rfind(SOH, 0, 1024) + 1], [_OVERSIZED]
+        return end, wire_text, framing_problems(wire_text)
+
+    def _ends(
+        self, text: str, start: re.Match[str], limit: int, last: bool
+    ) -> tuple[int, int] | None:
+        """Where the message ends if it keeps to its line, and where if it does not."""
+        delimiter = start["delimiter"]
+        data_tags = self._data_tags_of(text[start.start() + 2 : start.start("padded")])
+        at, line_end = start.start("delimiter"), limit
+        while True:
+            mark = _landmarks(delimiter).search(text, at, limit)
+            end = min(len(text), limit) if mark is None else mark.end()
+            if mark is not None and mark["start"]:
+                end = mark.start()
+            if line_break := _LINE_END.search(text, at, min(end, line_end)):
+                line_end = line_break.start()
+            if mark is None or not mark["tag"]:
+                settled = mark and (len(text) > end + _LOOKAHEAD or _LINE_END.search(text, end))
+                if not (settled or last):
+                    return None
+                line_end = min(line_end, end)
+                return line_end, end if mark and mark["trailer"] else line_end
+            at = end
+            if data_tags.get(int(mark["tag"])) == int(mark["length_tag"]):
+                data_end = _skip_data(text, mark.end("tag") + 1, int(mark["size"]), delimiter)
+                if data_end + _LOOKAHEAD > len(text) and not last and text[data_end:][-1:] != "\n":
+                    return None
+                if data_end < limit and text.startswith((delimiter, start["padded"]), data_end):
+                    at = data_end
+
+    def _fragments(self, gap: str) -> Iterator[Found]:
+        """Report what is left of messages whose start is lost or unreadable."""
+        number, counted = self._line, 0
+        for line in _LINE.finditer(gap):
+            sign = _FRAGMENT.search(line[0]) if "=" in line[0] else None
+            if sign is None:
+                continue
+            number += gap.count(self._newline or "\n", counted, line.start())
+            counted = line.start()
+            delimiter = sign["delimiter"] or sign["after_type"] or SOH
+            first = _FIRST_FIELD.search(line[0])
+            logged = line[0][first.start() if first else sign.start() :]
+            text = recover(logged, delimiter, sign["padded"] or delimiter)
+            yield number, text, framing_problems(text)
+
+
+def _intact(text: str, start: re.Match[str]) -> tuple[int, str, Sequence[Problem]] | None:
+    """The usual case: only the delimiter differs from the wire, and the numbers are right."""
+    padded, length = start.group("padded", "length")
+    if length is None or int(length) > MAX_MESSAGE_SIZE:
+        return None
+    body, size = start.end(), int(length)
+    end = text.find(padded + "10=", body + size, body + (size + 2) * len(padded) + 3)
+    end += len(padded) + len("10=000")
+    wire_text = text[start.start() : end].replace(padded, SOH) + SOH
+    # The next character must be in sight, or this might be the start of a longer CheckSum.
+    if end > body and "0" <= text[end : end + 1] <= "9":
+        return None
+    if not body < end < len(text) or not is_intact(wire_text):
+        return None
+    return end, wire_text, ()
+
+
+def _skip_data(text: str, at: int, size: int, delimiter: str) -> int:
+    """Where `size` bytes of data end, given that each SOH among them is spelt `delimiter`."""
+    while len(delimiter) > 1 and size > 0:
+        found = text.find(delimiter, at, at + size + len(delimiter) - 1)
+        if found < 0:
+            break
+        size -= found - at + 1
+        at = found + len(delimiter)
+    return at + size

@@ -1,0 +1,91 @@
+"""Chooses the dictionary for each message, and says how its text may be shown."""
+
+from __future__ import annotations
+
+import re
+
+from fixengine.codec.dictionary import Dictionary, Origin
+from fixengine.codec.parser import Parser, reading_of
+from fixengine.codec.secrets import MASK, SECRET_TAGS, Secrets
+from fixengine.codec.tokens import SOH, decode_text
+from fixengine.profile import load_profile
+from fixengine.profile.loading import STANDARD, standard_name
+
+_BY_APPL_VER_ID = dict(zip("23456789", STANDARD, strict=True))
+_NEWEST = STANDARD[-1]
+_MOST_SESSIONS = 4096
+
+
+class Vocabulary:
+    """One dictionary, as the log commands use it."""
+
+    def __init__(
+        self, dictionary: Dictionary, *, validate: bool = False, origin: Origin = "venue"
+    ) -> None:
+        self.dictionary = dictionary
+        self.secret_tags = SECRET_TAGS | dictionary.secret_tags
+        # As `send` does, a client may use tags of its own where the profile lets it.
+        custom_tags = origin == "client" and dictionary.custom_tags
+        self.parser = Parser(reading_of(dictionary, validate=validate, custom_tags=custom_tags))
+        self._secrets = Secrets(dictionary)
+        choice = "|".join(map(str, sorted(self.secret_tags)))
+        # A delimiter may be spelt with digits, as in \x01, so those may come before the tag.
+        self._quoted_secret = re.compile(rf"(?:(?<![0-9])|(?<=01))((?:{choice}) ?=)[^\x01]*")
+
+    def message_name(self, msg_type: str) -> str:
+        definition = self.dictionary.messages.get(msg_type)
+        return msg_type if definition is None else definition.name
+
+    def shown(self, tag: int, text: str, msg_type: str) -> str:
+        """Decode a value, or mask it. A message that has lost its type may be a Logon."""
+        if self._secrets.is_secret(tag, msg_type or "A"):
+            return MASK
+        if "=" in text:
+            text = self.mask_quoted(text)
+        if text.isascii():
+            return text
+        # Any bytes are valid Latin-1, but those that are valid UTF-8 are rarely meant as it.
+        encoding = self.parser.reading.encoding
+        return decode_text(text, "utf-8" if encoding == "iso8859-1" else encoding)
+
+    def mask_quoted(self, text: str) -> str:
+        """Mask the secrets of a message that is quoted in `text`, as in a Reject or XmlData."""
+        return self._quoted_secret.sub(rf"\1{MASK}", text)
+
+
+class Vocabularies:
+    """Gives `fixed` for every message, or else the standard dictionary of its version."""
+
+    def __init__(self, fixed: Vocabulary | None = None) -> None:
+        self.fixed = fixed
+        self._standard: dict[str, Vocabulary] = {}
+        self._defaults: dict[frozenset[str], str] = {}  # CompIDs -> DefaultApplVerID
+        self._latest = "8=FIX.5.0SP2\x01", _NEWEST  # saves reading each BeginString
+
+    def choose(self, text: str) -> Vocabulary:
+        if self.fixed is not None:
+            return self.fixed
+        opening, name = self._latest
+        if text.startswith("8=FIXT"):
+            name = _BY_APPL_VER_ID.get(self._appl_ver_id(text), _NEWEST)
+        elif not text.startswith(opening):
+            opening = text[: text.find(SOH) + 1]
+            name = standard_name(opening[2:-1])
+            name = name if name in STANDARD else _NEWEST
+            self._latest = opening, name
+        if name not in self._standard:
+            self._standard[name] = Vocabulary(load_profile(name).dictionary("venue", either=True))
+        return self._standard[name]
+
+    def _appl_ver_id(self, text: str) -> str:
+        session = frozenset([value_of(text, 49), value_of(text, 56)])
+        if default := value_of(text, 1137):
+            if len(self._defaults) >= _MOST_SESSIONS:
+                self._defaults.clear()
+            self._defaults[session] = default
+        return value_of(text, 1128) or self._defaults.get(session, "")
+
+
+def value_of(text: str, tag: int) -> str:
+    """The first value of a tag in wire text, or nothing."""
+    return text.partition(f"{SOH}{tag}=")[2].partition(SOH)[0]

@@ -1,0 +1,79 @@
+"""`fixengine validate`: one verdict for each message of a log."""
+
+from __future__ import annotations
+
+import json
+import sys
+
+import click
+
+from fixengine.cli._logs.console import open_console
+from fixengine.cli._logs.reader import Logged
+from fixengine.cli._logs.source import name_of
+from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
+from fixengine.cli._logs.wire import is_excusable
+from fixengine.codec.dictionary import Origin
+from fixengine.codec.display import printable
+from fixengine.errors import Problem
+from fixengine.profile import load_profile
+
+
+@click.command("validate")
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+@click.option("--profile", required=True, metavar="P", help="A built-in name, or a file.")
+@click.option("--session", metavar="S", help="Allow only what this session carries.")
+@click.option(
+    "--from",
+    "origin",
+    required=True,
+    type=click.Choice(["client", "venue"], case_sensitive=False),
+    help="Who sent the messages.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
+@click.option(
+    "--ignore-framing",
+    is_flag=True,
+    help="Pass over a wrong BodyLength or CheckSum, as in typed-in messages.",
+)
+def command(
+    files: tuple[str, ...],
+    profile: str,
+    session: str | None,
+    origin: Origin,
+    as_json: bool,
+    ignore_framing: bool,
+) -> None:
+    """Check messages against a profile. Exits with 1 if any is invalid.
+
+    Reads the same logs as `decode`, from files or standard input.
+    """
+    dictionary = load_profile(profile).dictionary(origin, session)
+    vocabularies = Vocabularies(Vocabulary(dictionary, validate=True, origin=origin))
+    valid = invalid = 0
+    with open_console() as console:
+        for path, logged in console.read(files, vocabularies):
+            problems = [p for p in logged.framing if not (ignore_framing and is_excusable(p))]
+            problems += logged.parse()[1]
+            valid += not problems
+            invalid += bool(problems)
+            source = name_of(path) if len(files) > 1 else None
+            console.write((_json if as_json else _text)(logged, problems, source))
+        if not as_json and (valid or invalid):
+            console.write(f"{valid} valid, {invalid} invalid")
+    if invalid:
+        sys.exit(1)
+
+
+def _json(logged: Logged, problems: list[Problem], source: str | None) -> str:
+    verdict = {
+        "line": logged.line,
+        "valid": not problems,
+        "problems": [{"tag": problem.tag, "text": problem.text} for problem in problems],
+    }
+    return json.dumps({**verdict, "file": source} if source else verdict)
+
+
+def _text(logged: Logged, problems: list[Problem], source: str | None) -> str:
+    place = f"{source}:{logged.line}" if source else f"line {logged.line}"
+    heading = f"{place}: {logged.name or 'message'} is {'invalid' if problems else 'valid'}"
+    return "\n  ".join(map(printable, [heading, *map(str, problems)]))
