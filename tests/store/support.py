@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fixengine.store import Record, SessionId
+from fixengine.store.base import MAX_NUMBER
 from tests.support import frame
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -30,6 +31,24 @@ def numbers(page):
     return [record.number for record in page]
 
 
+async def all_sent(store, begin=1, end=MAX_NUMBER, limit=7):
+    records = []
+    while page := await store.read_sent(begin, end, limit):
+        assert len(page) <= limit
+        records += page
+        begin = page[-1].number + 1
+    return records
+
+
+async def all_received(store, after=0, limit=7):
+    records = []
+    while page := await store.read_received(after, limit):
+        assert len(page) <= limit
+        records += page
+        after = page[-1].number
+    return records
+
+
 def write_sample(store):
     """Every kind of append. The fixture of each format version holds exactly this."""
     store.append_sent(1, None)
@@ -47,7 +66,7 @@ def write_sample(store):
 
 async def check_sample(store):
     assert state(store) == (4, 9, 3, 1, NOW + 60)
-    resendable = [(record.number, record.frame) for record in await store.read_sent(1, 99, 99)]
+    resendable = [(record.number, record.frame) for record in await all_sent(store)]
     assert resendable == [(1, order(11)), (2, order(12)), (3, order(23))]
     assert [record.frame for record in await store.read_received(1, 99)] == [fill(2), fill(7)]
     assert await history(store) == [

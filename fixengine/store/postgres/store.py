@@ -1,0 +1,354 @@
+"""The PostgreSQL store: appends go out in batches, under a lease.
+
+Two rules keep two processes off one sequence number. The database takes a batch only with the
+current token, and nothing is sent before its batch commits. And an owner stops transmitting, by
+its own clock, before the database would let another take over.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import secrets
+from collections import deque
+from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import structlog
+
+from fixengine.errors import SettingsError, StoreCorrupt, StoreError, StoreLocked
+from fixengine.store.base import MAX_NUMBER, Record, SessionId, Store
+from fixengine.store.postgres import lease, messages
+from fixengine.store.postgres.database import Database, describe
+from fixengine.store.postgres.schema import RECEIVED
+
+PENDING_BYTES = 64 << 20  # appends that the database has yet to take; more are refused
+_BATCH_BYTES = 1 << 20
+_ROW_BYTES = 200  # counted on top of each frame, so that a batch is bounded in rows too
+_TRUSTED = 0.8  # of the lease; the rest is the margin for clocks that run at different rates
+_RENEW_AFTER = 0.2
+_POLL_SECONDS = 0.1
+_EXPIRE_SECONDS = 60.0
+
+_log = structlog.get_logger("fixengine.store")
+
+
+class _Batch(NamedTuple):
+    mark: int
+    size: int
+    entry: int
+    arguments: tuple[object, ...]
+
+
+class PostgresStore(Store):
+    def __init__(
+        self,
+        url: str,
+        session_id: SessionId,
+        *,
+        retention: float | None = None,
+        lease: float = 10,
+        standby: bool = True,
+    ) -> None:
+        """Without `standby`, `open` raises StoreLocked instead of waiting."""
+        super().__init__()
+        if not 0 < lease < math.inf:
+            raise SettingsError(f"lease must be more than 0 seconds, not {lease}")
+        self._label = f"session {str(session_id)!r} in {describe(url)}"
+        self._url = url
+        self._session_id = session_id
+        self._retention = retention
+        self._lease = lease
+        self._standby = standby
+        self._owner = f"fixengine {secrets.token_hex(16)}"
+        self._database: Database | None = None
+        self._busy = False  # from the start of `open` to the end of `close`
+        self._refusal: str | None = "is closed"
+        self._session = self._token = 0
+        self._deadline = 0.0
+        self._runs, self._run_starts = [1], [1]  # replaced, never changed: batches share them
+        self._entry = self._durable_entry = 0
+        self._histories = 0  # retention waits while any is being read
+        self._writer: asyncio.Task[None] | None = None
+        self._wakeup: asyncio.Future[None] | None = None
+        self._progress = asyncio.Event()
+        # The batch being filled, as columns, and those that wait their turn.
+        self._row_runs: list[int] = []
+        self._row_numbers: list[int] = []
+        self._row_frames: list[bytes] = []
+        self._size = self._sealed_size = 0
+        self._sealed: deque[_Batch] = deque()
+
+    def __repr__(self) -> str:
+        return f"<PostgresStore {self._label}>"
+
+    async def open(self, now: float) -> None:
+        if self._busy:
+            raise StoreLocked(f"{self._label} is already open")
+        self._busy = True
+        try:
+            self._database = await Database.connect(self._url, self._owner, create=True)
+            if not self._session:
+                await lease.add_session(self._database, self._session_id, now)
+            self._load(await self._take_lease(self._database))
+        except BaseException:
+            self._disconnect()
+            raise
+        database = self._database
+        database.when_lost(lambda: self._fail(database, "lost its connection"))
+        self._writer = asyncio.create_task(self._write(database))
+        self._watch(database)
+
+    async def close(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer is None:
+            return
+        try:
+            with suppress(StoreError):
+                await self.flush()
+                database = self._owned()
+                self._refuse("is closed")
+                await asyncio.wait([writer])
+                await lease.release(database, self._session, self._token)
+        finally:
+            self._disconnect()
+            writer.cancel()
+        await asyncio.wait([writer])
+
+    def append_sent(self, number: int, frame: bytes | None) -> None:
+        if number != self.next_out:
+            raise self._out_of_turn(number)
+        self._begin_append()
+        self.next_out = number + 1
+        if frame:
+            self._add_row(self._runs[-1], number, frame)
+
+    def append_received(self, next_in: int, frames: Sequence[bytes]) -> None:
+        if not 0 < next_in <= MAX_NUMBER:
+            self._check_numbers(next_in)
+        self._begin_append()
+        self.next_in = next_in
+        for frame in frames:
+            self.position += 1
+            self._add_row(RECEIVED, self.position, frame)
+
+    def acknowledge(self, position: int) -> None:
+        if position > self.position:
+            raise self._not_received(position)
+        if position > self.cursor:
+            self._begin_append()
+            self.cursor = position
+        else:
+            self._owned()
+
+    def reset(self, now: float) -> None:
+        self.set_numbers(1, 1)
+        self.reset_at = now
+
+    def set_numbers(self, next_out: int, next_in: int) -> None:
+        self._check_numbers(next_out, next_in)
+        self._begin_append()
+        if next_out < self.next_out:
+            kept = sum(start < next_out for start in self._run_starts)
+            self._runs = [*self._runs[:kept], self._runs[-1] + 1]
+            self._run_starts = [*self._run_starts[:kept], next_out]
+        self.next_out, self.next_in = next_out, next_in
+
+    def may_transmit(self) -> bool:
+        if lease.monotonic() >= self._deadline:
+            self._fail(self._database, "could not renew its lease in time")
+        return self._refusal is None
+
+    async def flush(self) -> None:
+        mark = self.appended
+        self._owned()
+        while self.durable < mark:
+            await self._progress.wait()
+            if self.durable < mark:
+                self._owned()
+
+    async def read_sent(self, begin: int, end: int, limit: int) -> list[Record]:
+        while True:
+            runs, starts = self._runs, self._run_starts
+            await self.flush()
+            page: list[Record] = []
+            for run, start, stop in zip(runs, starts, [*starts[1:], self.next_out], strict=True):
+                low, high = max(begin, start), min(end, stop - 1)
+                if low <= high and not page:
+                    page = await self._read(run, low, high, limit)
+            if runs is self._runs:  # else the numbers went back while we read
+                return page
+
+    async def read_received(self, after: int, limit: int) -> list[Record]:
+        await self.flush()
+        if after >= self.position:
+            return []
+        return await self._read(RECEIVED, after + 1, self.position, limit)
+
+    async def history(self) -> AsyncIterator[Record]:
+        last_entry = self._entry
+        self._histories += 1
+        try:
+            await self.flush()
+            async for record in messages.history(self._owned(), self._session, last_entry):
+                yield record
+        finally:
+            self._histories -= 1
+
+    async def _read(self, run: int, begin: int, end: int, limit: int) -> list[Record]:
+        return await messages.read_run(self._owned(), self._session, run, begin, end, limit)
+
+    # Batching
+
+    def _begin_append(self) -> None:
+        """Refuse the append, or count it. What follows must not fail."""
+        if self._refusal is not None:
+            self._owned()
+        if self._size >= _BATCH_BYTES:
+            self._seal()
+        if self._sealed_size >= PENDING_BYTES:
+            raise StoreError(f"{self._label} has {PENDING_BYTES >> 20} MiB waiting to be written")
+        self.appended += 1
+        if self._wakeup is not None:
+            self._wake_writer()
+
+    def _add_row(self, run: int, number: int, frame: bytes) -> None:
+        self._row_runs.append(run)
+        self._row_numbers.append(number)
+        self._row_frames.append(frame)
+        self._size += len(frame) + _ROW_BYTES
+        self._entry += 1
+
+    def _seal(self) -> None:
+        """Queue the rows so far, with the state that they leave."""
+        arguments = (
+            *(self._session, self._token, self._lease),
+            *(self.next_out, self.next_in, self.position, self.cursor, self.reset_at),
+            *(self._runs, self._run_starts, self._entry),
+            *(self._row_runs, self._row_numbers, self._row_frames),
+        )
+        self._sealed.append(_Batch(self.appended, self._size, self._entry, arguments))
+        self._sealed_size += self._size
+        self._row_runs, self._row_numbers, self._row_frames, self._size = [], [], [], 0
+
+    def _discard_pending(self) -> None:
+        self._row_runs, self._row_numbers, self._row_frames = [], [], []
+        self._size = self._sealed_size = 0
+        self._sealed.clear()
+
+    async def _write(self, database: Database) -> None:
+        """Commit batches as they come, and an empty one when the lease is due for renewal."""
+        expire_at = 0.0
+        try:
+            while self._refusal is None:
+                await self._commit(database)
+                retention = None if self._histories else self._retention
+                if retention is not None and lease.monotonic() >= expire_at:
+                    removed = await messages.expire(database, self._session, retention)
+                    if removed == messages.EXPIRE_STEP:
+                        continue
+                    expire_at = lease.monotonic() + _EXPIRE_SECONDS
+                if self._refusal is None and self.durable == self.appended:
+                    await self._idle()
+        except StoreError as error:
+            self._fail(database, f"could not be written: {error}")
+
+    async def _commit(self, database: Database) -> None:
+        if not self._sealed:
+            self._seal()
+        batch, sent_at = self._sealed[0], lease.monotonic()
+        if not await database.fetch(messages.APPEND, *batch.arguments):
+            self._fail(database, "was taken over by another process")
+        if not self.may_transmit():
+            return
+        self._deadline = sent_at + self._lease * _TRUSTED
+        self._sealed_size -= self._sealed.popleft().size
+        if batch.mark > self.durable:
+            self.durable, self._durable_entry = batch.mark, batch.entry
+            self._wake_flushers()
+            asyncio.get_running_loop().call_soon(self.on_durable)
+
+    async def _idle(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._wakeup = loop.create_future()
+        timer = loop.call_later(self._lease * _RENEW_AFTER, self._wake_writer)
+        try:
+            await self._wakeup
+        finally:
+            timer.cancel()
+
+    def _wake_writer(self) -> None:
+        wakeup, self._wakeup = self._wakeup, None
+        if wakeup is not None and not wakeup.done():
+            wakeup.set_result(None)
+
+    def _wake_flushers(self) -> None:
+        progress, self._progress = self._progress, asyncio.Event()
+        progress.set()
+
+    # Ownership
+
+    async def _take_lease(self, database: Database) -> Any:
+        waiting = False
+        while True:
+            try:
+                if database.lost:
+                    self._database = database = await Database.connect(self._url, self._owner)
+                self._deadline = lease.monotonic() + self._lease * _TRUSTED
+                if row := await lease.take(database, self._session_id, self._owner, self._lease):
+                    return row
+            except StoreError as error:
+                # A standby has to outlast a restart of the database: it is needed most then.
+                if not waiting or isinstance(error, StoreCorrupt):
+                    raise
+                _log.warning("standby_cannot_reach_store", store=self._label, error=str(error))
+                database.close()
+                await asyncio.sleep(5 * _POLL_SECONDS)
+                continue
+            if not self._standby:
+                raise StoreLocked(f"{self._label} is in use by another session or process")
+            if not waiting:
+                waiting = True
+                _log.info("standby", store=self._label)
+            await asyncio.sleep(_POLL_SECONDS)
+
+    def _load(self, row: Any) -> None:
+        if row["entry"] < self._durable_entry:
+            raise StoreCorrupt(f"{self._label} has lost messages that the database had committed")
+        self._session, self._token = row["id"], row["token"]
+        self.next_out, self.next_in = row["next_out"], row["next_in"]
+        self.position, self.cursor, self.reset_at = row["position"], row["cursor"], row["reset_at"]
+        self._runs, self._run_starts = row["runs"], row["run_starts"]
+        self._entry = self._durable_entry = row["entry"]
+        self._refusal, self.durable = None, self.appended
+
+    def _watch(self, database: Database) -> None:
+        """Notice a lapse even while the writer waits on a database that has gone silent."""
+        if database is self._database and self.may_transmit():
+            delay = self._deadline - lease.monotonic()
+            asyncio.get_running_loop().call_later(delay, self._watch, database)
+
+    def _owned(self) -> Database:
+        if self._refusal is not None or self._database is None:
+            raise StoreError(f"{self._label} {self._refusal}")
+        return self._database
+
+    def _fail(self, database: Database | None, reason: str) -> None:
+        if self._refusal is None and database is self._database and database is not None:
+            self._refuse(reason)
+            database.close()
+            error = StoreError(f"{self._label} {reason}")
+            asyncio.get_running_loop().call_soon(self.on_failure, error)
+
+    def _refuse(self, reason: str) -> None:
+        self._refusal = reason
+        self._wake_writer()
+        self._wake_flushers()
+
+    def _disconnect(self) -> None:
+        self._refuse("is closed")
+        self._discard_pending()
+        if self._database is not None:
+            self._database.close()
+        self._database, self._busy = None, False
