@@ -29,6 +29,10 @@ if sys.platform == "win32":  # pragma: no cover
         os.lseek(fd, 1 << 20, os.SEEK_SET)
         msvcrt.locking(fd, msvcrt.LK_NBLCK if on else msvcrt.LK_UNLCK, 1)
 
+    def _overwrite(fd: int, data: bytes) -> int:
+        os.lseek(fd, 0, os.SEEK_SET)
+        return os.write(fd, data)
+
     def sync(fd: int) -> None:
         os.fsync(fd)
 
@@ -42,6 +46,9 @@ else:
 
     def _lock(fd: int, on: bool) -> None:
         fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB if on else fcntl.LOCK_UN)
+
+    def _overwrite(fd: int, data: bytes) -> int:
+        return os.pwrite(fd, data, 0)
 
     def sync(fd: int) -> None:
         if sys.platform == "darwin":  # pragma: no cover
@@ -174,9 +181,8 @@ class Folder:
         segments_changed = manifest[:2] != self.manifest[:2]
         if self._durably and segments_changed:
             sync_folder(self.path)
-        # In place: it is far smaller than a sector, and needs no free space.
-        os.lseek(self._fd, 0, os.SEEK_SET)
-        write_all(self._fd, fmt.encode_manifest(manifest))
+        # In place: it lies within one sector, so the write happens wholly or not at all.
+        _overwrite(self._fd, fmt.encode_manifest(manifest))
         if self._durably and segments_changed:
             sync(self._fd)
         self.manifest = manifest

@@ -21,7 +21,7 @@ from fixengine.store.journal.reader import Reader
 
 SEGMENT_BYTES = 4 << 20  # opening replays one segment, so this bounds how long it takes
 _VOUCH_BYTES = 64 << 10
-_PRUNE_STEP = 2  # segments removed at a time: more than are added, few enough not to stall
+_PRUNE_STEP = 2  # segments removed for each one added: enough to catch up, too few to stall
 
 _head, _one, _two, _length = fmt.HEAD.pack, fmt.ONE.pack, fmt.TWO.pack, fmt.LENGTH.pack
 
@@ -66,7 +66,7 @@ class JournalStore(Store):
         self._histories = 0  # retention waits while any is being read
         self._unsynced: list[int] = []  # descriptors of finished segments
         self._committer: asyncio.Task[None] | None = None
-        self._committed: asyncio.Future[None] | None = None
+        self._progress = asyncio.Event()
 
     def __repr__(self) -> str:
         return f"<JournalStore {self.path}>"
@@ -141,9 +141,7 @@ class JournalStore(Store):
         mark = self.appended
         self._owned()
         while self.durable < mark:
-            if self._committed is None:
-                self._committed = asyncio.get_running_loop().create_future()
-            await asyncio.shield(self._committed)
+            await self._progress.wait()
             if self.durable < mark:
                 self._owned()
 
@@ -222,10 +220,10 @@ class JournalStore(Store):
         else:
             os.close(finished)
 
-    def _prune(self, folder: Folder, cursor: int) -> int:
+    def _prune(self, folder: Folder, cursor: int, added: int = 1) -> int:
         if self._retention is None or self._histories:
             return 0
-        return folder.prune(self._retention, cursor, _PRUNE_STEP)
+        return folder.prune(self._retention, cursor, added * _PRUNE_STEP)
 
     # Group commit
 
@@ -254,15 +252,14 @@ class JournalStore(Store):
     def _sync(self, folder: Folder, fds: list[int], segment: int, size: int, cursor: int) -> None:
         for fd in fds:
             sync(fd)
-        new_segment = folder.manifest.last != segment
+        added = segment - folder.manifest.last
         folder.vouch(segment, size)
-        if new_segment:
-            self._prune(folder, cursor)
+        if added:
+            self._prune(folder, cursor, added)
 
     def _wake_flushers(self) -> None:
-        if self._committed is not None:
-            self._committed.set_result(None)
-            self._committed = None
+        progress, self._progress = self._progress, asyncio.Event()
+        progress.set()
 
     # Opening and closing
 
@@ -302,7 +299,7 @@ class JournalStore(Store):
     def _mark_closed(self) -> None:
         if not self._fsync:
             self._owned().vouch(self._segment, self._size)
-        if not self._undo_due and self._size < self._segment_bytes:
+        if not self._undo_due:
             write_all(self._fd, fmt.record(_one(fmt.CLOSED, 0)))
 
     def _owned(self) -> Folder:
