@@ -1,0 +1,30 @@
+"""One valid pricemarkets message of each kind, for the tests to vary."""
+
+from tests.venues.support import STAMP, Venue
+
+PRICEMARKETS = Venue("pricemarkets", client_header="128=ALGO1")
+client, venue = PRICEMARKETS.from_client, PRICEMARKETS.from_venue
+
+LOGON = client("35=A|98=0|108=30|141=Y|553=desk|554=secret")
+REJECT = venue("35=3|45=2|371=55|372=D|373=5|58=Bad value")
+BUSINESS_REJECT = venue("35=j|45=2|372=V|380=0|58=Bad depth")
+
+SUBSCRIBE = client("35=V|262=M1|263=1|264=0|265=0|267=2|269=0|269=1|146=1|55=EUR/USD")
+PRICE_REJECT = venue("35=Y|262=M1|281=0")
+SNAPSHOT = venue(
+    "35=W|262=M1|55=EUR/USD|268=2"
+    "|269=0|270=1.1007|271=1000000|64=20260107|278=B1"
+    "|269=1|270=1.1009|271=2000000|64=20260107|278=O1"
+)
+
+ORDER = client(f"35=D|11=A1|55=EUR/USD|15=EUR|54=1|60={STAMP}|38=1000000|40=2|44=1.1009|59=0")
+CANCEL = client(f"35=F|41=A1|37=O1|11=A2|55=EUR/USD|54=1|60={STAMP}|38=1000000|58=Done")
+REPLACE = client(
+    f"35=G|37=O1|11=A2|41=A1|55=EUR/USD|15=EUR|59=0|54=1|38=2000000|40=2|44=1.1008|60={STAMP}"
+)
+ACCEPTED = venue(
+    "35=8|37=O1|11=A1|17=E1|150=0|39=0|55=EUR/USD|54=1|59=0|38=1000000|44=1.1009|15=EUR"
+    f"|151=1000000|14=0|60={STAMP}"
+)
+FILL = ACCEPTED.but("17=E2|150=F|39=2|151=0|14=1000000|32=1000000|31=1.1009|6=1.1009")
+CANCEL_REJECT = venue("35=9|37=O1|11=A2|41=A1|39=2|434=1|102=0|58=Too late")
