@@ -147,12 +147,7 @@ class _Builder:
 
     def message(self, msg_type: str) -> Outline:
         name, items = self._catalog.messages[msg_type]
-        slots = {
-            tag: slot
-            for tag, slot in self._scope(items).slots.items()
-            if tag not in self.header.slots and tag not in self.trailer.slots
-        }
-        return Outline(msg_type, name, dict.fromkeys(ORIGINS, Side(Scope(slots))))
+        return Outline(msg_type, name, dict.fromkeys(ORIGINS, Side(self._scope(items))))
 
     def _scope(self, items: Items) -> Scope:
         slots: dict[int, Slot] = {}

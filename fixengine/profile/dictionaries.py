@@ -42,6 +42,7 @@ class Dictionaries:
             trailer=self._layout(model.trailers[origin]),
             data_tags=model.data_tags,
             secret_tags=model.secret_tags,
+            custom_tags=model.custom_tags,
             encoding=model.encoding,
             timestamp_digits=model.timestamp_digits,
         )
@@ -57,7 +58,7 @@ class Dictionaries:
         barred = None
         if sender != origin and not either:
             barred = f"is sent only by the {sender}"
-        elif session is not None and outline.sessions and session not in outline.sessions:
+        elif session in self._model.policies and session not in (outline.sessions or [session]):
             barred = f"is not sent on the {session} session"
         rules = self._rules(outline, sender, session)
         return replace(message, barred=barred, rules=rules) if barred or rules else message
@@ -86,7 +87,7 @@ class Dictionaries:
             sessions = set(outline.sessions)
         return tuple(
             rule
-            for rule in compile_rules(model, model.top_level(outline, sender))
+            for rule in compile_rules(model, outline, sender)
             if not rule.rule.sessions or sessions.issubset(rule.rule.sessions)
         )
 

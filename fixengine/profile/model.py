@@ -15,24 +15,29 @@ from fixengine.codec.dictionary import Field, Origin, Tolerance
 from fixengine.codec.domain import Domain
 
 if TYPE_CHECKING:
+    from fixengine.profile.flows import Flow
     from fixengine.profile.rules import Rule
+    from fixengine.profile.sections import Sections
+    from fixengine.profile.spec import FlowSpec
 
 ORIGINS: tuple[Origin, Origin] = ("client", "venue")
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Changes to a Domain. `changes` holds its attributes; a value without a label keeps its own."""
+    """Changes to a Domain. `changes` holds its attributes; an unlabelled value keeps its label."""
 
     changes: Mapping[str, Any] = field(default_factory=dict)
     added: Mapping[str, str] = field(default_factory=dict)
     removed: frozenset[str] = frozenset()
+    key: str = ""  # "const" or "count", if that is where they came from
 
-    def apply(self, domain: Domain) -> Domain:
+    def apply(self, domain: Domain, labels: Mapping[str, str] | None = None) -> Domain:
+        labels = {**(labels or {}), **domain.values}
         changes = dict(self.changes)
         values = {**changes.get("values", domain.values), **self.added}
         changes["values"] = {
-            value: label or domain.values.get(value, "")
+            value: label or labels.get(value, "")
             for value, label in values.items()
             if value not in self.removed
         }
@@ -58,7 +63,7 @@ class Slot:
     def domain(self, field: Field) -> Domain:
         domain = field.domain
         for limits in self.limits:
-            domain = limits.apply(domain)
+            domain = limits.apply(domain, field.domain.values)
         return domain
 
 
@@ -70,6 +75,18 @@ class Scope:
     rules: Mapping[str, Rule] = field(default_factory=dict)
     openers: frozenset[int] | Literal["any"] = frozenset()
     removed: frozenset[int] = frozenset()  # patched out; inherited rules find these absent
+
+    @cached_property
+    def deep_tags(self) -> frozenset[int]:
+        """Every tag here and in the groups below."""
+        return frozenset(self.slots).union(
+            *(s.group.deep_tags for s in self.slots.values() if s.group)
+        )
+
+    @cached_property
+    def depth(self) -> int:
+        """How many levels of groups lie below."""
+        return max((1 + s.group.depth for s in self.slots.values() if s.group), default=0)
 
     @cached_property
     def has_rules(self) -> bool:
@@ -107,6 +124,7 @@ class Model:
     begin_string: str
     encoding: str = "latin-1"
     timestamp_digits: int = 3
+    custom_tags: bool = True
     fields: Mapping[int, Field]
     field_notes: Mapping[int, str] = field(default_factory=dict)
     tags: Mapping[str, int]
@@ -122,15 +140,20 @@ class Model:
     # SessionPolicy's arguments: those that all sessions share, and each named session's own.
     shared_policy: Mapping[str, Any] = field(default_factory=dict)
     policies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    flows: Mapping[str, Any] = field(default_factory=dict)  # as `spec.FlowSpec`
-    sections: Mapping[str, Any] = field(default_factory=dict)  # `trading` and `sim`, as written
+    flows: Mapping[str, Flow] = field(default_factory=dict)
+    flow_specs: Mapping[str, FlowSpec] = field(default_factory=dict)  # the same, as written
+    sections: Sections | None = None
 
     def scopes(self, outline: Outline, sender: Origin) -> tuple[Scope, Scope, Scope]:
         """A message's header, body and trailer."""
         side, header = outline.sides[sender], self.headers[sender]
         for patch in side.header:
             header = patch(header)
-        return header, side.body, self.trailers[sender]
+        body, trailer = side.body, self.trailers[sender]
+        envelope = header.slots.keys() | trailer.slots.keys()
+        if not envelope.isdisjoint(body.slots):  # a profile moved a field to the header
+            body = replace(body, slots={t: s for t, s in body.slots.items() if t not in envelope})
+        return header, body, trailer
 
     def top_level(self, outline: Outline, sender: Origin) -> Scope:
         """The three as one scope, which is what a message's rules see."""

@@ -15,6 +15,7 @@ from fixengine.profile.source import suggestion
 
 if TYPE_CHECKING:
     from fixengine.profile.flows import Flow
+    from fixengine.profile.sections import Sections
 
 
 class Profile:
@@ -25,6 +26,7 @@ class Profile:
         self.name = model.name
         self.title = model.title
         self.begin_string = model.begin_string
+        self.flows: Mapping[str, Flow] = model.flows
         self._builder = Dictionaries(model)
         self._dictionaries: dict[tuple[Origin, str | None, bool], Dictionary] = {}
 
@@ -41,13 +43,12 @@ class Profile:
             policies[name] = SessionPolicy(**arguments)
         return policies
 
-    @cached_property
-    def flows(self) -> Mapping[str, Flow]:
-        if not self.model.flows:
-            return {}
-        from fixengine.profile.flow_reading import build_flows
+    @property
+    def sections(self) -> Sections:
+        """`trading` and `sim`, each None unless the profile has it."""
+        from fixengine.profile.sections import Sections
 
-        return build_flows(self.model)
+        return self.model.sections or Sections()
 
     def dictionary(
         self, origin: Origin, session: str | None = None, *, either: bool = False

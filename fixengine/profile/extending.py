@@ -1,0 +1,207 @@
+"""Applies a YAML profile to the profile that it extends."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fixengine.codec.dictionary import ADMIN_TYPES, Origin
+from fixengine.profile.checks import compile_rules
+from fixengine.profile.convert import convert
+from fixengine.profile.document import Table, read_document
+from fixengine.profile.field_reading import read_fields
+from fixengine.profile.flow_reading import read_flows
+from fixengine.profile.lazy import overlay
+from fixengine.profile.model import ORIGINS, Model, Outline, Scope, Side
+from fixengine.profile.names import Names
+from fixengine.profile.scope_reading import ScopeReader
+from fixengine.profile.sections import merge_sections
+from fixengine.profile.session_reading import name_sessions, read_sessions
+from fixengine.profile.source import Text, suggestion
+from fixengine.profile.spec import EnvelopeSpec, MessageSpec, ProfileSpec, SideSpec
+
+_HEADER_TAGS = (8, 9, 35, 49, 56, 34, 52)
+_TRAILER_TAGS = (10,)
+_ASCII = bytes(range(128))
+
+
+def read_profile(path: Path) -> ProfileSpec:
+    document = read_document(path)
+    if not isinstance(document, Table):
+        raise document.place.error("a profile is a mapping that starts with `schema: 1`")
+    schema = document.get(Text("schema"))
+    if isinstance(schema, Text) and re.fullmatch("[2-9]|[1-9][0-9]+", schema):
+        raise schema.error(f"version {schema} needs a newer fixengine; this one reads version 1")
+    return convert(document, ProfileSpec)
+
+
+def extend(base: Model, spec: ProfileSpec, file_stem: str) -> Model:
+    name = spec.name or file_stem
+    digits = spec.timestamp_digits
+    tolerate = {origin: frozenset(faults) for origin, faults in spec.tolerate.items()}
+    model = replace(
+        base,
+        name=name,
+        title=spec.title or name,
+        note=spec.note,
+        encoding=base.encoding if spec.encoding is None else _encoding(spec.encoding),
+        timestamp_digits=base.timestamp_digits if digits is None else int(digits),
+        custom_tags=base.custom_tags if spec.custom_tags is None else spec.custom_tags,
+        tolerate={**base.tolerate, **tolerate},
+        sections=merge_sections(base.sections, spec.written),
+    )
+    model = name_sessions(read_fields(model, spec.fields), spec.sessions)
+
+    blocks: dict[str, Scope] = {}
+    reader = ScopeReader(Names(model), ChainMap[str, Any](blocks, model.blocks))  # type: ignore[arg-type]
+    for key, block in spec.blocks.items():
+        if block.fields is None and key not in base.blocks:
+            raise key.error(f"a new block needs fields{suggestion(key, base.blocks)}")
+        blocks[str(key)] = reader.read(base.blocks.get(key, Scope()), block)
+    model = replace(
+        model,
+        blocks=overlay(base.blocks, blocks),
+        headers=_envelope(base.headers, spec.header, _HEADER_TAGS, reader),
+        trailers=_envelope(base.trailers, spec.trailer, _TRAILER_TAGS, reader),
+    )
+    model = _read_messages(model, spec, reader)
+    return read_flows(read_sessions(model, spec.sessions), spec.flows)
+
+
+def _encoding(name: Text) -> str:
+    try:
+        keeps_ascii = _ASCII.decode("ascii").encode(name) == _ASCII == _ASCII.decode(name).encode()
+    except (LookupError, ValueError):
+        keeps_ascii = False
+    if not keeps_ascii:
+        raise name.error(f"{name!r} is not an encoding that keeps ASCII, such as utf-8 or latin-1")
+    return "latin-1" if codecs.lookup(name).name == "iso8859-1" else codecs.lookup(name).name
+
+
+def _envelope(
+    inherited: Mapping[Origin, Scope],
+    spec: EnvelopeSpec | None,
+    essential: tuple[int, ...],
+    reader: ScopeReader,
+) -> Mapping[Origin, Scope]:
+    if spec is None:
+        return inherited
+    scopes = {}
+    for origin in ORIGINS:
+        scope = reader.read(inherited[origin], spec)
+        if own := getattr(spec, origin):
+            scope = reader.read(scope, own)
+        if missing := [str(tag) for tag in essential if tag not in scope.slots]:
+            raise spec.error(f"must keep tag {', '.join(missing)}")
+        # The wire starts 8, 9, 35 and ends with 10, wherever the profile lists them.
+        rank = {8: -3, 9: -2, 35: -1, 10: 1}
+        slots = dict(sorted(scope.slots.items(), key=lambda item: rank.get(item[0], 0)))
+        scopes[origin] = replace(scope, slots=slots)
+    return scopes
+
+
+def _read_messages(model: Model, profile: ProfileSpec, reader: ScopeReader) -> Model:
+    inherited = Names(model)
+    changed: dict[str, Outline | None] = {}
+    msg_types = dict(model.msg_types)
+    keys: dict[str, Text] = {}
+    for key, spec in profile.messages.items():
+        msg_type = _msg_type(key, None if spec == "remove" else spec, inherited)
+        if keys.setdefault(msg_type, key) is not key:
+            raise key.error(
+                f"MsgType {msg_type} is also defined on line {keys[msg_type].place.line}; "
+                "use client and venue for two directions, or rules for variants"
+            )
+        if spec == "remove":
+            if msg_type in ADMIN_TYPES:
+                raise key.error("a session message cannot be removed; `from` says who sends it")
+            changed[msg_type] = None
+            continue
+        so_far = replace(model, messages=overlay(model.messages, changed), msg_types=msg_types)
+        changed[msg_type] = _outline(msg_type, key, spec, Names(so_far), reader)
+        for name in (key, *spec.names) if spec.type else spec.names:
+            msg_types[str(name)] = msg_type
+    if profile.keep is not None:
+        kept = ADMIN_TYPES.union(
+            changed, (msg_types.get(n) or inherited.msg_type(n) for n in profile.keep)
+        )
+        changed |= {msg_type: None for msg_type in model.messages if msg_type not in kept}
+    messages = overlay(model.messages, changed)
+    msg_types = {name: msg_type for name, msg_type in msg_types.items() if msg_type in messages}
+    model = replace(model, messages=messages, msg_types=msg_types)
+
+    # Header rules apply to every message, so any one of them shows whether they are sound.
+    for msg_type in (*keys, *list(messages)[:1]):
+        for sender in messages[msg_type].senders if msg_type in messages else ():
+            list(compile_rules(model, messages[msg_type], sender))
+    return model
+
+
+def _msg_type(key: Text, spec: MessageSpec | None, inherited: Names) -> str:
+    if spec is not None and spec.type is not None:
+        if not re.fullmatch("[!-<>-~]+", spec.type):
+            raise spec.type.error(f"{spec.type!r} cannot be a MsgType")
+        return str(spec.type)
+    if spec is not None and inherited.find_msg_type(key) is None:
+        hint = suggestion(key, inherited.model.msg_types)
+        raise key.error(f"unknown message {key!r} (a new one needs the key type){hint}")
+    return inherited.msg_type(key)
+
+
+def _outline(
+    msg_type: str, key: Text, spec: MessageSpec, names: Names, reader: ScopeReader
+) -> Outline:
+    model = names.model
+    outline = model.messages.get(msg_type) or Outline(msg_type, "", dict.fromkeys(ORIGINS, Side()))
+    senders = outline.senders
+    if spec.from_ is not None:
+        senders = ORIGINS if spec.from_ == "both" else (spec.from_,)
+    start = outline if spec.like is None else model.messages[names.msg_type(spec.like)]
+    sides = {}
+    for origin in ORIGINS:
+        own = getattr(spec, origin)
+        if origin in senders:
+            side = _side(start.sides[origin], spec, origin, names, reader)
+            sides[origin] = side if own is None else _side(side, own, origin, names, reader)
+        elif own is not None:
+            raise spec.error(f"the {origin} does not send this message", origin)
+    sessions = outline.sessions
+    if spec.sessions is not None:
+        if not spec.sessions:
+            raise spec.error("lists no sessions", "sessions")
+        sessions = None if spec.sessions == "all" else tuple(map(names.session, spec.sessions))
+    return Outline(
+        msg_type,
+        str(key) if spec.type else outline.name,
+        {origin: sides.get(origin, sides[senders[0]]) for origin in ORIGINS},
+        senders,
+        sessions,
+        outline.note if spec.note is None else spec.note,
+    )
+
+
+def _side(side: Side, spec: SideSpec, origin: Origin, names: Names, reader: ScopeReader) -> Side:
+    model = names.model
+    patches = side.header
+    if spec.header:
+        patches = (*patches, partial(reader.patch, members=spec.header))
+    header = model.headers[origin]
+    for patch in patches:
+        header = patch(header)
+    if missing := [str(tag) for tag in _HEADER_TAGS if tag not in header.slots and spec.header]:
+        raise spec.error(f"must keep tag {', '.join(missing)}", "header")
+    for key, member in {**(spec.fields or {}), **spec.patch}.items():
+        tag = names.find_tag(key)
+        if member != "remove" and (tag in header.slots or tag in model.trailers[origin].slots):
+            raise key.error(
+                f"{names.field(key)} is in the header or trailer; "
+                "change it under header, or remove it from there"
+            )
+    tolerate = side.tolerate if spec.tolerate is None else frozenset(spec.tolerate)
+    return Side(reader.read(side.body, spec), patches, tolerate)

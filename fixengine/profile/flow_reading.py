@@ -1,0 +1,176 @@
+"""Reads a profile's `flows`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
+
+import msgspec
+
+from fixengine.codec.dictionary import Origin
+from fixengine.profile import rules
+from fixengine.profile.conditions import Test, View, compile_condition
+from fixengine.profile.flows import Flow, Reply, Unsubscribe
+from fixengine.profile.model import Model
+from fixengine.profile.names import Names
+from fixengine.profile.rule_reading import read_condition
+from fixengine.profile.scope_reading import ScopeReader
+from fixengine.profile.source import Text, suggestion
+from fixengine.profile.spec import (
+    ConditionSpec,
+    FlowSpec,
+    Match,
+    Remove,
+    ReplySpec,
+    UnsubscribeSpec,
+)
+
+if TYPE_CHECKING:
+    from fixengine.codec.message import Fields
+
+
+@dataclass(frozen=True)
+class When:
+    """A flow's condition: callable on a message, and still open to inspection."""
+
+    condition: rules.Condition
+    test: Test
+
+    def __call__(self, message: Fields) -> bool:
+        return bool(self.test((message,)))
+
+
+def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
+    names = Names(model)
+    inherited = {}
+    for name, flow in model.flow_specs.items():
+        replies = tuple(reply for reply in flow.replies if names.find_msg_type(reply.message))
+        if flow.request and names.find_msg_type(flow.request) and replies:
+            inherited[name] = msgspec.structs.replace(flow, replies=replies)
+    added: dict[str, FlowSpec] = {}
+    for key, spec in specs.items():
+        name = str(key)
+        if spec == "remove":
+            if name not in model.flow_specs:
+                raise key.error(
+                    f"there is no such flow to remove{suggestion(key, model.flow_specs)}"
+                )
+            inherited.pop(name, None)
+        elif spec.request is not None:
+            (inherited if name in inherited else added)[name] = spec
+        elif name in inherited:
+            changes = {given: getattr(spec, given) for given in spec.given()}
+            inherited[name] = msgspec.structs.replace(
+                inherited[name], written=spec.written, **changes
+            )
+        else:
+            raise key.error(f"a new flow needs the key request{suggestion(key, inherited)}")
+    flow_specs = added | inherited
+    flows = {name: _flow(name, spec, names) for name, spec in flow_specs.items()}
+    return replace(model, flow_specs=flow_specs, flows=flows)
+
+
+class _Message:
+    """A message that a flow names, as the side that should send it does."""
+
+    def __init__(self, name: Text, origin: Origin, names: Names) -> None:
+        self._names = names
+        self.msg_type = names.msg_type(name)
+        outline = names.model.messages[self.msg_type]
+        if origin not in outline.senders:
+            raise name.error(f"{outline.name} is not sent by the {origin}")
+        self.name = outline.name
+        self.scope = names.model.top_level(outline, origin)
+
+    def tag(self, name: Text) -> int:
+        field = self._names.field(name)
+        if field.tag not in self.scope.deep_tags:
+            raise name.error(f"{field} is not a field of {self.name}")
+        return field.tag
+
+    def optional_tag(self, name: Text | None) -> int | None:
+        return None if name is None else self.tag(name)
+
+    def values(self, written: Mapping[Text, Text]) -> dict[int, str]:
+        return cast(dict[int, str], ScopeReader(self._names, {}).values(written, self.scope))
+
+    def when(self, spec: ConditionSpec | None) -> When | None:
+        if spec is None:
+            return None
+        condition = read_condition(spec, self._names)
+        view = View(self._names.model, self.name, (self.scope,))
+        return When(condition, compile_condition(condition, view))
+
+
+def _flow(name: str, spec: FlowSpec, names: Names) -> Flow:
+    assert spec.request is not None
+    request = _Message(spec.request, "client", names)
+    if not spec.replies:
+        raise spec.error("a flow needs replies")
+    for key in ("timeout", "quiet"):
+        if getattr(spec, key) == 0:
+            raise spec.error("must be above 0", key)
+    if spec.may_be_empty and spec.quiet is None:
+        raise spec.error("needs quiet: how long a silence is an empty answer", "may_be_empty")
+    if spec.unsubscribe is not None and spec.kind != "subscription":
+        raise spec.error("is for `kind: subscription`", "unsubscribe")
+    return Flow(
+        name=name,
+        kind=spec.kind,
+        request=request.msg_type,
+        when=request.when(spec.when),
+        set=request.values(spec.set),
+        id=request.optional_tag(spec.id),
+        replies=tuple(_reply(reply, spec.match, request, names) for reply in spec.replies),
+        quiet=spec.quiet,
+        may_be_empty=spec.may_be_empty,
+        timeout=spec.timeout,
+        unsubscribe=_unsubscribe(spec.unsubscribe, spec.request, names),
+        renew=spec.renew,
+    )
+
+
+def _reply(spec: ReplySpec, shared_match: Match | None, request: _Message, names: Names) -> Reply:
+    reply = _Message(spec.message, "venue", names)
+    # Of a flow's alternatives, each reply takes those whose fields it has.
+    resolve = names.tag if spec.match is None else reply.tag
+    written = [
+        tuple((resolve(ours), request.tag(theirs)) for ours, theirs in pairs.items())
+        for pairs in (shared_match or [] if spec.match is None else spec.match)
+        if pairs
+    ]
+    match = tuple(
+        pairs for pairs in written if all(tag in reply.scope.deep_tags for tag, _ in pairs)
+    )
+    if written and not match:
+        raise spec.error(f"{reply.name} lacks the fields of the flow's match; give it its own")
+    count = reply.optional_tag(spec.count)
+    if count is not None and not (count in reply.scope.slots and reply.scope.slots[count].group):
+        raise spec.error(f"must be a top-level group of {reply.name}", "count")
+    return Reply(
+        msg_type=reply.msg_type,
+        when=reply.when(spec.when),
+        match=match,
+        then=spec.then or ("note" if spec.expect and not spec.count else "collect"),
+        expect=reply.optional_tag(spec.expect),
+        count=count,
+    )
+
+
+def _unsubscribe(
+    spec: UnsubscribeSpec | None, request_name: Text, names: Names
+) -> Unsubscribe | None:
+    if spec is None:
+        return None
+    request = _Message(request_name, "client", names)
+    message = _Message(spec.message or request_name, "client", names)
+    pairs = {name: name for name in spec.copy} if isinstance(spec.copy, list) else spec.copy
+    return Unsubscribe(
+        msg_type=message.msg_type,
+        copy=None
+        if pairs is None
+        else {message.tag(to): request.tag(of) for to, of in pairs.items()},
+        set=message.values(spec.set),
+        id=message.optional_tag(spec.id),
+    )

@@ -1,0 +1,87 @@
+"""Reads a profile's `sessions`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from fixengine.errors import SettingsError
+from fixengine.profile.model import Model, merged
+from fixengine.profile.names import Names
+from fixengine.profile.schedule import Schedule
+from fixengine.profile.scope_reading import ScopeReader
+from fixengine.profile.source import Text, suggestion
+from fixengine.profile.spec import Remove, ScheduleSpec, SessionSpec
+
+_SHARED = "all"
+_LOGON = "A"
+
+
+def name_sessions(model: Model, specs: Mapping[Text, Remove | SessionSpec]) -> Model:
+    """Settle which sessions there are, since messages and rules name them."""
+    policies = dict(model.policies)
+    for name, spec in specs.items():
+        if spec == "remove" and policies.pop(name, None) is None:
+            raise name.error(f"there is no such session to remove{suggestion(name, policies)}")
+        if spec != "remove" and name != _SHARED:
+            policies.setdefault(str(name), {})
+    return replace(model, policies=policies)
+
+
+def read_sessions(model: Model, specs: Mapping[Text, Remove | SessionSpec]) -> Model:
+    policies = {_SHARED: model.shared_policy, **model.policies}
+    policies = {name: _without_dropped(policy, model) for name, policy in policies.items()}
+    for name, spec in specs.items():
+        if spec != "remove":
+            policies[name] = merged(policies[name], _policy(spec, Names(model)))
+    shared = policies.pop(_SHARED)
+    return replace(model, shared_policy=shared, policies=policies)
+
+
+def _without_dropped(policy: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    """An inherited policy, less what it says of messages that are gone."""
+    kept = dict(policy)
+    if "resend" in kept:
+        resend = kept["resend"].items()
+        kept["resend"] = {key: how for key, how in resend if key == "*" or key in model.messages}
+    if "transient" in kept:
+        kept["transient"] = kept["transient"].intersection(model.messages)
+    return kept
+
+
+def _policy(spec: SessionSpec, names: Names) -> dict[str, Any]:
+    model, reader = names.model, ScopeReader(names, {})
+    policy = {str(key): getattr(spec, key) for key in spec.given()}
+    if spec.resend:
+        policy["resend"] = {
+            "*" if name == "*" else names.msg_type(name): how for name, how in spec.resend.items()
+        }
+    if "transient" in policy:
+        policy["transient"] = frozenset(map(names.msg_type, spec.transient))
+    if spec.schedule is not None:
+        policy["schedule"] = None if spec.schedule == "none" else _schedule(spec.schedule)
+    if spec.max_silent_logons == "none":
+        policy["max_silent_logons"] = None
+    if spec.header:
+        policy["header"] = reader.values(spec.header, model.headers["client"])
+    if spec.logon:
+        if _LOGON not in model.messages:
+            raise spec.error("this profile has no Logon", "logon")
+        policy["logon"] = reader.values(
+            spec.logon, model.top_level(model.messages[_LOGON], "client")
+        )
+    return policy
+
+
+def _schedule(spec: ScheduleSpec) -> Schedule:
+    try:
+        return Schedule(
+            timezone=spec.timezone,
+            open=spec.open,
+            close=spec.close,
+            days=spec.days,
+            reset=spec.reset,
+        )
+    except SettingsError as error:
+        raise spec.error(str(error), str(error).split()[0].rstrip(":")) from None
