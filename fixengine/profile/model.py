@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from fixengine.profile.sections import Sections
     from fixengine.profile.spec import FlowSpec
 
+MAX_MEMBERS = 100_000  # of one message, so that reused blocks cannot multiply without bound
+
 ORIGINS: tuple[Origin, Origin] = ("client", "venue")
 
 
@@ -82,6 +84,11 @@ class Scope:
         return frozenset(self.slots).union(
             *(s.group.deep_tags for s in self.slots.values() if s.group)
         )
+
+    @cached_property
+    def size(self) -> int:
+        """How many members there are, here and in the groups below."""
+        return len(self.slots) + sum(s.group.size for s in self.slots.values() if s.group)
 
     @cached_property
     def depth(self) -> int:

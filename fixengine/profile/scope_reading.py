@@ -12,7 +12,7 @@ from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
 from fixengine.profile.document import Series, Table
 from fixengine.profile.field_reading import check_domain, is_numeric, read_limits
-from fixengine.profile.model import Limits, Scope, Slot
+from fixengine.profile.model import MAX_MEMBERS, Limits, Scope, Slot
 from fixengine.profile.names import Names
 from fixengine.profile.rule_reading import read_rule
 from fixengine.profile.rules import Rule
@@ -42,6 +42,8 @@ class ScopeReader:
             scope = self.patch(scope, spec.patch)
         if spec.rules:
             scope = self._change_rules(scope, spec.rules)
+        if spec.written and scope.size > MAX_MEMBERS:
+            raise spec.error(f"has over {MAX_MEMBERS} members, counting those of its groups")
         return scope
 
     def _replace(self, inherited: Scope, members: Members) -> Scope:
@@ -177,7 +179,8 @@ class ScopeReader:
         return changed
 
     def _group(self, slot: Slot, key: Text, spec: MemberSpec) -> Scope | None:
-        if slot.group is None and spec.fields is None:
+        plain = slot.group is None or (spec.type is not None and spec.type != ["NumInGroup"])
+        if plain and spec.fields is None:
             for given in spec.given():
                 if given in _GROUP_KEYS:
                     raise spec.error("is for groups; give this one its fields first", given)

@@ -10,10 +10,10 @@ from xml.parsers import expat
 
 from fixengine.codec.values import TYPES
 from fixengine.profile.catalog import EARLY, FIX4, FIX5, FIXT, Catalog, Items
+from fixengine.profile.model import MAX_MEMBERS
 from fixengine.profile.source import Place, read_text, suggestion
 
 MAX_DEPTH = 64  # of elements, and of components and groups within each other
-MAX_MEMBERS = 100_000  # of one message, with its components spelled out
 
 _VERSIONS = (*FIX4, *FIX5, FIXT)
 _TYPES = {name.upper(): name for name in TYPES} | {
