@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import AsyncIterator
+from typing import TYPE_CHECKING
 
 from fixengine.store.base import PAGE_BYTES, Record
-from fixengine.store.postgres.database import Database
 from fixengine.store.postgres.schema import RECEIVED
+
+if TYPE_CHECKING:
+    from fixengine.store.postgres.database import Database
 
 EXPIRE_STEP = 2000
 
