@@ -109,9 +109,10 @@ class Reader:
         return low
 
     async def _check_older_segments(self, manifest: Manifest) -> None:
+        following = None
         for segment in range(manifest.first, manifest.last):
             try:
-                session_id = self.snapshot(segment).state.session_id
+                session_id = (following or self.snapshot(segment)).state.session_id
                 size, following = self._size(segment), self.snapshot(segment + 1)
             except Missing:
                 if segment >= self.manifest().first:
@@ -123,7 +124,7 @@ class Reader:
                 raise self._corrupt(name, min(size, following.previous_size), cause)
             if session_id != following.state.session_id:
                 raise self._corrupt(name, 0, "the next segment belongs to another session")
-            if segment % 32 == 0:
+            if segment % 16 == 0:
                 await asyncio.sleep(0)
 
     async def _replay(self, segment: int, known_size: int) -> tuple[State, int, bool]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import functools
 import os
+import struct
 from collections.abc import AsyncIterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -24,6 +25,7 @@ _VOUCH_BYTES = 64 << 10
 _PRUNE_STEP = 2  # segments removed for each one added: enough to catch up, too few to stall
 
 _head, _one, _two, _length = fmt.HEAD.pack, fmt.ONE.pack, fmt.TWO.pack, fmt.LENGTH.pack
+_two_and_length = struct.Struct(fmt.TWO.format + "I").pack
 
 
 @functools.cache
@@ -106,10 +108,15 @@ class JournalStore(Store):
     def append_received(self, next_in: int, frames: Sequence[bytes]) -> None:
         if not 0 < next_in <= MAX_NUMBER:
             self._check_numbers(next_in)
-        parts = [_two(RECEIVED, next_in, self.position)]
-        for frame in frames:
-            parts += _length(len(frame)), frame
-        self._append(b"".join(parts))
+        if len(frames) == 1:
+            frame = frames[0]
+            self._append(_two_and_length(RECEIVED, next_in, self.position, len(frame)) + frame)
+        else:
+            parts = [_two(RECEIVED, next_in, self.position)]
+            for frame in frames:
+                parts.append(_length(len(frame)))
+                parts.append(frame)
+            self._append(b"".join(parts))
         self.next_in = next_in
         self.position += len(frames)
 
@@ -173,18 +180,19 @@ class JournalStore(Store):
     def _append(self, body: bytes) -> None:
         length = len(body)
         record = _head(length, length ^ INVERT, crc32(body)) + body
+        size = len(record)
         try:
             if self._size >= self._prepare_at:
                 self._prepare()
             written = os.write(self._fd, record)
-            if written != length + 12:
+            if written != size:
                 write_all(self._fd, record[written:])
         except OSError as error:
             self._undo_due, self._prepare_at = True, 0
             with suppress(OSError):
                 self._undo()
             raise StoreError(f"cannot write to {self.path}: {error.strerror}") from error
-        self._size += length + 12
+        self._size += size
         self.appended = mark = self.appended + 1
         if not self._fsync:
             self.durable = mark
