@@ -55,6 +55,7 @@ class Member:
     # What the encoder writes if the caller does not: wire text, or a group's entries by tag.
     default: str | Sequence[Mapping[int, object]] | None = None
     auto: Literal["now", "today"] | None = None
+    repeats: bool = False  # may come more than once; the last value is the one read
 
 
 @dataclass(frozen=True, eq=False)

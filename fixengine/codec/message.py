@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -171,11 +172,16 @@ class Message(Fields):
 
 def as_redelivered(message: Message) -> Message:
     """Return a flagged copy, leaving the message that the application may have kept unchanged."""
-    copy = type(message)()
-    copy._shape, copy._values, copy._frame = message._shape, message._values, message._frame
-    copy._groups = getattr(message, "_groups", {})
-    copy._redelivered = True
-    return copy
+    twin = copy.copy(message)
+    twin._redelivered = True
+    return twin
+
+
+def with_problem(message: Message, problem: Problem) -> Message:
+    twin = copy.copy(message)
+    twin._shape = copy.copy(message._shape)
+    twin._shape.problems = (*message._shape.problems, problem)
+    return twin
 
 
 @cache

@@ -150,14 +150,14 @@ class Parse:
 
         if member is None:
             self._check_stray(tag)
-        elif repeated:
+        elif repeated and not member.repeats:
             self._report(tag, RejectReason.TAG_REPEATED, "appears more than once")
         elif self._reading.validate:
             self._check_value(member, text)
         entries = None
         if member is not None and member.group is not None:
             entries = self._read_group(tag, member.group, text, (*outer, layout))
-        if not repeated:
+        if not repeated or (member is not None and member.repeats):
             index[tag] = len(scope._values)
             encoding = self._reading.encoding
             scope._values.append(text.encode("latin-1") if is_data else decode_text(text, encoding))

@@ -17,8 +17,8 @@ class Reply:
 
     msg_type: str
     when: Condition | None = None
-    # Alternatives, each of (reply tag, request tag) pairs that must all agree. A tag that is not
-    # at the top level is read from the first entry of the group that holds it. A pair whose tag
+    # Alternatives, each of (reply tag, request tag) pairs that must all agree. A tag in a group
+    # is read from the reply's first entry, and from any one entry of the request. A pair whose tag
     # the request lacks is passed over. With no pair left the reply has no key.
     match: Sequence[Sequence[tuple[int, int]]] = ()
     # collect: keep it and count it. note: keep it without counting it. done: keep it and finish.

@@ -1,0 +1,221 @@
+"""The initiator: connect, log on, and keep doing so."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import random
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import AbstractAsyncContextManager
+from datetime import UTC, datetime
+from typing import Any
+
+from fixengine.aio.driver import Driver
+from fixengine.aio.link import Link
+from fixengine.aio.options import (
+    InitiatorOptions,
+    ProfileSource,
+    Setup,
+    check_address,
+    check_comp_id,
+    resolve,
+)
+from fixengine.aio.session import Session
+from fixengine.aio.tls import TLS, context_for
+from fixengine.aio.wire import Wire
+from fixengine.errors import FixError, LogonRefused, SessionFailed, StoreCorrupt, StoreError
+from fixengine.session import events
+
+_SCHEDULE_POLL = 60  # the wall clock may jump while we wait for the session to open
+_STABLE = 10  # seconds logged on, after which back-off starts afresh
+
+
+def connect(
+    profile: ProfileSource,
+    *,
+    host: str,
+    port: int,
+    sender: str,
+    target: str,
+    tls: bool | TLS | ssl.SSLContext | None = None,
+    **options: Any,
+) -> AbstractAsyncContextManager[Session]:
+    """Open a session as initiator. It is entered once logged on, and logs out on exit.
+
+    Lower-case keywords are options; docs/api.md lists them. CamelCase ones are FIX fields: a
+    header field goes on every message, and any other on the Logon.
+
+    Raises SettingsError, ProfileError or InvalidMessage at once. Entering keeps trying, and
+    raises only StoreError or SessionFailed; bound it with `asyncio.timeout` if need be.
+    """
+    check_comp_id("sender", sender)
+    check_comp_id("target", target)
+    setup, checked = resolve(InitiatorOptions, profile, sender, target, options)
+    addresses = [(host, port), *checked.backups]
+    for address in addresses:
+        check_address(*address)
+    Wire(setup).check_logon()
+    context = context_for(tls, server=False)
+    server_name = tls.server_name if isinstance(tls, TLS) else None
+    return _open(setup, checked, addresses, context, server_name)
+
+
+@contextlib.asynccontextmanager
+async def _open(
+    setup: Setup,
+    options: InitiatorOptions,
+    addresses: list[tuple[str, int]],
+    context: ssl.SSLContext | None,
+    server_name: str | None,
+) -> AsyncIterator[Session]:
+    driver = Driver(setup)
+    session = Session(driver)
+    task = None
+    try:
+        await driver.open()
+        task = asyncio.create_task(_Dialler(driver, options, addresses, context, server_name).run())
+        while not driver.events.counts["logon"]:
+            if driver.inbox.ended:
+                await session.wait_ready()  # raises the reason
+            await driver.changed.wait()
+        yield session
+    finally:
+        try:
+            driver.stay_down.set()
+            await driver.logout()
+        finally:
+            if task is not None:
+                task.cancel()
+            await driver.close()
+
+
+class _Dialler:
+    def __init__(
+        self,
+        driver: Driver,
+        options: InitiatorOptions,
+        addresses: list[tuple[str, int]],
+        context: ssl.SSLContext | None,
+        server_name: str | None,
+    ) -> None:
+        self._driver = driver
+        self._options = options
+        self._addresses = addresses
+        self._context = context
+        self._server_name = server_name
+        self._policy = driver.setup.config.policy
+        self._silent_logons = 0
+        self._untrusted: set[tuple[str, int]] = set()
+        # Seeded by the session, so that many spread out and each behaves the same every run.
+        self._jitter = random.Random(str(driver.id)).uniform(0.8, 1)
+
+    async def run(self) -> None:
+        failure = None
+        try:
+            await self._keep_connected()
+        except FixError as error:
+            failure = error
+        except Exception as error:
+            failure = SessionFailed(f"{self._driver.id} stopped on {error!r}")
+            failure.__cause__ = error
+        self._driver.inbox.end(failure)
+        self._driver.events.end()
+        self._driver.changed.fire()
+
+    async def _keep_connected(self) -> None:
+        driver, options = self._driver, self._options
+        at = failures = 0
+        while await self._wait_for_hours():
+            started = driver.loop.time()
+            logged_on, reason = await self._attempt(self._addresses[at])
+            if driver.stay_down.is_set():
+                return
+            if logged_on and driver.loop.time() - started >= _STABLE:
+                failures = 0
+            failures += 1
+            if not options.reconnect and (logged_on or failures == len(self._addresses)):
+                if driver.last_close is not None and driver.last_close.clean:
+                    return
+                raise SessionFailed(f"{driver.id}: {reason}")
+            if not logged_on:
+                at = (at + 1) % len(self._addresses)
+            elif options.failover == "primary":
+                at = 0
+            rounds = min((failures - 1) // len(self._addresses), 30)
+            longest = max(options.max_reconnect_delay, options.reconnect_delay)
+            await self._sleep(min(options.reconnect_delay * 2**rounds, longest) * self._jitter)
+
+    async def _attempt(self, address: tuple[str, int]) -> tuple[bool, str]:
+        """Run one connection to its end. Returns whether it logged on, and why it ended."""
+        driver = self._driver
+        try:
+            await driver.open()
+        except StoreCorrupt:
+            raise
+        except StoreError as error:
+            driver.emit(events.StoreFailed(str(error)))
+            return False, str(error)
+        try:
+            link = await self._dial(*address)
+        except (OSError, UnicodeError) as error:  # the latter from a name that IDNA refuses
+            reason = str(error) or f"no connection in {self._options.connect_timeout:g} s"
+            driver.emit(events.ConnectFailed(*address, reason))
+            if isinstance(error, ssl.SSLCertVerificationError):
+                self._untrusted.add(address)
+                if self._untrusted.issuperset(self._addresses):
+                    raise SessionFailed(f"{address[0]} failed TLS checks: {reason}") from error
+            return False, f"cannot connect to {address[0]}:{address[1]}: {reason}"
+        self._untrusted.discard(address)
+        if driver.stay_down.is_set() or not driver.inbox.usable:
+            link.transport.abort()
+            return False, "the session closed while connecting"
+
+        logons, received, sent = (
+            driver.events.counts["logon"],
+            driver.messages_received,
+            driver.messages_sent,
+        )
+        driver.attach(link)
+        await link.lost.wait()
+        close = driver.last_close
+        assert close is not None
+        if close.failure is not None:
+            raise close.failure
+        if driver.events.counts["logon"] > logons:
+            self._silent_logons = 0
+            return True, close.reason
+        if driver.messages_sent > sent and driver.messages_received == received:
+            self._silent_logons += 1
+            most = (
+                self._policy.max_silent_logons if self._options.reconnect else len(self._addresses)
+            )
+            if most is not None and self._silent_logons >= most:
+                raise LogonRefused(
+                    f"the Logon was met with silence (tries: {self._silent_logons}): "
+                    f"{close.reason}. Check the CompIDs and credentials"
+                )
+        return False, close.reason
+
+    async def _dial(self, host: str, port: int) -> Link:
+        secure: dict[str, Any] = {}
+        if self._context is not None:
+            secure = {"ssl": self._context, "server_hostname": self._server_name or host}
+        async with asyncio.timeout(self._options.connect_timeout):
+            _, link = await self._driver.loop.create_connection(Link, host, port, **secure)
+        return link
+
+    async def _wait_for_hours(self) -> bool:
+        """Returns false if the session was told to stay down meanwhile."""
+        driver, schedule = self._driver, self._policy.schedule
+        if schedule is not None and not schedule.is_open(driver.clock()):
+            opens = schedule.next_open(driver.clock())
+            driver.emit(events.OutsideHours(datetime.fromtimestamp(opens, UTC)))
+            while not driver.stay_down.is_set() and not schedule.is_open(now := driver.clock()):
+                await self._sleep(min(schedule.next_open(now) - now + 0.001, _SCHEDULE_POLL))
+        return not driver.stay_down.is_set()
+
+    async def _sleep(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._driver.stay_down.wait()

@@ -1,0 +1,388 @@
+"""Joins one session's state machine to its store, its connection and its consumer."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import Any
+
+from fixengine.aio.eventlog import EventLog
+from fixengine.aio.inbox import Inbox
+from fixengine.aio.link import Link
+from fixengine.aio.logs import MessageLog, log
+from fixengine.aio.options import Setup
+from fixengine.aio.outbox import Outbox
+from fixengine.aio.signal import Signal
+from fixengine.aio.wire import Wire
+from fixengine.codec.framing import Framer, first_frame
+from fixengine.codec.message import Message
+from fixengine.errors import FixError, StoreError
+from fixengine.session import events
+from fixengine.session.actions import Action, Close, Resend, Reset, Transmit
+from fixengine.session.machine import Machine, State
+from fixengine.session.replay import Replay
+from fixengine.store import SessionId, Store, create_store
+
+_RESEND_PAGE = 200
+_TIMER_SLACK = 0.001  # uvloop rounds timers to milliseconds, and may fire one that much early
+
+
+def wall_clock(setup: Setup) -> Callable[[], float]:
+    """The caller's clock, else that of a simulated loop, else the system's."""
+    clock: Callable[[], float] = setup.options.clock or getattr(
+        asyncio.get_running_loop(), "wall_time", time.time
+    )
+    return clock
+
+
+class Driver:
+    def __init__(self, setup: Setup) -> None:
+        config, options = setup.config, setup.options
+        self.setup = setup
+        self.id = SessionId(
+            config.dictionary.begin_string, config.sender, config.target, options.qualifier
+        )
+        self.loop = asyncio.get_running_loop()
+        self.clock = wall_clock(setup)
+        self.wire = Wire(setup)
+        self.machine = Machine(config, self.wire.write_admin, self.wire.parse_own)
+        self.store = _store_for(setup, self.id)
+        self.store.on_durable = self._on_durable
+        self.store.on_failure = self._on_store_failure
+        self.events = EventLog(str(self.id), config.limits.events)
+        self.inbox = Inbox(
+            self.store,
+            config.limits,
+            parse=self.wire.parser.parse,
+            on_idle=self.flush,
+            on_overflow=lambda dropped: self.emit(events.Overflow(dropped)),
+        )
+        self.changed = Signal()  # the state, or the room to send
+        self.outbox: Outbox | None = None
+        self.last_close: Close | None = None
+        self.closed = False
+        self.stay_down = asyncio.Event()  # an initiator is not to reconnect
+        self.messages_sent = self.messages_received = self.garbled_bytes = 0
+        # Hooks for the layers above. `claim` returns true if it wants a message to itself.
+        self.claim: Callable[[Message], bool] | None = None
+        self.observers: list[Callable[[events.Event], None]] = []
+        self.on_frame: Callable[[str, bytes], None] | None = None
+
+        self._policy = config.policy
+        self._link: Link | None = None
+        self._framer = Framer()
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_due = math.inf
+        self._message_log: MessageLog | None = None
+        self._opened = False
+        self._applying = False
+
+    # The store
+
+    async def open(self) -> None:
+        """Make the store ready for a connection, opening it again if it failed."""
+        path = self.setup.options.message_log
+        if self._message_log is None and path is not None and not callable(path):
+            self._message_log = MessageLog(path, str(self.id))
+        if not self.inbox.usable:
+            if self._opened:
+                await self.store.close()
+            self._opened = True
+            await self.store.open(self.clock())
+            self.inbox.restore()
+        self.inbox.retry()
+
+    async def close(self, failure: FixError | None = None) -> None:
+        self.drop("we closed the session")
+        self.closed = True
+        self.inbox.usable = False
+        self.inbox.end(failure)
+        self.events.end()
+        self.changed.fire()
+        if self.outbox is not None:
+            self.outbox.abort()
+        if self._message_log is not None:
+            self._message_log.close()
+            self._message_log = None
+        if self._opened:
+            self._opened = False
+            await self.store.close()
+
+    def reset_if_due(self) -> None:
+        """Make a scheduled reset while disconnected, so that it cannot take what is queued next."""
+        schedule, wall = self._policy.schedule, self.clock()
+        if schedule is not None and (schedule.last_reset(wall) or 0) > self.store.reset_at:
+            self.store.reset(wall)
+            self.emit(events.NumbersReset("the schedule's reset time has passed"))
+
+    def _on_durable(self) -> None:
+        self.inbox.on_durable()
+        self.flush()
+
+    def _on_store_failure(self, error: StoreError) -> None:
+        self.inbox.usable = False
+        self._store_failed(error)
+
+    def _store_failed(self, error: StoreError) -> None:
+        self.machine.actions.clear()
+        self.machine.disconnected("the store failed")
+        self.machine.actions.clear()
+        if self.outbox is not None:
+            self.outbox.abort()
+        self.emit(events.StoreFailed(str(error)))
+        self._end_connection(Close(f"the store failed: {error}", flush=False))
+
+    # The connection
+
+    @property
+    def connected(self) -> bool:
+        return self._link is not None
+
+    def attach(self, link: Link) -> None:
+        """Run the session on `link`, starting with whatever has already come on it."""
+        config, store = self.setup.config, self.store
+        if self.outbox is not None:
+            self.outbox.abort()
+        self._link, self.last_close = link, None
+        self._framer = Framer(config.limits.message_size, rescue=not config.strict)
+        self.outbox = Outbox(
+            link,
+            store,
+            config.limits,
+            self.setup.options.write_timeout,
+            changed=self.changed,
+            on_written=self._on_written,
+            on_fault=self.drop,
+        )
+        link.on_data, link.on_lost = self._on_first_data, self.drop
+        self.machine.connect(
+            store.next_out, store.next_in, store.reset_at, self.loop.time(), self.clock()
+        )
+        self.apply()
+        if link.early and self._link is link:
+            self._on_first_data(b"")
+        if link.lost.is_set():
+            self.drop("the counterparty hung up")
+
+    def drop(self, reason: str) -> None:
+        """Close the connection at once, if there is one."""
+        self.machine.disconnected(reason)
+        self.apply()
+
+    async def logout(self, text: str | None = None) -> None:
+        """Exchange Logouts, and wait until the connection has gone."""
+        link = self._link
+        if link is not None:
+            self.machine.logout(text, self.loop.time(), self.clock())
+            self.apply()
+            await link.lost.wait()
+
+    def flush(self) -> None:
+        if self.outbox is not None:
+            self.outbox.flush()
+
+    def _on_first_data(self, data: bytes) -> None:
+        """Until a first message has come whole, a much smaller limit applies."""
+        link = self._link
+        assert link is not None
+        link.early += data
+        data = bytes(link.early)
+        try:
+            if first_frame(data, self.setup.config.limits.logon_size) is None:
+                return
+        except ValueError as error:
+            self.drop(f"the first message {error}")
+            return
+        link.early.clear()
+        link.on_data = self._on_data
+        self._on_data(data)
+
+    def _on_data(self, data: bytes) -> None:
+        framer, now, wall = self._framer, self.loop.time(), self.clock()
+        frames = framer.split(data)
+        if frames:
+            self.messages_received += len(frames)
+            if self._message_log is not None or self.on_frame is not None:
+                self._record("in", frames)
+            self.machine.receive(self.wire.parser.parse_all(frames), now, wall)
+        if framer.garbled_bytes:
+            self.garbled_bytes += framer.garbled_bytes
+            self.machine.actions.append(events.Garbled(framer.garbled_bytes))
+            framer.garbled_bytes = 0
+        if framer.oversized:
+            limit = self.setup.config.limits.message_size
+            self.machine.abandon(f"a message is over the limit of {limit} bytes", now, wall)
+        self.apply()
+        self.changed.fire()
+
+    def _on_written(self, frames: list[bytes]) -> None:
+        self.messages_sent += len(frames)
+        if self._message_log is not None or self.on_frame is not None:
+            self._record("out", frames)
+
+    def _record(self, direction: str, frames: list[bytes]) -> None:
+        frames = [self.wire.secrets.redact(frame) for frame in frames]
+        if self._message_log is not None:
+            self._message_log.write(direction, frames, self.clock())
+        if self.on_frame is not None:
+            for frame in frames:
+                self._call(self.on_frame, direction, frame)
+
+    def _end_connection(self, close: Close) -> None:
+        link, self._link = self._link, None
+        if link is None:
+            return
+        assert self.outbox is not None
+        link.disown()
+        if close.flush and not link.lost.is_set():
+            self.outbox.close(self.setup.config.logout_timeout)
+        else:
+            self.outbox.abort()
+        self.last_close = close
+        self._set_timer(math.inf)
+        if not self.setup.config.initiator:
+            self.inbox.end()
+        self.emit(events.Disconnected(close.reason, close.clean))
+        self.changed.fire()
+
+    # Sending
+
+    def commit(self, msg_type: str, values: Mapping[Any, Any], *, checked: bool = True) -> int:
+        """Validate, number, store and queue a message, or raise having done none of those."""
+        machine, store, policy = self.machine, self.store, self._policy
+        number = store.next_out
+        if policy.last_processed:
+            values = {**values, 369: store.next_in - 1}
+        write = self.wire.write if checked else self.wire.write_admin
+        frame = write(msg_type, number, values, self.clock())
+        keep = policy.persist and msg_type not in policy.transient
+        store.append_sent(number, frame if keep and not self.wire.secrets.found(frame) else None)
+        machine.next_out = number + 1
+        if machine.state is State.ACTIVE:
+            assert self.outbox is not None
+            machine.liveness.sent_at = self.loop.time()
+            self.outbox.add(frame)
+        return number
+
+    async def _resend(self, begin: int, end: int) -> AsyncIterator[list[bytes]]:
+        stamp = self.wire.stamp
+
+        def gap_fill(number: int, new_number: int, wall: float) -> bytes:
+            return self.machine.gap_fill(number, new_number, wall, stamp(wall))
+
+        replay = Replay(self.setup.config, begin, end, gap_fill)
+        while replay.next <= end and (
+            records := await self.store.read_sent(replay.next, end, _RESEND_PAGE)
+        ):
+            wall = self.clock()
+            frames, skipped = replay.page(((r.number, r.frame) for r in records), wall, stamp(wall))
+            for frame in skipped:
+                self.emit(events.Skipped(self.wire.parse_own(frame)))
+            # A counterparty that takes pages is alive, though it may be too busy to say so.
+            self.machine.liveness.heard(self.loop.time())
+            yield frames or (replay.catch_up(wall) if len(records) == _RESEND_PAGE else [])
+        yield replay.finish(self.clock())
+
+    # The machine's actions
+
+    def apply(self) -> None:
+        """Carry out what the machine has asked for. An action may lead to more."""
+        if self._applying:
+            return
+        self._applying = True
+        try:
+            while actions := self.machine.actions:
+                self.machine.actions = []
+                self._carry_out(actions)
+            if self._link is not None and self.machine.next_in != self.store.next_in:
+                self.inbox.add(self.machine.next_in, [], [])
+        except StoreError as error:
+            self._store_failed(error)
+        finally:
+            self._applying = False
+        if self._link is not None:
+            due = self.machine.deadline(self.loop.time())
+            if due < self._timer_due:
+                self._set_timer(due)
+
+    def _carry_out(self, actions: list[Action]) -> None:
+        """Store all that was received before acting on any of it, so no fault can lose it."""
+        start = 0
+        for at, action in enumerate(actions):
+            if type(action) is Reset:
+                self._act(actions[start:at], action.next_in)
+                self.store.reset(self.clock())
+                if self.outbox is not None:
+                    self.outbox.cancel_resends()
+                start = at + 1
+        self._act(actions[start:] if start else actions, self.machine.next_in)
+
+    def _act(self, actions: list[Action], next_in: int) -> None:
+        policy, claim, redact = self._policy, self.claim, self.wire.secrets.redact
+        messages: list[Message] = []
+        frames: list[bytes] = []
+        others: list[Action] = []
+        for action in actions:
+            if not isinstance(action, Message):
+                others.append(action)
+                continue
+            claimed = claim is not None and claim(action)
+            if policy.persist and action._shape.msg_type not in policy.transient:
+                messages.append(action)
+                frames.append(redact(action._frame))
+            elif not claimed:
+                self.inbox.add_transient(action, len(frames))
+        if self._link is not None and (frames or next_in != self.store.next_in):
+            self.inbox.add(next_in, messages, frames)
+
+        outbox = self.outbox
+        for action in others:
+            if isinstance(action, events.Event):
+                self.emit(action)
+                self.changed.fire()
+            elif isinstance(action, Close):
+                self._end_connection(action)
+            elif isinstance(action, Transmit) and outbox is not None:
+                self.store.append_sent(action.number, None)
+                outbox.add(action.frame)
+            elif isinstance(action, Resend) and outbox is not None:
+                outbox.resend(self._resend(action.begin, action.end))
+        if others:
+            self.flush()
+
+    def emit(self, event: events.Event) -> None:
+        self.events.add(event)
+        for observer in self.observers:
+            self._call(observer, event)
+
+    def _call(self, hook: Callable[..., None], *arguments: object) -> None:
+        try:
+            hook(*arguments)
+        except Exception as error:
+            log("error", "hook_failed", session=self.id, exc_info=error)
+
+    def _set_timer(self, due: float) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer_due = due
+        self._timer = None if due == math.inf else self.loop.call_at(due + _TIMER_SLACK, self._tick)
+
+    def _tick(self) -> None:
+        self._timer, self._timer_due = None, math.inf
+        self.machine.tick(self.loop.time(), self.clock())
+        self.apply()
+
+
+def _store_for(setup: Setup, session_id: SessionId) -> Store:
+    options = setup.options
+    if isinstance(options.store, Store):
+        return options.store
+    return create_store(
+        ":memory:" if options.store is None else options.store,
+        session_id,
+        fsync=options.fsync,
+        retention=options.retention,
+        lease=options.lease,
+    )

@@ -1,0 +1,82 @@
+"""One kind of session that a server accepts, and who may open it."""
+
+from __future__ import annotations
+
+import hmac
+import inspect
+from collections.abc import Awaitable, Callable, Collection, Mapping
+from typing import Any
+
+from fixengine.aio.driver import wall_clock
+from fixengine.aio.options import AcceptorOptions, ProfileSource, Setup, check_comp_id, resolve
+from fixengine.aio.session import Session
+from fixengine.aio.wire import Wire, peer_parser
+from fixengine.codec.message import Message
+from fixengine.errors import LogonRefused
+from fixengine.session.checks import HeaderChecks
+
+Handler = Callable[[Session], Awaitable[object]]
+_REFUSAL = "the credentials were refused"
+_ROUTING = {50: 57, 57: 50, 142: 143, 143: 142}  # ours -> the same id in the client's header
+
+
+class Endpoint:
+    def __init__(
+        self,
+        handler: Handler,
+        profile: ProfileSource,
+        sender: str | None,
+        target: str | Collection[str] | None,
+        options: Mapping[str, Any],
+    ) -> None:
+        self.handler = handler
+        self.sender = sender
+        self.targets = (
+            None if target is None else {target} if isinstance(target, str) else {*target}
+        )
+        if sender is not None:
+            check_comp_id("sender", sender)
+        for name in self.targets or ():
+            check_comp_id("target", name)
+        self.setup, self.options = resolve(AcceptorOptions, profile, "-", "-", options)
+        Wire(self.setup)  # bad header fields are refused now, not at a client's Logon
+        self._parser = peer_parser(self.setup)
+
+    def read(self, frame: bytes) -> Message:
+        return self._parser.parse(frame)
+
+    def fits(self, logon: Message) -> bool:
+        config = self.setup.config
+        sender, target = logon.get(56), logon.get(49)
+        routes = ((config.header.get(ours), logon.get(theirs)) for ours, theirs in _ROUTING.items())
+        return (
+            logon[8] == config.dictionary.begin_string
+            and bool(sender and target)
+            and self.sender in (None, sender)
+            and (self.targets is None or target in self.targets)
+            and all(
+                ours is None or theirs is None or str(ours) == theirs for ours, theirs in routes
+            )
+        )
+
+    def fault(self, logon: Message, setup: Setup) -> str | None:
+        """Say why a Logon is unusable, before anyone is asked to judge its credentials."""
+        wall, schedule = wall_clock(setup)(), setup.config.policy.schedule
+        if schedule is not None and not schedule.is_open(wall):
+            return "it is outside the session's hours"
+        return HeaderChecks(setup.config).logon(logon, wall)
+
+    async def authenticate(self, logon: Message) -> None:
+        """Raises LogonRefused, whose text, if it has any, is for the client."""
+        options = self.options
+        matches = [
+            hmac.compare_digest(logon.get(tag, "").encode(), wanted.encode())
+            for tag, wanted in ((553, options.username), (554, options.password))
+            if wanted is not None
+        ]
+        if not all(matches):
+            raise LogonRefused(_REFUSAL)
+        if options.authenticate is not None:
+            verdict = options.authenticate(logon)
+            if (await verdict if inspect.isawaitable(verdict) else verdict) is not True:
+                raise LogonRefused(_REFUSAL)

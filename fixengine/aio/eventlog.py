@@ -1,0 +1,48 @@
+"""A session's recent events, for any number of readers."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import AsyncIterator
+
+from fixengine.aio.logs import log
+from fixengine.aio.signal import Signal
+from fixengine.session import events
+
+_ROUTINE = (events.LoggedOn, events.GapClosed, events.NumbersReset, events.OutsideHours)
+
+
+class EventLog:
+    def __init__(self, session: str, limit: int) -> None:
+        self._session = session
+        self._recent: deque[events.Event] = deque(maxlen=limit)
+        self._total = 0
+        self._changed = Signal()
+        self._ended = False
+        self.counts: Counter[str] = Counter()
+
+    def add(self, event: events.Event) -> None:
+        routine = isinstance(event, _ROUTINE) or getattr(event, "clean", False)
+        log("info" if routine else "warning", event.kind, session=self._session, **vars(event))
+        self._recent.append(event)
+        self._total += 1
+        self.counts[event.kind] += 1
+        self._changed.fire()
+
+    def end(self) -> None:
+        self._ended = True
+        self._changed.fire()
+
+    async def read(self) -> AsyncIterator[events.Event]:
+        seen = self._total - len(self._recent)
+        while seen < self._total or not self._ended:
+            behind = self._total - seen
+            if behind > len(self._recent):
+                dropped = behind - len(self._recent)
+                seen += dropped
+                yield events.EventsDropped(dropped)
+            elif behind:
+                seen += 1
+                yield self._recent[-behind]
+            else:
+                await self._changed.wait()

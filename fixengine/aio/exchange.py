@@ -1,0 +1,121 @@
+"""One request and its replies, read by the profile's flow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+
+from fixengine.aio.errors import OutcomeUnknown, RequestRejected
+from fixengine.codec.display import printable
+from fixengine.codec.message import Fields, Message
+from fixengine.codec.tokens import whole_number
+from fixengine.errors import FixError
+from fixengine.profile.flows import Flow, Reply
+
+# Reply tags, and the values that they must have.
+Key = tuple[tuple[int, ...], tuple[object, ...]]
+
+
+def find(fields: Fields, tag: int) -> str | None:
+    """Read a tag at the top level, or else from the first entry of the group that holds it."""
+    value: str | None = fields.get(tag)
+    if value is None:
+        for entries in getattr(fields, "_groups", {}).values():
+            if entries and (value := find(entries[0], tag)) is not None:
+                break
+    return value
+
+
+def key_value(fields: Fields, tag: int) -> object:
+    """As `find`, but a price or quantity compares by value: 100 is 100.0."""
+    text = find(fields, tag)
+    if text and text[0] in "-.0123456789":
+        field = fields._shape.dictionary.fields.get(tag)
+        if field and field.domain.data_type.python is Decimal and field.domain.data_type.fits(text):
+            return Decimal(text)
+    return text
+
+
+def _keys(reply: Reply, request: Message) -> list[Key]:
+    """A request that lists several instruments has a key for each."""
+    keys: dict[Key, None] = {}
+    entries = [entry for group in getattr(request, "_groups", {}).values() for entry in group]
+    for pairs in reply.match:
+        inner = [ours for _, ours in pairs if ours not in request]
+        rows = [entry for entry in entries if any(find(entry, ours) for ours in inner)]
+        for row in rows or [request]:
+            values = {t: key_value(row if ours in inner else request, ours) for t, ours in pairs}
+            known = {tag: value for tag, value in values.items() if value is not None}
+            if known:
+                keys[tuple(known), tuple(known.values())] = None
+    return list(keys) or [((), ())]
+
+
+class Exchange:
+    """Collects replies until the flow says it has finished or failed."""
+
+    def __init__(
+        self, flow: Flow, request: Message, on_change: Callable[[Message | None], None]
+    ) -> None:
+        """`on_change` is given each reply that is kept, and None when the exchange ends."""
+        self.flow = flow
+        self.request = request
+        self.keys: Sequence[tuple[Reply, list[Key]]] = [
+            (r, _keys(r, request)) for r in flow.replies
+        ]
+        self.number = 0  # the request's MsgSeqNum
+        self.answered = False
+        self.finished = False
+        self.error: FixError | None = None
+        self._on_change = on_change
+        self._expected: int | None = None
+        self._counted = 0
+
+    @property
+    def turn(self) -> object:
+        """Equal for requests whose replies could not be told apart."""
+        useful = (tuple(keys) for reply, keys in self.keys if reply.then != "fail")
+        return self.flow.request, next(useful, None)
+
+    @property
+    def expects_more(self) -> bool:
+        return self._expected is not None and self._counted < self._expected
+
+    def reply_for(self, message: Message) -> tuple[Reply, bool] | None:
+        """Return the first reply that fits, and whether a key ties it to this request."""
+        for reply, keys in self.keys:
+            if reply.msg_type == message.type and (reply.when is None or reply.when(message)):
+                for tags, values in keys:
+                    if tuple([key_value(message, tag) for tag in tags]) == values:
+                        return reply, bool(tags)
+        return None
+
+    def take(self, reply: Reply, message: Message) -> None:
+        if reply.then == "fail":
+            self.refuse(message)
+            return
+        self.answered = True
+        if (
+            reply.expect is not None
+            and (total := whole_number(message.get(reply.expect))) is not None
+        ):
+            self._expected = total
+        if reply.then == "collect":
+            self._counted += 1 if reply.count is None else len(message.group(reply.count))
+        self._on_change(message)
+        counted_out = self._expected is not None and not self.expects_more
+        if reply.then == "done" or (counted_out and self.flow.kind == "request"):
+            self.end()
+
+    def refuse(self, message: Message) -> None:
+        detail = message.get(58) or message.get(1328) or str(message)
+        words = f"{self.request.name} was refused by {message.name}: {printable(detail)}"
+        self.end(RequestRejected(words, message))
+
+    def lose(self, reason: str) -> None:
+        self.end(OutcomeUnknown(f"the outcome of {self.request.name} is unknown: {reason}"))
+
+    def end(self, error: FixError | None = None) -> None:
+        if not self.finished:
+            self.finished, self.error = True, error
+            self._on_change(None)

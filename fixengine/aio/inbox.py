@@ -1,0 +1,241 @@
+"""Received application messages, on their way through the store to the consumer.
+
+Stored messages have positions, and memory is only a bounded cache over them. Transient ones
+have none, and are dropped when too many are unread. The two are merged in order of arrival.
+"""
+
+from __future__ import annotations
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Coroutine
+from typing import Any, NamedTuple
+
+from fixengine.aio.signal import Signal
+from fixengine.codec.message import Message, as_redelivered
+from fixengine.errors import FixError, StoreError
+from fixengine.session.limits import Limits
+from fixengine.store import Store
+
+_PAGE = 256
+_TURN = 128  # messages handed out before the loop gets a turn
+
+
+class _Batch(NamedTuple):
+    """An append that is not yet known to be durable, and is made again if the store loses it."""
+
+    mark: float
+    after: int
+    reset_at: float
+    next_in: int
+    frames: list[bytes]
+
+
+class Inbox:
+    def __init__(
+        self,
+        store: Store,
+        limits: Limits,
+        *,
+        parse: Callable[[bytes], Message],
+        on_idle: Callable[[], None],
+        on_overflow: Callable[[int], None],
+    ) -> None:
+        self._store = store
+        self._limits = limits
+        self._parse = parse
+        self._on_idle = on_idle
+        self._on_overflow = on_overflow
+        self._cache: deque[Message] = deque()  # from position `_next` on, with no holes
+        self._cache_size = 0
+        self._transient: deque[tuple[int, Message]] = deque()  # with the position each follows
+        self._transient_size = 0
+        self._unsure: deque[_Batch] = deque()
+        self._next = 1
+        self._available = 0  # the last durable position
+        self._doubtful = 0  # positions up to this may have been handed out before
+        self._pending: Message | None = None  # handed out, and not acknowledged
+        self._pending_position = 0
+        self._owner: object = None  # the reader that may take messages
+        self._waiting: object = None
+        self._streak = 0
+        self._changed = Signal()
+        self.usable = False  # the store is open and sound
+        self.ended = False  # readers stop once nothing is left
+        self.failure: FixError | None = None  # and raise this, if it is set
+
+    @property
+    def lag(self) -> int:
+        return self._store.position - self._store.cursor + len(self._transient)
+
+    def restore(self) -> None:
+        """Take up from a store that has just been opened."""
+        store = self._store
+        self._cache.clear()
+        self._cache_size = 0
+        self._next, self._available = store.cursor + 1, store.position
+        self._doubtful = min(self._next, store.position) if store.exact_cursor else store.position
+        if self._pending_position:
+            self._pending = None
+        self._unsure = deque(batch._replace(mark=float("inf")) for batch in self._unsure)
+        self.usable = True
+        self._changed.fire()
+
+    def retry(self) -> None:
+        """Append again what the store refused or lost; the counterparty may never resend it."""
+        store = self._store
+        for _ in range(len(self._unsure)):
+            batch = self._unsure[0]
+            if batch.mark != float("inf"):
+                self._unsure.rotate(-1)
+                continue
+            # At any other position it was stored after all, or another owner has moved on.
+            if batch.after == store.position:
+                next_in = batch.next_in if batch.reset_at == store.reset_at else 0
+                store.append_received(max(next_in, store.next_in), batch.frames)
+                self._unsure.append(batch._replace(mark=store.appended))
+            self._unsure.popleft()
+        self.on_durable()
+
+    def add(self, next_in: int, messages: list[Message], frames: list[bytes]) -> None:
+        """Store messages with the number expected after them. Raises StoreError."""
+        store = self._store
+        after = store.position
+        try:
+            store.append_received(next_in, frames)
+        except StoreError:
+            if frames:
+                self._unsure.append(_Batch(float("inf"), after, store.reset_at, next_in, frames))
+            raise
+        if not frames:
+            return
+        if (
+            self._next + len(self._cache) == after + 1
+            and len(self._cache) < self._limits.inbox
+            and self._cache_size < self._limits.inbox_size
+        ):
+            self._cache += messages
+            self._cache_size += sum(map(len, frames))
+        if store.durable >= store.appended and not self._unsure:
+            self._available = store.position
+            self._changed.fire()
+        else:
+            self._unsure.append(_Batch(store.appended, after, store.reset_at, next_in, frames))
+
+    def add_transient(self, message: Message, ahead: int) -> None:
+        """Queue a message that follows `ahead` others which are about to be stored."""
+        limits = self._limits
+        if len(self._transient) >= limits.inbox or self._transient_size >= limits.inbox_size:
+            self._on_overflow(len(self._transient))
+            self._transient.clear()
+            self._transient_size = 0
+        self._transient.append((self._store.position + ahead, message))
+        self._transient_size += len(message._frame)
+        self._changed.fire()
+
+    def on_durable(self) -> None:
+        while self._unsure and self._unsure[0].mark <= self._store.durable:
+            batch = self._unsure.popleft()
+            self._available = batch.after + len(batch.frames)
+        self._changed.fire()
+
+    def end(self, failure: FixError | None = None) -> None:
+        self.ended = True
+        self.failure = self.failure or failure
+        self._changed.fire()
+
+    def acknowledge(self, message: Message) -> None:
+        """Finish with the pending message. Any other was finished with already."""
+        if self._pending is not None and message._frame is self._pending._frame:
+            self._finish()
+
+    def supersedes(self, reader: Reader) -> bool:
+        return reader.started and self._owner is not reader
+
+    def _finish(self) -> None:
+        if self._pending_position and self.usable:
+            self._store.acknowledge(self._pending_position)
+        self._pending = None
+
+    async def next(self, reader: Reader) -> Message:
+        if self._owner is not reader:
+            if reader.started or self._waiting is not None:
+                raise FixError("a session has one reader at a time")
+            reader.started, self._owner = True, reader
+            if self._pending is not None:
+                self._pending = as_redelivered(self._pending)
+                return self._pending
+        elif self._waiting is not None:
+            raise FixError("a session has one reader at a time")
+        elif self._pending is not None:
+            self._finish()
+
+        self._streak += 1
+        if self._streak > _TURN or (message := self._take()) is None:
+            self._waiting = reader
+            try:
+                message = await self._wait()
+            finally:
+                self._waiting = None
+        self._pending = message
+        return message
+
+    def _take(self) -> Message | None:
+        position = self._next
+        if self._transient and self._transient[0][0] < position:
+            message = self._transient.popleft()[1]
+            self._transient_size -= len(message._frame)
+            self._pending_position = 0
+            return message
+        if not self._cache or position > self._available or not self.usable:
+            return None
+        message = self._cache.popleft()
+        self._cache_size = self._cache_size - len(message._frame) if self._cache else 0
+        self._pending_position = position
+        self._next = position + 1
+        return as_redelivered(message) if position <= self._doubtful else message
+
+    async def _wait(self) -> Message:
+        self._on_idle()  # the consumer's answers need not wait for the loop's next turn
+        if self._streak > _TURN:
+            await asyncio.sleep(0)
+        self._streak = 0
+        while (message := self._take()) is None:
+            if self.usable and self._next <= self._available:
+                await self._load()
+            elif self.ended and not (self.usable and self._awaiting_store()):
+                raise self.failure or StopAsyncIteration
+            else:
+                await self._changed.wait()
+        return message
+
+    def _awaiting_store(self) -> bool:
+        return bool(self._unsure) and self._unsure[0].mark != float("inf")
+
+    async def _load(self) -> None:
+        try:
+            records = await self._store.read_received(self._next - 1, _PAGE)
+        except StoreError:
+            if self.usable:
+                raise
+            return  # the store is being opened again, and `restore` will wake us
+        if not self.usable or self._cache:
+            return
+        if not records or records[0].number != self._next:
+            raise StoreError(f"the store has lost the message at position {self._next}")
+        self._cache += (self._parse(record.frame) for record in records)
+        self._cache_size = sum(len(record.frame) for record in records)
+
+
+class Reader:
+    """One `async for` over a session. Asking for a message acknowledges the one before."""
+
+    def __init__(self, inbox: Inbox) -> None:
+        self._inbox = inbox
+        self.started = False
+
+    def __aiter__(self) -> Reader:
+        return self
+
+    def __anext__(self) -> Coroutine[Any, Any, Message]:
+        return self._inbox.next(self)

@@ -1,0 +1,180 @@
+"""What waits to be written on one connection.
+
+Frames leave in the order they were added, and none leaves before the store has made its number
+durable. Those added in one turn of the loop share a write.
+"""
+
+from __future__ import annotations
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+
+from fixengine.aio.link import Link
+from fixengine.aio.signal import Signal
+from fixengine.errors import StoreError
+from fixengine.session.limits import Limits
+from fixengine.store import Store
+
+_HIGH_WATER = 256 * 1024  # senders wait while more than this is unwritten
+
+Pages = AsyncIterator[list[bytes]]
+
+
+class Outbox:
+    def __init__(
+        self,
+        link: Link,
+        store: Store,
+        limits: Limits,
+        write_timeout: float,
+        *,
+        changed: Signal,
+        on_written: Callable[[list[bytes]], None],
+        on_fault: Callable[[str], None],
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._link = link
+        self._transport = link.transport
+        self._store = store
+        self._limits = limits
+        self._write_timeout = write_timeout
+        self._changed = changed
+        self._on_written = on_written
+        self._on_fault = on_fault
+        self._high_water = min(_HIGH_WATER, limits.write_size // 4)
+        self._batch: list[bytes] = []
+        # Batches with the store mark that each waits for, and resends waiting their turn.
+        self._backlog: deque[tuple[int, list[bytes] | Pages]] = deque()
+        self._size = 0  # of the batch and the backlog
+        self._resends = 0
+        self._resending: asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._paused = False
+        self._closing = False
+        self._closed = False
+        link.on_pressure = self._on_pressure
+        self._transport.set_write_buffer_limits(self._high_water)
+
+    @property
+    def full(self) -> bool:
+        """Whether a sender should wait. An order must not go stale behind a resend."""
+        return self._paused or self._resends > 0 or self._size > self._high_water
+
+    @property
+    def empty(self) -> bool:
+        return self._closed or not (self._size or self._resends)
+
+    def add(self, frame: bytes) -> None:
+        if not self._batch:
+            self._loop.call_soon(self.flush)
+        self._batch.append(frame)
+        self._size += len(frame)
+
+    def resend(self, pages: Pages) -> None:
+        if self._resends >= self._limits.resend_requests:
+            self._on_fault(f"over {self._limits.resend_requests} ResendRequests are waiting")
+            return
+        self._seal_batch()
+        self._backlog.append((self._store.appended, pages))
+        self._resends += 1
+
+    def flush(self) -> None:
+        """Write whatever may be written now."""
+        if self._closed:
+            return
+        self._seal_batch()
+        backlog = self._backlog
+        while backlog and self._resending is None and backlog[0][0] <= self._store.durable:
+            item = backlog.popleft()[1]
+            if isinstance(item, list):
+                self._size -= self._write(item)
+            else:
+                self._resending = self._loop.create_task(self._write_pages(item))
+        if self._closed:
+            return
+        most = self._limits.write_size
+        if (
+            backlog or self._paused
+        ) and self._size + self._transport.get_write_buffer_size() > most:
+            self._on_fault(f"over {most} bytes are waiting to be written")
+        if self._closing and not backlog:
+            self._transport.close()
+        self._changed.fire()
+
+    def cancel_resends(self) -> None:
+        if self._resending is not None:
+            self._resending.cancel()
+        self._resending, self._resends = None, 0
+        self._backlog = deque(item for item in self._backlog if isinstance(item[1], list))
+
+    def close(self, timeout: float) -> None:
+        """Write what is left, except resends, and close; abort if that takes over `timeout`."""
+        self._closing = True
+        self.cancel_resends()
+        self._link.on_lost = lambda _: self.abort()
+        self._set_timer(timeout, self.abort)
+        self.flush()
+
+    def abort(self) -> None:
+        if not self._closed:
+            self._closed = True
+            self.cancel_resends()
+            self._backlog.clear()
+            self._batch.clear()
+            if self._timer is not None:
+                self._timer.cancel()
+            if not self._link.lost.is_set():
+                self._transport.abort()
+            self._changed.fire()
+
+    def _seal_batch(self) -> None:
+        if self._batch:
+            self._backlog.append((self._store.appended, self._batch))
+            self._batch = []
+
+    def _write(self, frames: list[bytes]) -> int:
+        data = b"".join(frames)
+        if not self._store.may_transmit():
+            self._on_fault("the store may have another owner")
+            self.abort()
+        elif not self._transport.is_closing():
+            self._transport.write(data)
+            self._on_written(frames)
+        return len(data)
+
+    async def _write_pages(self, pages: Pages) -> None:
+        try:
+            async for frames in pages:
+                if frames:
+                    self._write(frames)
+                await asyncio.sleep(0)  # other sessions run between pages
+                while self._paused:
+                    await self._changed.wait()
+        except StoreError as error:
+            self._on_fault(f"a resend could not be read: {error}")
+        else:
+            self._resending = None
+            self._resends -= 1
+            self.flush()
+
+    def _on_pressure(self, paused: bool) -> None:
+        self._paused = paused
+        if not self._closing and not self._closed:
+            self._watch_reader(None)
+        self._changed.fire()
+
+    def _watch_reader(self, earlier_size: int | None) -> None:
+        size = self._transport.get_write_buffer_size()
+        if not self._paused:
+            if self._timer is not None:
+                self._timer.cancel()
+        elif earlier_size is not None and size >= earlier_size:
+            self._on_fault(f"the counterparty has read nothing for {self._write_timeout:g} s")
+        else:
+            self._set_timer(self._write_timeout, lambda: self._watch_reader(size))
+
+    def _set_timer(self, delay: float, callback: Callable[[], None]) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(delay, callback)

@@ -1,0 +1,144 @@
+"""Hands replies to the requests and subscriptions that await them, as they arrive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fixengine.aio.driver import Driver
+from fixengine.aio.exchange import Exchange, Key, find, key_value
+from fixengine.aio.ids import fresh_id
+from fixengine.codec.message import Message
+from fixengine.errors import FixError
+from fixengine.profile.flows import Flow
+from fixengine.session import events
+
+
+class Router:
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self._by_number: dict[int, Exchange] = {}
+        # MsgType -> reply tags -> their values -> exchanges, so that a hundred streams cost as one.
+        self._index: dict[str, dict[tuple[int, ...], dict[tuple[Any, ...], list[Exchange]]]] = {}
+        self.plain_sends: dict[str, float] = {}  # when each type last went out with no exchange
+        driver.observers.append(self._on_event)
+
+    def choose(
+        self, kind: str, msg_type: str, given: Mapping[Any, Any]
+    ) -> tuple[Flow, dict[Any, Any], Message]:
+        """Return the flow for a request, its fields with the flow's added, and a draft of it."""
+        driver = self._driver
+        profile, tags = driver.setup.profile, driver.setup.config.dictionary.tags
+        supplied = {tags.get(key, key) for key, value in given.items() if value is not None}
+        for flow in profile.flows.values():
+            if flow.kind == kind and flow.request == msg_type:
+                added: dict[int, Any] = {**flow.set}
+                if flow.id is not None:
+                    added[flow.id] = fresh_id(driver.clock())
+                values = {**given, **{t: v for t, v in added.items() if t not in supplied}}
+                draft = driver.wire.draft(msg_type, values, driver.clock())
+                if flow.when is None or flow.when(draft):
+                    return flow, values, draft
+        # If the message is itself at fault, that is the more useful thing to say.
+        if any(flow.request == msg_type and flow.kind == kind for flow in profile.flows.values()):
+            driver.wire.write(msg_type, 1, values, driver.clock())
+        name = driver.wire.draft(msg_type, dict(given), driver.clock()).name
+        raise FixError(
+            f"{profile.name} has no {kind} flow that fits this {name}; "
+            f"`fixengine profile show` lists its flows, and `send` needs none"
+        )
+
+    def add(self, exchange: Exchange, number: int) -> None:
+        exchange.number = number
+        self._by_number[number] = exchange
+        for msg_type, (tags, values) in _routes(exchange):
+            table = self._index.setdefault(msg_type, {}).setdefault(tags, {})
+            table.setdefault(values, []).append(exchange)
+        self._driver.claim = self._route
+
+    def remove(self, exchange: Exchange) -> None:
+        if self._by_number.get(exchange.number) is not exchange:
+            return
+        del self._by_number[exchange.number]
+        for msg_type, (tags, values) in _routes(exchange):
+            table = self._index[msg_type][tags]
+            table[values].remove(exchange)
+            if not table[values]:
+                del table[values]
+        if not self._by_number:
+            self._index.clear()
+            self._driver.claim = None
+
+    def _route(self, message: Message) -> bool:
+        candidates: dict[Exchange, None] = {}
+        for tags, table in self._index.get(message.type, {}).items():
+            for exchange in table.get(tuple([key_value(message, tag) for tag in tags]), ()):
+                candidates[exchange] = None
+        claimed = False
+        suspects = []
+        for exchange in candidates:
+            if not exchange.finished and (found := exchange.reply_for(message)):
+                reply, keyed = found
+                if reply.then == "fail" and not keyed:
+                    suspects.append(exchange)
+                else:
+                    exchange.take(reply, message)
+                    claimed = True
+        if message.type == "j":
+            return self._on_reject(message) or claimed
+        return claimed or self._blame(suspects, message)
+
+    def _on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.RejectReceived) and event.message.type == "3":
+            self._on_reject(event.message)
+        elif isinstance(event, events.Disconnected | events.NumbersReset):
+            for exchange in list(self._by_number.values()):
+                if isinstance(event, events.Disconnected):
+                    exchange.lose(event.reason)
+                    self.remove(exchange)
+                elif exchange.number > 0:  # its number will be used again
+                    del self._by_number[exchange.number]
+                    exchange.number = -id(exchange)
+                    self._by_number[exchange.number] = exchange
+
+    def _on_reject(self, reject: Message) -> bool:
+        number, reference, msg_type = reject.get(45), reject.get(379), reject.get(372)
+        open_ones = [
+            exchange
+            for exchange in self._by_number.values()
+            if not exchange.finished and msg_type in (None, exchange.flow.request)
+        ]
+        if number is not None and number != "0":
+            named = [exchange for exchange in open_ones if str(exchange.number) == number]
+        elif reference is not None:
+            named = [exchange for exchange in open_ones if reference in _ids(exchange)]
+        else:
+            return msg_type is not None and self._blame(open_ones, reject)
+        for exchange in named:
+            exchange.refuse(reject)
+        return bool(named)
+
+    def _blame(self, suspects: list[Exchange], refusal: Message) -> bool:
+        """Fail a request by a refusal that names none, but only if it can be no other's."""
+        unanswered = [exchange for exchange in suspects if not exchange.answered]
+        if len(unanswered) != 1:
+            return False
+        flow = unanswered[0].flow
+        if self._driver.loop.time() - self.plain_sends.get(flow.request, -math.inf) < flow.timeout:
+            return False
+        unanswered[0].refuse(refusal)
+        return True
+
+
+def _routes(exchange: Exchange) -> set[tuple[str, Key]]:
+    return {(reply.msg_type, key) for reply, keys in exchange.keys for key in keys}
+
+
+def _ids(exchange: Exchange) -> Iterator[object]:
+    """The values by which a BusinessMessageReject may name a request."""
+    own = exchange.flow.id or (11 if 11 in exchange.request else None)
+    if own is not None:
+        yield find(exchange.request, own)
+    else:
+        yield from (value for _, (_, values) in _routes(exchange) for value in values)

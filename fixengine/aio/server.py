@@ -1,0 +1,186 @@
+"""The acceptor: admit each Logon to its session, and run a handler for it."""
+
+from __future__ import annotations
+
+import asyncio
+import ssl
+from collections.abc import Collection
+from typing import Any, Self
+
+from fixengine.aio.driver import Driver, wall_clock
+from fixengine.aio.endpoint import Endpoint, Handler
+from fixengine.aio.link import Link
+from fixengine.aio.listener import Listener
+from fixengine.aio.logs import log
+from fixengine.aio.options import ProfileSource, Setup, check_address
+from fixengine.aio.session import Session
+from fixengine.aio.tls import TLS, context_for
+from fixengine.aio.wire import Wire
+from fixengine.codec.display import quoted
+from fixengine.errors import FixError, LogonRefused, NotConnected, SettingsError, StoreError
+from fixengine.session import admin
+
+_GRACE = 0.25  # seconds for a handler to finish after its connection, before it is cancelled
+
+
+def serve(
+    handler: Handler,
+    profile: ProfileSource,
+    *,
+    host: str = "127.0.0.1",
+    port: int = 0,
+    sender: str | None = None,
+    target: str | Collection[str] | None = None,
+    tls: TLS | ssl.SSLContext | None = None,
+    **options: Any,
+) -> Server:
+    """Return an acceptor, which listens while it is entered with `async with`.
+
+    `await handler(session)` runs after each Logon, and the client is logged out when it returns.
+    `sender` is our CompID and `target` the clients'; None admits any. The other keywords are
+    listed in docs/api.md. Raises SettingsError or ProfileError.
+    """
+    check_address(host, port, lowest_port=0)
+    endpoint = Endpoint(handler, profile, sender, target, options)
+    return Server(endpoint, host, port, context_for(tls, server=True))
+
+
+class _Seat:
+    """One client's session, which outlasts its connections."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.driver = Driver(setup)
+        self.session = Session(self.driver)
+        self.lock = asyncio.Lock()
+        self.handler: asyncio.Task[None] | None = None
+
+    async def stop_handler(self) -> None:
+        if self.handler is not None and not self.handler.done():
+            await asyncio.wait([self.handler], timeout=_GRACE)
+            self.handler.cancel()
+            await asyncio.wait([self.handler])
+
+
+class Server:
+    """Leaving it logs every client out and closes their stores. `serve` makes these."""
+
+    def __init__(
+        self, first: Endpoint, host: str, port: int, context: ssl.SSLContext | None
+    ) -> None:
+        self.host = host
+        self.port = port  # the real one, once entered
+        self._endpoints = [first]
+        self._limits = first.options.limits
+        self._listener = Listener(self._admit, self._limits, first.options.logon_timeout, context)
+        self._seats: dict[tuple[Endpoint, str, str], _Seat] = {}
+
+    def add(
+        self,
+        handler: Handler,
+        profile: ProfileSource,
+        *,
+        sender: str | None = None,
+        target: str | Collection[str] | None = None,
+        **options: Any,
+    ) -> None:
+        """Accept another kind of session on this port. The first that fits a Logon takes it."""
+        self._endpoints.append(Endpoint(handler, profile, sender, target, options))
+
+    @property
+    def sessions(self) -> list[Session]:
+        """Every session opened so far, logged on or not."""
+        return [seat.session for seat in self._seats.values()]
+
+    async def session(self, target: str, *, sender: str | None = None) -> Session:
+        """Open a client's session without waiting for it, as for `queue_while_away`."""
+        for endpoint in self._endpoints:
+            ours = sender or endpoint.sender
+            known = endpoint.targets is None or target in endpoint.targets
+            if known and ours is not None and endpoint.sender in (None, ours):
+                seat = self._seat(endpoint, endpoint.setup.between(ours, target))
+                async with seat.lock:
+                    if not seat.driver.connected:
+                        await seat.driver.open()
+                return seat.session
+        raise SettingsError(f"this server has no session for target {target!r}")
+
+    async def __aenter__(self) -> Self:
+        self.port = await self._listener.start(self.host, self.port)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._listener.close()
+        await asyncio.gather(*map(_close, self._seats.values()))
+
+    def _seat(self, endpoint: Endpoint, setup: Setup) -> _Seat:
+        key = (endpoint, setup.config.sender, setup.config.target)
+        if key not in self._seats:
+            if len(self._seats) >= self._limits.sessions:
+                raise FixError(f"the server has its limit of {self._limits.sessions} sessions")
+            self._seats[key] = _Seat(setup)
+        return self._seats[key]
+
+    async def _admit(self, link: Link, frame: bytes) -> str | None:
+        for endpoint in self._endpoints:
+            logon = endpoint.read(frame)
+            if endpoint.fits(logon):
+                break
+        else:
+            ids = f"{quoted(logon.get(49, ''))} to {quoted(logon.get(56, ''))}"
+            return f"there is no {quoted(logon[8])} session from {ids}"
+        setup = endpoint.setup.between(logon[56], logon[49])
+        who = quoted(logon[49])
+        if fault := endpoint.fault(logon, setup):
+            return f"{who}: {fault}"
+        try:
+            await endpoint.authenticate(logon)
+        except LogonRefused as refusal:
+            if str(refusal) and not link.transport.is_closing():
+                # Number 1, since a stranger may neither use nor learn the session's own.
+                fields = {58: admin.plain(str(refusal))}
+                link.transport.write(Wire(setup).write_admin("5", 1, fields, wall_clock(setup)()))
+            return f"{who} failed authentication"
+
+        try:
+            seat = self._seat(endpoint, setup)
+        except FixError as error:
+            return f"{who}: {error}"
+        driver = seat.driver
+        async with seat.lock:
+            if driver.connected:
+                return f"{who} is already logged on"
+            await seat.stop_handler()
+            try:
+                await driver.open()
+            except StoreError as error:
+                return f"{who}: {error}"
+            if link.transport.is_closing():
+                return f"{who} hung up during its Logon"
+            logons = driver.events.counts["logon"]
+            driver.inbox.ended = False
+            link.transport.resume_reading()
+            driver.attach(link)
+            if driver.events.counts["logon"] > logons:
+                seat.handler = asyncio.create_task(_handle(endpoint.handler, seat))
+        return None
+
+
+async def _handle(handler: Handler, seat: _Seat) -> None:
+    text = None
+    try:
+        await handler(seat.session)
+    except Exception as error:
+        if not isinstance(error, NotConnected) or seat.session.ready:
+            log("error", "handler_failed", session=seat.driver.id, exc_info=error)
+            text = "internal error"
+    await seat.driver.logout(text)
+
+
+async def _close(seat: _Seat) -> None:
+    try:
+        await seat.driver.logout("the server is shutting down")
+        await seat.stop_handler()
+    finally:
+        if seat.handler is not None:
+            seat.handler.cancel()
+        await seat.driver.close()

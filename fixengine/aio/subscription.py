@@ -1,0 +1,187 @@
+"""`Session.subscribe`: a stream of replies that outlives reconnects."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, Self
+
+from fixengine.aio.driver import Driver
+from fixengine.aio.errors import OutcomeUnknown
+from fixengine.aio.exchange import Exchange, find
+from fixengine.aio.ids import fresh_id
+from fixengine.aio.router import Router
+from fixengine.aio.sender import Sender
+from fixengine.aio.signal import Signal
+from fixengine.codec.dictionary import Layout
+from fixengine.codec.message import Message
+from fixengine.errors import FixError, NotConnected, StoreError
+from fixengine.session import events
+from fixengine.session.machine import State
+
+
+class Subscription:
+    """Entering sends the request, iterating yields its replies, and leaving unsubscribes.
+
+    Iteration raises RequestRejected if the venue refuses, and OutcomeUnknown if the first reply
+    does not come in time, or if the link drops under a flow that cannot be renewed.
+    """
+
+    def __init__(
+        self,
+        driver: Driver,
+        sender: Sender,
+        router: Router,
+        msg_type: str,
+        given: Mapping[Any, Any],
+        timeout: float | None,
+    ) -> None:
+        self._driver = driver
+        self._sender = sender
+        self._router = router
+        self._msg_type = msg_type
+        self._given = given
+        self._timeout = timeout
+        self._exchange: Exchange | None = None
+        self._queue: deque[tuple[int, Message]] = deque()  # each with its generation
+        self._size = 0
+        self._generation = 0  # rises at each break in the stream
+        self._read_generation = -1
+        self._changed = Signal()
+        self._renewal: asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._ended = False
+        self._error: FixError | None = None
+
+    @property
+    def stale(self) -> bool:
+        """True from a disconnect or overflow until the first renewed message has been read."""
+        return self._read_generation != self._generation
+
+    async def __aenter__(self) -> Self:
+        exchange = await self._start(self._given)
+        if self._timeout is not None or not exchange.flow.may_be_empty:
+            timeout = exchange.flow.timeout if self._timeout is None else self._timeout
+            error = OutcomeUnknown(f"no reply to {exchange.request.name} came in {timeout:g} s")
+            self._timer = self._driver.loop.call_later(timeout, self._end, error)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._end(None)
+        if self._renewal is not None:
+            self._renewal.cancel()
+        await self._stop()
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Message:
+        while not self._queue:
+            if self._ended:
+                raise self._error or StopAsyncIteration
+            if self._exchange is None and self._renewal is None:
+                raise FixError("a subscription must be entered first, with `async with`")
+            self._driver.flush()
+            await self._changed.wait()
+        self._read_generation, message = self._queue.popleft()
+        self._size -= len(message._frame)
+        return message
+
+    async def _start(self, given: Mapping[Any, Any]) -> Exchange:
+        flow, values, draft = self._router.choose("subscription", self._msg_type, given)
+        await self._sender.wait_for_room()
+        number = self._driver.commit(self._msg_type, values)
+        self._exchange = Exchange(flow, draft, self._on_change)
+        self._router.add(self._exchange, number)
+        return self._exchange
+
+    async def _stop(self) -> None:
+        exchange, self._exchange = self._exchange, None
+        if exchange is None:
+            return
+        self._router.remove(exchange)
+        ending = exchange.flow.unsubscribe
+        if ending is None or exchange.finished:
+            return
+        request = exchange.request
+        values = body = request.to_dict()
+        if ending.copy is not None:
+            values = {t: body.get(ours) or find(request, ours) for t, ours in ending.copy.items()}
+        if ending.msg_type != request.type:
+            values = _within(
+                values, self._driver.setup.config.dictionary.messages[ending.msg_type].layout
+            )
+        values |= ending.set
+        if ending.id is not None:
+            values[ending.id] = fresh_id(self._driver.clock())
+        with contextlib.suppress(NotConnected):
+            await self._sender.wait_for_room()
+            self._driver.commit(ending.msg_type, values)
+
+    def _on_change(self, message: Message | None) -> None:
+        exchange = self._exchange
+        assert exchange is not None
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+        if self._ended:
+            return
+        if message is not None:
+            self._receive(message)
+        elif isinstance(exchange.error, OutcomeUnknown) and exchange.flow.renew:
+            self._break(self._given)
+        else:
+            self._end(exchange.error)
+
+    def _receive(self, message: Message) -> None:
+        assert self._exchange is not None
+        limits = self._driver.setup.config.limits
+        if len(self._queue) < limits.inbox and self._size < limits.inbox_size:
+            self._queue.append((self._generation, message))
+            self._size += len(message._frame)
+            self._changed.fire()
+            return
+        self._driver.emit(events.Overflow(len(self._queue) + 1))
+        self._queue.clear()
+        self._size = 0
+        # A new id keeps what is still in flight out of the renewed stream.
+        old, tags = self._exchange.flow.id, self._driver.setup.config.dictionary.tags
+        self._router.remove(self._exchange)
+        self._break({key: v for key, v in self._given.items() if tags.get(key, key) != old})
+
+    def _break(self, given: Mapping[Any, Any]) -> None:
+        self._generation += 1
+        self._renewal = self._driver.loop.create_task(self._renew(given))
+
+    async def _renew(self, given: Mapping[Any, Any]) -> None:
+        driver = self._driver
+        try:
+            await self._stop()
+            while not driver.inbox.ended:
+                if driver.machine.state is State.ACTIVE:
+                    with contextlib.suppress(NotConnected, StoreError):
+                        await self._start(given)
+                        return
+                await driver.changed.wait()
+            self._end(driver.inbox.failure)
+        except FixError as error:
+            self._end(error)
+
+    def _end(self, error: FixError | None) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        if not self._ended:
+            self._ended, self._error = True, error
+            self._generation += error is not None
+            self._changed.fire()
+
+
+def _within(values: Mapping[int, Any], layout: Layout) -> dict[int, Any]:
+    """Keep the fields, at any depth, that another message has a place for."""
+    kept = {tag: value for tag, value in values.items() if tag in layout.members}
+    for tag, value in kept.items():
+        if (group := layout.members[tag].group) and isinstance(value, list):
+            kept[tag] = [_within(entry, group) for entry in value]
+    return kept

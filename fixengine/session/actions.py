@@ -1,0 +1,46 @@
+"""What the state machine asks of its driver, in the order it must be done."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fixengine.codec.message import Message
+from fixengine.errors import SessionFailed
+from fixengine.session.events import Event
+
+
+@dataclass(frozen=True, slots=True)
+class Transmit:
+    """Use up `number` in the store, then write this session-level frame."""
+
+    number: int
+    frame: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Resend:
+    """Replay or gap-fill these numbers, before anything that follows."""
+
+    begin: int
+    end: int
+
+
+@dataclass(frozen=True, slots=True)
+class Reset:
+    """Start both stored numbers from 1. Until now, `next_in` was expected."""
+
+    next_in: int
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    """End the connection. `failure` means that another try would do no good."""
+
+    reason: str
+    flush: bool = True
+    clean: bool = False
+    failure: SessionFailed | None = None
+
+
+# A message is an application message, to be stored and handed to the consumer.
+Action = Message | Transmit | Resend | Reset | Close | Event
