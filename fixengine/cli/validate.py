@@ -10,6 +10,7 @@ import click
 from fixengine.cli._logs.console import open_console
 from fixengine.cli._logs.reader import Logged
 from fixengine.cli._logs.source import name_of
+from fixengine.cli._logs.tables import problems_as_json
 from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.cli._logs.wire import is_excusable
 from fixengine.codec.dictionary import Origin
@@ -65,15 +66,11 @@ def command(
 
 
 def _json(logged: Logged, problems: list[Problem], source: str | None) -> str:
-    verdict = {
-        "line": logged.line,
-        "valid": not problems,
-        "problems": [{"tag": problem.tag, "text": problem.text} for problem in problems],
-    }
+    verdict = {"line": logged.line, "valid": not problems, "problems": problems_as_json(problems)}
     return json.dumps({**verdict, "file": source} if source else verdict)
 
 
 def _text(logged: Logged, problems: list[Problem], source: str | None) -> str:
-    place = f"{source}:{logged.line}" if source else f"line {logged.line}"
-    heading = f"{place}: {logged.name or 'message'} is {'invalid' if problems else 'valid'}"
+    verdict = "invalid" if problems else "valid"
+    heading = f"{logged.place(source)}: {logged.name or 'message'} is {verdict}"
     return "\n  ".join(map(printable, [heading, *map(str, problems)]))

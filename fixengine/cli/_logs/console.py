@@ -13,9 +13,11 @@ import click
 from fixengine.cli._logs.reader import Logged, read_log
 from fixengine.cli._logs.source import STDIN, LogError
 from fixengine.cli._logs.vocabulary import Vocabularies
+from fixengine.cli._logs.wire import HEADLESS, TRUNCATED
 from fixengine.codec.display import printable
 
 BIG_FILE_BYTES = 16 * 1024 * 1024
+_BATCH_SIZE = 256 * 1024
 _CLOSED_PIPE = 141  # as if by SIGPIPE
 _UNREADABLE = 2
 
@@ -25,13 +27,21 @@ class Console:
 
     def __init__(self) -> None:
         self._lines: list[str] = []
-        self.write = self._lines.append
+        self._size = 0
         self.failed = False
+        self.cut_short = 0  # messages that have lost their start or end
+
+    def write(self, line: str) -> None:
+        self._lines.append(line)
+        self._size += len(line)
+        if self._size > _BATCH_SIZE:
+            self.flush()
 
     def flush(self) -> None:
         if self._lines:
             text = "\n".join(self._lines)
             self._lines.clear()
+            self._size = 0
             sys.stdout.write(text + "\n")
             sys.stdout.flush()
 
@@ -54,6 +64,8 @@ class Console:
             for path in paths or [STDIN]:
                 try:
                     for logged in read_log(path, vocabularies, on_read):
+                        if logged.framing:
+                            self.cut_short += not {TRUNCATED, HEADLESS}.isdisjoint(logged.framing)
                         yield path, logged
                 except LogError as error:
                     self.failed = True

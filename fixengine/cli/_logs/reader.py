@@ -34,6 +34,9 @@ class Logged:
     def name(self) -> str:
         return self.vocabulary.message_name(self.type)
 
+    def place(self, source: str | None) -> str:
+        return f"{source}:{self.line}" if source else f"line {self.line}"
+
     def fields(self) -> tuple[list[tuple[int, str]], list[Problem]]:
         """Return the fields as they may be shown, and what is wrong with framing or tags."""
         vocabulary = self.vocabulary

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
+from typing import NamedTuple
 
 from fixengine.cli._logs.wire import BLANK, framing_problems, has_right_length, is_intact, recover
 from fixengine.codec.framing import MAX_MESSAGE_SIZE
@@ -29,7 +30,12 @@ _FRAGMENT = re.compile(
     rf"|\b8=(?:F|FI|FIX[A-Z0-9.]*|)(?=[ \t]*$|{_BEGIN})|\b{_BEGIN}[^=]{{0,12}}9=[0-9]",
     re.ASCII,
 )
-_FIRST_FIELD = re.compile(r"\b[0-9]{1,9}=", re.ASCII)
+# Any other opening may be the end of a longer tag, and so a secret that would go unmasked.
+_FIRST_FIELD = re.compile(
+    rf"\b(?:8=(?:FIX|[^=]{{0,20}}9=[0-9])|9=[^=]{{0,20}}35=|35=)"
+    rf"|(?:{_DELIMITER}){_PAD}(?P<field>)[0-9]+=",
+    re.ASCII,
+)
 _LINE = re.compile(r"[^\r\n]+")
 _LINE_END = re.compile(r"[\r\n]")
 _LOOKAHEAD = 128
@@ -39,6 +45,13 @@ _OVERSIZED = Problem(
 )
 
 Found = tuple[int, str, Sequence[Problem]]  # line, wire text, faults of framing
+_Read = tuple[int, str, Sequence[Problem]]  # the same, with its end in the log for its line
+
+
+class _Extent(NamedTuple):
+    line_end: int  # where the message ends if it keeps to its line
+    end: int  # and if it does not
+    has_data: bool
 
 
 @cache
@@ -46,7 +59,7 @@ def _landmarks(delimiter: str) -> re.Pattern[str]:
     """What may end a message, and what may be the length of a data field that hides such an end."""
     gap = rf"{re.escape(delimiter)}(?:[\r\n]|{BLANK}){{0,32}}"
     return re.compile(
-        rf"(?P<trailer>{gap}10 ?= ?(?:[0-9]{{3}}(?=8=FIX|[^0-9]|\Z)|[0-9A-Za-z]*+))"
+        rf"(?P<trailer>{gap}10 ?= ?(?:[0-9]{{0,3}}(?=8=FIX)|[0-9]{{3}}(?![0-9])|[0-9A-Za-z]*+))"
         rf"(?!{_PAD}{re.escape(delimiter)}[0-9]+=(?!F|\s|\Z))"
         rf"|(?P<start>{_BEGIN}{_PAD}{gap}(?:9|35)=)"
         rf"|{gap}(?P<length_tag>[0-9]{{1,9}})=(?P<size>[0-9]{{1,7}})"
@@ -91,32 +104,32 @@ class Scanner:
         self._line += text.count(newline, at, begin)
         self._held = text[begin:]
 
-    def _damaged(
-        self, text: str, start: re.Match[str], last: bool
-    ) -> tuple[int, str, Sequence[Problem]] | None:
+    def _damaged(self, text: str, start: re.Match[str], last: bool) -> _Read | None:
         """Read a message that is not plainly intact. Returns None if more text is needed."""
         begin, delimiter, padded = start.start(), start["delimiter"], start["padded"]
         limit = begin + MAX_MESSAGE_SIZE
         oversized = len(text) > limit
-        ends = self._ends(text, start, limit, last or oversized)
-        if ends is None:
+        # The rest may yet prove it intact. A whole line is not kept waiting: it may be live.
+        awaited = len(text) - start.end() < int(start["length"] or 0) + _LOOKAHEAD < _LONGEST_PREFIX
+        if awaited and not last and not text.endswith("\n"):
             return None
-        line_end, end = ends
-        wire_text = recover(text[begin:end], delimiter, padded)
+        extent = self._extent(text, start, limit, last or oversized)
+        if extent is None:
+            return None
+        line_end, end, has_data = extent
+        if oversized and line_end == limit:
+            opening = recover(text[begin : begin + _LOOKAHEAD], delimiter, padded)
+            return limit, opening[: opening.rfind(SOH, 0, -1) + 1] or opening, [_OVERSIZED]
+        wire_text = recover(text[begin:end], delimiter, padded, has_data=has_data)
         if line_end < end and not has_right_length(wire_text):
             end = line_end  # only BodyLength can vouch for a message that runs over lines
-            wire_text = recover(text[begin:end], delimiter, padded)
-        if oversized and end == limit:
-            return end, wire_text[: wire_text.rfind(SOH, 0, 1024) + 1], [_OVERSIZED]
+            wire_text = recover(text[begin:end], delimiter, padded, has_data=has_data)
         return end, wire_text, framing_problems(wire_text)
 
-    def _ends(
-        self, text: str, start: re.Match[str], limit: int, last: bool
-    ) -> tuple[int, int] | None:
-        """Where the message ends if it keeps to its line, and where if it does not."""
+    def _extent(self, text: str, start: re.Match[str], limit: int, last: bool) -> _Extent | None:
         delimiter = start["delimiter"]
         data_tags = self._data_tags_of(text[start.start() + 2 : start.start("padded")])
-        at, line_end = start.start("delimiter"), limit
+        at, line_end, has_data = start.start("delimiter"), limit, False
         while True:
             mark = _landmarks(delimiter).search(text, at, limit)
             end = min(len(text), limit) if mark is None else mark.end()
@@ -129,14 +142,17 @@ class Scanner:
                 if not (settled or last):
                     return None
                 line_end = min(line_end, end)
-                return line_end, end if mark and mark["trailer"] else line_end
+                return _Extent(line_end, end if mark and mark["trailer"] else line_end, has_data)
             at = end
-            if data_tags.get(int(mark["tag"])) == int(mark["length_tag"]):
-                data_end = _skip_data(text, mark.end("tag") + 1, int(mark["size"]), delimiter)
-                if data_end + _LOOKAHEAD > len(text) and not last and text[data_end:][-1:] != "\n":
+            if data_tags.get(int(mark["tag"])) != int(mark["length_tag"]):
+                continue
+            for spelling in (start["padded"], delimiter):
+                data_end = _skip_data(text, mark.end("tag") + 1, int(mark["size"]), spelling)
+                if data_end + len(spelling) > len(text) and not last:
                     return None
-                if data_end < limit and text.startswith((delimiter, start["padded"]), data_end):
-                    at = data_end
+                if data_end < limit and text.startswith(spelling, data_end):
+                    at, has_data = data_end, True
+                    break
 
     def _fragments(self, gap: str) -> Iterator[Found]:
         """Report what is left of messages whose start is lost or unreadable."""
@@ -149,12 +165,12 @@ class Scanner:
             counted = line.start()
             delimiter = sign["delimiter"] or sign["after_type"] or SOH
             first = _FIRST_FIELD.search(line[0])
-            logged = line[0][first.start() if first else sign.start() :]
-            text = recover(logged, delimiter, sign["padded"] or delimiter)
+            begin = sign.start() if first is None else max(first.start(), first.start("field"))
+            text = recover(line[0][begin:], delimiter, sign["padded"] or delimiter)
             yield number, text, framing_problems(text)
 
 
-def _intact(text: str, start: re.Match[str]) -> tuple[int, str, Sequence[Problem]] | None:
+def _intact(text: str, start: re.Match[str]) -> _Read | None:
     """The usual case: only the delimiter differs from the wire, and the numbers are right."""
     padded, length = start.group("padded", "length")
     if length is None or int(length) > MAX_MESSAGE_SIZE:
@@ -163,10 +179,8 @@ def _intact(text: str, start: re.Match[str]) -> tuple[int, str, Sequence[Problem
     end = text.find(padded + "10=", body + size, body + (size + 2) * len(padded) + 3)
     end += len(padded) + len("10=000")
     wire_text = text[start.start() : end].replace(padded, SOH) + SOH
-    # The next character must be in sight, or this might be the start of a longer CheckSum.
-    if end > body and "0" <= text[end : end + 1] <= "9":
-        return None
-    if not body < end < len(text) or not is_intact(wire_text):
+    # The next character must be in sight, or these digits might run on into something else.
+    if not body < end < len(text) or text[end] in "0123456789=" or not is_intact(wire_text):
         return None
     return end, wire_text, ()
 

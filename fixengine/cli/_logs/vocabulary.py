@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 from fixengine.codec.dictionary import Dictionary, Origin
 from fixengine.codec.parser import Parser, reading_of
@@ -14,6 +15,7 @@ from fixengine.profile.loading import STANDARD, standard_name
 _BY_APPL_VER_ID = dict(zip("23456789", STANDARD, strict=True))
 _NEWEST = STANDARD[-1]
 _MOST_SESSIONS = 4096
+_PLAIN = re.compile(r"(?:[1-9][0-9]{0,8}+=[ !#-<>-\[\]-~]*+\x01)+").fullmatch
 
 
 class Vocabulary:
@@ -31,6 +33,12 @@ class Vocabulary:
         choice = "|".join(map(str, sorted(self.secret_tags)))
         # A delimiter may be spelt with digits, as in \x01, so those may come before the tag.
         self._quoted_secret = re.compile(rf"(?:(?<![0-9])|(?<=01))((?:{choice}) ?=)[^\x01]*")
+        special = "|".join(map(str, sorted({*self.secret_tags, *dictionary.data_tags, 96})))
+        self._special = re.compile(rf"\x01(?:{special})=").search
+
+    def is_plain(self, text: str) -> bool:
+        """Whether wire text has only tags and unremarkable ASCII: nothing to mask or escape."""
+        return _PLAIN(text) is not None and self._special(text) is None
 
     def message_name(self, msg_type: str) -> str:
         definition = self.dictionary.messages.get(msg_type)
@@ -73,6 +81,13 @@ class Vocabularies:
             name = standard_name(opening[2:-1])
             name = name if name in STANDARD else _NEWEST
             self._latest = opening, name
+        return self._named(name)
+
+    def candidates(self) -> Iterator[Vocabulary]:
+        """Every one that `choose` might give, the quickest to load first."""
+        return iter([self.fixed]) if self.fixed else map(self._named, STANDARD)
+
+    def _named(self, name: str) -> Vocabulary:
         if name not in self._standard:
             self._standard[name] = Vocabulary(load_profile(name).dictionary("venue", either=True))
         return self._standard[name]

@@ -77,13 +77,15 @@ def is_excusable(problem: Problem) -> bool:
     return problem.reason is RejectReason.VALUE_INCORRECT or problem in (NO_LENGTH, NO_CHECKSUM)
 
 
-def recover(logged: str, delimiter: str, padded: str) -> str:
+def recover(logged: str, delimiter: str, padded: str, *, has_data: bool = False) -> str:
     """Return the likeliest wire text. `padded` is the first delimiter with its blanks."""
     readings = []
     for reading in _readings(logged, delimiter, padded):
         if is_intact(reading):
             return reading
         readings.append(reading)
+    if has_data:  # tidying would change it
+        return _joined(logged.removesuffix(padded).split(padded), delimiter, ())
     return next(filter(has_right_length, readings), readings[0])
 
 

@@ -1,0 +1,83 @@
+"""Picks messages by type and by field. Names are looked up in each message's own dictionary."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache
+
+from fixengine.cli._logs.reader import Logged
+from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
+from fixengine.codec.dictionary import Dictionary
+from fixengine.codec.tokens import whole_number
+from fixengine.errors import SettingsError
+from fixengine.profile.source import suggestion
+
+Filter = Callable[[Logged], bool]
+_LONGEST_MSG_TYPE = 4  # shorter than any standard name but News
+
+
+def by_type(names: Sequence[str], vocabularies: Vocabularies) -> Filter:
+    for name in names:
+        if len(name) > _LONGEST_MSG_TYPE:
+            _check(name, "message", vocabularies, lambda d: {*d.msg_types, *d.messages})
+
+    @cache
+    def wanted(vocabulary: Vocabulary) -> set[str]:
+        return {vocabulary.dictionary.msg_types.get(name, name) for name in names}
+
+    return lambda logged: logged.type in wanted(logged.vocabulary)
+
+
+def by_field(condition: str, vocabularies: Vocabularies) -> Filter:
+    """`FIELD` is there, or `FIELD=VALUE`, at any depth. The value may be given by its label."""
+    name, equals, value = (part.strip() for part in condition.partition("="))
+    check_field(name, vocabularies)
+
+    def holds(logged: Logged) -> bool:
+        dictionary = logged.vocabulary.dictionary
+        tag = tag_of(name, dictionary)
+        if tag is None or f"{tag}=" not in logged.text:
+            return False
+        labels = dictionary.fields[tag].domain.values if tag in dictionary.fields else {}
+        return any(
+            not equals or text == value or (text in labels and _same_label(labels[text], value))
+            for found, text in logged.fields()[0]
+            if found == tag
+        )
+
+    return holds
+
+
+def tag_of(name: str, dictionary: Dictionary) -> int | None:
+    return whole_number(name) or dictionary.tags.get(name)
+
+
+def check_field(name: str, vocabularies: Vocabularies) -> None:
+    if not whole_number(name):
+        _check(name, "field", vocabularies, lambda dictionary: dictionary.tags)
+
+
+def split_list(options: Sequence[str]) -> list[str]:
+    """The items of an option that may be repeated, or may list them with commas."""
+    items: Iterator[str] = (item.strip() for option in options for item in option.split(","))
+    return [item for item in items if item]
+
+
+def _same_label(label: str, given: str) -> bool:
+    return bool(label) and label.replace("_", "").lower() == given.replace("_", "").lower()
+
+
+def _check(
+    name: str,
+    kind: str,
+    vocabularies: Vocabularies,
+    names_in: Callable[[Dictionary], Collection[str]],
+) -> None:
+    """A misspelt name would match nothing, which looks like an answer."""
+    known: set[str] = set()
+    for vocabulary in vocabularies.candidates():
+        known.update(names_in(vocabulary.dictionary))
+        if name in known:
+            return
+    owner = vocabularies.fixed.dictionary.name if vocabularies.fixed else "standard FIX"
+    raise SettingsError(f"{name!r} is not a {kind} of {owner}{suggestion(name, known)}")
