@@ -562,6 +562,7 @@ messages:
         patch:
           MaturityDate:
             required: false
+            repeats: true
             note: "May come twice: for the settlement cycle, then for the instrument."
       NoMDEntries:
         fields:
