@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from fixengine.cli import _codegen
 from fixengine.codec.dictionary import Origin
 from fixengine.codec.display import printable
 from fixengine.errors import ProfileError
@@ -28,7 +29,10 @@ _force = click.option("--force", is_flag=True, help="Overwrite a file that exist
 
 @click.group()
 def command() -> None:
-    """List, show, check, import and export profiles."""
+    """List, show, check, import and export profiles, or generate code from one."""
+
+
+command.add_command(_codegen.command)
 
 
 @command.command("list")

@@ -42,8 +42,18 @@ class Catalog:
         return cls(**json.loads(path.read_bytes()))
 
     def envelope(self) -> Catalog:
-        """This dictionary without its messages."""
-        return replace(self, messages={})
+        """Only the header and trailer, and their fields."""
+        builder = _Builder(self)
+        tags = set(map(str, builder.header.deep_tags | builder.trailer.deep_tags))
+        used = {item.strip("<>!") for item in self.header if isinstance(item, str)}
+        return replace(
+            self,
+            messages={},
+            components={name: items for name, items in self.components.items() if name in used},
+            fields={tag: field for tag, field in self.fields.items() if tag in tags},
+            values={tag: labels for tag, labels in self.values.items() if tag in tags},
+            lengths={tag: length for tag, length in self.lengths.items() if tag in tags},
+        )
 
     def dump(self) -> str:
         """Write JSON with one definition a line, so that changes show well in a diff."""
@@ -62,45 +72,33 @@ class Catalog:
 
 
 def combine(lower: Catalog, upper: Catalog, version: str) -> Catalog:
-    """Join an application dictionary and a transport one. Where both speak, `upper` wins."""
-    values = {**lower.values}
+    """Join an application dictionary and a transport one. Where both speak, `upper` wins.
+
+    A field that both enumerate takes the values of either, since it serves the messages of both.
+    """
+    values = {tag: labels for tag, labels in lower.values.items() if tag not in upper.fields}
     for tag, labels in upper.values.items():
-        values[tag] = {**labels, **values.get(tag, {})}
+        values[tag] = {**labels, **lower.values.get(tag, {})}
     # Each keeps its own components, since the two may use one name for different things.
-    clashes = {
-        name
-        for name, items in upper.components.items()
-        if lower.components.get(name, items) != items
-    }
+    renamed = {name: f"{name}'" for name in upper.components if name in lower.components}
 
-    def own(items: Items) -> Items:
-        return [
-            own(item)
-            if isinstance(item, list)
-            else item.replace(">", f" of {upper.version}>")
-            if item.strip("<>!") in clashes
-            else item
-            for item in items
-        ]
+    def own(item: Any) -> Any:
+        if isinstance(item, list):
+            return list(map(own, item)) if renamed else item
+        name = item.strip("<>!")
+        return item.replace(name, renamed.get(name, name)) if item.startswith("<") else item
 
-    components = {
-        f"{name} of {upper.version}" if name in clashes else name: own(items) if clashes else items
-        for name, items in upper.components.items()
-    }
-    messages = {
-        msg_type: (name, own(items) if clashes else items)
-        for msg_type, (name, items) in upper.messages.items()
-    }
     return Catalog(
         version,
         own(upper.header) or lower.header,
         own(upper.trailer) or lower.trailer,
-        {**lower.messages, **messages},
-        {**lower.components, **components},
-        {**lower.fields, **upper.fields},
+        lower.messages | {key: (name, own(items)) for key, (name, items) in upper.messages.items()},
+        lower.components | {renamed.get(k, k): own(items) for k, items in upper.components.items()},
+        lower.fields | upper.fields,
         values,
-        [*lower.open, *upper.open],
-        {**lower.lengths, **upper.lengths},
+        lower.open + upper.open,
+        {tag: length for tag, length in lower.lengths.items() if tag not in upper.fields}
+        | upper.lengths,
     )
 
 
@@ -118,6 +116,7 @@ def to_model(name: str, catalog: Catalog, transport_tags: frozenset[int] | None 
         tags={field[0]: int(tag) for tag, field in catalog.fields.items()},
         data_tags={int(tag): length for tag, length in catalog.lengths.items()},
         transport_tags=transport_tags,
+        standard_flows=version not in EARLY,
         headers=dict.fromkeys(ORIGINS, builder.header),
         trailers=dict.fromkeys(ORIGINS, builder.trailer),
         blocks=builder.components,

@@ -10,7 +10,7 @@ from typing import Any
 from fixengine.codec.dictionary import Layout, Origin
 from fixengine.codec.secrets import Secrets
 from fixengine.errors import SettingsError
-from fixengine.profile.flow_reading import When
+from fixengine.profile.flow_reading import When, with_standard_flows
 from fixengine.profile.flows import Flow, Reply
 from fixengine.profile.model import ORIGINS, Outline, Scope, Slot
 from fixengine.profile.names import Names
@@ -22,6 +22,7 @@ from fixengine.profile.wording import Wording, limit_words, listing
 
 WIDTH = 100
 
+_FRAMING_TAGS = (8, 35)  # their values are the profile's version and messages
 _OUTCOMES = {"collect": "collected", "note": "noted", "done": "finishes", "fail": "fails"}
 
 
@@ -35,7 +36,7 @@ class Description:
         session: str | None = None,
         messages: Sequence[str] = (),
     ) -> None:
-        self._profile, self._model = profile, profile.model
+        self._profile, self._model = profile, with_standard_flows(profile.model)
         self._session = session
         self._whole = not messages
         self._origins: Sequence[Origin] = ORIGINS if origin is None else (origin,)
@@ -147,15 +148,17 @@ class Description:
     def _by_side(
         self, title: str, scopes: Mapping[Origin, Scope], outline: Outline | None = None
     ) -> Iterator[str]:
-        sides_by_text: dict[tuple[str, ...], list[str]] = {}
+        sides_by_text: dict[tuple[str, ...], list[Origin]] = {}
         for side, scope in scopes.items():
-            lines = [*_wrapped(outline.note if outline else None, 2), *self._scope(scope, 2)]
-            tolerated = self._model.tolerate.get(side, frozenset())
-            if outline and (tolerated := tolerated | outline.sides[side].tolerate):
-                lines += _wrapped(f"tolerates {', '.join(sorted(tolerated))}", 2, hanging=2)
-            sides_by_text.setdefault(tuple(lines), []).append(side)
+            sides_by_text.setdefault(tuple(self._scope(scope, 2)), []).append(side)
         for text, sides in sides_by_text.items():
-            yield from ("", f"{title}, from the {' and the '.join(sides)}", *text)
+            yield from ("", f"{title}, from the {' and the '.join(sides)}")
+            yield from (*_wrapped(outline.note if outline else None, 2), *text)
+            for side in sides:
+                usual = self._model.tolerate.get(side, frozenset())
+                if outline and (faults := usual | outline.sides[side].tolerate):
+                    words = f"tolerated from the {side}: {', '.join(sorted(faults))}"
+                    yield from _wrapped(words, 2, hanging=2)
 
     def _scope(self, scope: Scope, indent: int) -> Iterator[str]:
         for tag, slot in scope.slots.items():
@@ -176,7 +179,7 @@ class Description:
 
     def _details(self, slot: Slot) -> Iterator[str]:
         domain = slot.domain(self._model.fields[slot.tag])
-        if domain.values:
+        if domain.values and slot.tag not in _FRAMING_TAGS:
             values = [
                 f"{value} = {label}" if label else value for value, label in domain.values.items()
             ]
@@ -188,6 +191,8 @@ class Description:
             yield f"default {slot.auto}"
         if slot.implied is not None:
             yield f"taken as {slot.implied} if absent"
+        if slot.repeats:
+            yield "may repeat"
         if slot.aliases:
             yield f"also read from tag {listing(map(str, slot.aliases))}"
         if slot.group and (openers := slot.group.openers):

@@ -105,4 +105,12 @@ class Dictionaries:
     def _member(self, slot: Slot) -> Member:
         field = self._model.fields[slot.tag]
         group = None if slot.group is None else self._layout(slot.group)
-        return Member(field, slot.domain(field), slot.required, group, slot.default, slot.auto)
+        return Member(
+            field,
+            slot.domain(field),
+            slot.required,
+            group,
+            default=slot.default,
+            auto=slot.auto,
+            repeats=slot.repeats,
+        )

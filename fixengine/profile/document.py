@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from fixengine.profile.source import Place, Text, read_text
 MAX_DEPTH = 64
 MAX_NODES = 1_000_000  # with aliases spelled out
 
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_PASTED_BLANKS = re.compile("(?:^|(?<=:))[ \xa0]*\xa0", re.MULTILINE)
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -27,7 +30,7 @@ Node = Text | Series | Table
 
 
 def read_document(path: Path) -> Node:
-    text = read_text(path)
+    text = _PASTED_BLANKS.sub(lambda blanks: " " * len(blanks[0]), read_text(path))
     try:
         return _Reader(str(path), text).read()
     except yaml.MarkedYAMLError as error:

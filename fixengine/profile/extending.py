@@ -54,6 +54,7 @@ def extend(base: Model, spec: ProfileSpec, file_stem: str) -> Model:
         timestamp_digits=base.timestamp_digits if digits is None else int(digits),
         custom_tags=base.custom_tags if spec.custom_tags is None else spec.custom_tags,
         tolerate={**base.tolerate, **tolerate},
+        standard_flows=base.standard_flows and spec.keep is None,
         sections=merge_sections(base.sections, spec.written),
     )
     model = name_sessions(read_fields(model, spec.fields), spec.sessions)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, cast
 
 import msgspec
 
 from fixengine.codec.dictionary import Origin
+from fixengine.errors import ProfileError
 from fixengine.profile import rules
 from fixengine.profile.conditions import Test, View, compile_condition
+from fixengine.profile.convert import convert
+from fixengine.profile.document import Table, read_document
 from fixengine.profile.flows import Flow, Reply, Unsubscribe
 from fixengine.profile.model import Model
 from fixengine.profile.names import Names
 from fixengine.profile.rule_reading import read_condition
 from fixengine.profile.scope_reading import ScopeReader
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import BUILT_IN_FOLDER, Text, suggestion
 from fixengine.profile.spec import (
     ConditionSpec,
     FlowSpec,
@@ -49,26 +54,46 @@ def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
         if flow.request and names.find_msg_type(flow.request) and replies:
             inherited[name] = msgspec.structs.replace(flow, replies=replies)
     added: dict[str, FlowSpec] = {}
+    removed = set(model.removed_flows)
     for key, spec in specs.items():
         name = str(key)
-        if spec == "remove":
-            if name not in model.flow_specs:
-                raise key.error(
-                    f"there is no such flow to remove{suggestion(key, model.flow_specs)}"
-                )
-            inherited.pop(name, None)
-        elif spec.request is not None:
+        if spec != "remove" and spec.request is not None:
             (inherited if name in inherited else added)[name] = spec
-        elif name in inherited:
-            changes = {given: getattr(spec, given) for given in spec.given()}
-            inherited[name] = msgspec.structs.replace(
-                inherited[name], written=spec.written, **changes
+            continue
+        known = {**with_standard_flows(model).flow_specs, **inherited}
+        if name not in known:
+            words = (
+                "no such flow to remove" if spec == "remove" else "a new flow needs the key request"
             )
+            raise key.error(words + suggestion(key, known))
+        if spec == "remove":
+            inherited.pop(name, None)
+            removed.add(name)
         else:
-            raise key.error(f"a new flow needs the key request{suggestion(key, inherited)}")
+            changes = {given: getattr(spec, given) for given in spec.given()}
+            inherited[name] = msgspec.structs.replace(known[name], written=spec.written, **changes)
     flow_specs = added | inherited
     flows = {name: _flow(name, spec, names) for name, spec in flow_specs.items()}
-    return replace(model, flow_specs=flow_specs, flows=flows)
+    return replace(model, flow_specs=flow_specs, flows=flows, removed_flows=frozenset(removed))
+
+
+def with_standard_flows(model: Model) -> Model:
+    """Add, after the profile's own, each standard flow that its messages and fields allow."""
+    specs, flows = dict(model.flow_specs), dict(model.flows)
+    for key, spec in _standard_flows().items() if model.standard_flows else ():
+        name = key.partition("/")[0]
+        if name not in specs and name not in model.removed_flows:
+            with suppress(ProfileError):
+                flows[name] = _flow(name, spec, Names(model))
+                specs[name] = spec
+    return replace(model, flow_specs=specs, flows=flows)
+
+
+@cache
+def _standard_flows() -> dict[str, FlowSpec]:
+    document = read_document(BUILT_IN_FOLDER / "standard" / "flows.yaml")
+    assert isinstance(document, Table)
+    return {key: convert(node, FlowSpec) for key, node in document.items()}
 
 
 class _Message:

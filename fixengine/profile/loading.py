@@ -13,15 +13,11 @@ from fixengine.errors import ProfileError
 from fixengine.profile.catalog import FIX5, FIXT, Catalog, combine, to_model
 from fixengine.profile.model import Model
 from fixengine.profile.profile import Profile
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import BUILT_IN_FOLDER, Text, suggestion
 
 STANDARD = ("fix40", "fix41", "fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2")
 TRANSPORT = "fixt11"
 MAX_EXTENDS = 32
-
-_PACKAGE = Path(__file__).resolve().parent.parent
-_IN_WHEEL = _PACKAGE / "_profiles"
-BUILT_IN_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "profiles"
 
 
 def load_profile(
@@ -86,8 +82,8 @@ def _model(
         return _built_in(name).model if transport is None else _built_in_model(name, transport)
     path = folder / os.path.expanduser(source)
     fail = source.error if isinstance(source, Text) else ProfileError
-    if not os.path.exists(path):
-        if path.suffix.lower() in (".yaml", ".yml", ".xml") or path.parent != folder:
+    if not os.path.exists(path) or os.path.isdir(path):
+        if path.suffix.lower() in (".yaml", ".yml", ".xml") or len(Path(source).parts) > 1:
             raise fail(f"{path}: no such file")
         names = built_in_profiles()
         hint = suggestion(str(source), names) or f"; the built-in ones are {', '.join(names)}"

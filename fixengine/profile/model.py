@@ -60,6 +60,7 @@ class Slot:
     auto: Literal["now", "today"] | None = None
     implied: str | None = None
     aliases: tuple[int, ...] = ()
+    repeats: bool = False
     note: str = ""
 
     def domain(self, field: Field) -> Domain:
@@ -149,6 +150,9 @@ class Model:
     policies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     flows: Mapping[str, Flow] = field(default_factory=dict)
     flow_specs: Mapping[str, FlowSpec] = field(default_factory=dict)  # the same, as written
+    # Whether it also has the standard flows, which are read on first use, and which it removed.
+    standard_flows: bool = False
+    removed_flows: frozenset[str] = frozenset()
     sections: Sections | None = None
 
     def scopes(self, outline: Outline, sender: Origin) -> tuple[Scope, Scope, Scope]:

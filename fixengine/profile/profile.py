@@ -26,7 +26,6 @@ class Profile:
         self.name = model.name
         self.title = model.title
         self.begin_string = model.begin_string
-        self.flows: Mapping[str, Flow] = model.flows
         self._builder = Dictionaries(model)
         self._dictionaries: dict[tuple[Origin, str | None, bool], Dictionary] = {}
 
@@ -42,6 +41,15 @@ class Profile:
             arguments.pop("note", None)
             policies[name] = SessionPolicy(**arguments)
         return policies
+
+    @cached_property
+    def flows(self) -> Mapping[str, Flow]:
+        """By name, in the order in which they are tried."""
+        if not self.model.standard_flows:
+            return self.model.flows
+        from fixengine.profile.flow_reading import with_standard_flows
+
+        return with_standard_flows(self.model).flows
 
     @property
     def sections(self) -> Sections:

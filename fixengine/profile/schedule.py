@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property, lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from fixengine.errors import SettingsError
 
@@ -75,6 +74,8 @@ class Schedule:
 
     @cached_property
     def _zone(self) -> tzinfo:
+        from zoneinfo import ZoneInfo  # slow to import, and most programs have no schedule
+
         try:
             return ZoneInfo(self.timezone.strip())
         except (KeyError, ValueError, OSError, AttributeError):

@@ -24,7 +24,7 @@ MAX_GROUP_DEPTH = 16
 _SHORTHAND = {"required": MemberSpec(required=True), "optional": MemberSpec(required=False)}
 _BLOCK_KEYS = ("required", "patch", "rules", "before", "after", "note")
 _GROUP_KEYS = ("patch", "rules", "count", "openers")
-_VALUE_KEYS = ("const", "auto", "implied")
+_VALUE_KEYS = ("const", "auto", "implied", "repeats")
 _AUTO_TYPES = {"now": (datetime, time, date, str), "today": (date, str)}
 
 
@@ -235,6 +235,8 @@ class ScopeReader:
             settings["implied"] = str(spec.implied)
         if spec.aliases is not None:
             settings["aliases"] = tuple(map(self._alias, spec.aliases))
+        if spec.repeats is not None:
+            settings["repeats"] = spec.repeats
         if spec.note is not None:
             settings["note"] = spec.note
         return settings

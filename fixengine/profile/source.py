@@ -11,6 +11,10 @@ from fixengine.errors import ProfileError
 
 MAX_FILE_BYTES = 32 << 20
 
+_PACKAGE = Path(__file__).resolve().parent.parent
+_IN_WHEEL = _PACKAGE / "_profiles"
+BUILT_IN_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "profiles"
+
 
 class Place(NamedTuple):
     """A file, a line in it and the keys that lead there."""

@@ -109,6 +109,7 @@ class MemberSpec(LimitsSpec, kw_only=True):
     auto: Literal["now", "today"] | None = None
     implied: Text | None = None
     aliases: list[Text] | None = None
+    repeats: bool | None = None
     before: Text | None = None
     after: Text | None = None
     fields: Members | None = None

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from fixengine.codec.dictionary import Field
 from fixengine.codec.domain import Domain
+from fixengine.codec.values import TYPES
 from fixengine.profile import rules
 from fixengine.profile.rules import Condition, Effect, Ref, Rule
 
@@ -58,13 +59,19 @@ class Wording:
         return listing(map(self.name, refs), last)
 
     def rule(self, rule: Rule) -> str:
-        return rule.text or "; ".join(map(self.effect, rule.effects)) + self.when(rule, ",")
+        if rule.text or len(rule.effects) == 1:
+            return rule.text or self.effect(rule.effects[0]) + self.when(rule)
+        demands = []
+        for kind, words in ((rules.Require, "required"), (rules.Forbid, "not allowed")):
+            if refs := [effect.field for effect in rule.effects if isinstance(effect, kind)]:
+                demands.append(f"{self.names(refs)} {'are' if refs[1:] else 'is'} {words}")
+        others = (e for e in rule.effects if not isinstance(e, rules.Require | rules.Forbid))
+        when = self.when(rule).lstrip()
+        return (f"{when}, " if when else "") + "; ".join([*demands, *map(self.effect, others)])
 
-    def when(self, rule: Rule, comma: str = "") -> str:
+    def when(self, rule: Rule) -> str:
         words = "" if rule.when is None else f" when {self.condition(rule.when)}"
-        if rule.sessions:
-            words += f" on the {listing(rule.sessions)} session"
-        return comma + words if words and len(rule.effects) > 1 else words
+        return f"{words} on the {listing(rule.sessions)} session" if rule.sessions else words
 
     def condition(self, condition: Condition, verb: str = "is", negated: bool = False) -> str:
         """`verb` is "is" for a statement, or "must be" for a demand."""
@@ -121,7 +128,8 @@ class Wording:
     def _restriction(self, effect: rules.Restrict) -> str:
         limits = effect.limits
         domain = limits.apply(Domain(("String",)))
-        words = [listing(domain.types)] if "types" in limits.changes else []
+        forms = (TYPES[name].description for name in domain.types)
+        words = [listing(forms)] if "types" in limits.changes else []
         if limits.changes.get("values"):
             words.append(listing(domain.values))
         if limits.removed:
