@@ -1,8 +1,20 @@
 """Venue profiles: dictionaries, rules, flows and session policy, as data."""
 
+from typing import TYPE_CHECKING, Any
+
 from fixengine.profile.loading import built_in_profiles, load_profile
-from fixengine.profile.policy import SessionPolicy
 from fixengine.profile.profile import Profile
-from fixengine.profile.schedule import Schedule
 
 __all__ = ["Profile", "Schedule", "SessionPolicy", "built_in_profiles", "load_profile"]
+
+if TYPE_CHECKING:
+    from fixengine.profile.policy import SessionPolicy
+    from fixengine.profile.schedule import Schedule
+else:
+    # Imported on first use, since a program that only decodes has no sessions.
+    def __getattr__(name: str) -> Any:
+        if name not in ("Schedule", "SessionPolicy"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from fixengine.profile import policy
+
+        return getattr(policy, name)

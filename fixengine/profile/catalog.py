@@ -25,7 +25,7 @@ EARLY = FIX4[:2]  # their timestamps have no fraction, and their "char" is any t
 Items = list[Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Catalog:
     version: str
     header: Items

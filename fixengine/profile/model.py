@@ -70,7 +70,7 @@ class Slot:
         return domain
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scope:
     """A header, body, trailer, block or group entry: its slots in wire order, and its rules."""
 
@@ -102,7 +102,7 @@ class Scope:
         return bool(self.rules) or any(s.group and s.group.has_rules for s in self.slots.values())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Side:
     """A message as one side sends it."""
 
@@ -111,7 +111,7 @@ class Side:
     tolerate: frozenset[Tolerance] = frozenset()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Outline:
     """A message type. `sides` has both origins, even if only one is among its `senders`."""
 
@@ -123,7 +123,7 @@ class Outline:
     note: str = ""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model:
     name: str
     title: str

@@ -10,11 +10,11 @@ from fixengine.codec.dictionary import Dictionary, Origin
 from fixengine.errors import SettingsError
 from fixengine.profile.dictionaries import Dictionaries
 from fixengine.profile.model import ORIGINS, Model, merged
-from fixengine.profile.policy import SessionPolicy
 from fixengine.profile.source import suggestion
 
 if TYPE_CHECKING:
     from fixengine.profile.flows import Flow
+    from fixengine.profile.policy import SessionPolicy
     from fixengine.profile.sections import Sections
 
 
@@ -35,6 +35,8 @@ class Profile:
     @cached_property
     def sessions(self) -> Mapping[str, SessionPolicy]:
         """Each session's policy. A profile that names no session has one, `default`."""
+        from fixengine.profile.policy import SessionPolicy
+
         policies = {}
         for name, own in (self.model.policies or {"default": {}}).items():
             arguments = merged(self.model.shared_policy, own)
