@@ -326,7 +326,10 @@ class Driver:
         others: list[Action] = []
         for action in actions:
             if not isinstance(action, Message):
-                others.append(action)
+                if isinstance(action, events.Gap):  # streams must stop before what follows it
+                    self.emit(action)
+                else:
+                    others.append(action)
                 continue
             claimed = claim is not None and claim(action)
             if policy.persist and action._shape.msg_type not in policy.transient:
@@ -354,7 +357,7 @@ class Driver:
 
     def emit(self, event: events.Event) -> None:
         self.events.add(event)
-        for observer in self.observers:
+        for observer in tuple(self.observers):
             self._call(observer, event)
 
     def _call(self, hook: Callable[..., None], *arguments: object) -> None:

@@ -57,11 +57,12 @@ class Subscription:
 
     @property
     def stale(self) -> bool:
-        """True from a disconnect or overflow until the first renewed message has been read."""
+        """True from a disconnect, gap or overflow until the first renewed message has been read."""
         return self._read_generation != self._generation
 
     async def __aenter__(self) -> Self:
         exchange = await self._start(self._given)
+        self._driver.observers.append(self._on_event)
         if self._timeout is not None or not exchange.flow.may_be_empty:
             timeout = exchange.flow.timeout if self._timeout is None else self._timeout
             error = OutcomeUnknown(f"no reply to {exchange.request.name} came in {timeout:g} s")
@@ -70,6 +71,7 @@ class Subscription:
 
     async def __aexit__(self, *_: object) -> None:
         self._end(None)
+        self._driver.observers.remove(self._on_event)
         if self._renewal is not None:
             self._renewal.cancel()
         await self._stop()
@@ -135,8 +137,19 @@ class Subscription:
         else:
             self._end(exchange.error)
 
-    def _receive(self, message: Message) -> None:
+    def _on_event(self, event: events.Event) -> None:
+        # Updates that will never be resent leave whatever was built from this stream wrong.
+        live = self._exchange is not None and not self._exchange.finished and not self._ended
+        if live and isinstance(event, events.Gap) and self._is_unstored():
+            self._restart()
+
+    def _is_unstored(self) -> bool:
         assert self._exchange is not None
+        policy, flow = self._driver.setup.config.policy, self._exchange.flow
+        transient = any(reply.msg_type in policy.transient for reply in flow.replies)
+        return flow.renew and (transient or not policy.persist or policy.on_gap == "continue")
+
+    def _receive(self, message: Message) -> None:
         limits = self._driver.setup.config.limits
         if len(self._queue) < limits.inbox and self._size < limits.inbox_size:
             self._queue.append((self._generation, message))
@@ -146,6 +159,12 @@ class Subscription:
         self._driver.emit(events.Overflow(len(self._queue) + 1))
         self._queue.clear()
         self._size = 0
+        self._restart()
+
+    def _restart(self) -> None:
+        assert self._exchange is not None
+        if self._renewal is not None and not self._renewal.done():
+            return
         # A new id keeps what is still in flight out of the renewed stream.
         old, tags = self._exchange.flow.id, self._driver.setup.config.dictionary.tags
         self._router.remove(self._exchange)
