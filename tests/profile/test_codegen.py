@@ -1,4 +1,5 @@
 import ast
+import asyncio
 import json
 import subprocess
 import sys
@@ -15,6 +16,8 @@ from fixengine.profile.codegen import generate_module
 from fixengine.profile.loading import STANDARD
 from tests.cli._logs.samples import ORDER, message, run
 from tests.support import ROOT, frame, shared
+from tests.venues.flows import scripted
+from tests.venues.support import Venue
 
 VENUES = [name for name in built_in_profiles() if name not in STANDARD]
 WHEN = datetime(2026, 1, 5, 10, tzinfo=UTC)
@@ -209,16 +212,25 @@ def test_a_venue_s_printed_examples_survive_conversion(profile):
         value = kind.from_message(received)
         again = receive(encode(value, profile, validate=False, origin="venue"), profile)
         assert again.to_dict().keys() >= received.to_dict().keys()
-        kept = dict(value.__rich_repr__())
-        assert {name: item for name, item in shown(kind, again) if name in kept} == dict(
-            shown(kind, received)
-        )
+        assert kind.from_message(again).__fix__()[1].items() >= value.__fix__()[1].items()
         converted += 1
     assert converted
 
 
-def shown(kind, received):
-    return [pair for pair in kind.from_message(received).__rich_repr__() if pair[0] != "fields"]
+async def test_a_session_sends_and_requests_typed_messages():
+    m, venue = typed("cfh"), Venue("cfh")
+    login = {"session": "trade", "username": "me", "password": "pw"}
+    async with scripted(venue, **login) as (session, peer):
+        await session.send(m.AccountInfoRequest(Account="1712"))
+        assert m.AccountInfoRequest.from_message(await peer.receive()).Account == "1712"
+
+        reply = asyncio.create_task(
+            session.request(m.RequestForPositions(PosReqID="P1", Account="1"))
+        )
+        assert (await peer.receive())[710] == "P1"
+        peer.send(venue.from_venue("35=AO|721=R1|710=P1|728=2|729=0|727=0|1=1|581=1"))
+        (ack,) = await reply
+    assert m.RequestForPositionsAck.from_message(ack).PosReqResult == 2
 
 
 BOT = """\

@@ -55,14 +55,15 @@ class _Extent(NamedTuple):
 
 
 @cache
-def _landmarks(delimiter: str) -> re.Pattern[str]:
+def _landmarks(delimiter: str, length_tags: tuple[int, ...]) -> re.Pattern[str]:
     """What may end a message, and what may be the length of a data field that hides such an end."""
     gap = rf"{re.escape(delimiter)}(?:[\r\n]|{BLANK}){{0,32}}"
+    lengths = "|".join(map(str, length_tags)) or "(?!)"
     return re.compile(
         rf"(?P<trailer>{gap}10 ?= ?(?:[0-9]{{0,3}}(?=8=FIX)|[0-9]{{3}}(?![0-9])|[0-9A-Za-z]*+))"
         rf"(?!{_PAD}{re.escape(delimiter)}[0-9]+=(?!F|\s|\Z))"
-        rf"|(?P<start>{_BEGIN}{_PAD}{gap}(?:9|35)=)"
-        rf"|{gap}(?P<length_tag>[0-9]{{1,9}})=(?P<size>[0-9]{{1,7}})"
+        rf"|(?P<start>{_BEGIN}{_PAD}{gap}9=|(?<![0-9]){_BEGIN}{_PAD}{gap}(?!10=))"
+        rf"|{gap}(?P<length_tag>{lengths})=(?P<size>[0-9]{{1,7}})"
         rf"(?={_PAD}{gap}(?P<tag>[0-9]{{1,9}})=)"
     )
 
@@ -129,9 +130,12 @@ class Scanner:
     def _extent(self, text: str, start: re.Match[str], limit: int, last: bool) -> _Extent | None:
         delimiter = start["delimiter"]
         data_tags = self._data_tags_of(text[start.start() + 2 : start.start("padded")])
+        landmarks = _landmarks(delimiter, tuple(data_tags.values()))
         at, line_end, has_data = start.start("delimiter"), limit, False
+        # No spelling, padding or wrapping could stretch its BodyLength beyond this.
+        reach = start.end() + int(start["length"] or 0) * 4 * len(start["padded"]) + _LONGEST_PREFIX
         while True:
-            mark = _landmarks(delimiter).search(text, at, limit)
+            mark = landmarks.search(text, at, limit)
             end = min(len(text), limit) if mark is None else mark.end()
             if mark is not None and mark["start"]:
                 end = mark.start()
@@ -139,7 +143,7 @@ class Scanner:
                 line_end = line_break.start()
             if mark is None or not mark["tag"]:
                 settled = mark and (len(text) > end + _LOOKAHEAD or _LINE_END.search(text, end))
-                if not (settled or last):
+                if not (settled or last or (line_end < limit and len(text) > reach)):
                     return None
                 line_end = min(line_end, end)
                 return _Extent(line_end, end if mark and mark["trailer"] else line_end, has_data)
@@ -150,7 +154,8 @@ class Scanner:
                 data_end = _skip_data(text, mark.end("tag") + 1, int(mark["size"]), spelling)
                 if data_end + len(spelling) > len(text) and not last:
                     return None
-                if data_end < limit and text.startswith(spelling, data_end):
+                fits = data_end < limit and text.startswith(spelling, data_end)
+                if fits and not _ends_inside_another(text, at, data_end):
                     at, has_data = data_end, True
                     break
 
@@ -185,12 +190,20 @@ def _intact(text: str, start: re.Match[str]) -> _Read | None:
     return end, wire_text, ()
 
 
+def _ends_inside_another(text: str, at: int, end: int) -> bool:
+    """Whether data that was cut short only seems to end, on a delimiter of a later message."""
+    starts = _START.finditer(text, at, end + _LOOKAHEAD)
+    others = (_intact(text, start) for start in starts if start.start() < end)
+    return any(other and other[0] > end for other in others)
+
+
 def _skip_data(text: str, at: int, size: int, delimiter: str) -> int:
     """Where `size` bytes of data end, given that each SOH among them is spelt `delimiter`."""
-    while len(delimiter) > 1 and size > 0:
-        found = text.find(delimiter, at, at + size + len(delimiter) - 1)
-        if found < 0:
+    extra = len(delimiter) - 1
+    end = at + size
+    while extra and end <= len(text):
+        longer = at + size + extra * text.count(delimiter, at, end + extra)
+        if longer == end:
             break
-        size -= found - at + 1
-        at = found + len(delimiter)
-    return at + size
+        end = longer
+    return end

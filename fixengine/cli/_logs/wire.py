@@ -30,6 +30,7 @@ BLANK = r"(?:[ \t]|\xc2\xa0)"
 _LENGTH = re.compile(r"8=[^\x01]*\x019=([^\x01]*)\x01")
 _TRAILER = re.compile(r"\x0110=([^\x01]*)\x01\Z")
 _TAGGED = re.compile(r"[0-9]+=").match
+_UNAMBIGUOUS = re.compile(r"(?:[0-9]++=(?! )[ -~]*+(?<! )\x01)+").fullmatch
 _LINE_BREAK = re.compile(r"[\r\n]+")
 _FREE_TEXT = tuple(f"{tag}=" for tag in (58, *SECRET_TAGS))
 
@@ -79,6 +80,9 @@ def is_excusable(problem: Problem) -> bool:
 
 def recover(logged: str, delimiter: str, padded: str, *, has_data: bool = False) -> str:
     """Return the likeliest wire text. `padded` is the first delimiter with its blanks."""
+    plain = logged.removesuffix(delimiter).replace(delimiter, SOH) + SOH
+    if _UNAMBIGUOUS(plain):
+        return plain
     readings = []
     for reading in _readings(logged, delimiter, padded):
         if is_intact(reading):

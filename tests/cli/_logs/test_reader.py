@@ -154,6 +154,12 @@ def test_a_message_cut_anywhere_is_flagged_and_spares_the_next(delimiter, betwee
     assert all(row["type"] == "0" and "problems" not in row for row in rows[1::2])
 
 
+def test_data_that_is_cut_short_does_not_swallow_the_next_message():
+    news = message("B", b"95=60\x0196=%b\x01" % (b"x" * 60))
+    rows = decoded(b"".join(lines(news[:-cut], message("0")) for cut in range(9, 68)))
+    assert [row["type"] for row in rows] == ["B", "0"] * 59
+
+
 def test_a_message_that_has_lost_its_start_is_flagged():
     order = message("D", ORDER)
     cuts = range(1, len(order) - len("\x0110=000\x01") + 1)
