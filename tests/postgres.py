@@ -1,10 +1,12 @@
 """A private PostgreSQL server on loopback, in a temporary folder."""
 
 import atexit
+import contextlib
 import functools
 import glob
 import itertools
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -21,6 +23,14 @@ def _programs():
     return found[-1] and Path(found[-1]).resolve().parent
 
 
+def _free_port():
+    """Below the range that the system hands out, so that nothing takes it during a restart."""
+    for port in random.SystemRandom().sample(range(20000, 32000), 100):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no free port")
+
+
 class Server:
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="fixengine-postgres-"))
@@ -31,10 +41,9 @@ class Server:
         if self._user:
             shutil.chown(self.folder, self._user)
             shutil.chown(self.folder / "password", self._user)
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
         options = "-D data -U fix -A password --pwfile password -E UTF8 --no-locale --no-sync"
         self._run("initdb", *options.split())
+        self.port = _free_port()
 
     def start(self):
         if not self.running:
@@ -69,7 +78,8 @@ class Server:
         done = subprocess.run(
             command, cwd=self.folder, user=self._user, capture_output=True, text=True
         )
-        assert done.returncode == 0, done.stdout + done.stderr
+        log = self.folder / "log"
+        assert done.returncode == 0, done.stderr + (log.read_text() if log.exists() else "")
 
 
 @functools.cache

@@ -65,11 +65,17 @@ def failure_of(store):
 
 async def waiting(opened, store):
     """Start opening a store, and return once it stands by."""
-    with structlog.testing.capture_logs() as logs:
+    capture = structlog.testing.LogCapture()
+    logs = capture.entries
+    structlog.reset_defaults()
+    structlog.configure(processors=[capture])
+    try:
         task = asyncio.create_task(opened(store))
         while not logs:
             assert not task.done()
             await asyncio.sleep(0.01)
+    finally:
+        structlog.reset_defaults()
     assert logs[0]["event"] == "standby"
     assert PASSWORD not in str(logs)
     return task
@@ -141,9 +147,11 @@ async def test_a_resumed_owner_may_not_transmit_even_before_the_loop_turns(
     assert store.may_transmit()
     monkeypatch.setattr(lease, "monotonic", lambda: now + 90)
     assert not store.may_transmit()
-    with pytest.raises(StoreError, match="lease"):
-        store.append_sent(1, order(1))
+    store.append_sent(1, order(1))  # no call raises before the owner has been told
     assert "lease" in str(await failure)
+    assert store.durable < store.appended
+    with pytest.raises(StoreError, match="lease"):
+        store.append_sent(2, order(2))
 
 
 async def test_the_deadline_runs_from_before_a_renewal_was_sent(url, opened, monkeypatch):
@@ -208,6 +216,17 @@ async def test_a_statement_that_fails_goes_to_on_failure(url, opened):
     await store.close()
     await store.open(NOW)
     assert store.next_out == 1
+
+
+async def test_a_read_that_fails_goes_to_on_failure_before_it_raises(url, opened):
+    store, failures = await opened(create_store(url, SESSION)), []
+    store.on_failure = failures.append
+    store.append_received(2, [fill(1)])
+    await store.flush()
+    await execute(url, "DROP TABLE fixengine_messages")
+    with pytest.raises(StoreError):
+        await store.read_received(0, 1)
+    assert len(failures) == 1
 
 
 @pytest.mark.parametrize(

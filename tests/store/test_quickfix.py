@@ -1,13 +1,16 @@
 """QuickFIX 1.15.1 wrote the fixture. QuickFIX/J's files are built here, as its source lays out."""
 
+import asyncio
 import shutil
 import struct
 from datetime import UTC, datetime
 
 import pytest
 
+import fixengine as fix
 from fixengine.errors import StoreCorrupt, StoreError
 from fixengine.store import SessionId
+from fixengine.store.catalog import own
 from fixengine.store.memory import MemoryStore
 from fixengine.store.quickfix import FileStore, find_sessions
 from tests.store.support import FIXTURES, all_sent, history, numbers, state
@@ -128,3 +131,24 @@ async def test_a_store_that_quickfix_is_still_using_is_refused(name, opened):
     with pytest.raises(StoreError, match="stop QuickFIX"):
         await source.copy_to(store)
     assert store.appended == 0
+
+
+async def test_a_bot_carries_on_from_an_imported_store(name, tmp_path):
+    source = FileStore(name)
+    async with own(str(tmp_path / "state"), source.session_id(), 0) as store:
+        await source.copy_to(store)
+    venue = MemoryStore()
+    await venue.open(CREATED)
+    venue.set_numbers(4, 5)  # it never got the cancel
+    await venue.close()
+    arrived = asyncio.Queue()
+
+    async def handler(session):
+        async for message in session:
+            arrived.put_nowait(message)
+
+    async with fix.serve(handler, "fix44", store=venue, strict=False) as server:
+        names = {"sender": "FUND-8", "target": "VENUE", "store": tmp_path / "state"}
+        async with fix.connect("fix44", host="127.0.0.1", port=server.port, **names):
+            cancel = await asyncio.wait_for(arrived.get(), 10)
+    assert (cancel[34], cancel[43], cancel[11]) == ("5", "Y", "cancel")

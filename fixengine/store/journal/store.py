@@ -252,7 +252,7 @@ class JournalStore(Store):
         except OSError as error:
             # The kernel may have dropped the pages, so a second try would prove nothing.
             self._refuse(f"could not be synced: {error.strerror}")
-            loop.call_soon(self.on_failure, StoreError(f"{self.path} {self._refusal}"))
+            self.on_failure(StoreError(f"{self.path} {self._refusal}"))
         finally:
             self._committer = None
             self._wake_flushers()

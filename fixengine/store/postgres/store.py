@@ -8,6 +8,7 @@ its own clock, before the database would let another take over.
 from __future__ import annotations
 
 import asyncio
+import logging
 import math
 import secrets
 from collections import deque
@@ -31,7 +32,12 @@ _RENEW_AFTER = 0.2
 _POLL_SECONDS = 0.1
 _EXPIRE_SECONDS = 60.0
 
-_log = structlog.get_logger("fixengine.store")
+
+def _log(level: int, event: str, **details: str) -> None:
+    if structlog.is_configured():  # else it would print to the application's standard output
+        structlog.get_logger("fixengine").log(level, event, **details)
+    else:
+        logging.getLogger("fixengine").log(level, "event=%s %s", event, details)
 
 
 class _Batch(NamedTuple):
@@ -156,9 +162,13 @@ class PostgresStore(Store):
         self.next_out, self.next_in = next_out, next_in
 
     def may_transmit(self) -> bool:
-        if lease.monotonic() >= self._deadline:
-            self._fail(self._database, "could not renew its lease in time")
-        return self._refusal is None
+        if self._refusal is not None:
+            return False
+        if lease.monotonic() < self._deadline:
+            return True
+        # The caller is in the middle of a write, which is no place for `on_failure` to run.
+        asyncio.get_running_loop().call_soon(self._check_lease, self._database)
+        return False
 
     async def flush(self) -> None:
         mark = self.appended
@@ -197,7 +207,12 @@ class PostgresStore(Store):
             self._histories -= 1
 
     async def _read(self, run: int, begin: int, end: int, limit: int) -> list[Record]:
-        return await messages.read_run(self._owned(), self._session, run, begin, end, limit)
+        database = self._owned()
+        try:
+            return await messages.read_run(database, self._session, run, begin, end, limit)
+        except StoreError as error:
+            self._fail(database, f"could not be read: {error}")
+            raise
 
     # Batching
 
@@ -260,7 +275,7 @@ class PostgresStore(Store):
         batch, sent_at = self._sealed[0], lease.monotonic()
         if not await database.fetch(messages.APPEND, *batch.arguments):
             self._fail(database, "was taken over by another process")
-        if not self.may_transmit():
+        if not self._check_lease(database):
             return
         self._deadline = sent_at + self._lease * _TRUSTED
         self._sealed_size -= self._sealed.popleft().size
@@ -290,7 +305,7 @@ class PostgresStore(Store):
     # Ownership
 
     async def _take_lease(self, database: Database) -> Any:
-        waiting = False
+        waiting = cut_off = False
         while True:
             try:
                 if database.lost:
@@ -302,15 +317,17 @@ class PostgresStore(Store):
                 # A standby has to outlast a restart of the database: it is needed most then.
                 if not waiting or isinstance(error, StoreCorrupt):
                     raise
-                _log.warning("standby_cannot_reach_store", store=self._label, error=str(error))
+                if not cut_off:
+                    _log(logging.WARNING, "standby_cut_off", store=self._label, error=str(error))
+                cut_off = True
                 database.close()
                 await asyncio.sleep(5 * _POLL_SECONDS)
                 continue
             if not self._standby:
                 raise StoreLocked(f"{self._label} is in use by another session or process")
             if not waiting:
-                waiting = True
-                _log.info("standby", store=self._label)
+                _log(logging.INFO, "standby", store=self._label)
+            waiting, cut_off = True, False
             await asyncio.sleep(_POLL_SECONDS)
 
     def _load(self, row: Any) -> None:
@@ -323,9 +340,14 @@ class PostgresStore(Store):
         self._entry = self._durable_entry = row["entry"]
         self._refusal, self.durable = None, self.appended
 
+    def _check_lease(self, database: Database | None) -> bool:
+        if lease.monotonic() >= self._deadline:
+            self._fail(database, "could not renew its lease in time")
+        return database is self._database and self._refusal is None
+
     def _watch(self, database: Database) -> None:
         """Notice a lapse even while the writer waits on a database that has gone silent."""
-        if database is self._database and self.may_transmit():
+        if self._check_lease(database):
             delay = self._deadline - lease.monotonic()
             asyncio.get_running_loop().call_later(delay, self._watch, database)
 
@@ -335,11 +357,11 @@ class PostgresStore(Store):
         return self._database
 
     def _fail(self, database: Database | None, reason: str) -> None:
+        """Stop, and tell the owner before any call of theirs can raise."""
         if self._refusal is None and database is self._database and database is not None:
             self._refuse(reason)
             database.close()
-            error = StoreError(f"{self._label} {reason}")
-            asyncio.get_running_loop().call_soon(self.on_failure, error)
+            self.on_failure(StoreError(f"{self._label} {reason}"))
 
     def _refuse(self, reason: str) -> None:
         self._refusal = reason
