@@ -1,0 +1,7 @@
+"""Simulated venues. They follow the published documents, and no venue has certified them."""
+
+from fixengine.sim.ledger import Trade
+from fixengine.sim.market import Instrument
+from fixengine.sim.simulator import Simulator, simulate
+
+__all__ = ["Instrument", "Simulator", "Trade", "simulate"]

@@ -1,0 +1,26 @@
+"""Which simulator serves a profile. Its `sim: {venue: NAME}` is inherited through `extends`."""
+
+from __future__ import annotations
+
+import importlib
+
+from fixengine.profile import Profile
+from fixengine.sim.venue import Venue
+
+# The name, and the class within this package.
+_VENUES = {
+    "basic": "basic.venue.Basic",
+    "cfh": "cfh.venue.Cfh",
+    "pricemarkets": "pricemarkets.venue.PriceMarkets",
+}
+
+
+def venue_class(profile: Profile) -> type[Venue]:
+    section = profile.sections.sim
+    name = "basic" if section is None else section.venue
+    if name not in _VENUES:
+        assert section is not None
+        raise section.error(f"{name!r} is not one of {', '.join(_VENUES)}", "venue")
+    module, _, attribute = _VENUES[name].rpartition(".")
+    found: type[Venue] = getattr(importlib.import_module(f"fixengine.sim.{module}"), attribute)
+    return found

@@ -1,0 +1,214 @@
+"""`simulate`, and the handle that it gives a test."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from fixengine.aio.options import ProfileSource, check_address, check_comp_id, suggest
+from fixengine.errors import SettingsError
+from fixengine.profile import Profile, load_profile
+from fixengine.session.admin import plain
+from fixengine.sim.ledger import Trade
+from fixengine.sim.market import Instrument
+from fixengine.sim.peer import Peer
+from fixengine.sim.registry import venue_class
+from fixengine.sim.venue import Setup, Venue
+
+Number = Decimal | int | float | str
+_MOST = 10**9  # of any count, price or size given by hand
+
+
+def simulate(
+    profile: ProfileSource,
+    *,
+    seed: int = 0,
+    host: str = "127.0.0.1",
+    port: int = 0,
+    clients: str | Sequence[str] = ("CLIENT1", "CLIENT2"),
+    password: str = "password",
+    interval: float | None = 0.25,
+    heartbeat: int | None = None,
+    source: Simulator | None = None,
+    message_log: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> AbstractAsyncContextManager[Simulator]:
+    """Run a simulated venue while this is entered with `async with`.
+
+    Prices move every `interval` seconds, or only by hand if that is None. `heartbeat` replaces
+    the venue's HeartBtInt. A drop copy reports the trades of `source`. Raises SettingsError or
+    ProfileError.
+    """
+    check_address(host, port, lowest_port=0)
+    loaded = load_profile(profile)
+    kind = venue_class(loaded)
+    for name in settings.keys() - kind.settings.keys():
+        hint = suggest(name, [*kind.settings, *(simulate.__kwdefaults__ or ())])
+        raise SettingsError(f"{name} is not an option of the {loaded.name} simulator{hint}")
+    names = [clients] if isinstance(clients, str) else list(dict.fromkeys(clients))
+    if not names:
+        raise SettingsError("clients must hold at least one CompID")
+    for name in names:
+        check_comp_id("each client", name)
+    if interval is not None:
+        _positive("interval", interval)
+    if heartbeat is not None:
+        _count("heartbeat", heartbeat)
+    if source is not None and not (kind.takes_source and isinstance(source, Simulator)):
+        raise SettingsError("source is the Simulator whose trades a drop copy reports")
+    setup = Setup(
+        profile=loaded,
+        seed=seed,
+        clients=names,
+        password=password,
+        interval=interval,
+        heartbeat=heartbeat,
+        source=source._venue if source else None,
+        message_log=message_log,
+        settings=settings,
+    )
+    return _run(kind, setup, host, port)
+
+
+@contextlib.asynccontextmanager
+async def _run(kind: type[Venue], setup: Setup, host: str, port: int) -> AsyncIterator[Simulator]:
+    venue = kind(setup)
+    async with venue.running(host, port):
+        yield Simulator(venue)
+
+
+class Simulator:
+    """A running venue. `client` is the first by default; a fault hits every client and session."""
+
+    def __init__(self, venue: Venue) -> None:
+        self._venue = venue
+        self.profile: Profile = venue.profile
+        self.host = venue.host
+        self.port = venue.port
+        self.clients: Sequence[str] = tuple(venue.clients)
+        self.instruments: Mapping[str, Instrument] = venue.market.instruments
+
+    def __repr__(self) -> str:
+        return f"<Simulator {self.profile.name} {self.host}:{self.port}>"
+
+    # Connecting and trading
+
+    def connect_options(
+        self, session: str | None = None, *, client: str | None = None
+    ) -> dict[str, Any]:
+        """The keywords for `connect`. A session that keeps its numbers also needs `store`."""
+        sessions = list(self.profile.sessions)
+        if session is None and len(sessions) == 1:
+            session = sessions[0]
+        return self._venue.connect_options(self._client(client), self._session(session))
+
+    def account(self, client: str | None = None) -> str:
+        return self._venue.account(self._client(client))
+
+    def order_fields(self, client: str | None = None) -> dict[str, Any]:
+        """What an order needs here, besides its id, instrument, side, size, type and prices."""
+        return self._venue.order_fields(self._client(client))
+
+    # The venue's records
+
+    def trades(self, client: str | None = None) -> list[Trade]:
+        """The client's trades that stand, oldest first."""
+        return self._venue.ledger.trades(self._client(client))
+
+    def positions(self, client: str | None = None) -> dict[str, Decimal]:
+        """The client's net quantity of each instrument in which it is not flat."""
+        return self._venue.ledger.positions(self._client(client))
+
+    # Prices
+
+    def price(self, symbol: str) -> tuple[Decimal | None, Decimal | None]:
+        """The best bid and offer. A side with nothing to trade is None."""
+        market = self._venue.market
+        book = market.books[market.instrument(symbol).symbol]
+        bids, offers = book.facing(buying=False), book.facing(buying=True)
+        return bids[0].price if bids else None, offers[0].price if offers else None
+
+    def set_price(
+        self, symbol: str, bid: Number, offer: Number, *, size: Number | None = None
+    ) -> None:
+        """Move the market. With `size`, only that much can be traded until it next moves."""
+        low, high = _positive("bid", bid), _positive("offer", offer)
+        if low > high:
+            raise SettingsError(f"the bid, {low}, is above the offer, {high}")
+        self._venue.market.set(symbol, low, high, None if size is None else _positive("size", size))
+
+    def step(self, count: int = 1) -> None:
+        """Move every price along its seeded path."""
+        for _ in range(_count("count", count)):
+            self._venue.market.step()
+
+    # Faults
+
+    def drop_link(
+        self, session: str | None = None, *, client: str | None = None, seconds: float = 0
+    ) -> None:
+        """Break the connection without a Logout, and answer no Logon for `seconds`."""
+        if seconds:
+            _positive("seconds", seconds)
+        for peer in self._peers(session, client):
+            peer.drop(seconds)
+
+    def skip_numbers(
+        self, session: str | None = None, *, client: str | None = None, count: int = 3
+    ) -> None:
+        """Leave a gap in the venue's sequence numbers."""
+        for peer in self._peers(session, client):
+            peer.skip_numbers(_count("count", count))
+
+    def go_silent(
+        self, session: str | None = None, *, client: str | None = None, seconds: float | None = None
+    ) -> None:
+        """Send nothing for `seconds`, or for the rest of the connection. Orders still trade."""
+        if seconds is not None:
+            _positive("seconds", seconds)
+        for peer in self._peers(session, client):
+            peer.go_silent(seconds)
+
+    def stale_prices(self, symbol: str | None = None, *, stale: bool = True) -> None:
+        """Withdraw prices, as the venue does, until this is called with `stale=False`."""
+        for name in list(self.instruments) if symbol is None else [symbol]:
+            self._venue.market.set_stale(name, stale)
+
+    def reject_next(self, text: str = "rejected by the simulator") -> None:
+        """Refuse the next order, amendment or cancel."""
+        self._venue.rejections.append(plain(text) or "rejected")
+
+    def _client(self, client: str | None) -> str:
+        if client is not None and client not in self.clients:
+            raise SettingsError(f"client must be one of {', '.join(self.clients)}, not {client!r}")
+        return client or self.clients[0]
+
+    def _session(self, session: str | None) -> str:
+        if session is None or session not in self.profile.sessions:
+            names = ", ".join(self.profile.sessions)
+            raise SettingsError(f"session must be one of {names}, not {session!r}")
+        return session
+
+    def _peers(self, session: str | None, client: str | None) -> list[Peer]:
+        clients = self.clients if client is None else [self._client(client)]
+        sessions = self.profile.sessions if session is None else [self._session(session)]
+        return [self._venue.peers[name, kind] for name in clients for kind in sessions]
+
+
+def _positive(name: str, value: Number) -> Decimal:
+    with contextlib.suppress(InvalidOperation, ValueError):
+        number = Decimal(str(value))
+        if math.isfinite(number) and 1 / _MOST <= number <= _MOST:
+            return number
+    raise SettingsError(f"{name} must be a number above 0 and at most {_MOST}, not {value!r}")
+
+
+def _count(name: str, value: int) -> int:
+    if type(value) is not int or not 0 < value <= _MOST:
+        raise SettingsError(f"{name} must be a whole number from 1 to {_MOST}, not {value!r}")
+    return value

@@ -1,0 +1,278 @@
+"""What every simulated venue shares: its sessions, clients, prices and trades."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import itertools
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from fixengine.aio.endpoint import Endpoint
+from fixengine.aio.logs import log
+from fixengine.aio.session import Session
+from fixengine.codec.message import Message
+from fixengine.errors import FixError, LogonRefused, Problem
+from fixengine.profile import Profile
+from fixengine.session import events
+from fixengine.sim.clock import Clock
+from fixengine.sim.gateway import AnyHeartbeat, Gateway
+from fixengine.sim.ledger import Ledger
+from fixengine.sim.market import Book, Instrument, Market
+from fixengine.sim.peer import Peer, Stream
+
+if TYPE_CHECKING:
+    from fixengine.sim.certify.scenario import Certification
+
+Handler = Callable[[Peer, Message], None]
+
+# BusinessRejectReason (380)
+OTHER, UNKNOWN_SECURITY, UNSUPPORTED_MESSAGE_TYPE, FIELD_MISSING, NOT_AUTHORIZED = 0, 2, 3, 5, 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The arguments of `simulate`, checked."""
+
+    profile: Profile
+    seed: int
+    clients: Sequence[str]
+    password: str
+    interval: float | None
+    heartbeat: int | None
+    source: Venue | None
+    message_log: Any = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Venue:
+    """Subclass this for a venue. Handlers are plain functions, so each message is one step."""
+
+    comp_id: ClassVar[str] = "VENUE"
+    credentials: ClassVar[tuple[str, ...]] = ()  # which of "username" and "password" Logon needs
+    settings: Mapping[str, Any] = {}  # this venue's own keywords to `simulate`, with defaults
+    takes_source: ClassVar[bool] = False  # it reports another venue's trades
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.profile = setup.profile
+        self.clients = list(setup.clients)
+        self.settings = {**self.settings, **setup.settings}
+        self.clock = Clock()
+        self.market = Market(self.list_instruments(), setup.seed)
+        self.market.listeners.append(self.publish)
+        self.ledger: Ledger = setup.source.ledger if setup.source else Ledger()
+        self.passwords = dict.fromkeys(self.clients, setup.password)
+        self.peers: dict[tuple[str, str], Peer] = {}  # by client and session
+        self.rejections: list[str] = []  # the texts with which the next orders are refused
+        self.on_refusal: Callable[[str], None] = lambda reason: None  # of a connection
+        self.host, self.port = "", 0
+        self._counters: defaultdict[str, itertools.count[int]] = defaultdict(
+            partial(itertools.count, 1)
+        )
+        self._timers: set[asyncio.TimerHandle] = set()
+        self._handlers: Mapping[str, Handler] = {}
+        self._bug: Exception | None = None
+
+    # What a venue defines
+
+    def list_instruments(self) -> Sequence[Instrument]:
+        raise NotImplementedError
+
+    def handlers(self) -> Mapping[str, Handler]:
+        """By MsgType. A handler only sees messages that satisfy the profile."""
+        raise NotImplementedError
+
+    def certification(self) -> Certification:
+        raise NotImplementedError
+
+    def account(self, client: str) -> str:
+        return str(1001 + self.clients.index(client))
+
+    def order_fields(self, client: str) -> dict[str, Any]:
+        """What an order needs here, besides its id, instrument, side, size, type and prices."""
+        return {}
+
+    def client_options(self, client: str, session: str) -> dict[str, Any]:
+        """Keywords for `connect`, besides the address, CompIDs and credentials."""
+        return {}
+
+    def authenticate(self, peer: Peer, logon: Message) -> None:
+        """Raise LogonRefused: with text for a Logout, or without to close in silence."""
+        if not self.knows_credentials(peer, logon):
+            raise LogonRefused("wrong username or password")
+
+    def on_start(self) -> None:
+        """Every peer now exists, and none has logged on."""
+
+    def on_logon(self, peer: Peer) -> None:
+        """The Logons have been exchanged."""
+
+    def on_disconnect(self, peer: Peer) -> None:
+        """The link has gone, and the peer's streams with it."""
+
+    def on_invalid(self, peer: Peer, message: Message, problem: Problem) -> None:
+        """Answer an application message that breaks the profile."""
+        peer.reject(message, problem)
+
+    def on_unsupported(self, peer: Peer, message: Message) -> None:
+        """Answer a valid message that has no handler."""
+        if message.type != "j":
+            peer.business_reject(message, UNSUPPORTED_MESSAGE_TYPE, "unsupported message type")
+
+    # What a venue uses
+
+    def next_id(self, prefix: str = "") -> str:
+        return f"{prefix}{next(self._counters[prefix])}"
+
+    def peer(self, client: str, session: str | None = None) -> Peer:
+        return self.peers[client, session or next(iter(self.profile.sessions))]
+
+    def target(self, session: str) -> str:
+        """Our CompID. Sessions share a port, so each has its own."""
+        alone = len(self.profile.sessions) == 1
+        return self.comp_id if alone else f"{self.comp_id}-{session.upper()}"
+
+    def knows_credentials(self, peer: Peer, logon: Message) -> bool:
+        wanted = {"username": (553, peer.client), "password": (554, self.passwords[peer.client])}
+        return all(logon.get(wanted[name][0]) == wanted[name][1] for name in self.credentials)
+
+    def subscribe(self, peer: Peer, key: Any, stream: Stream) -> None:
+        """Start a stream with the current prices. Pop it from `peer.streams` to end it."""
+        if peer.ready:
+            peer.streams[key] = stream
+            stream.publish(self.market.books[stream.symbol])
+
+    def publish(self, book: Book) -> None:
+        for peer in self.peers.values():
+            # A slow reader misses some prices, but never the news that they are stale.
+            if peer.streams and (book.stale or not peer.busy):
+                for stream in list(peer.streams.values()):
+                    if stream.symbol == book.symbol:
+                        stream.publish(book)
+
+    def take_rejection(self) -> str | None:
+        """The text with which to refuse this order, if `reject_next` asked for that."""
+        return self.rejections.pop(0) if self.rejections else None
+
+    def later(self, seconds: float, action: Callable[[], object]) -> Callable[[], None]:
+        """Call `action` after a delay, unless the venue has closed. Returns what cancels it."""
+
+        def fire() -> None:
+            self._timers.discard(timer)
+            with self._guard():
+                action()
+
+        def cancel() -> None:
+            self._timers.discard(timer)
+            timer.cancel()
+
+        timer = self.clock.loop.call_later(max(seconds, 0), fire)
+        self._timers.add(timer)
+        return cancel
+
+    def connect_options(self, client: str, session: str) -> dict[str, Any]:
+        secrets = {"username": client, "password": self.passwords[client]}
+        options = {
+            "host": {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host),
+            "port": self.port,
+            "session": session,
+            "sender": client,
+            "target": self.target(session),
+            "schedule": None,
+            **{name: secrets[name] for name in self.credentials},
+            **self.client_options(client, session),
+        }
+        if self.setup.heartbeat is not None:
+            options["heartbeat"] = self.setup.heartbeat
+        return options
+
+    # Running
+
+    @contextlib.asynccontextmanager
+    async def running(self, host: str, port: int) -> AsyncIterator[None]:
+        """Listen. A fault in the simulator itself is logged at once, and raised on leaving."""
+        self._handlers = self.handlers()
+        gateway = await self._open_sessions(host, port)
+        try:
+            self.on_start()
+            async with gateway:
+                self.host, self.port = host, gateway.port
+                if self.setup.interval is not None:
+                    self._keep_moving(self.setup.interval)
+                yield
+        finally:
+            for timer in self._timers:
+                timer.cancel()
+        if self._bug is not None:
+            raise FixError(f"the {self.profile.name} simulator failed: {self._bug}") from self._bug
+
+    async def _open_sessions(self, host: str, port: int) -> Gateway:
+        profile = self.profile if self.setup.heartbeat is None else AnyHeartbeat(self.profile.model)
+        gateway = None
+        for name in profile.sessions:
+            handler, ours = partial(self._serve, name), self.target(name)
+            options = {
+                "session": name,
+                "store": ":memory:",
+                "schedule": None,
+                "authenticate": partial(self._admit, name),
+                "message_log": self.setup.message_log,
+            }
+            if gateway is None:
+                first = Endpoint(handler, profile, ours, self.clients, options)
+                gateway = Gateway(first, host, port, lambda reason: self.on_refusal(reason))
+            else:
+                gateway.add(handler, profile, sender=ours, target=self.clients, **options)
+            for client in self.clients:
+                peer = Peer(client, name, await gateway.session(client, sender=ours))
+                peer.driver.observers.append(partial(self._on_event, peer))
+                self.peers[client, name] = peer
+        assert gateway is not None
+        return gateway
+
+    def _admit(self, session: str, logon: Message) -> bool:
+        peer = self.peers[logon[49], session]
+        if self.clock.loop.time() < peer.barred_until:
+            raise LogonRefused
+        self.authenticate(peer, logon)
+        return True
+
+    async def _serve(self, name: str, session: Session) -> None:
+        peer = self.peers[session.target, name]
+        with self._guard():
+            self.on_logon(peer)
+        async for message in session:
+            with self._guard(peer, message):
+                if problems := message.problems:
+                    self.on_invalid(peer, message, problems[0])
+                else:
+                    self._handlers.get(message.type, self.on_unsupported)(peer, message)
+
+    def _on_event(self, peer: Peer, event: events.Event) -> None:
+        if isinstance(event, events.Disconnected):
+            peer.streams.clear()
+            peer.machine.to_lose = 0
+            # Nothing may be sent from inside an event: the session is part way through a step.
+            self.later(0, partial(self.on_disconnect, peer))
+
+    def _keep_moving(self, interval: float) -> None:
+        def move() -> None:
+            self.later(interval, move)
+            self.market.step()
+
+        self.later(interval, move)
+
+    @contextlib.contextmanager
+    def _guard(self, peer: Peer | None = None, message: Message | None = None) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            log("error", "simulator_failed", exc_info=error)
+            self._bug = self._bug or error
+            if peer is not None and message is not None:
+                with contextlib.suppress(FixError):
+                    peer.business_reject(message, OTHER, f"the simulator failed: {error}")

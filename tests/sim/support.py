@@ -1,0 +1,62 @@
+"""A client for the simulators' tests, which fails on any reply that breaks the profile."""
+
+import asyncio
+import contextlib
+import itertools
+
+import fixengine as fix
+
+_ids = itertools.count(1)
+
+
+class Client:
+    def __init__(self, venue, session, name):
+        self.venue = venue
+        self.session = session
+        self.name = name
+        self.received = []
+        self._unread = []
+        self._reader = asyncio.create_task(self._read())
+
+    async def _read(self):
+        async for message in self.session:
+            self.received.append(message)
+            self._unread.append(message)
+
+    async def take(self, wait=0.05):
+        """Everything that came since the last call, once `wait` seconds have passed."""
+        await asyncio.sleep(wait)
+        taken, self._unread = self._unread, []
+        assert [(m, m.problems) for m in taken if m.problems] == []
+        return taken
+
+    async def ask(self, message, /, **fields):
+        await self.session.send(message, **fields)
+        return await self.take()
+
+    async def order(self, symbol, **fields):
+        """Place an order, a market buy of 1,000 unless `fields` say otherwise."""
+        usual = {"ClOrdID": new_id(), "Side": "1", "OrderQty": 1000, "OrdType": "1"}
+        named = self.venue.instruments[symbol].fields
+        return await self.ask("D", **usual | named | self.venue.order_fields(self.name) | fields)
+
+
+def new_id():
+    return f"T{next(_ids)}"
+
+
+@contextlib.asynccontextmanager
+async def client_of(venue, session=None, *, client=None, **options):
+    options = {"store": ":memory:", **venue.connect_options(session, client=client), **options}
+    async with fix.connect(venue.profile, **options) as connected:
+        peer = Client(venue, connected, client)
+        try:
+            yield peer
+        finally:
+            peer._reader.cancel()
+
+
+def column(messages, *tags):
+    """The wire text of one tag in each message, or a tuple of several."""
+    rows = [tuple(message.get(tag) for tag in tags) for message in messages]
+    return [row[0] for row in rows] if len(tags) == 1 else rows
