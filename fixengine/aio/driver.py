@@ -42,7 +42,7 @@ class Driver:
         config, options = setup.config, setup.options
         self.setup = setup
         self.id = SessionId(
-            config.dictionary.begin_string, config.sender, config.target, options.qualifier
+            config.dictionary.begin_string, config.sender, config.target, setup.qualifier
         )
         self.loop = asyncio.get_running_loop()
         self.clock = wall_clock(setup)
@@ -68,6 +68,8 @@ class Driver:
         # Hooks for the layers above. `claim` returns true if it wants a message to itself.
         self.claim: Callable[[Message], bool] | None = None
         self.observers: list[Callable[[events.Event], None]] = []
+        self.on_received: Callable[[Message], None] | None = None
+        self.on_sent: Callable[[str, bytes], None] | None = None
         self.on_frame: Callable[[str, bytes], None] | None = None
 
         self._policy = config.policy
@@ -264,6 +266,8 @@ class Driver:
             assert self.outbox is not None
             machine.liveness.sent_at = self.loop.time()
             self.outbox.add(frame)
+        if self.on_sent is not None:
+            self._call(self.on_sent, msg_type, frame)
         return number
 
     async def _resend(self, begin: int, end: int) -> AsyncIterator[list[bytes]]:
@@ -331,6 +335,8 @@ class Driver:
                 else:
                     others.append(action)
                 continue
+            if self.on_received is not None:
+                self._call(self.on_received, action)
             claimed = claim is not None and claim(action)
             if policy.persist and action._shape.msg_type not in policy.transient:
                 messages.append(action)

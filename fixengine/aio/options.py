@@ -34,7 +34,7 @@ class Options:
     """What both roles take, besides the fields of SessionPolicy."""
 
     session: str | None = None
-    qualifier: str = ""
+    qualifier: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     store: Any = field(default=None, repr=False)
@@ -98,6 +98,13 @@ class Setup:
     @property
     def peer_origin(self) -> Origin:
         return "venue" if self.config.initiator else "client"
+
+    @property
+    def qualifier(self) -> str:
+        """A venue's sessions may share CompIDs, and must never share numbers."""
+        if self.options.qualifier is not None:
+            return self.options.qualifier
+        return self.session if len(self.profile.sessions) > 1 else ""
 
     def between(self, sender: str, target: str) -> Setup:
         config = dataclasses.replace(self.config, sender=sender, target=target)
