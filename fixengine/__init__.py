@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from fixengine.profile import Profile, Schedule, load_profile
     from fixengine.session import events
     from fixengine.session.limits import Limits
+    from fixengine.settings import SessionSettings, Settings, load_settings
 
 __all__ = [
     "TLS",
@@ -58,6 +59,8 @@ __all__ = [
     "Server",
     "Session",
     "SessionFailed",
+    "SessionSettings",
+    "Settings",
     "SettingsError",
     "Stats",
     "StoreCorrupt",
@@ -67,6 +70,7 @@ __all__ = [
     "connect",
     "events",
     "load_profile",
+    "load_settings",
     "serve",
 ]
 
@@ -84,6 +88,7 @@ _HOMES = {
     "codec.message": ("Fields", "Message"),
     "profile": ("Profile", "Schedule", "load_profile"),
     "session.limits": ("Limits",),
+    "settings": ("SessionSettings", "Settings", "load_settings"),
 }
 
 if not TYPE_CHECKING:

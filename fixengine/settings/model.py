@@ -1,0 +1,234 @@
+"""Loaded settings, and how they become sessions."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from fixengine.aio.connect import connect
+from fixengine.aio.endpoint import Handler
+from fixengine.aio.options import (
+    AcceptorOptions,
+    InitiatorOptions,
+    Setup,
+    check_address,
+    check_comp_id,
+    resolve,
+)
+from fixengine.aio.server import Server, serve
+from fixengine.aio.session import Session
+from fixengine.aio.wire import Wire
+from fixengine.errors import SettingsError
+from fixengine.profile import Profile
+from fixengine.profile.source import Place, suggestion
+from fixengine.settings.secure import Restricted
+from fixengine.settings.source import blamed_on, fault
+from fixengine.settings.unimported import refuse_unimported
+
+Role = Literal["initiator", "acceptor"]
+LOOPBACK = "127.0.0.1"
+_NOT_OPTIONS = ("profile", "host", "port", "sender", "target", "tls")
+
+
+class SessionSettings:
+    """One session of a settings file. `load_settings` makes these."""
+
+    def __init__(
+        self,
+        name: str,
+        role: Role,
+        place: Place,
+        arguments: Mapping[str, Any],
+        extra: Mapping[str, str] | None = None,
+    ) -> None:
+        self.name = name
+        self.role = role
+        self.profile: Profile = arguments["profile"]
+        self.host: str | None = arguments.get("host")  # None for an acceptor that names none
+        self.port: int = arguments["port"]
+        self.sender: str | None = arguments.get("sender")
+        self.target: str | list[str] | None = arguments.get("target")
+        self.extra: Mapping[str, str] = extra or {}  # the application's own keys
+        self._place = place
+        self._arguments = arguments
+
+    def __repr__(self) -> str:
+        return f"<SessionSettings {self.name!r} {self.role}>"
+
+    def connect(self, **overrides: Any) -> AbstractAsyncContextManager[Session]:
+        """Call `fixengine.connect` with these settings, and with `overrides` on top.
+
+        Entering also raises SettingsError if a QuickFIX store has yet to be imported.
+        """
+        if self.role != "initiator":
+            raise fault(self._place, "is an acceptor: use Settings.serve")
+        arguments = self._with(overrides)
+        with blamed_on(self._place):
+            opening = connect(**_with_context(arguments, server=False))
+        return self._entered(opening, arguments)
+
+    @asynccontextmanager
+    async def _entered(
+        self, opening: AbstractAsyncContextManager[Session], arguments: Mapping[str, Any]
+    ) -> AsyncIterator[Session]:
+        await self._check_store(arguments)
+        async with opening as session:
+            yield session
+
+    def _with(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        arguments = {**self._arguments, **overrides}
+        for name in ("header", "logon"):  # so that adding a field does not drop the file's
+            if isinstance(overrides.get(name), Mapping):
+                arguments[name] = {**self._arguments.get(name, {}), **overrides[name]}
+        if arguments.get("store") is None:
+            with blamed_on(self._place):
+                policy = self._setup(arguments).config.policy
+            if not (policy.reset_on_logon or policy.reset_on_disconnect):
+                raise fault(
+                    self._place,
+                    "keeps its sequence numbers, so it needs a store: set store (FileStorePath in "
+                    'QuickFIX settings) to a folder, a PostgreSQL URL or ":memory:"',
+                )
+        return arguments
+
+    def _setup(self, arguments: Mapping[str, Any]) -> Setup:
+        kind = InitiatorOptions if self.role == "initiator" else AcceptorOptions
+        options = {name: value for name, value in arguments.items() if name not in _NOT_OPTIONS}
+        # Whether there is a store is judged on use, since the caller may yet give one.
+        return resolve(kind, arguments["profile"], "-", "-", options | {"store": ":memory:"})[0]
+
+    def _check(self) -> None:
+        """Raise now what `connect` or `serve` would, but for what a caller may yet supply."""
+        lowest_port = 1 if self.role == "initiator" else 0
+        check_address(self.host or LOOPBACK, self.port, lowest_port=lowest_port)
+        for address in self._arguments.get("backups", ()):
+            check_address(*address)
+        for name, comp_id in (("sender", self.sender), *(("target", t) for t in self._targets)):
+            if comp_id is not None:
+                check_comp_id(name, comp_id)
+        Wire(self._setup(self._arguments))
+
+    async def _check_store(self, arguments: Mapping[str, Any]) -> None:
+        with blamed_on(self._place):
+            setup = self._setup(arguments)
+            await refuse_unimported(setup, arguments, self._arguments.get("store"))
+
+    @property
+    def _targets(self) -> Sequence[str | None]:
+        return self.target if isinstance(self.target, list) else [self.target]
+
+
+class Settings:
+    """The sessions of one file. `load_settings` makes these."""
+
+    def __init__(
+        self, file: Path, sessions: Sequence[SessionSettings], warnings: Sequence[str] = ()
+    ) -> None:
+        self.sessions = tuple(sessions)
+        self.warnings = tuple(warnings)
+        self._file = file
+        _refuse_shared_stores(sessions)
+
+    def __repr__(self) -> str:
+        return f"<Settings {str(self._file)!r} {[session.name for session in self.sessions]}>"
+
+    def session(self, name: str | None = None) -> SessionSettings:
+        """Pick a session by its name, or else by its target. A file's only session needs none."""
+        named = [each for each in self.sessions if name in (None, each.name)]
+        found = named or [each for each in self.sessions if name in each._targets]
+        if len(found) == 1:
+            return found[0]
+        names = [each.name for each in found or self.sessions]
+        if found:
+            raise SettingsError(f"{self._file}: name one session of {', '.join(names)}")
+        hint = suggestion(str(name), names) or f"; it has {', '.join(names)}"
+        raise SettingsError(f"{self._file} has no session {name!r}{hint}")
+
+    def serve(
+        self, handler: Handler, **overrides: Any
+    ) -> AbstractAsyncContextManager[list[Server]]:
+        """Serve every acceptor while entered, with `overrides` on top of each one's settings.
+
+        Yields a Server an address. Raises as `fixengine.serve` and `SessionSettings.connect` do.
+        """
+        acceptors = [(s, s._with(overrides)) for s in self.sessions if s.role == "acceptor"]
+        if not acceptors:
+            raise SettingsError(f"{self._file} has no acceptor session")
+        return _serving(acceptors, _servers(handler, acceptors))
+
+
+_Acceptors = list[tuple[SessionSettings, dict[str, Any]]]
+
+
+def _servers(handler: Handler, acceptors: _Acceptors) -> list[Server]:
+    by_address: dict[tuple[str, int], _Acceptors] = {}
+    for session, arguments in acceptors:
+        address = arguments.get("host") or LOOPBACK, arguments["port"]
+        by_address.setdefault(address, []).append((session, arguments))
+
+    servers = []
+    for (host, port), sharing in by_address.items():
+        # The first that fits takes a Logon, and one open to all must not bypass a password.
+        sharing.sort(key=lambda each: sum(each[1].get(n) is None for n in ("sender", "target")))
+        (first, shared), *others = sharing
+        with blamed_on(first._place):
+            server = serve(handler, **_with_context({**shared, "host": host}, server=True))
+        for session, arguments in others:
+            with blamed_on(session._place):
+                if (arguments.get("tls") or None) != (shared.get("tls") or None):
+                    raise SettingsError(f"shares port {port} with {first.name}, but not its TLS")
+                own = {
+                    n: value for n, value in arguments.items() if n not in ("host", "port", "tls")
+                }
+                server.add(handler, **own)
+        servers.append(server)
+    return servers
+
+
+@asynccontextmanager
+async def _serving(acceptors: _Acceptors, servers: list[Server]) -> AsyncIterator[list[Server]]:
+    for session, arguments in acceptors:
+        await session._check_store(arguments)
+    stacks = [AsyncExitStack() for _ in servers]
+    try:
+        for stack, server in zip(stacks, servers, strict=True):
+            await stack.enter_async_context(server)
+        yield servers
+    finally:
+        # Together, so that a slow Logout on one port does not hold up the others.
+        ends = await asyncio.gather(*(s.aclose() for s in stacks), return_exceptions=True)
+        for end in ends:
+            if end is not None:
+                raise end
+
+
+def _with_context(arguments: dict[str, Any], *, server: bool) -> dict[str, Any]:
+    tls = arguments.get("tls")
+    return arguments | {"tls": tls.context(server)} if isinstance(tls, Restricted) else arguments
+
+
+def _refuse_shared_stores(sessions: Sequence[SessionSettings]) -> None:
+    """Two sessions with one identity would take each other's Logons, or each other's numbers."""
+    seen: dict[tuple[object, ...], SessionSettings] = {}
+    for session in sessions:
+        given = session._arguments
+        setup = session._setup(given)
+        for target in session._targets:
+            ids = session.profile.begin_string, session.sender, target
+            claims: list[tuple[object, ...]] = []
+            if given.get("store") not in (None, ":memory:"):
+                claims.append((*ids, given["store"], setup.options.qualifier))
+            if session.role == "acceptor":
+                route = tuple(setup.config.header.get(tag) for tag in (50, 57, 142, 143))
+                claims.append((*ids, session.host or LOOPBACK, session.port, route))
+            for claim in claims:
+                if (other := seen.setdefault(claim, session)) is not session:
+                    raise fault(
+                        session._place,
+                        f"has the same CompIDs as the session on line {other._place.line}. Each "
+                        "needs its own qualifier (SessionQualifier) or store, and an acceptor "
+                        "its own port or sub-IDs too",
+                    )

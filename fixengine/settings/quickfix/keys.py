@@ -1,0 +1,163 @@
+"""Every key that QuickFIX and QuickFIX/J define, by what we do with it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+
+def _each(names: str, text: str) -> dict[str, str]:
+    return dict.fromkeys(names.split(), text)
+
+
+def _folded(*groups: Iterable[str]) -> frozenset[str]:
+    return frozenset(name.lower() for group in groups for name in group)
+
+
+INITIATOR = (
+    *("HeartBtInt", "ReconnectInterval", "SocketConnectHost", "SocketConnectPort"),
+    *("SocketConnectTimeout", "SocketConnectProtocol", "ClientCertificateFile"),
+    *("ClientCertificateKeyFile", "SNIHostName", "UseSNI", "EndpointIdentificationAlgorithm"),
+)
+ACCEPTOR = (
+    *("SocketAcceptHost", "SocketAcceptAddress", "SocketAcceptPort", "SocketAcceptProtocol"),
+    *("AcceptorTemplate", "ServerCertificateFile", "ServerCertificateKeyFile", "NeedClientAuth"),
+)
+PEM = (
+    *("ServerCertificateFile", "ServerCertificateKeyFile", "ClientCertificateFile"),
+    *("ClientCertificateKeyFile", "CertificationAuthoritiesFile", "CertificateVerifyLevel"),
+    *("CertificationAuthoritiesDirectory", "SSLProtocol", "SSLCipherSuite"),
+)
+JAVA_TLS = (
+    *("NeedClientAuth", "EnabledProtocols", "EndpointIdentificationAlgorithm"),
+    *("UseSNI", "SNIHostName"),
+)
+APPLIED = (
+    *INITIATOR,
+    *ACCEPTOR,
+    *PEM,
+    *JAVA_TLS,
+    *("ConnectionType", "BeginString", "SenderCompID", "TargetCompID", "SessionQualifier"),
+    *("SenderSubID", "SenderLocationID", "TargetSubID", "TargetLocationID", "DefaultApplVerID"),
+    *("Username", "Password", "LogonTag", "LogonTimeout", "LogoutTimeout", "SocketUseSSL"),
+    *("StartTime", "EndTime", "StartDay", "EndDay", "LogonTime", "LogoutTime", "LogonDay"),
+    *("LogoutDay", "Weekdays", "TimeZone", "UseLocalTime", "NonStopSession"),
+    *("ResetOnLogon", "ResetOnLogout", "ResetOnDisconnect", "ResendRequestChunkSize"),
+    *("EnableNextExpectedMsgSeqNum", "SendNextExpectedMsgSeqNum", "EnableLastMsgSeqNumProcessed"),
+    *("UseDataDictionary", "DataDictionary", "TransportDataDictionary", "AppDataDictionary"),
+    *("ValidateFieldsOutOfOrder", "ValidateFieldsHaveValues", "ValidateUserDefinedFields"),
+    *("ValidateUnorderedGroupFields", "AllowUnknownMsgFields", "ValidateIncomingMessage"),
+    *("RejectInvalidMessage", "CheckCompID", "CheckLatency", "MaxLatency"),
+    *("TimestampPrecision", "MillisecondsInTimeStamp"),
+    *("FileStorePath", "FileStoreSync", "PersistMessages", "FileLogPath"),
+)
+
+# Errors in a session that uses TLS.
+UNSUPPORTED_TLS = {
+    **_each(
+        "SocketKeyStore SocketKeyStorePassword KeyStoreType KeyManagerFactoryAlgorithm",
+        "Java key stores cannot be read; export to PEM, and set ClientCertificateFile or "
+        "ServerCertificateFile",
+    ),
+    **_each(
+        "SocketTrustStore SocketTrustStorePassword TrustStoreType TrustManagerFactoryAlgorithm",
+        "Java trust stores cannot be read; export to PEM, and set CertificationAuthoritiesFile",
+    ),
+    "CipherSuites": "Java's cipher names cannot be applied; give OpenSSL's in SSLCipherSuite",
+    "TLSCipherSuites": "Python cannot restrict the cipher suites of TLS 1.3",
+    **_each(
+        "CertificateRevocationListFile CertificateRevocationListDirectory",
+        "revocation lists are not checked; remove the key, and pass your own ssl.SSLContext as tls",
+    ),
+}
+# Errors in any session.
+UNSUPPORTED = {
+    "AllowedRemoteAddresses": "clients cannot be filtered by address; use a firewall or "
+    "client certificates, and remove the key",
+    **_each(
+        "ProxyType ProxyVersion ProxyHost ProxyPort ProxyUser ProxyPassword ProxyDomain "
+        "ProxyWorkstation",
+        "proxies are not supported, and this session would connect directly",
+    ),
+}
+
+# Flags whose one value is how we always behave. Only the other is reported.
+FIXED = {
+    "SocketReuseAddress": (True, "a listening address is always reusable"),
+    "SocketNodelay": (True, "Nagle's algorithm is always off"),
+    "SocketTcpNoDelay": (True, "Nagle's algorithm is always off"),
+    "ValidateLengthAndChecksum": (True, "BodyLength and CheckSum are always checked"),
+    "ValidateChecksum": (True, "CheckSum is always checked"),
+    "ValidateSequenceNumbers": (True, "sequence numbers are always checked"),
+    "RequiresOrigSendingTime": (True, "a PossDup without OrigSendingTime always has a problem"),
+    "FirstFieldInGroupIsDelimiter": (False, "the dictionary says how a group's entries start"),
+    "RejectGarbledMessage": (False, "a garbled message is passed over and asked for again"),
+    "RejectMessageOnUnhandledException": (False, "a message whose handler fails comes again"),
+    "RefreshOnLogon": (False, "one process owns a store; use PostgreSQL for a standby"),
+    "ResetOnError": (False, "an error never resets the numbers"),
+    "DisconnectOnError": (False, "an invalid message does not end the connection"),
+    "SendRedundantResendRequests": (False, "a gap is asked for once, and again if that stalls"),
+    "ClosedResendInterval": (False, "use ResendRequestChunkSize for closed ranges"),
+    "DisableHeartBeatCheck": (False, "a silent connection is always closed"),
+    "ForceResendWhenCorruptedStore": (False, "a damaged store stops the session"),
+    "ContinueInitializationOnError": (False, "a faulty session stops the file from loading"),
+    "AllowPosDup": (False, "only the engine writes PossDupFlag"),
+    "SendResetSeqNumFlag": (False, "ResetOnLogon=Y sends ResetSeqNumFlag"),
+    "ResetSeqNumFlag": (False, "ResetOnLogon=Y sends ResetSeqNumFlag"),
+}
+IGNORED = {
+    **_each(
+        "SocketConnectSourceHost SocketConnectSourcePort SocketLocalHost SocketLocalPort",
+        "the system chooses the local address",
+    ),
+    **_each(
+        "SocketSendBufferSize SocketReceiveBufferSize SocketKeepAlive SocketOobInline SocketLinger "
+        "SocketTrafficClass SocketSynchronousWrites SocketSynchronousWriteTimeout",
+        "sockets keep the system's settings",
+    ),
+    **_each(
+        "TestRequestDelayMultiplier HeartBeatTimeoutMultiplier",
+        "silence is probed at 1.2 times HeartBtInt, and ends the connection at 2.4",
+    ),
+    **_each(
+        "FileLogBackupPath FileLogHeartbeats FileIncludeMilliseconds "
+        "FileIncludeTimeStampForMessages LogMessageWhenSessionNotFound",
+        "the message log has one form",
+    ),
+    **_each("MaxScheduledWriteRequests FileStoreMaxCachedMsgs", "fixengine.Limits bounds memory"),
+    "PreserveMessageFieldsOrder": "received messages keep their order, and sent ones the profile's",
+    "HttpAcceptPort": "there is no web console; see fixengine.prometheus",
+    "DynamicSession": "an initiator connects when you call connect",
+    "Description": "it is only a label",
+}
+IGNORED_FAMILIES = {
+    **_each(
+        "MySQLStore PostgreSQLStore OdbcStore Jdbc Sleepycat",
+        "QuickFIX's databases are not read; carry the numbers over with `fixengine store set-seq`",
+    ),
+    **_each(
+        "MySQLLog PostgreSQLLog OdbcLog ScreenLog SLF4JLog",
+        "events go to Python's logging, and messages to FileLogPath",
+    ),
+    "AppDataDictionary.": "a session has one application dictionary",
+}
+
+KNOWN = (*APPLIED, *UNSUPPORTED_TLS, *UNSUPPORTED, *FIXED, *IGNORED)
+TLS = _folded(PEM, JAVA_TLS, UNSUPPORTED_TLS, ["SocketUseSSL"])
+SECURITY = TLS | _folded(UNSUPPORTED, ["Username", "Password"])
+
+_BY_FOLDED = {name.lower(): name for name in KNOWN}
+_NUMBERED = re.compile(r"(logontag|socketconnect(?:source)?(?:host|port|protocol))[0-9]{1,6}")
+
+
+def canonical(key: str) -> str | None:
+    """The name that a key, or its family, has in these tables."""
+    folded = key.lower()
+    if numbered := _NUMBERED.fullmatch(folded):
+        folded = numbered[1]
+    families = (name for name in IGNORED_FAMILIES if folded.startswith(name.lower()))
+    return _BY_FOLDED.get(folded) or next(families, None)
+
+
+def is_known(key: str) -> bool:
+    return canonical(key) is not None

@@ -1,0 +1,217 @@
+"""Turns one [SESSION] into the arguments of `connect` or `serve`."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from fixengine.codec.display import quoted
+from fixengine.profile import Profile
+from fixengine.profile.catalog import EARLY, FIXT
+from fixengine.session.checks import MAX_HEARTBEAT
+from fixengine.settings.model import SessionSettings
+from fixengine.settings.quickfix import keys
+from fixengine.settings.quickfix.leftovers import refuse_unsafe
+from fixengine.settings.quickfix.profiles import APPL_VER_IDS, Profiles, application_version
+from fixengine.settings.quickfix.schedule import schedule_of
+from fixengine.settings.quickfix.sections import Section
+from fixengine.settings.quickfix.tls import tls_of
+from fixengine.settings.source import blamed_on
+from fixengine.store import SessionId, parse_location
+
+_Arguments = dict[str, Any]  # None stands for a key that is absent
+
+_ROUTING = {"SenderSubID": 50, "SenderLocationID": 142, "TargetSubID": 57, "TargetLocationID": 143}
+# A key, the value that relaxes validation, and what is then tolerated.
+_TOLERANCES = (
+    ("ValidateFieldsOutOfOrder", False, "field_order"),
+    ("ValidateFieldsHaveValues", False, "empty_values"),
+    ("ValidateUserDefinedFields", False, "user_defined_tags"),
+    ("ValidateUnorderedGroupFields", False, "group_order"),
+    ("AllowUnknownMsgFields", True, "unknown_tags"),
+)
+_DIGITS = {"SECONDS": 0, "MILLIS": 3, "MICROS": 6, "NANOS": 9, "0": 0, "3": 3, "6": 6, "9": 9}
+_PRICES = ("W", "X", "S", "i")  # market data and quotes
+_RECONNECT_INTERVAL = "30"
+
+
+def session_of(section: Section, profiles: Profiles) -> SessionSettings:
+    refuse_unsafe(section)
+    role = section.required("ConnectionType").lower()
+    if role not in ("initiator", "acceptor"):
+        raise section.fault("ConnectionType", f"must be initiator or acceptor, not {quoted(role)}")
+    initiator = role == "initiator"
+    tls = tls_of(section, server=not initiator)
+    profile = profiles.of(section)
+    session_id = SessionId(
+        profile.begin_string,
+        section.required("SenderCompID"),
+        section.required("TargetCompID"),
+        section.text("SessionQualifier") or "",
+    )
+    found = {
+        "profile": profile,
+        "sender": session_id.sender,
+        "target": session_id.target,
+        "qualifier": session_id.qualifier,
+        "tls": tls,
+        "schedule": schedule_of(section),
+        **(_initiator(section) if initiator else _acceptor(section, session_id)),
+        **_logon(section, profile),
+        **_recovery(section, profile, initiator=initiator),
+        **_validation(section),
+        **_storage(section, profile, session_id),
+        "timestamp_digits": _timestamp_digits(section, profile),
+    }
+    arguments = {name: value for name, value in found.items() if value is not None}
+    if section.flag("CheckLatency") is False:
+        arguments["max_latency"] = None
+    extra = {e.key: e.value for e in section.entries.values() if not keys.is_known(e.key)}
+    session = SessionSettings(
+        str(session_id), "initiator" if initiator else "acceptor", section.place, arguments, extra
+    )
+    with blamed_on(section.place):
+        session._check()
+    return session
+
+
+def _initiator(section: Section) -> _Arguments:
+    addresses = []
+    suffixes = [
+        key.removeprefix(stem)
+        for stem in ("SocketConnectHost", "SocketConnectPort")
+        for key in section.numbered(stem)
+    ]
+    for suffix in sorted(set(suffixes) or {""}, key=lambda suffix: int(suffix or -1)):
+        host = section.required(f"SocketConnectHost{suffix}")
+        addresses.append((host, _port(section, f"SocketConnectPort{suffix}", lowest=1)))
+        _refuse_pipes(section, f"SocketConnectProtocol{suffix}")
+    section.required("HeartBtInt")
+    delays = _reconnect_delays(section)
+    return {
+        "host": addresses[0][0],
+        "port": addresses[0][1],
+        "backups": addresses[1:],
+        "heartbeat": section.number("HeartBtInt", 0, MAX_HEARTBEAT),
+        "reconnect_delay": min(delays),
+        "max_reconnect_delay": max(delays),
+        "connect_timeout": section.number("SocketConnectTimeout", 1) or 60,
+    }
+
+
+def _acceptor(section: Section, session_id: SessionId) -> _Arguments:
+    _refuse_pipes(section, "SocketAcceptProtocol")
+    arguments: _Arguments = {
+        "host": section.text("SocketAcceptHost") or section.text("SocketAcceptAddress"),
+        "port": _port(section, "SocketAcceptPort", lowest=0),
+    }
+    if section.flag("AcceptorTemplate"):
+        arguments |= {end: None for end in ("sender", "target") if getattr(session_id, end) == "*"}
+    return arguments
+
+
+def _port(section: Section, key: str, *, lowest: int) -> int | None:
+    section.required(key)
+    return section.number(key, lowest, 65535)
+
+
+def _refuse_pipes(section: Section, key: str) -> None:
+    if (section.text(key) or "TCP").upper() not in ("TCP", "SOCKET"):
+        raise section.fault(key, "must be TCP")
+
+
+def _reconnect_delays(section: Section) -> list[float]:
+    """QuickFIX/J also takes a series: `3x5;60` is three waits of 5 s, and then 60."""
+    text = section.text("ReconnectInterval") or _RECONNECT_INTERVAL
+    steps = [re.fullmatch(r"\s*(?:[0-9]+x)?([0-9]{1,6})\s*", s) for s in re.split("[;,:]", text)]
+    if not all(steps):
+        raise section.fault("ReconnectInterval", f"must be whole seconds, not {quoted(text)}")
+    return [int(step[1]) or 0.5 for step in steps if step]
+
+
+def _logon(section: Section, profile: Profile) -> _Arguments:
+    route = {tag: section.text(key) for key, tag in _ROUTING.items()}
+    if section.flag("AcceptorTemplate"):
+        route = {tag: value for tag, value in route.items() if value != "*"}
+    fields = {}
+    for key in section.numbered("LogonTag"):
+        tag, _, value = (section.secret(key) or "").partition("=")
+        if not re.fullmatch("[1-9][0-9]{0,8}", tag.strip()) or not value:
+            raise section.fault(key, "must be a tag and its value, such as 553=name")
+        fields[int(tag)] = value
+    fixt = profile.begin_string == FIXT
+    return {
+        "username": section.text("Username"),
+        "password": section.secret("Password"),
+        "header": {tag: value for tag, value in route.items() if value is not None},
+        "logon": fields,
+        "appl_ver_id": APPL_VER_IDS[application_version(section)] if fixt else None,
+        "logon_timeout": section.number("LogonTimeout", 1),
+        "logout_timeout": section.number("LogoutTimeout", 1),
+    }
+
+
+def _recovery(section: Section, profile: Profile, *, initiator: bool) -> _Arguments:
+    on_logon, on_disconnect = section.flag("ResetOnLogon"), section.flag("ResetOnDisconnect")
+    on_logout = section.flag("ResetOnLogout")
+    if initiator and (on_logon or on_disconnect):
+        # After either, QuickFIX sends ResetSeqNumFlag, in every version that has it.
+        on_logon = profile.begin_string != "FIX.4.0"
+        on_disconnect = not on_logon
+    next_expected = [section.flag(f"{verb}NextExpectedMsgSeqNum") for verb in ("Enable", "Send")]
+    arguments = {
+        "reset_on_logon": on_logon,
+        "reset_on_logout": on_logout,
+        "reset_on_disconnect": on_disconnect,
+        "resend_chunk": section.number("ResendRequestChunkSize"),
+        "next_expected": any(next_expected) or None,
+        "last_processed": section.flag("EnableLastMsgSeqNumProcessed"),
+    }
+    resets = on_logon or on_logout or on_disconnect
+    if not initiator and not resets and section.flag("PersistMessages") is not False:
+        # As in QuickFIX, unless it would be dropped unseen.
+        arguments["queue_while_away"] = True
+    return arguments
+
+
+def _validation(section: Section) -> _Arguments:
+    switches = [section.flag(key) for key in ("UseDataDictionary", "ValidateIncomingMessage")]
+    return {
+        "validate": False not in switches,
+        "strict": section.flag("RejectInvalidMessage"),
+        "tolerate": {name for key, lax, name in _TOLERANCES if section.flag(key) is lax},
+        "check_comp_ids": section.flag("CheckCompID"),
+        "max_latency": section.number("MaxLatency", 1),
+    }
+
+
+def _storage(section: Section, profile: Profile, session_id: SessionId) -> _Arguments:
+    arguments: _Arguments = {"fsync": section.flag("FileStoreSync")}
+    if (store := section.location("FileStorePath")) is not None:
+        with blamed_on(section.place_of("FileStorePath")):
+            arguments["store"] = parse_location(store) or ":memory:"
+    if (folder := section.location("FileLogPath")) is not None:
+        name = re.sub(r"[^\w.-]", "_", "-".join(filter(None, session_id)))
+        arguments["message_log"] = Path(os.path.expanduser(folder), f"{name}.log").absolute()
+    if section.flag("PersistMessages") is False:
+        # It means "never resend". Fills that come in are still stored, or a crash would lose them.
+        known = profile.dictionary("venue").messages
+        arguments |= {"resend": "never", "transient": [t for t in _PRICES if t in known]}
+    return arguments
+
+
+def _timestamp_digits(section: Section, profile: Profile) -> int | None:
+    milliseconds, written = (
+        section.flag("MillisecondsInTimeStamp"),
+        section.text("TimestampPrecision"),
+    )
+    if written is not None and written.upper() not in _DIGITS:
+        words = f"must be one of {', '.join(_DIGITS)}, not {quoted(written)}"
+        raise section.fault("TimestampPrecision", words)
+    if profile.begin_string in EARLY:
+        return None
+    if written is not None:
+        return _DIGITS[written.upper()]
+    return 0 if milliseconds is False else None

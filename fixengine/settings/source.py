@@ -1,0 +1,51 @@
+"""What both file formats share: places, variables and plain values."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fixengine.codec.display import printable
+from fixengine.errors import InvalidMessage, ProfileError, SettingsError
+from fixengine.profile.source import Place
+
+_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][\w.]*)\}")
+_BOOLEANS = {
+    **dict.fromkeys(("y", "yes", "true", "on", "1"), True),
+    **dict.fromkeys(("n", "no", "false", "off", "0"), False),
+}
+
+
+def located(place: Place, text: str) -> str:
+    return printable(str(place.error(text)))
+
+
+def fault(place: Place, text: str) -> SettingsError:
+    return SettingsError(located(place, text))
+
+
+@contextmanager
+def blamed_on(place: Place) -> Iterator[None]:
+    """Give a place to the errors of layers that know nothing of files."""
+    try:
+        yield
+    except (SettingsError, ProfileError, InvalidMessage) as error:
+        raise fault(place, str(error)) from None
+
+
+def variable(name: str, place: Place) -> str:
+    # An empty one is nearly always a secret that failed to arrive.
+    if not (value := os.environ.get(name)):
+        raise fault(place, f"the environment variable {name} is not set, or is empty")
+    return value
+
+
+def expanded(text: str, place: Place) -> str:
+    """Put the environment's value in place of each `${NAME}`. `$${NAME}` is the text itself."""
+    return _VARIABLE.sub(lambda use: use[0][1:] if use[1] else variable(use[2], place), text)
+
+
+def boolean(text: str) -> bool | None:
+    return _BOOLEANS.get(text.strip().lower())
