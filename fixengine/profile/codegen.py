@@ -49,7 +49,7 @@ def generate_module(profile: Profile) -> str:
     body += "".join(f"\n\n{made.source(name)}" for name, made in module.classes.items())
     heading = _HEADING.format(name=_comment(profile.name)[: _WIDTH // 2])
     if any(len(line) > _WIDTH for line in body.splitlines()):
-        heading += "# ruff: noqa: E501\n"
+        heading += "# ruff: noqa: E501, RUF100\n"
     return f"{heading}\n{body}"
 
 

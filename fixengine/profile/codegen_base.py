@@ -6,13 +6,14 @@ Those modules outlive the release that wrote them, so this may use public names 
 from __future__ import annotations
 
 import re
+import typing
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime, time
 from decimal import Decimal
 from functools import cache
 from types import UnionType
-from typing import Annotated, Any, NamedTuple, Self, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, Self, get_args, get_origin
 
 import msgspec
 
@@ -44,7 +45,7 @@ class _Member(NamedTuple):
 @cache
 def _members(owner: type) -> dict[int, _Member]:
     members = {}
-    hints = get_type_hints(owner, globals(), {}, include_extras=True)
+    hints = typing.get_type_hints(owner, globals(), {}, include_extras=True)
     for attribute, hint in hints.items():
         if get_origin(hint) is Annotated:
             kind, mark = get_args(hint)

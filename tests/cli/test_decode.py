@@ -8,7 +8,7 @@ import pytest
 
 from fixengine.cli._logs.console import BIG_FILE_BYTES
 from tests.cli._logs.samples import ORDER, SOH, decoded, json_lines, lines, message, run
-from tests.support import frame, need, shared
+from tests.support import ROOT, frame, need, shared
 
 COMMAND = [sys.executable, "-m", "fixengine", "decode"]
 BACK = "49=B|56=A"
@@ -45,6 +45,13 @@ def test_text_shows_names_labels_and_nested_groups():
         "     54 Side                     2 (SELL)",
         "   9999 ?                        x",
     ]
+
+
+def test_the_manual_shows_real_output():
+    log = frame("35=D|49=FUND8|56=CFH|54=1|453=1|448=desk7|452=3")[:-4] + b"000"
+    manual = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
+    assert run("decode", log=log).stdout.strip() in manual
+    assert run("decode", "--json", log=frame("35=0")).stdout in manual
 
 
 def test_the_dictionary_follows_each_message():

@@ -1,5 +1,6 @@
 import ast
 import asyncio
+import importlib
 import json
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from fixengine.profile.loading import STANDARD
 from tests.cli._logs.samples import ORDER, message, run
 from tests.support import ROOT, frame, shared
 from tests.venues.flows import scripted
-from tests.venues.support import Venue
+from tests.venues.support import Sample, Venue
 
 VENUES = [name for name in built_in_profiles() if name not in STANDARD]
 WHEN = datetime(2026, 1, 5, 10, tzinfo=UTC)
@@ -207,14 +208,42 @@ def test_a_venue_s_printed_examples_survive_conversion(profile):
         if "|49=COBA" not in line:
             continue
         received = receive(frame("|".join(line.split("|")[2:-2])), profile)
-        module = typed(profile)
-        kind = getattr(module, f"{received.name}FromVenue", None) or getattr(module, received.name)
+        kind = class_of(received, profile, "venue")
         value = kind.from_message(received)
         again = receive(encode(value, profile, validate=False, origin="venue"), profile)
         assert again.to_dict().keys() >= received.to_dict().keys()
-        assert kind.from_message(again).__fix__()[1].items() >= value.__fix__()[1].items()
+        assert covers(kind.from_message(again).__fix__()[1], value.__fix__()[1])
         converted += 1
     assert converted
+
+
+@pytest.mark.parametrize("name", ["cfh", "commerzbank", "mits", "pricemarkets"])
+def test_each_venue_s_samples_come_back_the_same(name):
+    module = vars(importlib.import_module(f"tests.venues.{name}_samples"))
+    samples = [s for key, s in module.items() if isinstance(s, Sample) and key[0] != "_"]
+    assert len(samples) > 9
+    for sample in samples:
+        received, profile = sample.decode(), sample.venue.profile.name
+        value = class_of(received, profile, sample.origin).from_message(received)
+        data = encode(value, profile, origin=sample.origin, validate=False)
+        again = type(value).from_message(receive(data, profile, origin=sample.origin))
+        assert not value.fields, sample
+        assert covers(again.__fix__()[1], value.__fix__()[1]), sample
+
+
+def class_of(received, profile, origin):
+    classes = vars(typed(profile))
+    own = classes.get(f"{received.name}FromVenue") if origin == "venue" else None
+    return own or classes[received.name]
+
+
+def covers(sent, given):
+    """Whether `sent` is `given`, but for the fields that the encoder filled in."""
+    if isinstance(given, dict):
+        return all(covers(sent.get(tag), value) for tag, value in given.items())
+    if isinstance(given, list):
+        return len(sent) == len(given) and all(map(covers, sent, given))
+    return sent == given
 
 
 async def test_a_session_sends_and_requests_typed_messages():
@@ -263,6 +292,9 @@ def test_modules_pass_ruff_and_mypy_which_finds_a_missing_field(tmp_path, odd):
         result = tool("ruff", *arguments, "--no-cache", "--config", "pyproject.toml")
         assert result.returncode == 0, result.stdout
     (tmp_path / "bot.py").write_text(BOT)
+    manual = (ROOT / "docs" / "typed-messages.md").read_text()
+    example = manual.split("```python")[1].split("```")[0]
+    (tmp_path / "example.py").write_text(example.replace("cfh_messages", "m_cfh"))
     errors = tool("mypy", "--strict", "--follow-imports=silent", "--no-error-summary").stdout
     assert errors.count("\n") == 1, errors
     assert 'bot.py:10: error: Missing named argument "Side" for "NewOrderSingle"' in errors
