@@ -30,17 +30,17 @@ class Sender:
         self._streak = 0
 
     def compose(
-        self, message: str | TypedMessage, fields: Mapping[Any, Any] | None, named: dict[str, Any]
+        self, message: str | TypedMessage, named: dict[str, Any]
     ) -> tuple[str, Mapping[Any, Any]]:
         """Return the MsgType and fields that a call to `send` or `request` stands for."""
-        values = merged(fields, named) if fields else named
+        values = merged(named) if "fields" in named else named
         if not isinstance(message, str):
             if not hasattr(message, "__fix__"):
                 raise self._refusal(
                     f"must be a name or a typed message, not {type(message).__name__}"
                 )
             message, own = message.__fix__()
-            values = merged(own, values)
+            values = merged({**values, "fields": own})
         msg_type = self._dictionary.msg_types.get(message, message)
         if msg_type in _SESSION_ONLY:
             raise self._refusal(f"{message} is sent by the session itself")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator
 from functools import partial
 from typing import Any
 
@@ -67,21 +67,14 @@ class Session:
 
     # Sending
 
-    async def send(
-        self,
-        message: str | TypedMessage,
-        /,
-        *,
-        fields: Mapping[Any, Any] | None = None,
-        **named: Any,
-    ) -> int:
+    async def send(self, message: str | TypedMessage, /, **named: Any) -> int:
         """Send a message, given as `Encoder.encode` takes it, and return its MsgSeqNum.
 
         This waits only for room to write. If it is cancelled, or raises InvalidMessage,
         NotConnected or StoreError, nothing was sent and no number was used.
         """
         sender, driver = self._sender, self._driver
-        msg_type, values = sender.compose(message, fields, named)
+        msg_type, values = sender.compose(message, named)
         if not sender.has_room():
             await sender.wait_for_room(may_queue=True)
         number = driver.commit(msg_type, values)
@@ -93,7 +86,6 @@ class Session:
         message: str | TypedMessage,
         /,
         *,
-        fields: Mapping[Any, Any] | None = None,
         timeout: float | None = None,
         quiet: float | None = None,
         **named: Any,
@@ -104,21 +96,18 @@ class Session:
         or OutcomeUnknown after a timeout or a lost link. A request is never retried; if this is
         cancelled, it may have been sent.
         """
-        return await self._requests.make(
-            *self._sender.compose(message, fields, named), timeout, quiet
-        )
+        return await self._requests.make(*self._sender.compose(message, named), timeout, quiet)
 
     def subscribe(
         self,
         message: str | TypedMessage,
         /,
         *,
-        fields: Mapping[Any, Any] | None = None,
         timeout: float | None = None,
         **named: Any,
     ) -> Subscription:
         """Return a stream to enter with `async with`. It is renewed after each reconnect."""
-        msg_type, values = self._sender.compose(message, fields, named)
+        msg_type, values = self._sender.compose(message, named)
         return Subscription(self._driver, self._sender, self._router, msg_type, values, timeout)
 
     async def reject(self, message: Message, reason: int = 0, text: str | None = None) -> int:

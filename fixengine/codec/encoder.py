@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from fixengine.codec.dictionary import DictionarySource, MessageDef, Origin, Tolerance
@@ -73,12 +73,10 @@ class Encoder:
         if writer.problems:
             raise InvalidMessage(f"{dictionary.name} header", writer.problems)
 
-    def encode(
-        self, msg_type: str, seq_num: int, /, *, fields: Values | None = None, **named: Any
-    ) -> bytes:
+    def encode(self, msg_type: str, seq_num: int, /, **named: Any) -> bytes:
         """Return the frame for a message, given by name or MsgType, with MsgSeqNum `seq_num`.
 
-        Fields are keywords, or go in `fields` by tag or name. A group is a list of dicts, and
+        Fields are keywords, or go in `fields=` by tag or name. A group is a list of dicts, and
         None leaves a field out. Raises InvalidMessage, listing every problem.
         """
         if type(seq_num) is not int or seq_num < 0:
@@ -86,24 +84,23 @@ class Encoder:
                 34, RejectReason.VALUE_INCORRECT, "MsgSeqNum (34) must be an int >= 0"
             )
             raise InvalidMessage(f"{self._dictionary.name} {msg_type}", [problem])
-        values = merged(fields, named) if fields else named
+        values = merged(named) if "fields" in named else named
         return self._frame(msg_type, seq_num, values, self._clock())
 
     def _frame(self, msg_type: str, number: int, values: Values, now: float) -> bytes:
         stamp = self._stamp(now)
         templates = self._templates.get(msg_type) or self._templates_for(msg_type)
-        key = (*values, *map(type, values.values()))
         try:
-            template = templates.known.get(key) or templates.learn(key, values)
-            body = template.write(values, number, stamp).encode(self._encoding)
+            body = templates.write(values, str(number), stamp).encode(self._encoding)
         except ValueError:
-            return self._write_slowly(self._definition(msg_type), number, values, stamp)
-        frame = seal(self._begin_string, body)
-        if len(frame) > self._max_size or (
-            self._parser is not None and self._parser.parse(frame)._shape.problems
-        ):
-            return self._write_slowly(self._definition(msg_type), number, values, stamp)
-        return frame
+            pass
+        else:
+            frame = seal(self._begin_string, body)
+            if len(frame) <= self._max_size and (
+                self._parser is None or self._parser.accepts(frame)
+            ):
+                return frame
+        return self._write_slowly(self._definition(msg_type), number, values, stamp)
 
     def _definition(self, msg_type: str) -> MessageDef:
         dictionary = self._dictionary
@@ -149,8 +146,15 @@ class Encoder:
         return frame
 
 
-def merged(fields: Values, named: Values) -> Values:
-    """Join `fields=` with keywords, refusing a name that is in both."""
+def merged(named: dict[str, Any]) -> Values:
+    """Join `fields=` with the other keywords, refusing a name that is in both.
+
+    It is not a parameter of its own, since Python would then compare every keyword with it.
+    """
+    fields = named.pop("fields") or {}
+    if not isinstance(fields, Mapping):
+        problem = Problem(0, RejectReason.OTHER, "must be a dict of values by tag or name")
+        raise InvalidMessage("fields", [problem])
     values = {**fields, **named}
     if len(values) < len(fields) + len(named):
         twice = [name for name in named if name in fields]

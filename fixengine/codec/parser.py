@@ -51,6 +51,14 @@ class Parser:
                 return message
         return self._parse_by_type(frame)
 
+    def accepts(self, frame: bytes) -> bool:
+        """Whether `parse` would find no problem."""
+        plan = self._last
+        readable = self._latin1 or frame.isascii()
+        if plan is not None and readable and plan.accepts(frame.decode("latin-1"), frame):
+            return True
+        return not self._parse_by_type(frame)._shape.problems
+
     def parse_all(self, frames: list[bytes]) -> list[Message]:
         """As `parse`, with the common case written out, since a call costs a tenth of it."""
         messages = []

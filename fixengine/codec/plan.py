@@ -20,7 +20,7 @@ from fixengine.codec.tokens import SOH
 _ANY = r"[^\x01]*+"
 _COUNT = r"[0-9]{1,9}+"
 _MOST_VERDICTS = 256
-_LONGEST_VERDICT_FRAME = 2048  # keys hold field text, so long frames are not remembered
+_LONGEST_VERDICT = 1024  # keys hold field text, so long ones are not remembered
 
 Matcher = Callable[..., re.Match[str] | None]
 
@@ -31,6 +31,16 @@ class Unlearnable(Exception):
 
 class Disagreement(Unlearnable):
     """The messages seen do not share one order."""
+
+
+class _Passed(set[object]):
+    """Values that a slow check has passed before."""
+
+    def remember(self, key: object, size: int) -> None:
+        if len(self) >= _MOST_VERDICTS:
+            self.clear()
+        if size <= _LONGEST_VERDICT:
+            self.add(key)
 
 
 class Scope:
@@ -54,7 +64,7 @@ class Scope:
         self.tags = set(tags)  # with those of the groups below
         self.markers: dict[int, int] = {}  # optional tag -> a capture that is "" if it is present
         self._groups: list[tuple[int, int, Scope | None]] = []  # count tag, its capture, entries
-        self._checks: list[tuple[int, Domain]] = []
+        self._checks: list[tuple[int, Domain, _Passed]] = []
         self._captures = 0
 
         top = following is None
@@ -87,6 +97,12 @@ class Scope:
     def match(self) -> Matcher:
         return re.compile(self.source).match
 
+    @property
+    def unchecked(self) -> set[int]:
+        """The captures that `finish` looks at."""
+        groups = (capture + n for _, capture, _ in self._groups for n in (0, 1))
+        return {*groups, *(capture for capture, _, _ in self._checks)}
+
     def _capture(self) -> int:
         self._captures += 1
         return self._captures
@@ -102,7 +118,7 @@ class Scope:
             return re.escape(self._reading.dictionary.begin_string)
         source, unchecked = member.domain.regex
         if unchecked:
-            self._checks.append((capture, member.domain))
+            self._checks.append((capture, member.domain, _Passed()))
         return rf"(?={_COUNT}\x01){source}" if member.group else source
 
     def _region(
@@ -145,10 +161,12 @@ class Scope:
 
     def finish(self, fields: Fields, match: re.Match[str]) -> bool:
         """Make the checks that the expression could not, and read the groups."""
-        for capture, domain in self._checks:
+        for capture, domain, passed in self._checks:
             value = match[capture]
-            if value is not None and domain.fault(value):
-                return False
+            if value is not None and value not in passed:
+                if domain.fault(value):
+                    return False
+                passed.remember(value, len(value))
         if self._groups:
             groups = fields._groups = {}
             for tag, capture, scope in self._groups:
@@ -193,19 +211,23 @@ class Plan:
         rules = definition.rules if reading.validate else ()
         self._steady = [rule for rule in rules if self._is_steady(rule)]
         self._unsteady = [rule for rule in rules if not self._is_steady(rule)]
-        self._passed: set[object] = set()
-        index, members = scope.shape.index, definition.layout.members
-        key = {scope.markers[t] for rule in self._steady for t in rule.tests if t in scope.markers}
-        for tag in {tag for rule in self._steady for tag in rule.reads if tag in index}:
-            key.add(index[tag])
-            if tag in members and members[tag].group:
-                key.add(index[tag] + 1)
-        self._key = tuple(key) or (index[35],)
+        self._steady_key, self._passed = self._key_for(self._steady), _Passed()
+        self._whole_key, self._accepted = (*self._key_for(rules), *scope.unchecked), _Passed()
         self.simple = scope.simple and not rules
 
     @cached_property
     def match(self) -> Matcher:
         return re.compile(self.source).match
+
+    def _key_for(self, rules: Sequence[Rule]) -> tuple[int, ...]:
+        """The captures that the verdict of these rules depends on."""
+        index, members, markers = self.shape.index, self.shape.layout.members, self._scope.markers
+        key = {markers[tag] for rule in rules for tag in rule.tests if tag in markers}
+        for tag in {tag for rule in rules for tag in rule.reads if tag in index}:
+            key.add(index[tag])
+            if tag in members and members[tag].group:
+                key.add(index[tag] + 1)
+        return tuple(key) or (index[35],)
 
     def _is_steady(self, rule: Rule) -> bool:
         members = self.shape.layout.members
@@ -219,22 +241,35 @@ class Plan:
         match = self.match(text)
         if match is None:
             return None
+        message = self._message(match, frame)
+        return message if self.simple or self.finish(message, match) else None
+
+    def accepts(self, text: str, frame: bytes) -> bool:
+        """Whether `read` would return a message, without making one if that is known."""
+        match = self.match(text)
+        if match is None:
+            return False
+        if self.simple or (key := match.group(*self._whole_key)) in self._accepted:
+            return True
+        if not self.finish(self._message(match, frame), match):
+            return False
+        self._accepted.remember(key, len(frame))
+        return True
+
+    def _message(self, match: re.Match[str], frame: bytes) -> Message:
         message = self._class()
         message._values = match
         message._shape = self.shape
         message._frame = frame
-        return message if self.simple or self.finish(message, match) else None
+        return message
 
     def finish(self, message: Message, match: re.Match[str]) -> bool:
         if not self._scope.simple and not self._scope.finish(message, match):
             return False
-        if self._steady and (key := match.group(*self._key)) not in self._passed:
+        if self._steady and (key := match.group(*self._steady_key)) not in self._passed:
             if _broken(self._steady, message):
                 return False
-            if len(self._passed) >= _MOST_VERDICTS:
-                self._passed.clear()
-            if len(message._frame) <= _LONGEST_VERDICT_FRAME:
-                self._passed.add(key)
+            self._passed.remember(key, len(message._frame))
         return not (self._unsteady and _broken(self._unsteady, message))
 
 

@@ -12,6 +12,8 @@ from typing import Any
 
 MAX_FLOAT_DIGITS = 15
 MAX_EXPONENT = 100
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECONDS = [f".{number:03}" for number in range(1000)]
 
 # Formats are matched against one character a byte. None captures or matches SOH.
 TEXT = r"[^\x01]++"
@@ -93,6 +95,9 @@ TYPES: dict[str, DataType] = {
 
 def format_decimal(value: Decimal) -> str:
     """Write a decimal exactly, with no exponent. Raises ValueError if FIX cannot hold it."""
+    text = str(value)
+    if not text.strip("-.0123456789"):
+        return text
     if not value.is_finite():
         raise ValueError(f"must be a finite number, not {value}")
     if abs(value.adjusted()) > MAX_EXPONENT:
@@ -118,8 +123,11 @@ def format_date(value: date) -> str:
 
 
 def format_time(value: time | datetime, digits: int) -> str:
-    whole = f"{value.hour:02}:{value.minute:02}:{value.second:02}"
-    return f"{whole}.{f'{value.microsecond:06}000000'[:digits]}" if digits else whole
+    return f"{value.hour:02}:{value.minute:02}:{value.second:02}{_fraction(value, digits)}"
+
+
+def _fraction(value: time | datetime, digits: int) -> str:
+    return f".{value.microsecond:06}000000"[: digits + 1] if digits else ""
 
 
 def format_timestamp(value: datetime, digits: int) -> str:
@@ -134,22 +142,32 @@ def as_utc(value: datetime) -> datetime:
 
 
 class Stamper:
-    """Writes epoch seconds as UTCTimestamps, formatting each whole second once."""
+    """Writes UTCTimestamps. The text of the last millisecond and second is reused."""
 
     def __init__(self, digits: int) -> None:
         self._digits = digits
-        self._scale: int = 10 ** min(digits, 6)  # a float of epoch seconds holds no more
-        self._second = -1
-        self._template = ""
+        self._step: int = 10 ** max(6 - digits, 0)  # microseconds that share one text
+        self._text = ""
+        self._from = self._to = 0.0  # the epoch seconds that `_text` stands for
+        self._second = _EPOCH
+        self._prefix = format_timestamp(_EPOCH, 0)
 
     def stamp(self, now: float) -> str:
-        second = int(now)
-        if second != self._second:
-            self._second = second
-            self._template = format_timestamp(datetime.fromtimestamp(second, UTC), 0)
-            if self._digits:
-                self._template += f".%0{min(self._digits, 6)}d" + "0" * (self._digits - 6)
-        if not self._digits:
-            return self._template
-        # The nudge keeps .123, which a float holds as .12299990, from being cut to .122.
-        return self._template % min((now - second + 2e-7) * self._scale, self._scale - 1)
+        """Write epoch seconds."""
+        if not self._from <= now < self._to:
+            moment = datetime.fromtimestamp(now, UTC)
+            self._text = self.write(moment)
+            self._from = now - moment.microsecond % self._step / 1e6
+            self._to = self._from + (self._step - 1) / 1e6
+        return self._text
+
+    def write(self, value: datetime) -> str:
+        if value.tzinfo is not UTC:
+            value = as_utc(value)
+        since = value - self._second
+        if since.seconds or since.days:
+            self._second = value.replace(microsecond=0)
+            self._prefix = format_timestamp(value, 0)
+        if self._digits == 3:
+            return self._prefix + _MILLISECONDS[value.microsecond // 1000]
+        return self._prefix + _fraction(value, self._digits)

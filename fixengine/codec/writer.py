@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import difflib
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
 from enum import Enum
+from functools import partial
 from typing import Any
 
 from fixengine.codec.dictionary import Layout, Member, MessageDef
@@ -15,6 +16,7 @@ from fixengine.codec.display import quoted
 from fixengine.codec.reference import Reading
 from fixengine.codec.tokens import SOH, whole_number
 from fixengine.codec.values import (
+    Stamper,
     as_utc,
     format_date,
     format_decimal,
@@ -30,6 +32,12 @@ Values = Mapping[Any, Any]
 # These open the header whatever the dictionary says, so that a resend finds them at once.
 _LEADING = {49: -4, 56: -3, 34: -2, 52: -1}
 _HIGHEST_TAG = 999_999_999
+_CONVERTERS: dict[type, Callable[[Any], str]] = {
+    int: str,
+    float: format_float,
+    Decimal: format_decimal,
+    bool: ("N", "Y").__getitem__,
+}
 
 
 class Writer:
@@ -160,6 +168,12 @@ class Writer:
         if member and member.group:
             raise ValueError("must be a list of entries, each a dict")
         raise ValueError(f"cannot be a {type(value).__name__}")
+
+    def converter(self, kind: type, member: Member | None) -> Callable[[Any], str]:
+        """Return the quickest function that does as `text` for values of exactly this type."""
+        if kind is datetime and (member is None or member.domain.data_type.python is datetime):
+            return Stamper(self._digits).write
+        return _CONVERTERS.get(kind) or partial(self.text, member=member)
 
     def report(self, tag: int, reason: RejectReason, words: str) -> None:
         self.problems.append(Problem(tag, reason, f"{self._dictionary.describe(tag)} {words}"))
