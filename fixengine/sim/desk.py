@@ -261,6 +261,7 @@ class Desk:
 
     def rename(self, order: Order, request: Message) -> None:
         order.orig_cl_ord_id, order.cl_ord_id = order.cl_ord_id, request.get(11, order.cl_ord_id)
+        order.changes += request.type
         self.register(order)
 
     def work(self, order: Order, *, arriving: bool) -> None:

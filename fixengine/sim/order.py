@@ -57,6 +57,7 @@ class Order:
     min_quantity: Decimal | None = None
     expires: datetime | None = None
     orig_cl_ord_id: str | None = None  # the id before the latest
+    changes: str = ""  # the MsgType of each cancel and amendment that was accepted
     status: str = PENDING_NEW
     filled: Decimal = Decimal(0)
     cost: Decimal = Decimal(0)  # of the fills: the sum of quantity times price

@@ -61,6 +61,10 @@ class Peer:
     def keeps_numbers(self) -> bool:
         return not (self.policy.reset_on_logon or self.policy.reset_on_disconnect)
 
+    def is_in_step(self) -> bool:
+        """Whether it is logged on, with none of its messages missing."""
+        return self.ready and self.machine._recovery is None
+
     def send(self, message: str, fields: Values | None = None, /, **named: Any) -> int | None:
         """Validate and send, or queue for an absent client. Returns the MsgSeqNum, if one is used.
 
@@ -128,6 +132,11 @@ class Peer:
         store = self.driver.store
         self.set_numbers(store.next_out + count, store.next_in)
         self.heartbeat()
+
+    def repeat_first_number(self) -> None:
+        """Send a Heartbeat whose MsgSeqNum is too low. Our own count is untouched."""
+        if self.ready and self.driver.outbox is not None:
+            self.driver.outbox.add(self.driver.wire.write_admin("0", 1, {}, self.driver.clock()))
 
     def set_numbers(self, next_out: int, next_in: int) -> None:
         self.driver.store.set_numbers(next_out, next_in)

@@ -69,6 +69,7 @@ class Venue:
         self.peers: dict[tuple[str, str], Peer] = {}  # by client and session
         self.rejections: list[str] = []  # the texts with which the next orders are refused
         self.on_refusal: Callable[[str], None] = lambda reason: None  # of a connection
+        self.on_handled: Handler = lambda peer, message: None
         self.host, self.port = "", 0
         self._counters: defaultdict[str, itertools.count[int]] = defaultdict(
             partial(itertools.count, 1)
@@ -251,6 +252,7 @@ class Venue:
                     self.on_invalid(peer, message, problems[0])
                 else:
                     self._handlers.get(message.type, self.on_unsupported)(peer, message)
+            self.on_handled(peer, message)
 
     def _on_event(self, peer: Peer, event: events.Event) -> None:
         if isinstance(event, events.Disconnected):

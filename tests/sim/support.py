@@ -5,6 +5,8 @@ import contextlib
 import itertools
 
 import fixengine as fix
+from fixengine.sim import simulate
+from fixengine.sim.certify.runner import BRISK, BRISK_HEARTBEAT, Runner, choose
 
 _ids = itertools.count(1)
 
@@ -60,3 +62,19 @@ def column(messages, *tags):
     """The wire text of one tag in each message, or a tuple of several."""
     rows = [tuple(message.get(tag) for tag in tags) for message in messages]
     return [row[0] for row in rows] if len(tags) == 1 else rows
+
+
+async def rehearse(profile, *only, bot=None, idle=False, **options):
+    """Certify a reference bot, and return each scenario's failure, or None, by name.
+
+    `bot` replaces the venue's own class. An `idle` one does nothing that it is prompted to.
+    """
+    async with simulate(profile, heartbeat=BRISK_HEARTBEAT, **options) as venue:
+        certification, sessions = venue._venue.certification(), list(venue.profile.sessions)
+        kind = bot or certification.bot
+        if idle:
+            kind = type("Idle", (kind,), {"perform": lambda self, action: asyncio.sleep(0)})
+        runner = Runner(venue, sessions, BRISK)
+        async with runner.with_bot(kind):
+            chosen = choose(certification.scenarios, sessions, only)
+            return {scenario.name: (await runner.run(scenario)).failure for scenario in chosen}

@@ -10,6 +10,9 @@ from typing import Any
 from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, Problem
 from fixengine.sim import order as codes
+from fixengine.sim.certify.scenario import Certification
+from fixengine.sim.certify.sessions import certification
+from fixengine.sim.certify.spot import SpotBot, spot_scenarios
 from fixengine.sim.desk import Desk, number
 from fixengine.sim.ledger import Trade
 from fixengine.sim.market import Book, Instrument, fx_pairs
@@ -43,6 +46,9 @@ class PriceMarkets(Venue):
             "F": self.desk.on_cancel,
             "G": self._on_replace,
         }
+
+    def certification(self) -> Certification:
+        return certification(self, SpotBot, spot_scenarios(self.desk, SpotBot))
 
     def client_options(self, client: str, session: str) -> dict[str, Any]:
         return {"DeliverToCompID": "ALGO1"}

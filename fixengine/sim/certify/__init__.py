@@ -1,0 +1,1 @@
+"""Certification: scenarios that a simulated venue runs against a bot."""
