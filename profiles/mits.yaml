@@ -6,6 +6,8 @@ note: >-
   also receives whatever the firm's other sessions do. A reading of the published document, not
   certified by the venue.
 extends: fix50sp2
+custom_tags: false
+sim: {venue: mits}
 keep: []
 tolerate:
   venue: [group_order]
@@ -934,3 +936,30 @@ flows:
     replies:
       - {message: PartyDetailsListReport, when: {LastFragment: Y}, then: done}
       - {message: PartyDetailsListReport}
+
+trading:
+  instrument:
+    fields: [SecurityID, MaturityDate, StrikePrice, PutOrCall, SecuritySubType,
+             UnderlyingSecurityID, UnderlyingMaturityDate]
+    undated: [CS, CORP, COPR]
+  orders:
+    defaults:
+      - copy: {Text: ClOrdID}
+  amend:
+    original: OrderID
+    needs_quantity: {SecurityType: CORP}
+  status:
+    open_orders: {OrderID: 0}
+  trades: {capture: true}
+  book:
+    when:   # the normal board, and not its statistics
+      all:
+        - any: [{absent: MDSubBookType}, {MDSubBookType: 0}]
+        - any: [{NoMDEntries: 0}, {NoMDEntries: {some: {MDEntryType: [0, 1, J]}}}]
+  quotes:
+    replace: id
+    withdrawn: {QuoteStatus: [7, 17]}
+    traded: {QuoteStatus: 22}
+    hit:
+      message: QuoteResponse
+      copy: {QuoteReqID: QuoteReqID, QuoteID: QuoteID}

@@ -5,6 +5,8 @@ note: >-
   Follows the venue's published document and is not certified by the venue. Every message from the
   client carries its algo id: pass DeliverToCompID to connect.
 extends: fix44
+custom_tags: false
+sim: {venue: pricemarkets}
 keep: []
 
 fields:
@@ -276,3 +278,7 @@ flows:
       - {message: ExecutionReport, when: {ExecType: 8}, then: fail}
       - {message: ExecutionReport, when: {ExecType: 5}, then: done}
       - {message: ExecutionReport, then: note}
+
+trading:
+  instrument: {pair: slash}
+  cancel: {omit: OrderQty}    # it would have to be the remainder, which a fill may be changing

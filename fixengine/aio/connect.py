@@ -202,7 +202,9 @@ class _Dialler:
         if self._context is not None:
             secure = {"ssl": self._context, "server_hostname": self._server_name or host}
         async with asyncio.timeout(self._options.connect_timeout):
-            _, link = await self._driver.loop.create_connection(Link, host, port, **secure)
+            _, link = await self._driver.loop.create_connection(
+                Link, host, port, local_addr=self._options.local_address, **secure
+            )
         return link
 
     async def _wait_for_hours(self) -> bool:

@@ -78,6 +78,7 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
         self._message_log: MessageLog | None = None
+        self._queued = 0  # messages stored while the counterparty was away
         self._opened = False
         self._applying = False
 
@@ -257,15 +258,19 @@ class Driver:
         number = store.next_out
         if policy.last_processed:
             values = {**values, 369: store.next_in - 1}
-        write = self.wire.write if checked else self.wire.write_admin
-        frame = write(msg_type, number, values, self.clock())
+        build = self.wire.build if checked else self.wire.build_unchecked
+        frame, may_hold_secrets = build(msg_type, number, values, self.clock())
         keep = policy.persist and msg_type not in policy.transient
-        store.append_sent(number, frame if keep and not self.wire.secrets.found(frame) else None)
+        if may_hold_secrets and keep:
+            keep = not self.wire.secrets.found(frame)
+        store.append_sent(number, frame if keep else None)
         machine.next_out = number + 1
         if machine.state is State.ACTIVE:
             assert self.outbox is not None
             machine.liveness.sent_at = self.loop.time()
             self.outbox.add(frame)
+        else:
+            self._queued += 1
         if self.on_sent is not None:
             self._call(self.on_sent, msg_type, frame)
         return number
@@ -330,7 +335,8 @@ class Driver:
         others: list[Action] = []
         for action in actions:
             if not isinstance(action, Message):
-                if isinstance(action, events.Gap):  # streams must stop before what follows it
+                # Streams must stop before what follows a gap, and no fault may hide a Reject.
+                if isinstance(action, (events.Gap, events.RejectSent)):
                     self.emit(action)
                 else:
                     others.append(action)
@@ -340,7 +346,9 @@ class Driver:
             claimed = claim is not None and claim(action)
             if policy.persist and action._shape.msg_type not in policy.transient:
                 messages.append(action)
-                frames.append(redact(action._frame))
+                frames.append(
+                    redact(action._frame) if action._shape.may_hold_secrets else action._frame
+                )
             elif not claimed:
                 self.inbox.add_transient(action, len(frames))
         if self._link is not None and (frames or next_in != self.store.next_in):
@@ -354,7 +362,9 @@ class Driver:
             elif isinstance(action, Close):
                 self._end_connection(action)
             elif isinstance(action, Transmit) and outbox is not None:
-                self.store.append_sent(action.number, None)
+                self.store.append_sent(
+                    action.number, action.frame if action.keep and policy.persist else None
+                )
                 outbox.add(action.frame)
             elif isinstance(action, Resend) and outbox is not None:
                 outbox.resend(self._resend(action.begin, action.end))
@@ -362,6 +372,10 @@ class Driver:
             self.flush()
 
     def emit(self, event: events.Event) -> None:
+        if isinstance(event, (events.NumbersReset, events.LoggedOn)):
+            if isinstance(event, events.NumbersReset):
+                event = events.NumbersReset(event.reason, self._queued)
+            self._queued = 0
         self.events.add(event)
         for observer in tuple(self.observers):
             self._call(observer, event)

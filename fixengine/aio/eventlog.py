@@ -23,7 +23,12 @@ class EventLog:
 
     def add(self, event: events.Event) -> None:
         routine = isinstance(event, _ROUTINE) or getattr(event, "clean", False)
-        log("info" if routine else "warning", event.kind, session=self._session, **vars(event))
+        log(
+            "info" if routine and not getattr(event, "unsent", 0) else "warning",
+            event.kind,
+            session=self._session,
+            **vars(event),
+        )
         self._recent.append(event)
         self._total += 1
         self.counts[event.kind] += 1

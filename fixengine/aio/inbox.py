@@ -168,6 +168,8 @@ class Inbox:
         elif self._waiting is not None:
             raise FixError("a session has one reader at a time")
         elif self._pending is not None:
+            if not self._cache:
+                self._on_idle()  # the consumer's answers need not wait for the loop's next turn
             self._finish()
 
         self._streak += 1
@@ -196,7 +198,6 @@ class Inbox:
         return as_redelivered(message) if position <= self._doubtful else message
 
     async def _wait(self) -> Message:
-        self._on_idle()  # the consumer's answers need not wait for the loop's next turn
         if self._streak > _TURN:
             await asyncio.sleep(0)
         self._streak = 0

@@ -66,6 +66,7 @@ class InitiatorOptions(Options):
     reconnect_delay: float = 0.5
     max_reconnect_delay: float = 30
     connect_timeout: float = 10
+    local_address: tuple[str, int] | None = None
     sign: Any = None
 
 

@@ -16,6 +16,7 @@ from fixengine.errors import StoreError
 from fixengine.session.limits import Limits
 from fixengine.store import Store
 
+_BATCH = 20  # frames a write: enough to share its cost, few enough to keep the counterparty busy
 _HIGH_WATER = 256 * 1024  # senders wait while more than this is unwritten
 
 Pages = AsyncIterator[list[bytes]]
@@ -70,6 +71,8 @@ class Outbox:
             self._loop.call_soon(self.flush)
         self._batch.append(frame)
         self._size += len(frame)
+        if len(self._batch) >= _BATCH:
+            self.flush()
 
     def resend(self, pages: Pages) -> None:
         if self._resends >= self._limits.resend_requests:

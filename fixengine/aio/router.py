@@ -42,7 +42,7 @@ class Router:
                     return flow, values, draft
         # If the message is itself at fault, that is the more useful thing to say.
         if any(flow.request == msg_type and flow.kind == kind for flow in profile.flows.values()):
-            driver.wire.write(msg_type, 1, values, driver.clock())
+            driver.wire.build(msg_type, 1, values, driver.clock())
         name = driver.wire.draft(msg_type, dict(given), driver.clock()).name
         raise FixError(
             f"{profile.name} has no {kind} flow that fits this {name}; "

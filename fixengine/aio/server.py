@@ -89,7 +89,7 @@ class Server:
     @property
     def sessions(self) -> list[Session]:
         """Every session opened so far, logged on or not."""
-        return [seat.session for seat in self._seats.values()]
+        return [seat.session for seat in list(self._seats.values())]  # other threads read it
 
     async def session(self, target: str, *, sender: str | None = None) -> Session:
         """Open a client's session without waiting for it, as for `queue_while_away`."""

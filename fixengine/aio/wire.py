@@ -9,6 +9,7 @@ from fixengine.codec.encoder import Encoder
 from fixengine.codec.message import Message
 from fixengine.codec.parser import Parser, reading_of
 from fixengine.codec.secrets import Secrets
+from fixengine.codec.writer import Values
 from fixengine.errors import InvalidMessage, RejectReason
 from fixengine.session import admin, checks
 
@@ -37,11 +38,14 @@ class Wire:
         self.parse_own = Parser(own).parse
         # The session's own messages are not validated: a profile must never stop a Logout.
         self._lenient = self._encoder(validate=False)
-        self.write_admin = self._lenient._frame
         self.stamp = self._lenient._stamp
         checked = self._encoder(validate=setup.options.validate)
         checked._reserved |= _SESSION_TAGS
-        self.write = checked._frame
+        self.build = checked._build
+        self.build_unchecked = self._lenient._build
+
+    def write_admin(self, msg_type: str, number: int, values: Values, wall: float) -> bytes:
+        return self.build_unchecked(msg_type, number, values, wall)[0]
 
     def draft(self, msg_type: str, values: dict[Any, Any], wall: float) -> Message:
         """What a message would look like, without checking it or using a number."""

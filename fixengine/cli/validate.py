@@ -49,7 +49,7 @@ def command(
     Reads the same logs as `decode`, from files or standard input.
     """
     dictionary = load_profile(profile).dictionary(origin, session)
-    vocabularies = Vocabularies(Vocabulary(dictionary, validate=True, origin=origin))
+    vocabularies = Vocabularies(Vocabulary(dictionary, validate=True))
     valid = invalid = 0
     with open_console() as console:
         for path, logged in console.read(files, vocabularies):

@@ -85,9 +85,10 @@ class Encoder:
             )
             raise InvalidMessage(f"{self._dictionary.name} {msg_type}", [problem])
         values = merged(named) if "fields" in named else named
-        return self._frame(msg_type, seq_num, values, self._clock())
+        return self._build(msg_type, seq_num, values, self._clock())[0]
 
-    def _frame(self, msg_type: str, number: int, values: Values, now: float) -> bytes:
+    def _build(self, msg_type: str, number: int, values: Values, now: float) -> tuple[bytes, bool]:
+        """Return the frame, and whether it needs searching for secrets before it is stored."""
         stamp = self._stamp(now)
         templates = self._templates.get(msg_type) or self._templates_for(msg_type)
         try:
@@ -96,11 +97,13 @@ class Encoder:
             pass
         else:
             frame = seal(self._begin_string, body)
-            if len(frame) <= self._max_size and (
-                self._parser is None or self._parser.accepts(frame)
-            ):
-                return frame
-        return self._write_slowly(self._definition(msg_type), number, values, stamp)
+            if len(frame) <= self._max_size:
+                if self._parser is None:
+                    return frame, True
+                shape = self._parser.shape_of(frame)
+                if not shape.problems:
+                    return frame, shape.may_hold_secrets
+        return self._write_slowly(self._definition(msg_type), number, values, stamp), True
 
     def _definition(self, msg_type: str) -> MessageDef:
         dictionary = self._dictionary

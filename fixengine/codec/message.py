@@ -24,6 +24,7 @@ class Shape:
         "encoding",
         "index",
         "layout",
+        "may_hold_secrets",
         "msg_type",
         "problems",
         "readers",
@@ -45,6 +46,7 @@ class Shape:
         self.layout = layout
         self.encoding = encoding
         self.verified = verified  # every value is known to fit its domain
+        self.may_hold_secrets = True
         self.index: dict[int, int] = {}  # tag -> position among the values
         self.problems: Sequence[Problem] = ()
         self.readers: dict[int, Callable[[str], Any]] = {}

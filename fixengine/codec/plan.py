@@ -15,6 +15,7 @@ from fixengine.codec.domain import Domain
 from fixengine.codec.message import Fields, Message, Shape
 from fixengine.codec.order import Order
 from fixengine.codec.reference import Reading, section_of
+from fixengine.codec.secrets import Secrets
 from fixengine.codec.tokens import SOH
 
 _ANY = r"[^\x01]*+"
@@ -204,6 +205,7 @@ class Plan:
         self._scope = scope = Scope(reading, definition, definition.layout, tags, order)
         self._class = reading.classes[0]
         self.shape = scope.shape
+        self.shape.may_hold_secrets = Secrets(reading.dictionary).could_be_among(scope.tags)
         self.source = scope.source + r"\Z"
         self.cost = scope.cost
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Set
 
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.framing import seal
@@ -28,6 +29,9 @@ class Secrets:
 
     def is_secret(self, tag: int, msg_type: str) -> bool:
         return tag in self._tags or (tag == _RAW_DATA and msg_type in _CREDENTIAL_TYPES)
+
+    def could_be_among(self, tags: Set[int]) -> bool:
+        return _RAW_DATA in tags or not self._tags.isdisjoint(tags)
 
     def found(self, frame: bytes) -> bool:
         return self._search(frame) is not None and self._masked(frame) is not None

@@ -138,7 +138,10 @@ def format_timestamp(value: datetime, digits: int) -> str:
 def as_utc(value: datetime) -> datetime:
     if value.utcoffset() is None:
         raise ValueError("is a datetime with no time zone: use datetime.now(UTC) or set tzinfo")
-    return value.astimezone(UTC)
+    try:
+        return value.astimezone(UTC)
+    except OverflowError:
+        raise ValueError("is out of range in UTC") from None
 
 
 class Stamper:

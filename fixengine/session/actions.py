@@ -15,6 +15,7 @@ class Transmit:
 
     number: int
     frame: bytes
+    keep: bool  # a Reject is stored and resent, or a refused order might go unanswered
 
 
 @dataclass(frozen=True, slots=True)

@@ -71,8 +71,11 @@ class OutsideHours(Event):
 
 @dataclass(frozen=True)
 class NumbersReset(Event):
+    """`unsent` messages, queued while the client was away, can now never be delivered."""
+
     kind = "reset"
     reason: str
+    unsent: int = 0
 
 
 @dataclass(frozen=True)

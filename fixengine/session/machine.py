@@ -91,7 +91,8 @@ class Machine:
         if schedule := policy.schedule:
             ends = (schedule.next_close(wall), schedule.next_reset(wall))
             self._ends_at = min((end for end in ends if end is not None), default=math.inf)
-        self._asked_reset = self.config.initiator and policy.reset_on_logon
+        fresh = policy.reset_on_logout and self.next_out == self.next_in == 1
+        self._asked_reset = self.config.initiator and (policy.reset_on_logon or fresh)
         if self.config.initiator:
             self._send_logon(self._asked_reset, self.next_in if policy.next_expected else None)
 
@@ -438,9 +439,9 @@ class Machine:
         return True
 
     def _reject(self, message: Message, problem: Problem) -> None:
+        self.actions.append(events.RejectSent(message, problem))
         if message.type != "3":  # two strict sides would reject each other for ever
             self._send("3", admin.reject_fields(message, problem, self.config))
-        self.actions.append(events.RejectSent(message, problem))
 
     def _reject_duplicate(self, message: Message, problem: Problem) -> None:
         self._reject(message, problem)
@@ -503,6 +504,6 @@ class Machine:
         return self._write(msg_type, self.next_out, fields, self._wall)
 
     def _send(self, msg_type: str, fields: Mapping[int, Any]) -> None:
-        self.actions.append(Transmit(self.next_out, self._frame(msg_type, fields)))
+        self.actions.append(Transmit(self.next_out, self._frame(msg_type, fields), msg_type == "3"))
         self.next_out += 1
         self.liveness.sent_at = self._now

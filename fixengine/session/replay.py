@@ -16,7 +16,7 @@ from fixengine.session.config import Config
 _CANCELS = ("F", "K", "Z", "q", "u", "CA")
 _REPORTS = ("8", "9", "N", "Q", "j", "r", "AE", "AR", "AK", "AM", "AO", "AP", "AU", "BN", "BZ")
 _ALLOCATIONS = ("J", "P", "AS", "AT", "BM")
-_NOTICES = ("B", "C", "H", "AF")
+_NOTICES = ("3", "B", "C", "H", "AF")
 _SAFE_LATE = frozenset((*_CANCELS, *_REPORTS, *_ALLOCATIONS, *_NOTICES))
 
 _SENDING_TIME = re.compile(rb"\x0152=([^\x01]*)")
@@ -51,7 +51,7 @@ class Replay:
             begin_string, body = unseal(frame)
             msg_type = body[3 : body.index(1)].decode("latin-1")
             sent = _SENDING_TIME.search(body)
-            if msg_type in ADMIN_TYPES or sent is None:
+            if (msg_type in ADMIN_TYPES and msg_type != "3") or sent is None:
                 continue
             if not self._is_fresh(msg_type, sent[1], wall):
                 skipped.append(frame)

@@ -65,9 +65,9 @@ def test_direction_and_session_are_applied():
     assert validate(log, "--session", "trades", profile="cfh").exit_code == 2
 
 
-def test_a_client_may_use_the_custom_tags_that_send_lets_through():
+def test_an_undefined_tag_is_invalid_from_either_side():
     log = message("D", f"{ORDER}|20001=x")
-    assert validate(log).exit_code == 0
+    assert validate(log).exit_code == 1
     assert validate(log, origin="venue").exit_code == 1
 
 

@@ -84,6 +84,7 @@ def test_values_are_written_exactly(fields, wire):
         ({"ExpireTime": datetime(2026, 1, 5)}, 126, "time zone"),
         ({"NoPartyIDs": [{"PartyID": "a\x01448=b"}]}, 448, "SOH"),
         ({"NoPartyIDs": [{"PartyID": "a", "Price": 1}]}, 44, "not allowed in this group"),
+        ({"ExpireTime": datetime.max.replace(tzinfo=timezone(-timedelta(hours=5)))}, 126, "range"),
         ({"NoPartyIDs": ["a"]}, 453, "list of entries"),
         ({"NoPartyIDs": {"PartyID": "a"}}, 453, "list of entries"),
         ({"NoPartyIDs": [{"PartyID": "a"}], "PartyRole": 3}, 452, "outside its group"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from fixengine.codec.dictionary import Dictionary, Origin
+from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.parser import Parser, reading_of
 from fixengine.codec.secrets import MASK, SECRET_TAGS, Secrets
 from fixengine.codec.tokens import SOH, decode_text
@@ -21,14 +21,10 @@ _PLAIN = re.compile(r"(?:[1-9][0-9]{0,8}+=[ !#-<>-\[\]-~]*+\x01)+").fullmatch
 class Vocabulary:
     """One dictionary, as the log commands use it."""
 
-    def __init__(
-        self, dictionary: Dictionary, *, validate: bool = False, origin: Origin = "venue"
-    ) -> None:
+    def __init__(self, dictionary: Dictionary, *, validate: bool = False) -> None:
         self.dictionary = dictionary
         self.secret_tags = SECRET_TAGS | dictionary.secret_tags
-        # As `send` does, a client may use tags of its own where the profile lets it.
-        custom_tags = origin == "client" and dictionary.custom_tags
-        self.parser = Parser(reading_of(dictionary, validate=validate, custom_tags=custom_tags))
+        self.parser = Parser(reading_of(dictionary, validate=validate))
         self._secrets = Secrets(dictionary)
         choice = "|".join(map(str, sorted(self.secret_tags)))
         # A delimiter may be spelt with digits, as in \x01, so those may come before the tag.
