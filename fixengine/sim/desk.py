@@ -276,6 +276,10 @@ class Desk:
         if order.live and order.immediate:
             self.kill(order)
 
+    def available(self, order: Order) -> Decimal:
+        """How much of the order could be traded now."""
+        return sum((quantity for _, quantity in self._slices(order)), Decimal(0))
+
     def triggers(self, order: Order, price: Decimal) -> bool:
         stop = order.stop_price or price
         return price >= stop if order.buying else price <= stop
@@ -326,7 +330,7 @@ class Desk:
     def _sweep(self, order: Order, arriving: bool) -> None:
         slices = list(self._slices(order))
         least = order.leaves if order.time_in_force == codes.FILL_OR_KILL else order.min_quantity
-        if not slices or sum(q for _, q in slices) < min(least or 0, order.leaves):
+        if not slices or self.available(order) < min(least or 0, order.leaves):
             return
         for level, quantity in slices:
             if not order.live:  # a report may have set off its cancellation

@@ -146,8 +146,9 @@ def spot_scenarios(desk: Desk, bot: type[SpotBot]) -> list[Scenario]:
             raise Failed("it used the rejected order's ClOrdID again")
 
     async def filled_while_away(run: Run) -> None:
-        order, peer = await _resting_order(run, desk), run.peer()
+        await _resting_order(run, desk)
         await run.settle()
+        order, peer = await _resting_order(run, desk), run.peer()
         peer.drop()
         number = peer.driver.store.next_out
         desk.fill(order, order.leaves, order.price or Decimal(1))
