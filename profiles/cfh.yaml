@@ -5,6 +5,7 @@ note: >-
   Follows the venue's published document and is not certified by the venue. Pairs have no slash and
   keep the market's order. Side and quantities refer to the dealt currency, which is Currency.
 extends: fix44
+sim: {venue: cfh}
 keep: []
 
 fields:
@@ -599,3 +600,13 @@ flows:
     match: {Account: Account}
     replies:
       - {message: AccountInfo, then: done}
+
+trading:
+  side: dealt
+  instrument: {pair: joined}
+  book:
+    set: {MDUpdateType: 1}
+    increments: position
+  quotes:
+    replace: id
+    withdrawn: {QuoteType: 0}

@@ -5,6 +5,7 @@ note: >-
   Fills, corrections and cancellations of spot, forward and swap trades. Those done while you were
   away arrive after Logon. Follows the published document; not certified by the bank.
 extends: _commerzbank.yaml
+sim: {venue: commerzbank-dropcopy}
 keep: [BusinessMessageReject]
 
 fields:
@@ -69,3 +70,9 @@ messages:
       APITrading: optional
     rules:
       currency-in-pair: {compare: {Currency: {within: Symbol}}}
+
+trading:
+  instrument: {pair: slash}
+  trades:
+    quantity: [LastQty, CumQty]
+    far_leg: {quantity: [LastQty2, OrderQty2], price: Price2}

@@ -6,6 +6,7 @@ note: >-
   that of the base currency, and forward points are in pips. Follows the published document; not
   certified by the bank.
 extends: _commerzbank.yaml
+sim: {venue: commerzbank-fx}
 keep: [BusinessMessageReject]
 
 fields:
@@ -1130,3 +1131,45 @@ flows:
     replies:
       - {message: AllocationInstructionAck, when: {AllocStatus: 1}, then: fail}
       - {message: AllocationInstructionAck, then: done}
+
+trading:
+  instrument: {pair: slash}
+  orders:
+    market_time_in_force: fok
+    defaults:
+      - {when: {OrdType: [1, 2], TimeInForce: 4}, subscription: MDReqID}
+      # A SettlDate that is a date may be spot or forward, so the caller gives CFICode with it.
+      - {when: {OrdType: [1, 2, 3], SettlDate: SP}, set: {CFICode: RCSXXX}}
+      - when: {OrdType: [2, 3], SettlDate: {matches: "TODAY|TOM|SN|[0-9]+[WMY]"}, absent: FixingDate}
+        set: {CFICode: FFCPNO}
+  trades:
+    far_leg: {quantity: [LastQty2, OrderQty2], price: [LastPx2, Price2]}
+    legs: true
+  book:
+    take:
+      set: {OrdType: D}
+      copy: {QuoteID: QuoteEntryID, SpotRate: SpotRate, SettlDate2: SettlDate2, Price2: MDEntryPx2}
+      buy: {OfferForwardPoints: OfferForwardPoints, BidForwardPoints2: BidForwardPoints2}
+      sell: {BidForwardPoints: BidForwardPoints, OfferForwardPoints2: OfferForwardPoints2}
+  quotes:
+    hit:
+      message: QuoteResponse
+      set: {QuoteRespType: 1, OrdType: D}
+      copy:
+        QuoteID: QuoteID
+        SettlDate: SettlDate
+        SettlDate2: SettlDate2
+        FixingDate: FixingDate
+        FixingRef: FixingRef
+      buy:
+        OfferPx: OfferPx
+        OfferSpotRate: OfferSpotRate
+        OfferForwardPoints: OfferForwardPoints
+        BidPx2: BidPx2
+        BidForwardPoints2: BidForwardPoints2
+      sell:
+        BidPx: BidPx
+        BidSpotRate: BidSpotRate
+        BidForwardPoints: BidForwardPoints
+        OfferPx2: OfferPx2
+        OfferForwardPoints2: OfferForwardPoints2

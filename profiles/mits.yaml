@@ -440,7 +440,18 @@ messages:
       PosTransType: {required: true, values: {1: Exercise, 2: Abandon}}
       Text: {required: true, note: A reference of your own.}
       <FirmAndTrader>: {}
-      <RequestedInstrument>: {patch: {SecurityType: {values: {OPT: Option}}}}
+      <RequestedInstrument>:
+        patch:
+          SecurityType: {values: {OPT: Option}}
+          NoUnderlyings:
+            rules:
+              spread-leg-is-complete: remove
+              calendar-spread-keeps-security: remove
+              product-spread-keeps-maturity: remove
+        rules:  # an option is never a strategy
+          delta-neutral-needs-strike: remove
+          spread-needs-kind: remove
+          spread-needs-leg: remove
       Account: required
       PosReqID: required
       NoPositions:

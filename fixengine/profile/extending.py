@@ -25,6 +25,7 @@ from fixengine.profile.sections import merge_sections
 from fixengine.profile.session_reading import name_sessions, read_sessions
 from fixengine.profile.source import Text, suggestion
 from fixengine.profile.spec import EnvelopeSpec, MessageSpec, ProfileSpec, SideSpec
+from fixengine.profile.trading import read_trading
 
 _HEADER_TAGS = (8, 9, 35, 49, 56, 34, 52)
 _TRAILER_TAGS = (10,)
@@ -72,6 +73,7 @@ def extend(base: Model, spec: ProfileSpec, file_stem: str) -> Model:
         trailers=_envelope(base.trailers, spec.trailer, _TRAILER_TAGS, reader),
     )
     model = _read_messages(model, spec, reader)
+    read_trading(model)  # for its faults
     return read_flows(read_sessions(model, spec.sessions), spec.flows)
 
 

@@ -7,15 +7,20 @@ that name the file, line and key, and `Names(profile.model)` resolves names with
 
 from __future__ import annotations
 
-from typing import Any
-
 from fixengine.profile.convert import Spec, convert
 from fixengine.profile.document import Table
+from fixengine.profile.source import Text
+from fixengine.profile.trading import TradingSpec
+
+
+class Sim(Spec, kw_only=True):
+    venue: str = "basic"  # the simulator that serves this profile
+    values: dict[Text, str] = {}  # noqa: RUF012 (by field, for replies; msgspec copies it)
 
 
 class Sections(Spec, kw_only=True):
-    trading: Any = None
-    sim: Any = None
+    trading: TradingSpec | None = None
+    sim: Sim | None = None
 
 
 def merge_sections(inherited: Sections | None, profile: Table) -> Sections:
