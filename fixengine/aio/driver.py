@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fixengine.aio.eventlog import EventLog
@@ -21,7 +21,7 @@ from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events
 from fixengine.session.actions import Action, Close, Resend, Reset, Transmit
-from fixengine.session.machine import Machine, State
+from fixengine.session.machine import ACTIVE, Machine
 from fixengine.session.replay import Replay
 from fixengine.store import SessionId, Store, create_store
 
@@ -209,7 +209,15 @@ class Driver:
             self.messages_received += len(frames)
             if self._message_log is not None or self.on_frame is not None:
                 self._record("in", frames)
-            self.machine.receive(self.wire.parser.parse_all(frames), now, wall)
+            machine, messages = self.machine, self.wire.parser.parse_all(frames)
+            if framer.garbled_bytes or not machine.receive_routine(messages, now, wall):
+                machine.receive(messages, now, wall)
+            else:
+                try:
+                    self._deliver(messages, machine.next_in)
+                except StoreError as error:
+                    self._store_failed(error)
+                return
         if framer.garbled_bytes:
             self.garbled_bytes += framer.garbled_bytes
             self.machine.actions.append(events.Garbled(framer.garbled_bytes))
@@ -265,7 +273,7 @@ class Driver:
             keep = not self.wire.secrets.found(frame)
         store.append_sent(number, frame if keep else None)
         machine.next_out = number + 1
-        if machine.state is State.ACTIVE:
+        if machine.state is ACTIVE:
             assert self.outbox is not None
             machine.liveness.sent_at = self.loop.time()
             self.outbox.add(frame)
@@ -328,32 +336,38 @@ class Driver:
                 start = at + 1
         self._act(actions[start:] if start else actions, self.machine.next_in)
 
-    def _act(self, actions: list[Action], next_in: int) -> None:
-        policy, claim, redact = self._policy, self.claim, self.wire.secrets.redact
+    def _deliver(self, received: Iterable[Message], next_in: int) -> None:
+        """Offer messages to the flows, and store them with the number expected after them."""
+        policy = self._policy
         messages: list[Message] = []
         frames: list[bytes] = []
-        others: list[Action] = []
-        for action in actions:
-            if not isinstance(action, Message):
-                # Streams must stop before what follows a gap, and no fault may hide a Reject.
-                if isinstance(action, (events.Gap, events.RejectSent)):
-                    self.emit(action)
-                else:
-                    others.append(action)
-                continue
+        for message in received:
             if self.on_received is not None:
-                self._call(self.on_received, action)
-            claimed = claim is not None and claim(action)
-            if policy.persist and action._shape.msg_type not in policy.transient:
-                messages.append(action)
-                frames.append(
-                    redact(action._frame) if action._shape.may_hold_secrets else action._frame
-                )
+                self._call(self.on_received, message)
+            claimed = self.claim is not None and self.claim(message)
+            shape, frame = message._shape, message._frame
+            if policy.persist and shape.msg_type not in policy.transient:
+                messages.append(message)
+                frames.append(self.wire.secrets.redact(frame) if shape.may_hold_secrets else frame)
             elif not claimed:
-                self.inbox.add_transient(action, len(frames))
+                self.inbox.add_transient(message, len(frames))
         if self._link is not None and (frames or next_in != self.store.next_in):
             self.inbox.add(next_in, messages, frames)
 
+    def _act(self, actions: list[Action], next_in: int) -> None:
+        others: list[Action] = []
+
+        def received() -> Iterator[Message]:
+            for action in actions:
+                if isinstance(action, Message):
+                    yield action
+                elif isinstance(action, events.Gap | events.RejectSent):
+                    # Streams must stop before what follows a gap, and no fault may hide a Reject.
+                    self.emit(action)
+                else:
+                    others.append(action)
+
+        self._deliver(received(), next_in)
         outbox = self.outbox
         for action in others:
             if isinstance(action, events.Event):
@@ -363,7 +377,7 @@ class Driver:
                 self._end_connection(action)
             elif isinstance(action, Transmit) and outbox is not None:
                 self.store.append_sent(
-                    action.number, action.frame if action.keep and policy.persist else None
+                    action.number, action.frame if action.keep and self._policy.persist else None
                 )
                 outbox.add(action.frame)
             elif isinstance(action, Resend) and outbox is not None:

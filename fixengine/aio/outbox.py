@@ -84,11 +84,19 @@ class Outbox:
 
     def flush(self) -> None:
         """Write whatever may be written now."""
-        if self._closed:
+        backlog, store = self._backlog, self._store
+        if self._closed or not (self._batch or backlog or self._closing):
             return
+        if (
+            self._batch
+            and not backlog
+            and self._resending is None
+            and store.durable >= store.appended
+        ):
+            batch, self._batch = self._batch, []
+            self._size -= self._write(batch)
         self._seal_batch()
-        backlog = self._backlog
-        while backlog and self._resending is None and backlog[0][0] <= self._store.durable:
+        while backlog and self._resending is None and backlog[0][0] <= store.durable:
             item = backlog.popleft()[1]
             if isinstance(item, list):
                 self._size -= self._write(item)
@@ -159,6 +167,7 @@ class Outbox:
         else:
             self._resending = None
             self._resends -= 1
+            self._changed.fire()
             self.flush()
 
     def _on_pressure(self, paused: bool) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from fixengine.aio.driver import Driver
 from fixengine.codec.encoder import merged
 from fixengine.errors import InvalidMessage, NotConnected, Problem, RejectReason
-from fixengine.session.machine import State
+from fixengine.session.machine import ACTIVE
 
 _TURN = 256  # sends in a row before the loop gets a turn
 _SESSION_ONLY = frozenset({"4", "5", "A"})
@@ -50,7 +50,7 @@ class Sender:
         """Whether a message can be committed without waiting."""
         self._streak += 1
         outbox = self._driver.outbox
-        active = self._machine.state is State.ACTIVE
+        active = self._machine.state is ACTIVE
         return active and outbox is not None and not outbox.full and self._streak < _TURN
 
     async def wait_for_room(self, *, may_queue: bool = False) -> None:
@@ -60,9 +60,7 @@ class Sender:
             await asyncio.sleep(0)
         self._streak = 0
         outbox = driver.outbox
-        while (
-            self._machine.state is State.ACTIVE and outbox is not None and outbox is driver.outbox
-        ):
+        while self._machine.state is ACTIVE and outbox is not None and outbox is driver.outbox:
             if not outbox.full:
                 return
             await driver.changed.wait()

@@ -22,6 +22,7 @@ class Shape:
         "definition",
         "dictionary",
         "encoding",
+        "envelope",
         "index",
         "layout",
         "may_hold_secrets",
@@ -47,6 +48,8 @@ class Shape:
         self.encoding = encoding
         self.verified = verified  # every value is known to fit its domain
         self.may_hold_secrets = True
+        # Of a learned application message: where 8, 49, 56, 34 and 52 are.
+        self.envelope: tuple[int, ...] | None = None
         self.index: dict[int, int] = {}  # tag -> position among the values
         self.problems: Sequence[Problem] = ()
         self.readers: dict[int, Callable[[str], Any]] = {}

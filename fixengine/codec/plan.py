@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 
-from fixengine.codec.dictionary import Layout, MessageDef, Rule
+from fixengine.codec.dictionary import ADMIN_TYPES, Layout, MessageDef, Rule
 from fixengine.codec.domain import Domain
 from fixengine.codec.message import Fields, Message, Shape
 from fixengine.codec.order import Order
@@ -20,6 +20,7 @@ from fixengine.codec.tokens import SOH
 
 _ANY = r"[^\x01]*+"
 _COUNT = r"[0-9]{1,9}+"
+_ENVELOPE = (8, 49, 56, 34, 52)
 _MOST_VERDICTS = 256
 _LONGEST_VERDICT = 1024  # keys hold field text, so long ones are not remembered
 
@@ -206,6 +207,9 @@ class Plan:
         self._class = reading.classes[0]
         self.shape = scope.shape
         self.shape.may_hold_secrets = Secrets(reading.dictionary).could_be_among(scope.tags)
+        index = scope.shape.index
+        if definition.msg_type not in ADMIN_TYPES and index.keys() >= set(_ENVELOPE):
+            self.shape.envelope = tuple(index[tag] for tag in _ENVELOPE)
         self.source = scope.source + r"\Z"
         self.cost = scope.cost
 

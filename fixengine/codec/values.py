@@ -145,24 +145,21 @@ def as_utc(value: datetime) -> datetime:
 
 
 class Stamper:
-    """Writes UTCTimestamps. The text of the last millisecond and second is reused."""
+    """Writes UTCTimestamps, reusing the text of the last whole second."""
 
     def __init__(self, digits: int) -> None:
         self._digits = digits
-        self._step: int = 10 ** max(6 - digits, 0)  # microseconds that share one text
-        self._text = ""
-        self._from = self._to = 0.0  # the epoch seconds that `_text` stands for
         self._second = _EPOCH
+        self._epoch_second = 0.0
         self._prefix = format_timestamp(_EPOCH, 0)
 
     def stamp(self, now: float) -> str:
         """Write epoch seconds."""
-        if not self._from <= now < self._to:
-            moment = datetime.fromtimestamp(now, UTC)
-            self._text = self.write(moment)
-            self._from = now - moment.microsecond % self._step / 1e6
-            self._to = self._from + (self._step - 1) / 1e6
-        return self._text
+        # The nudge keeps .123, which a float holds as .1229999, from being cut to .122.
+        milliseconds = (now - self._epoch_second) * 1000.0 + 0.0005
+        if self._digits == 3 and 0.0 <= milliseconds < 1000.0:
+            return self._prefix + _MILLISECONDS[int(milliseconds)]
+        return self.write(datetime.fromtimestamp(now, UTC))
 
     def write(self, value: datetime) -> str:
         if value.tzinfo is not UTC:
@@ -170,6 +167,7 @@ class Stamper:
         since = value - self._second
         if since.seconds or since.days:
             self._second = value.replace(microsecond=0)
+            self._epoch_second = self._second.timestamp()
             self._prefix = format_timestamp(value, 0)
         if self._digits == 3:
             return self._prefix + _MILLISECONDS[value.microsecond // 1000]

@@ -37,6 +37,29 @@ class HeaderChecks:
         self._config = config
         self._second = ""  # of the last SendingTime, which most messages repeat
         self._seconds: float | None = None
+        self._ids = (config.dictionary.begin_string, config.target, config.sender)
+
+    def all_routine(self, messages: list[Message], number: int, wall: float) -> bool:
+        """Whether these are sound application messages, in sequence from `number`.
+
+        A shortcut: false means only that each must be looked at in full.
+        """
+        limit, second, ids = self._config.max_latency, self._second, self._ids
+        if limit is not None and (self._seconds is None or abs(int(wall) - self._seconds) > limit):
+            return False
+        for message in messages:
+            shape = message._shape
+            if shape.envelope is None or shape.problems or shape.msg_type == "j":
+                return False
+            found = message._values.group(*shape.envelope)
+            if found[:3] != ids or found[3] != str(number):
+                return False
+            if (limit is not None and (found[4] or "")[:17] != second) or (
+                43 in shape.index and 43 in message
+            ):
+                return False
+            number += 1
+        return True
 
     def comp_ids(self, message: Message) -> Problem | None:
         config = self._config

@@ -46,6 +46,9 @@ class State(enum.Enum):
     LOGGING_OUT = "logging_out"
 
 
+ACTIVE = State.ACTIVE  # for hot paths: reading an enum's member is slow before Python 3.12
+
+
 class Machine:
     def __init__(self, config: Config, write: Write, parse: Callable[[bytes], Message]) -> None:
         """`write` and `parse` encode and decode our own session-level messages."""
@@ -107,6 +110,19 @@ class Machine:
                 self._on_message(message)
                 if self._recovery is not None:
                     self._recover(progressed=self.next_in != expected)
+
+    def receive_routine(self, messages: list[Message], now: float, wall: float) -> bool:
+        """The common case of `receive`: if true, deliver them all; nothing else needs doing."""
+        if (
+            self.state is ACTIVE
+            and self._recovery is None
+            and self.liveness.suspected_at is None
+            and self._checks.all_routine(messages, self.next_in, wall)
+        ):
+            self.next_in += len(messages)
+            self.liveness.received_at = now
+            return True
+        return False
 
     def tick(self, now: float, wall: float) -> None:
         """Act on whatever has fallen due."""
