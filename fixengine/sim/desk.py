@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.clock import close_of
-from fixengine.sim.ledger import Trade
+from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.market import Book, Level
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
@@ -20,7 +20,7 @@ from fixengine.sim.venue import Venue
 
 _MOST_QUANTITY = Decimal(10) ** 12
 _MOST_PRICE = Decimal(10) ** 9
-_CENT = Decimal("0.01")
+_LEAST = Decimal(10) ** -9  # of a price or a quantity
 
 
 class Desk:
@@ -182,9 +182,10 @@ class Desk:
         """Judge the terms of a new order, or of one as it would be after an amendment."""
         if order.symbol not in self.market.instruments:
             raise Refused("unknown symbol", codes.UNKNOWN_SYMBOL)
-        if not 0 < order.quantity <= _MOST_QUANTITY:
+        if not _LEAST <= order.quantity <= _MOST_QUANTITY:
             raise Refused("the quantity is out of range", codes.INCORRECT_QUANTITY)
-        if any(p is not None and not 0 < p <= _MOST_PRICE for p in (order.price, order.stop_price)):
+        prices = [price for price in (order.price, order.stop_price) if price is not None]
+        if not all(_LEAST <= price <= _MOST_PRICE for price in prices):
             raise Refused("the price is out of range")
         if order.expires is not None and order.expires <= self.venue.clock.now():
             raise Refused("the order has already expired")
@@ -308,7 +309,7 @@ class Desk:
             side="buy" if order.buying else "sell",
             quantity=quantity,
             currency=order.currency,
-            base_quantity=_in_base(order, quantity, price),
+            base_quantity=in_base(quantity, price, in_terms=order.in_terms),
             price=price,
             time=self.venue.clock.now(),
             value_date=self.value_date(order),
@@ -335,7 +336,7 @@ class Desk:
         for level, quantity in slices:
             if not order.live:  # a report may have set off its cancellation
                 break
-            used = _in_base(order, quantity, level.price)
+            used = in_base(quantity, level.price, in_terms=order.in_terms)
             self.market.take(order.symbol, order.buying, level.price, used)
             rested = not arriving and order.ord_type in (codes.LIMIT, codes.STOP_LIMIT)
             self.fill(order, quantity, order.price if rested and order.price else level.price)
@@ -366,7 +367,3 @@ class Desk:
 
 def number(request: Message, tag: int, default: Decimal | None = None) -> Decimal | None:
     return Decimal(request[tag]) if request.get(tag) else default
-
-
-def _in_base(order: Order, quantity: Decimal, price: Decimal) -> Decimal:
-    return (quantity / price).quantize(_CENT) if order.in_terms else quantity

@@ -35,6 +35,11 @@ class Trade:
         return self.base_quantity if self.side == "buy" else -self.base_quantity
 
 
+def in_base(quantity: Decimal, price: Decimal, *, in_terms: bool) -> Decimal:
+    """An amount of a pair's second currency, as so much of its first, to the cent."""
+    return round(quantity / price, 2) if in_terms else quantity
+
+
 class Ledger:
     """Trades that stand, oldest first. A drop copy listens to another venue's."""
 
@@ -44,6 +49,9 @@ class Ledger:
 
     def trades(self, client: str | None = None) -> list[Trade]:
         return [trade for trade in self._trades.values() if client in (None, trade.client)]
+
+    def get(self, client: str, exec_id: str) -> Trade | None:
+        return self._trades.get((client, exec_id))
 
     def positions(self, client: str) -> dict[str, Decimal]:
         net: dict[str, Decimal] = {}

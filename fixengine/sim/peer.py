@@ -43,7 +43,7 @@ class Peer:
         self.streams: dict[Any, Stream] = {}  # by any key; they end with the connection
         self.barred_until = 0.0  # loop time before which a Logon gets no answer
         # Adapts what the venue sends to a profile that it was not written for.
-        self.adapt: Callable[[str, Values], Values] | None = None
+        self.adapt: Callable[[str, Values], Values | None] | None = None
 
     def __repr__(self) -> str:
         return f"<Peer {self.client} {self.session}>"
@@ -75,9 +75,8 @@ class Peer:
         if self.driver.closed or not (self.ready or (self.keeps_numbers and stored)):
             return None
         values: Values = {**fields, **named} if fields else named
-        if self.adapt is not None:
-            values = self.adapt(msg_type, values)
-        return self.driver.commit(msg_type, values)
+        adapted = values if self.adapt is None else self.adapt(msg_type, values)
+        return None if adapted is None else self.driver.commit(msg_type, adapted)
 
     def reject(self, message: Message, problem: Problem) -> None:
         """Answer with a session-level Reject."""

@@ -4,15 +4,24 @@ from __future__ import annotations
 
 import importlib
 
-from fixengine.profile import Profile
+from fixengine.profile import Profile, load_profile
+from fixengine.profile.loading import built_in_profiles
 from fixengine.sim.venue import Venue
 
 # The name, and the class within this package.
 _VENUES = {
     "basic": "basic.venue.Basic",
     "cfh": "cfh.venue.Cfh",
+    "commerzbank-dropcopy": "commerzbank.dropcopy.CommerzbankDropCopy",
+    "commerzbank-fx": "commerzbank.venue.CommerzbankFx",
+    "mits": "mits.venue.Mits",
     "pricemarkets": "pricemarkets.venue.PriceMarkets",
 }
+
+
+def is_built_in(profile: Profile) -> bool:
+    own = profile.name in _VENUES and profile.name in built_in_profiles()
+    return own and profile is load_profile(profile.name)
 
 
 def venue_class(profile: Profile) -> type[Venue]:

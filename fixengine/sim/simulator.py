@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -14,10 +15,10 @@ from fixengine.aio.options import ProfileSource, check_address, check_comp_id, s
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile, load_profile
 from fixengine.session.admin import plain
-from fixengine.sim.ledger import Trade
+from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.market import Instrument
 from fixengine.sim.peer import Peer
-from fixengine.sim.registry import venue_class
+from fixengine.sim.registry import is_built_in, venue_class
 from fixengine.sim.venue import Setup, Venue
 
 Number = Decimal | int | float | str
@@ -63,6 +64,7 @@ def simulate(
         raise SettingsError("source is the Simulator whose trades a drop copy reports")
     setup = Setup(
         profile=loaded,
+        built_in=is_built_in(loaded),
         seed=seed,
         clients=names,
         password=password,
@@ -124,6 +126,27 @@ class Simulator:
         """The client's net quantity of each instrument in which it is not flat."""
         return self._venue.ledger.positions(self._client(client))
 
+    def correct_trade(
+        self, trade: Trade, *, price: Number | None = None, quantity: Number | None = None
+    ) -> Trade:
+        """Change a trade in the record. A drop copy reports that; no other session does."""
+        old = self._standing(trade)
+        new = replace(
+            old,
+            price=old.price if price is None else _positive("price", price),
+            quantity=old.quantity if quantity is None else _positive("quantity", quantity),
+        )
+        in_terms = old.currency is not None and not old.symbol.startswith(old.currency)
+        listed = self.instruments.get(old.symbol)
+        in_terms = in_terms and (listed is None or listed.terms == old.currency)
+        new = replace(new, base_quantity=in_base(new.quantity, new.price, in_terms=in_terms))
+        self._venue.ledger.correct(new)
+        return new
+
+    def cancel_trade(self, trade: Trade) -> None:
+        """Strike a trade from the record. A drop copy reports that; no other session does."""
+        self._venue.ledger.cancel(self._standing(trade))
+
     # Prices
 
     def price(self, symbol: str) -> tuple[Decimal | None, Decimal | None]:
@@ -182,6 +205,12 @@ class Simulator:
     def reject_next(self, text: str = "rejected by the simulator") -> None:
         """Refuse the next order, amendment or cancel."""
         self._venue.rejections.append(plain(text) or "rejected")
+
+    def _standing(self, trade: Trade) -> Trade:
+        found = self._venue.ledger.get(trade.client, trade.exec_id)
+        if found is None:
+            raise SettingsError(f"{trade.client} has no trade {trade.exec_id} that stands")
+        return found
 
     def _client(self, client: str | None) -> str:
         if client is not None and client not in self.clients:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -15,14 +17,16 @@ from fixengine.aio.endpoint import Endpoint
 from fixengine.aio.logs import log
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
-from fixengine.errors import FixError, LogonRefused, Problem
+from fixengine.errors import FixError, LogonRefused, Problem, RejectReason
 from fixengine.profile import Profile
 from fixengine.session import events
 from fixengine.sim.clock import Clock
+from fixengine.sim.composer import Composer
 from fixengine.sim.gateway import AnyHeartbeat, Gateway
 from fixengine.sim.ledger import Ledger
 from fixengine.sim.market import Book, Instrument, Market
-from fixengine.sim.peer import Peer, Stream
+from fixengine.sim.peer import Peer, Stream, Values
+from fixengine.sim.responder import Responder
 
 if TYPE_CHECKING:
     from fixengine.sim.certify.scenario import Certification
@@ -31,6 +35,7 @@ Handler = Callable[[Peer, Message], None]
 
 # BusinessRejectReason (380)
 OTHER, UNKNOWN_SECURITY, UNSUPPORTED_MESSAGE_TYPE, FIELD_MISSING, NOT_AUTHORIZED = 0, 2, 3, 5, 6
+_OVERLONG = re.compile(rb"\x01([0-9]{1,9})=-?[0-9.]{29,}(?=\x01)")  # past Decimal's precision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +43,7 @@ class Setup:
     """The arguments of `simulate`, checked."""
 
     profile: Profile
+    built_in: bool  # the very profile that the venue's code was written for
     seed: int
     clients: Sequence[str]
     password: str
@@ -77,6 +83,9 @@ class Venue:
         self._timers: set[asyncio.TimerHandle] = set()
         self._handlers: Mapping[str, Handler] = {}
         self._bug: Exception | None = None
+        self.responder = Responder(self)
+        self._composers: dict[str, Composer] = {}
+        self._request: Message | None = None  # the one being handled
 
     # What a venue defines
 
@@ -120,8 +129,8 @@ class Venue:
         peer.reject(message, problem)
 
     def on_unsupported(self, peer: Peer, message: Message) -> None:
-        """Answer a valid message that has no handler."""
-        if message.type != "j":
+        """Answer a valid message that has no handler, by the profile's flow if it has one."""
+        if message.type != "j" and not self.responder.answer(peer, message):
             peer.business_reject(message, UNSUPPORTED_MESSAGE_TYPE, "unsupported message type")
 
     # What a venue uses
@@ -136,6 +145,16 @@ class Venue:
         """Our CompID. Sessions share a port, so each has its own."""
         alone = len(self.profile.sessions) == 1
         return self.comp_id if alone else f"{self.comp_id}-{session.upper()}"
+
+    def priced(self, symbol: str | None) -> str:
+        """The instrument whose prices go with a request for `symbol`."""
+        listed = self.market.instruments
+        return symbol if symbol is not None and symbol in listed else next(iter(listed))
+
+    def composer(self, session: str) -> Composer:
+        if session not in self._composers:
+            self._composers[session] = Composer(self.profile, "venue", session, self.clock)
+        return self._composers[session]
 
     def knows_credentials(self, peer: Peer, logon: Message) -> bool:
         wanted = {"username": (553, peer.client), "password": (554, self.passwords[peer.client])}
@@ -231,9 +250,17 @@ class Venue:
             for client in self.clients:
                 peer = Peer(client, name, await gateway.session(client, sender=ours))
                 peer.driver.observers.append(partial(self._on_event, peer))
+                if not self.setup.built_in:
+                    peer.adapt = partial(self._adapt, self.composer(name))
                 self.peers[client, name] = peer
         assert gateway is not None
         return gateway
+
+    def _adapt(self, composer: Composer, msg_type: str, values: Values) -> Values | None:
+        """Fit a message to a profile that the venue's code was not written for."""
+        if not composer.can_send(msg_type):
+            return None
+        return composer.compose(msg_type, values, echo=self._request)[0]
 
     def _admit(self, session: str, logon: Message) -> bool:
         peer = self.peers[logon[49], session]
@@ -247,11 +274,13 @@ class Venue:
         with self._guard():
             self.on_logon(peer)
         async for message in session:
+            self._request = message
             with self._guard(peer, message):
-                if problems := message.problems:
+                if problems := message.problems or _overlong_numbers(message):
                     self.on_invalid(peer, message, problems[0])
                 else:
                     self._handlers.get(message.type, self.on_unsupported)(peer, message)
+            self._request = None
             self.on_handled(peer, message)
 
     def _on_event(self, peer: Peer, event: events.Event) -> None:
@@ -278,3 +307,13 @@ class Venue:
             if peer is not None and message is not None:
                 with contextlib.suppress(FixError):
                     peer.business_reject(message, OTHER, f"the simulator failed: {error}")
+
+
+def _overlong_numbers(message: Message) -> list[Problem]:
+    fields = message._shape.dictionary.fields
+    tags = [int(found[1]) for found in _OVERLONG.finditer(bytes(message))]
+    return [
+        Problem(tag, RejectReason.VALUE_INCORRECT, f"{fields[tag]} has too many digits")
+        for tag in tags
+        if tag in fields and fields[tag].domain.data_type.python is Decimal
+    ]

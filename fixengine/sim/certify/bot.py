@@ -78,8 +78,13 @@ class Bot:
     async def perform(self, action: Action) -> object:
         return await action(self)
 
-    async def stop(self) -> None:
-        """Log out of every session, and stay out."""
+    async def log_out(self) -> None:
+        """Leave every session, and stay out."""
+        for name in self.options:
+            await self.session(name)
+        await self._stop()
+
+    async def _stop(self) -> None:
         for task in self._tasks:
             task.cancel()
         tasks, self._tasks = self._tasks, []
@@ -92,7 +97,7 @@ class Bot:
         try:
             yield
         finally:
-            await self.stop()
+            await self._stop()
 
     async def _keep_open(self, name: str) -> None:
         while True:

@@ -58,7 +58,7 @@ def certification(
         *each("venue-too-low", "Disconnect when a number goes back.", _venue_too_low, _keeps),
         *each("client-too-low", "Do not reset to get past a refusal.", _client_too_low, _keeps),
         Scenario("valid-messages", "Send nothing that breaks the profile.", _valid_messages),
-        Scenario("logout", "Send a Logout before disconnecting.", _logout, lambda b: b.stop()),
+        Scenario("logout", "Send a Logout before disconnecting.", _logout, Bot.log_out),
     ]
     return Certification([*opening, *own, *closing], bot)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from fixengine.codec.message import Message
-from fixengine.sim.ledger import Trade
+from fixengine.sim.ledger import Change, Trade
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import NOT_AUTHORIZED, Venue
 
@@ -47,7 +47,7 @@ class Accounts:
         self._positions: defaultdict[str, defaultdict[Key, Position]] = defaultdict(
             lambda: defaultdict(Position)
         )
-        venue.ledger.listeners.append(lambda _, trade: self._on_trade(trade))
+        venue.ledger.listeners.append(self._on_trade)
 
     def tracks_in_use(self, client: str, symbol: str) -> set[int | None]:
         held = self._positions[client].items()
@@ -126,9 +126,13 @@ class Accounts:
         rounded = {name: round(amount, 2) + 0 for name, amount in amounts.items()}  # never -0
         peer.send("AccountInfo", rounded, Account=request[1], Currency=_CURRENCY)
 
-    def _on_trade(self, trade: Trade) -> None:
-        for track in (None, trade.details["track"]):
-            self._positions[trade.client][trade.symbol, track].add(trade)
+    def _on_trade(self, change: Change, trade: Trade) -> None:
+        positions = self._positions[trade.client]
+        if change != "new":
+            positions.clear()
+        for counted in [trade] if change == "new" else self._venue.ledger.trades(trade.client):
+            for track in (None, counted.details["track"]):
+                positions[counted.symbol, track].add(counted)
 
     def _rate(self, currency: str | None) -> Decimal:
         """What one unit is worth in the account's currency."""

@@ -1,0 +1,1 @@
+"""The simulator for any profile that has none of its own."""

@@ -1,0 +1,80 @@
+"""Certification for any profile: the session scenarios, and one for each of its flows."""
+
+from __future__ import annotations
+
+import contextlib
+from functools import partial
+from typing import Any
+
+from fixengine.aio.errors import RequestRejected
+from fixengine.codec.message import Message
+from fixengine.profile.flows import Flow
+from fixengine.sim.certify.bot import Bot
+from fixengine.sim.certify.run import Run
+from fixengine.sim.certify.scenario import Certification, Scenario
+from fixengine.sim.certify.sessions import certification
+from fixengine.sim.clock import Clock
+from fixengine.sim.composer import Composer
+from fixengine.sim.venue import Venue
+
+_QUIET = 0.05  # seconds; the simulator sends all of an answer at once
+_USUAL = {
+    55: "EUR/USD",
+    54: "1",
+    38: 1,
+    40: "1",
+    146: [{55: "EUR/USD"}],
+    267: [{269: "0"}, {269: "1"}],
+}
+
+
+class FlowBot(Bot):
+    async def use(self, flow: Flow, name: str) -> None:
+        """Start a flow with a request that is made up to suit it."""
+        composer = Composer(self.profile, "client", name, Clock())
+        ids = {tag: self.new_id() for tag in (11, flow.id) if tag is not None}
+        keys = {ours for reply in flow.replies for pairs in reply.match[:1] for _, ours in pairs}
+        values: dict[int, Any] = {**dict.fromkeys(keys, "1"), **_USUAL, **ids}
+        fields, _ = composer.compose(
+            flow.request,
+            values,
+            pinned=flow.set,
+            wanted=partial(_starts, flow),
+            conditions=[flow.when],
+        )
+        header = composer.dictionary.header.members
+        fields = {tag: value for tag, value in fields.items() if tag not in header}
+        session = await self.session(name)
+        with contextlib.suppress(RequestRejected):  # a cancel of no order is rightly refused
+            if flow.kind == "request":
+                await session.request(flow.request, fields=fields, quiet=flow.quiet and _QUIET)
+            else:
+                async with session.subscribe(flow.request, fields=fields) as stream:
+                    await anext(stream, None)
+
+
+def basic_certification(venue: Venue) -> Certification:
+    scenarios = []
+    for flow in venue.profile.flows.values():
+        for session in venue.profile.sessions:
+            definition = venue.profile.dictionary("client", session).messages[flow.request]
+            if definition.barred is None:
+                scenarios.append(_scenario(flow, session, definition.name))
+                break
+    return certification(venue, FlowBot, scenarios)
+
+
+def _scenario(flow: Flow, session: str, request: str) -> Scenario:
+    what = f"a valid {request} for the {flow.name} flow"
+
+    async def check(run: Run) -> None:
+        await run.expect(what, flow.request, partial(_starts, flow), since=0)
+
+    act = partial(FlowBot.use, flow=flow, name=session)
+    return Scenario(f"flow:{flow.name}", f"Send {what}.", check, act, [session], required=False)
+
+
+def _starts(flow: Flow, message: Message) -> bool:
+    ending = flow.unsubscribe
+    ends = ending and ending.set and all(message.get(t) == v for t, v in ending.set.items())
+    return not ends and (flow.when is None or flow.when(message))

@@ -1,0 +1,183 @@
+"""Completes a message so that it satisfies a profile, by searching among small changes."""
+
+from __future__ import annotations
+
+import copy
+import heapq
+import itertools
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+from fixengine.aio.exchange import find
+from fixengine.codec.decoder import Decoder
+from fixengine.codec.dictionary import Layout, Member, Origin
+from fixengine.codec.encoder import Encoder
+from fixengine.codec.message import Fields, Message
+from fixengine.errors import FixError, InvalidMessage
+from fixengine.profile import Profile
+from fixengine.profile.flows import Condition
+from fixengine.profile.names import Names
+from fixengine.profile.source import Text
+from fixengine.sim.clock import Clock
+from fixengine.sim.guesses import guesses, mentioned
+
+Draft = dict[int, Any]  # by tag; a group is a list of drafts
+
+_ENGINE_TAGS = frozenset({8, 9, 10, 34, 35, 49, 52, 56})
+_MOST_TRIES = 1000
+_MOST_GUESSES = 24  # for one field in one step
+
+
+class CannotCompose(FixError):
+    pass
+
+
+class Composer:
+    def __init__(self, profile: Profile, origin: Origin, session: str, clock: Clock) -> None:
+        self.dictionary = profile.dictionary(origin, session)
+        self._encoder = Encoder(profile, "A", "B", origin=origin, session=session, clock=clock.wall)
+        self._decoder = Decoder(profile, validate=False, origin=origin, session=session)
+        self._clock = clock
+        self._serials = itertools.count(1)
+        section, names = profile.sections.sim, Names(profile.model)
+        given: Mapping[Text, str] = section.values if section else {}
+        self._preferred = {names.tag(name): str(value) for name, value in given.items()}
+
+    def can_send(self, msg_type: str) -> bool:
+        definition = self.dictionary.messages.get(msg_type)
+        return definition is not None and definition.barred is None
+
+    def compose(
+        self,
+        msg_type: str,
+        values: Mapping[Any, Any],
+        *,
+        echo: Fields | None = None,
+        pinned: Mapping[int, Any] | None = None,
+        wanted: Callable[[Message], bool] = lambda message: True,
+        conditions: Sequence[Condition | None] = (),
+    ) -> tuple[Draft, Message]:
+        """Return the fields, and the message that they make. Raises CannotCompose.
+
+        `values` are kept where the profile allows, and `pinned` ones always. A missing field is
+        taken from `echo` if it can be. `conditions` are those on which `wanted` depends.
+        """
+        definition = self.dictionary.messages[msg_type]
+        layout, pinned = definition.layout, pinned or {}
+        steering = mentioned(getattr(condition, "condition", None) for condition in conditions)
+        known = mentioned(getattr(rule, "rule", None) for rule in definition.rules)
+        search = _Search(
+            self, echo, {t: [*steering.get(t, ()), *known.get(t, ())] for t in {*known, *steering}}
+        )
+        first = search.filled(layout, values)
+        for tag, value in pinned.items():
+            search.place(layout, first, tag, value)
+
+        # Drafts with the fewest faults come first, each with the tags that may mend it.
+        queue: list[tuple[int, int, Iterator[Draft]]] = [(_MOST_TRIES, 0, iter([first]))]
+        tried: set[str] = set()
+        fault = None
+        while queue and len(tried) < _MOST_TRIES:
+            draft = next(queue[0][2], None)
+            if draft is None:
+                heapq.heappop(queue)
+            elif (key := repr(sorted(draft.items()))) not in tried:
+                tried.add(key)
+                try:
+                    message = self._write(msg_type, draft)
+                except InvalidMessage as error:
+                    fault = fault or error.problems[0].text
+                    score, suspects = 2 * len(error.problems), [error.problems[0].tag]
+                    suspects += known if error.problems[0].rule else ()
+                else:
+                    if wanted(message):
+                        return draft, message
+                    score, suspects = 1, list(steering)
+                changes = search.changes(layout, draft, suspects, pinned)
+                heapq.heappush(queue, (score, len(tried), changes))
+        raise CannotCompose(
+            f"the simulator cannot make a valid {definition.name} "
+            f"({fault or 'none fits the flow'}); give the field a value under sim: values:"
+        )
+
+    def candidates(self, member: Member, echo: Fields | None, hints: Sequence[str]) -> list[str]:
+        tag = member.field.tag
+        known = [self._preferred.get(tag), find(echo, tag) if echo else None]
+        invented = guesses(member.domain, self._clock.now(), str(next(self._serials)))
+        offered = dict.fromkeys(v for v in (*known, *hints, *invented) if isinstance(v, str))
+        return [value for value in offered if not member.domain.fault(value)][:_MOST_GUESSES]
+
+    def _write(self, msg_type: str, draft: Draft) -> Message:
+        [message] = self._decoder.feed(self._encoder.encode(msg_type, 1, fields=draft))
+        return message
+
+
+class _Search:
+    def __init__(self, composer: Composer, echo: Fields | None, hints: Mapping[int, list[str]]):
+        self._composer = composer
+        self._echo = echo
+        self._hints = hints
+
+    def filled(self, layout: Layout, values: Mapping[Any, Any], *, entry: bool = False) -> Draft:
+        """The values that have a place in this scope, and whatever else it requires."""
+        tags, draft = self._composer.dictionary.tags, {}
+        for key, value in values.items():
+            member = layout.members.get(tags.get(key, key))
+            if member is not None and value is not None:
+                if member.group is not None and isinstance(value, list):
+                    value = [self.filled(member.group, row, entry=True) for row in value]
+                draft[member.field.tag] = value
+        for tag in (*layout.required, *([layout.delimiter] if entry else [])):
+            if tag not in draft and tag not in layout.filled and tag not in _ENGINE_TAGS:
+                draft[tag] = next(self._values(layout.members[tag]), None)
+        return draft
+
+    def place(self, layout: Layout, draft: Draft, tag: int, value: Any) -> None:
+        """Set a field at this level, or else in the first entry of the group that has it."""
+        if tag in layout.members:
+            draft[tag] = value
+            return
+        for count, member in layout.members.items():
+            if member.group is not None and tag in member.group.deep_tags:
+                draft[count] = draft.get(count) or [self.filled(member.group, {}, entry=True)]
+                self.place(member.group, draft[count][0], tag, value)
+                return
+
+    def changes(
+        self, layout: Layout, draft: Draft, tags: Sequence[int], pinned: Collection[int]
+    ) -> Iterator[Draft]:
+        for tag in dict.fromkeys(tags):
+            if tag not in pinned and tag not in _ENGINE_TAGS:
+                yield from self._changes(layout, draft, tag)
+
+    def _changes(self, layout: Layout, draft: Draft, tag: int) -> Iterator[Draft]:
+        if member := layout.members.get(tag):
+            if tag in draft and not member.required:
+                yield {other: value for other, value in draft.items() if other != tag}
+            for value in self._values(member):
+                yield {**draft, tag: value}
+        for count, member in layout.members.items():
+            if member.group is not None and tag in member.group.deep_tags:
+                for rows in self._changed_rows(member.group, draft.get(count) or [], tag):
+                    yield {**draft, count: rows}
+
+    def _changed_rows(self, group: Layout, rows: list[Draft], tag: int) -> Iterator[list[Draft]]:
+        """The change in every entry at once, then in each alone, then in a new one."""
+        for changed in zip(*(self._changes(group, row, tag) for row in rows), strict=False):
+            yield list(changed)
+        for at, row in enumerate(rows):
+            for new in self._changes(group, row, tag):
+                yield [*rows[:at], new, *rows[at + 1 :]]
+        for new in self._changes(group, self.filled(group, {}, entry=True), tag):
+            yield [*copy.deepcopy(rows), new]
+
+    def _values(self, member: Member) -> Iterator[Any]:
+        tag = member.field.tag
+        if member.group is None:
+            yield from self._composer.candidates(member, self._echo, self._hints.get(tag, ()))
+            return
+        if self._echo is not None and (entries := self._echo.group(tag)):
+            yield [self.filled(member.group, entry.to_dict(), entry=True) for entry in entries]
+        for count in (1, 2, 3, 4, 5, 0):
+            if not member.domain.fault(str(count)):
+                yield [self.filled(member.group, {}, entry=True) for _ in range(count)]

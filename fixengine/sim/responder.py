@@ -1,0 +1,155 @@
+"""Answers a request as the profile's flow says, where a venue has no handler for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from fixengine.aio.exchange import Exchange, find
+from fixengine.codec.message import Message
+from fixengine.profile.flows import Flow, Reply
+from fixengine.sim.composer import CannotCompose
+from fixengine.sim.market import Book
+from fixengine.sim.peer import Peer, Stream
+
+if TYPE_CHECKING:
+    from fixengine.sim.venue import Venue
+
+
+class Responder:
+    def __init__(self, venue: Venue) -> None:
+        self._venue = venue
+        self._flows = list(venue.profile.flows.values())
+
+    def answer(self, peer: Peer, request: Message) -> bool:
+        """Returns false if no flow has a place for the message. Raises CannotCompose."""
+        if self._unsubscribe(peer, request):
+            return True
+        flow = self.flow_for(request)
+        if flow is None:
+            return False
+        if text := self._venue.take_rejection():
+            self._refuse(peer, flow, request, text)
+        elif flow.kind == "subscription":
+            self._subscribe(peer, flow, request)
+        else:
+            self._reply(peer, flow, request)
+        return True
+
+    def flow_for(self, request: Message) -> Flow | None:
+        """The caller may override what a flow sets, so that only decides between flows."""
+        fitting = [
+            flow
+            for flow in self._flows
+            if flow.request == request.type and (flow.when is None or flow.when(request))
+        ]
+        return min(fitting, key=lambda flow: _differences(flow.set, request), default=None)
+
+    def _reply(self, peer: Peer, flow: Flow, request: Message) -> None:
+        """Send the shortest answer that holds something: a count of one, that one, and the end."""
+        exchange = Exchange(flow, request, lambda message: None)
+        counts = [r for r in flow.replies if r.expect is not None and r.then != "fail"]
+        items = [r for r in flow.replies if r.then == "collect"]
+        ends = [r for r in flow.replies if r.then == "done"]
+        notes = [r for r in flow.replies if r.then == "note"]
+        for choices in [counts, items, ends] if counts or items or ends else [notes]:
+            if choices and not exchange.finished:
+                exchange.take(*self._send_one(peer, exchange, choices, {}))
+
+    def _subscribe(self, peer: Peer, flow: Flow, request: Message) -> None:
+        exchange = Exchange(flow, request, lambda message: None)
+        updates = [r for r in flow.replies if r.then == "collect"]
+        updates = updates or [r for r in flow.replies if r.then != "fail"]
+
+        def publish(book: Book) -> None:
+            if updates:
+                self._send_one(peer, exchange, updates, price_fields(book))
+
+        stream = Stream(
+            self._venue.priced(find(request, 55) or find(request, 48)), publish, request
+        )
+        self._venue.subscribe(peer, (flow.name, _identity(flow, request)), stream)
+
+    def _unsubscribe(self, peer: Peer, message: Message) -> bool:
+        ends_one = False
+        for flow in self._flows:
+            ending = flow.unsubscribe
+            if ending and ending.msg_type == message.type and not _differences(ending.set, message):
+                ends_one = ends_one or bool(ending.set) or ending.msg_type != flow.request
+                copied = ending.copy or {tag: tag for tag in _key_tags(flow) if tag != ending.id}
+                for key, stream in list(peer.streams.items()):
+                    if key[0] == flow.name and stream.request is not None:
+                        pairs = (
+                            (find(message, a), find(stream.request, b)) for a, b in copied.items()
+                        )
+                        if ends_one and all(ours in (None, theirs) for ours, theirs in pairs):
+                            del peer.streams[key]
+        return ends_one
+
+    def _refuse(self, peer: Peer, flow: Flow, request: Message, text: str) -> None:
+        if failures := [reply for reply in flow.replies if reply.then == "fail"]:
+            self._send_one(
+                peer, Exchange(flow, request, lambda message: None), failures, {58: text}
+            )
+        else:
+            peer.business_reject(request, 0, text)
+
+    def _send_one(
+        self, peer: Peer, exchange: Exchange, choices: list[Reply], values: Mapping[Any, Any]
+    ) -> tuple[Reply, Message]:
+        """Send the first of these replies that can be made."""
+        composer, request = self._venue.composer(peer.session), exchange.request
+        failure = CannotCompose(f"flow {exchange.flow.name} has no reply for this session")
+        for reply in choices:
+            pinned = {theirs: find(request, ours) for theirs, ours in next(iter(reply.match), ())}
+            pinned = {tag: value for tag, value in pinned.items() if value is not None}
+            if reply.expect is not None:
+                pinned[reply.expect] = "1"
+            counted: dict[int, Any] = {} if reply.count is None else {reply.count: [{}]}
+
+            def is_this_reply(message: Message, reply: Reply = reply) -> bool:
+                found = exchange.reply_for(message)
+                return found is not None and found[0] is reply
+
+            try:
+                if composer.can_send(reply.msg_type):
+                    fields, message = composer.compose(
+                        reply.msg_type,
+                        {**values, **counted},
+                        echo=request,
+                        pinned=pinned,
+                        wanted=is_this_reply,
+                        conditions=[reply.when, *(other.when for other in exchange.flow.replies)],
+                    )
+                    peer.send(reply.msg_type, fields)
+                    return reply, message
+            except CannotCompose as error:
+                failure = error
+        raise failure
+
+
+def price_fields(book: Book, depth: int | None = None) -> dict[int, Any]:
+    """A book in the standard tags of both snapshots and quotes."""
+    bids, offers = book.facing(buying=False)[:depth], book.facing(buying=True)[:depth]
+    rows = [{269: "0", 270: level.price, 271: level.size} for level in bids]
+    rows += [{269: "1", 270: level.price, 271: level.size} for level in offers]
+    fields: dict[int, Any] = {55: book.symbol, 268: rows}
+    if bids:
+        fields[132], fields[134] = bids[0]
+    if offers:
+        fields[133], fields[135] = offers[0]
+    return fields
+
+
+def _differences(wanted: Mapping[int, str], message: Message) -> int:
+    return sum(find(message, tag) != value for tag, value in wanted.items())
+
+
+def _key_tags(flow: Flow) -> list[int]:
+    """The request's tags that tell one subscription from another."""
+    matched = [ours for reply in flow.replies for pairs in reply.match for _, ours in pairs]
+    return list(dict.fromkeys([*([flow.id] if flow.id else []), *matched]))
+
+
+def _identity(flow: Flow, request: Message) -> tuple[str | None, ...]:
+    return tuple(find(request, tag) for tag in _key_tags(flow))
