@@ -1,0 +1,1 @@
+"""Commerzbank's Commander platform: FX dealing, and its drop copy."""

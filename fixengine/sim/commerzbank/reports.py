@@ -1,0 +1,73 @@
+"""The ExecutionReport."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import Any
+
+from fixengine.sim import order as codes
+from fixengine.sim.commerzbank.issued import pick
+from fixengine.sim.ledger import Trade
+from fixengine.sim.order import Order
+
+SUSPENDED, RESTATED = "9", "D"
+DECISION_MAKERS = [
+    {448: "PRICER", 447: "P", 452: 12, 2376: 22},
+    {448: "DEALER", 447: "P", 452: 122, 2376: 24},
+]
+
+# What every report repeats from the order as it was placed.
+_ECHOED = (1, 63, 48, 22, 20061, 192, 640, 20022, 100, 110, 461, 847, 20060, 20062)
+_ECHOED_GROUPS = (20026, 957, 2668)
+
+
+def status_of(order: Order) -> str:
+    return SUSPENDED if order.live and order.held else order.status
+
+
+def describe(order: Order, exec_type: str, trade: Trade | None) -> dict[Any, Any]:
+    """The fields that follow from an order's state. Its `details` are more of them, by name."""
+    request = order.request
+    fields: dict[Any, Any] = {
+        **pick(request, _ECHOED),
+        **{tag: [e.to_dict() for e in request.group(tag)] or None for tag in _ECHOED_GROUPS},
+        "DeliverToCompID": request.get(115),
+        "OrderID": order.order_id,
+        "ClOrdID": order.cl_ord_id,
+        "ExecType": SUSPENDED if exec_type == codes.NEW and order.held else exec_type,
+        "OrdStatus": status_of(order),
+        "Symbol": order.symbol,
+        "Side": order.side,
+        "OrderQty": order.quantity,
+        "OrdType": order.ord_type,
+        "Price": order.price,
+        "StopPx": order.stop_price,
+        "Currency": order.currency,
+        "TimeInForce": order.time_in_force,
+        "ExpireTime": order.expires if order.time_in_force == codes.GOOD_TILL_DATE else None,
+        "LastQty": 0,
+        "LastPx": 0,
+        "LeavesQty": order.leaves,
+        "CumQty": order.filled,
+        "AvgPx": order.average_price,
+        **order.details,
+    }
+    if not order.live:
+        fields["OrdStatusSuspendedReason"] = None
+    if order.status == codes.REJECTED:  # its numbers may be absurd, so they go back as they came
+        fields |= {"Price": request.get(44), "StopPx": request.get(99)}
+        fields["OrderQty"] = request.get(38, 0)
+    if trade is not None:
+        fields |= {**trade.details, **fill(order, trade.quantity, trade.price)}
+    return fields
+
+
+def fill(order: Order, quantity: Decimal, price: Decimal) -> dict[str, Any]:
+    return {
+        "LastQty": quantity,
+        "LastPx": price,
+        "LastCapacity": "4",
+        "AggressorIndicator": order.immediate,
+        "LastMkt": order.request.get(100, "XOFF") if 847 in order.request else None,
+        "NoPartyIDs": DECISION_MAKERS,
+    }
