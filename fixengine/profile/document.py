@@ -71,10 +71,13 @@ class _Reader:
         place = Place(self._file, event.start_mark.line + 1, keys)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise place.error(f"*{event.anchor} has no anchor above it")
+                # Not quoted, since in settings it may be a password.
+                raise place.error("this alias has no anchor above it; if it is text, add quotes")
             node, size, height = self._anchors[event.anchor]
             self._count(size, depth + height, place)
             return node
+        if event.tag is not None and not event.tag.startswith("tag:yaml.org"):
+            raise place.error("YAML tags are not read; if it is text, add quotes")
         nodes_before, deepest_before, self._deepest = self._nodes, self._deepest, 0
         self._count(1, depth, place)
         if isinstance(event, yaml.ScalarEvent):

@@ -25,8 +25,9 @@ def load_profile(
 ) -> Profile:
     """Load a built-in profile by name, or a YAML profile or QuickFIX XML dictionary by path.
 
-    `transport` is a FIXT XML dictionary to use in place of ours. Built-in profiles are cached.
-    Raises ProfileError, naming the file, line and key.
+    `transport` is a FIXT XML dictionary to use in place of ours, or "fixt11" to carry a FIX 4
+    dictionary over ours. Built-in profiles are cached. Raises ProfileError, naming the file,
+    line and key.
     """
     if isinstance(source, Profile):
         if transport is not None:
@@ -112,7 +113,9 @@ def _catalog_model(name: str, catalog: Catalog, transport: Path | None) -> Model
     if transport is not None:
         from fixengine.profile.xml_import import read_xml
 
-        carrier = read_xml(transport)
+        carrier = (
+            _standard_catalog(TRANSPORT) if str(transport) == TRANSPORT else read_xml(transport)
+        )
         if carrier.version != FIXT:
             raise ProfileError(f"{transport}: is {carrier.version}, not a {FIXT} dictionary")
         combined = combine(catalog, carrier, version)
