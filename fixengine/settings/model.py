@@ -64,7 +64,7 @@ class SessionSettings:
         Entering also raises SettingsError if a QuickFIX store has yet to be imported.
         """
         if self.role != "initiator":
-            raise fault(self._place, "is an acceptor: use Settings.serve")
+            raise fault(self._place, "this session is an acceptor: use Settings.serve")
         arguments = self._with(overrides)
         with blamed_on(self._place):
             opening = connect(**_with_context(arguments, server=False))
@@ -89,7 +89,7 @@ class SessionSettings:
             if not (policy.reset_on_logon or policy.reset_on_disconnect):
                 raise fault(
                     self._place,
-                    "keeps its sequence numbers, so it needs a store: set store (FileStorePath in "
+                    "this session keeps its sequence numbers, so set store (FileStorePath in "
                     'QuickFIX settings) to a folder, a PostgreSQL URL or ":memory:"',
                 )
         return arguments
@@ -179,7 +179,9 @@ def _servers(handler: Handler, acceptors: _Acceptors) -> list[Server]:
         for session, arguments in others:
             with blamed_on(session._place):
                 if (arguments.get("tls") or None) != (shared.get("tls") or None):
-                    raise SettingsError(f"shares port {port} with {first.name}, but not its TLS")
+                    raise SettingsError(
+                        f"port {port} is shared with {first.name}, whose TLS differs"
+                    )
                 own = {
                     n: value for n, value in arguments.items() if n not in ("host", "port", "tls")
                 }
@@ -220,7 +222,7 @@ def _refuse_shared_stores(sessions: Sequence[SessionSettings]) -> None:
             ids = session.profile.begin_string, session.sender, target
             claims: list[tuple[object, ...]] = []
             if given.get("store") not in (None, ":memory:"):
-                claims.append((*ids, given["store"], setup.options.qualifier))
+                claims.append((*ids, given["store"], setup.qualifier))
             if session.role == "acceptor":
                 route = tuple(setup.config.header.get(tag) for tag in (50, 57, 142, 143))
                 claims.append((*ids, session.host or LOOPBACK, session.port, route))
@@ -228,7 +230,7 @@ def _refuse_shared_stores(sessions: Sequence[SessionSettings]) -> None:
                 if (other := seen.setdefault(claim, session)) is not session:
                     raise fault(
                         session._place,
-                        f"has the same CompIDs as the session on line {other._place.line}. Each "
+                        f"the session on line {other._place.line} has the same CompIDs. Each "
                         "needs its own qualifier (SessionQualifier) or store, and an acceptor "
                         "its own port or sub-IDs too",
                     )

@@ -23,7 +23,7 @@ async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written:
     if store is None or policy.reset_on_logon or policy.reset_on_disconnect:
         return
     folders = {folder for folder in (store, _location(written)) if isinstance(folder, Path)}
-    begin_string, qualifier = setup.profile.begin_string, setup.options.qualifier
+    begin_string, qualifier = setup.profile.begin_string, setup.qualifier
 
     def is_named(file: Path, sender: str | None, target: str | Collection[str] | None) -> bool:
         ours = _party(sender, setup.config.header, 50, 142)

@@ -74,6 +74,7 @@ class _Reader:
             "limits": self._limits,
             "schedule": self._schedule,
             "backups": self._backups,
+            "local_address": self._address,
             "resend": self._resend,
             "header": self._fields,
             "logon": self._fields,
@@ -117,6 +118,8 @@ class _Reader:
             return self._field(node)
         if node in _NULLS and key in ("schedule", "store", "message_log"):
             return None
+        if node in _NULLS and key in ("username", "password"):
+            raise fault(node.place, "cannot be null; give it a value or remove it")
         if key in self._special:
             return self._special[key](node)
         if key == "target" and role == "acceptor" and isinstance(node, Series):
@@ -210,14 +213,14 @@ class _Reader:
     def _backups(self, node: Node) -> list[tuple[str, int]]:
         if not isinstance(node, Series):
             raise fault(node.place, "must be a list of host:port")
-        addresses = []
-        for item in node:
-            parts = item if isinstance(item, Series) else [item]
-            host, _, port = ":".join(map(self._text, parts)).rpartition(":")
-            if not host or not re.fullmatch("[0-9]{1,5}", port):
-                raise fault(item.place, "must be host:port")
-            addresses.append((host.strip("[]"), int(port)))
-        return addresses
+        return [self._address(item) for item in node]
+
+    def _address(self, node: Node) -> tuple[str, int]:
+        parts = node if isinstance(node, Series) else [node]
+        host, _, port = ":".join(map(self._text, parts)).rpartition(":")
+        if not host or not re.fullmatch("[0-9]{1,5}", port):
+            raise fault(node.place, "must be host:port")
+        return host.strip("[]"), int(port)
 
     def _resend(self, node: Node) -> object:
         if isinstance(node, Table):

@@ -18,6 +18,7 @@ INITIATOR = (
     *("HeartBtInt", "ReconnectInterval", "SocketConnectHost", "SocketConnectPort"),
     *("SocketConnectTimeout", "SocketConnectProtocol", "ClientCertificateFile"),
     *("ClientCertificateKeyFile", "SNIHostName", "UseSNI", "EndpointIdentificationAlgorithm"),
+    *("SocketConnectSourceHost", "SocketConnectSourcePort", "SocketLocalHost", "SocketLocalPort"),
 )
 ACCEPTOR = (
     *("SocketAcceptHost", "SocketAcceptAddress", "SocketAcceptPort", "SocketAcceptProtocol"),
@@ -106,10 +107,6 @@ FIXED = {
     "ResetSeqNumFlag": (False, "ResetOnLogon=Y sends ResetSeqNumFlag"),
 }
 IGNORED = {
-    **_each(
-        "SocketConnectSourceHost SocketConnectSourcePort SocketLocalHost SocketLocalPort",
-        "the system chooses the local address",
-    ),
     **_each(
         "SocketSendBufferSize SocketReceiveBufferSize SocketKeepAlive SocketOobInline SocketLinger "
         "SocketTrafficClass SocketSynchronousWrites SocketSynchronousWriteTimeout",

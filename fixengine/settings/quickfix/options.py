@@ -35,6 +35,7 @@ _TOLERANCES = (
 _DIGITS = {"SECONDS": 0, "MILLIS": 3, "MICROS": 6, "NANOS": 9, "0": 0, "3": 3, "6": 6, "9": 9}
 _PRICES = ("W", "X", "S", "i")  # market data and quotes
 _RECONNECT_INTERVAL = "30"
+_ANY_INTERFACE = "0.0.0.0"
 
 
 def session_of(section: Section, profiles: Profiles) -> SessionSettings:
@@ -94,6 +95,7 @@ def _initiator(section: Section) -> _Arguments:
         "host": addresses[0][0],
         "port": addresses[0][1],
         "backups": addresses[1:],
+        "local_address": _local_address(section),
         "heartbeat": section.number("HeartBtInt", 0, MAX_HEARTBEAT),
         "reconnect_delay": min(delays),
         "max_reconnect_delay": max(delays),
@@ -110,6 +112,14 @@ def _acceptor(section: Section, session_id: SessionId) -> _Arguments:
     if section.flag("AcceptorTemplate"):
         arguments |= {end: None for end in ("sender", "target") if getattr(session_id, end) == "*"}
     return arguments
+
+
+def _local_address(section: Section) -> tuple[str, int] | None:
+    for stem in ("SocketConnectSource", "SocketLocal"):
+        host, port = section.text(f"{stem}Host"), section.number(f"{stem}Port", 0, 65535)
+        if host or port:
+            return host or _ANY_INTERFACE, port or 0
+    return None
 
 
 def _port(section: Section, key: str, *, lowest: int) -> int | None:

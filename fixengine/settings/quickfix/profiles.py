@@ -32,11 +32,13 @@ class Profiles:
             version = application_version(section)
             choices = (f"AppDataDictionary.{version}", "AppDataDictionary", key)
             key = next(filter(section.__contains__, choices), key)
-            transport = _dictionary(section, "TransportDataDictionary") or TRANSPORT
+            transport = _dictionary(section, "TransportDataDictionary")
+            if not isinstance(transport, Path):  # ours, which a FIX 5 profile has already
+                transport = TRANSPORT if version in FIX4 else None
         source = _dictionary(section, key) or standard_name(version)
         if (source, transport) not in self._loaded:
             with blamed_on(section.place_of(key)):
-                self._loaded[source, transport] = _load(source, transport)
+                self._loaded[source, transport] = load_profile(source, transport=transport)
         profile = self._loaded[source, transport]
         if profile.begin_string != begin_string:
             words = f"is for {profile.begin_string}, but BeginString is {begin_string}"
@@ -65,9 +67,3 @@ def _dictionary(section: Section, key: str) -> Path | str | None:
         section.warn(key, f"there is no such file, so the built-in {name} stands in for it")
         return name
     raise section.fault(key, f"there is no file {path}")
-
-
-def _load(source: Path | str, transport: Path | str | None) -> Profile:
-    if isinstance(transport, Path):
-        return load_profile(source, transport=transport)
-    return load_profile(source)

@@ -1,0 +1,88 @@
+import asyncio
+import contextlib
+import re
+import socket
+import sys
+from subprocess import PIPE
+
+from click.testing import CliRunner
+
+import fixengine as fix
+from fixengine.cli import main
+from tests.peer import ORDER
+
+SETTINGS = """
+defaults: {role: acceptor, profile: fix44, sender: VENUE, store: state, port: 0}
+sessions:
+  a: {target: A}
+  b: {target: B, profile: fix42}
+  c: {target: C, port: %d}
+  out: {role: initiator, host: 127.0.0.1, port: 1, target: D}
+"""
+
+
+@contextlib.asynccontextmanager
+async def serving(folder, *flags):
+    """Yield the process, its ports, and what it logged in starting."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        (folder / "fix.yaml").write_text(SETTINGS % free.getsockname()[1])
+    process = await asyncio.create_subprocess_exec(
+        sys.executable, "-m", "fixengine", "serve", folder / "fix.yaml", *flags, stderr=PIPE
+    )
+    try:
+        log = (await process.stderr.readuntil(b"loopback_only")).decode()
+        ports = re.findall(r"listening +host=127.0.0.1 port=(\d+)", log)
+        yield process, list(map(int, ports)), log
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            process.kill()
+        await process.communicate()
+
+
+def client(profile, sender, port):
+    ids = {"sender": sender, "target": "VENUE"}
+    return fix.connect(
+        profile, host="127.0.0.1", port=port, **ids, store=":memory:", reconnect=False
+    )
+
+
+async def test_serves_every_session_and_logs_them_out_on_sigterm(tmp_path):
+    async with (
+        serving(tmp_path, "--echo") as (process, (shared, own), log),
+        client("fix44", "A", shared) as a,
+        client("fix42", "B", shared) as b,
+        client("fix44", "C", own) as c,
+    ):
+        for session in (a, b, c):
+            await session.send("D", ClOrdID=session.sender, HandlInst=1, OrderQty=1, **ORDER)
+            assert (await anext(session)).ClOrdID == session.sender
+        process.terminate()
+        assert await process.wait() == 0
+        for session in (a, b, c):
+            ends = [event async for event in session.events() if event.kind == "disconnect"]
+            assert [(end.clean, "shutting down" in end.reason) for end in ends] == [(True, True)]
+    assert re.search("not_served.*session=out", log)
+
+
+async def test_without_echo_messages_are_logged_masked_and_acknowledged(tmp_path):
+    async with serving(tmp_path) as (process, (port, _), _):
+        async with client("fix44", "A", port) as session:
+            fields = {"UserRequestID": "\x1b[2J", "UserRequestType": 1, "Username": "u"}
+            await session.send("UserRequest", **fields, Password="hunter2")
+            await session.ping()
+            assert session.stats().messages_received == 2  # the Logon and the Heartbeat
+        process.terminate()
+        log = (await process.stderr.read()).decode()
+    assert "name=UserRequest" in log and "554=***" in log
+    assert "hunter2" not in log and "\x1b" not in log
+    shown = await asyncio.to_thread(
+        CliRunner().invoke, main, ["store", "show", f"{tmp_path}/state"]
+    )
+    assert "1 (0 pending)" in shown.output
+
+
+def test_a_faulty_file_is_one_line_and_status_2(tmp_path):
+    (tmp_path / "fix.cfg").write_text("[SESSION]\nSocketUseSLL=Y")
+    result = CliRunner().invoke(main, ["serve", str(tmp_path / "fix.cfg")])
+    assert result.exit_code == 2
+    assert result.output.endswith("did you mean SocketUseSSL?\n")

@@ -1,0 +1,56 @@
+import asyncio
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import fixengine as fix
+from fixengine.cli import main
+from tests.settings.support import ACCEPTOR, cfg, read_all
+from tests.support import ROOT
+
+OLD = ("FileStorePath=old store", "SenderCompID=FUND-8", "TargetCompID=VENUE")
+
+
+@pytest.fixture(autouse=True)
+def quickfix_store(in_scratch_folder):
+    shutil.copytree(ROOT / "tests/store/fixtures/quickfix-1.15", "old store")
+
+
+async def next_out(*keys, **overrides):
+    async with cfg(*OLD, *keys, base=ACCEPTOR).serve(read_all, **overrides) as (server,):
+        return (await server.session("VENUE")).stats().next_out
+
+
+@pytest.mark.parametrize("overrides", [{}, {"store": "new"}])
+@pytest.mark.parametrize("keys", [(), ("AcceptorTemplate=Y", "TargetCompID=*")])
+async def test_the_command_that_it_names_carries_the_numbers_over(keys, overrides):
+    with pytest.raises(fix.SettingsError, match="has not been imported") as caught:
+        await next_out(*keys, **overrides)
+    command = shlex.split(str(caught.value).split("`")[1])
+    result = await asyncio.to_thread(CliRunner().invoke, main, command[1:])
+    assert result.exit_code == 0, result.output
+    (numbers,) = Path("old store").glob("*.seqnums")
+    assert await next_out(*keys, **overrides) == int(numbers.read_text().split(":")[0]) > 1
+
+
+async def test_an_initiator_stops_before_it_dials():
+    with pytest.raises(fix.SettingsError, match="fixengine store import"):
+        async with (
+            fix.serve(read_all, "fix44", store=":memory:") as server,
+            cfg(*OLD).session().connect(port=server.port),
+        ):
+            pass
+
+
+async def test_quickfixjs_file_names_are_known():
+    Path("old store/FIX.4.4-A_B_desk-VENUE.senderseqnums").touch()
+    with pytest.raises(fix.SettingsError, match="--sender 'A#B' --target VENUE"):
+        await next_out("SenderCompID=A#B", "SenderSubID=desk")
+
+
+@pytest.mark.parametrize("key", ["ResetOnLogon=Y", "SenderCompID=FUND", "SessionQualifier=q"])
+async def test_a_store_that_does_not_matter_stops_nothing(key):
+    assert await next_out(key) == 1
