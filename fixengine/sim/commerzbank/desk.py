@@ -15,14 +15,13 @@ from fixengine.sim.commerzbank import reports
 from fixengine.sim.commerzbank.accounts import check_account, check_pre_trade
 from fixengine.sim.commerzbank.ladders import Ladders
 from fixengine.sim.commerzbank.products import (
-    CENT,
     Product,
     fixing_reference,
     product_of,
     size_of,
 )
 from fixengine.sim.desk import Desk
-from fixengine.sim.ledger import Trade
+from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import Venue
@@ -96,8 +95,7 @@ class DealingDesk(Desk):
         if request.problems:
             raise Refused(request.problems[0].text)
         super().check(order)
-        if order.quantity < CENT:
-            raise Refused("the quantity is out of range", codes.INCORRECT_QUANTITY)
+        size_of(request, 38)  # which refuses less than a cent
         check_account(self.venue, order.client, order.account)
         if request.type == "D":  # a deal on a request for quote was judged with the request
             self._check_product(order)
@@ -232,10 +230,6 @@ def inherit_reporting(order: Order, pricing_request: Message) -> None:
             order.details[name] = getattr(pricing_request, name)
 
 
-def in_base(quantity: Decimal, price: Decimal, in_terms: bool) -> Decimal:
-    return (quantity / price).quantize(CENT) if in_terms else quantity
-
-
 def far_leg(near: Trade, in_terms: bool) -> Trade:
     quantity, price = near.details["LastQty2"], near.details["LastPx2"]
     return replace(
@@ -243,7 +237,7 @@ def far_leg(near: Trade, in_terms: bool) -> Trade:
         exec_id=f"{near.exec_id}.far",
         side="sell" if near.side == "buy" else "buy",
         quantity=quantity,
-        base_quantity=in_base(quantity, price, in_terms),
+        base_quantity=in_base(quantity, price, in_terms=in_terms),
         price=price,
         value_date=near.details["SettlDate2"],
         details={"near_leg": near.exec_id},

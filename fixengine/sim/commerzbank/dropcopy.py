@@ -10,15 +10,17 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from fixengine.sim.certify import sessions
+from fixengine.sim.certify.bot import Bot
+from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.clock import add_business_days, close_of
 from fixengine.sim.commerzbank import products
 from fixengine.sim.commerzbank.desk import FOREX_SWAP, PREVIOUSLY_QUOTED, UTI_PREFIX, far_leg
+from fixengine.sim.commerzbank.dropcopy_scenarios import dropcopy_scenarios
+from fixengine.sim.commerzbank.products import KINDS
 from fixengine.sim.ledger import Change, Trade
 from fixengine.sim.market import Book, Instrument
 from fixengine.sim.venue import Handler, Setup, Venue
-
-# The tenors of each product's legs.
-PRODUCTS = {"spot": ("SP",), "forward": ("1M",), "swap": ("1W", "3M")}
 
 _EXEC_TYPES = {"new": "F", "corrected": "G", "cancelled": "H"}
 _COPIED = ("FixingDate", "FixingRef", "UTIPrefix", "UTI", "UTI2", "LastForwardPoints")
@@ -45,19 +47,22 @@ class CommerzbankDropCopy(Venue):
     def handlers(self) -> Mapping[str, Handler]:
         return {}
 
+    def certification(self) -> Certification:
+        return sessions.certification(self, Bot, dropcopy_scenarios(self.make_trade))
+
     def on_start(self) -> None:
         for trade in self.ledger.trades():
             self._on_change("new", trade)
         self.ledger.listeners.append(self._on_change)
         if self.setup.source is None:
-            for client, product, buying in itertools.product(self.clients, PRODUCTS, (True, False)):
+            for client, product, buying in itertools.product(self.clients, KINDS, (True, False)):
                 self.make_trade(client, product, buying)
             self.market.listeners.append(self._on_prices)
 
     def make_trade(self, client: str, kind: str, buying: bool) -> Trade:
         """Record a deal in the base currency, as if it had been done on another platform."""
         symbol = self._random.choice(list(filter(products.is_deliverable, self.market.books)))
-        product = products.product_of(self, symbol, *PRODUCTS[kind])
+        product = products.product_of(self, symbol, *KINDS[kind])
         near, far = product.near, product.far
         spot, quantity = self.market.mid(symbol), Decimal(self._random.randint(1, 20) * 50_000)
         details: dict[str, Any] = {
@@ -98,7 +103,7 @@ class CommerzbankDropCopy(Venue):
         first = book.symbol == next(iter(self.market.books))
         if first and not book.stale and next(self._moves) % _MOVES_PER_TRADE == 0:
             for client in self.clients:
-                kind = self._random.choice(list(PRODUCTS))
+                kind = self._random.choice(list(KINDS))
                 self.make_trade(client, kind, buying=self._random.random() < 0.5)
 
     def _on_change(self, change: Change, trade: Trade) -> None:

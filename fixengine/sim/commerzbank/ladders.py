@@ -16,7 +16,6 @@ from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer, Stream
 from fixengine.sim.venue import Venue
 
-SESSION = "market-data"
 _UNKNOWN_SYMBOL, _DUPLICATE_MD_REQ_ID = "0", "1"  # MDReqRejReason
 _MOST_BANDS = 20
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from fixengine.codec.message import Fields, Message
 from fixengine.sim.commerzbank.accounts import check_account
-from fixengine.sim.commerzbank.desk import UTI_PREFIX, DealingDesk, in_base
+from fixengine.sim.commerzbank.desk import UTI_PREFIX, DealingDesk
 from fixengine.sim.commerzbank.issued import check_repeats
 from fixengine.sim.commerzbank.products import Leg, fixing_reference, product_of, size_of
-from fixengine.sim.ledger import Trade
+from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.venue import Venue
 
@@ -117,7 +117,7 @@ def deal(desk: DealingDesk, order: Order, legs: Sequence[BlockLeg], spot: Decima
             side="buy" if buying else "sell",
             quantity=entry.LegQty,
             currency=order.currency,
-            base_quantity=in_base(entry.LegQty, entry.LegPrice, order.in_terms),
+            base_quantity=in_base(entry.LegQty, entry.LegPrice, in_terms=order.in_terms),
             price=entry.LegPrice,
             time=venue.clock.now(),
             value_date=leg.value_date,

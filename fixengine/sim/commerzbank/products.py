@@ -20,8 +20,10 @@ TENORS = (
     *(f"{months}M" for months in range(1, 12)),
     *("1Y", "15M", "18M", "21M", "2Y"),
 )
+# The tenors of the legs of an example of each kind of product.
+KINDS = {"spot": (SPOT,), "forward": ("1M",), "swap": ("1W", "3M")}
 CFI_SPOT, CFI_FORWARD, CFI_SWAP, CFI_NDF = "RCSXXX", "FFCPNO", "FFCPNW", "FFCNNO"
-CENT = Decimal("0.01")
+_CENT = Decimal("0.01")
 
 _NON_DELIVERABLE = {"USD/INR": "83.000"}
 # Yearly interest in basis points, from which forward points follow.
@@ -44,8 +46,8 @@ class Leg:
             return None
         pair = self.instrument
         carry = Decimal(_INTEREST[str(pair.terms)] - _INTEREST[str(pair.base)]) / 10_000
-        mid = (pair.price * carry * self.days / 360 / pip(pair)).quantize(CENT)
-        margin = CENT * (2 + abs(self.days) // 7)
+        mid = (pair.price * carry * self.days / 360 / pip(pair)).quantize(_CENT)
+        margin = _CENT * (2 + abs(self.days) // 7)
         return mid if buying is None else mid + margin if buying else mid - margin
 
     def price(self, spot: Decimal, buying: bool | None) -> Decimal:
@@ -70,6 +72,10 @@ class Product:
     @property
     def is_spot(self) -> bool:
         return self.far is None and not self.near.days
+
+    @property
+    def kind(self) -> str:
+        return "swap" if self.far else "forward" if self.near.days else "spot"
 
     def check_intent(self, cfi_code: str | None, fixing_date: str | None) -> None:
         """Judge the CFICode and FixingDate that came with it."""
@@ -130,7 +136,7 @@ def size_of(fields: Fields, tag: int) -> Decimal | None:
     if tag not in fields:
         return None
     size = Decimal(fields[tag])
-    if not CENT <= size <= _MOST_SIZE:
+    if not _CENT <= size <= _MOST_SIZE:
         raise Refused(f"the quantity in tag {tag} is out of range", codes.INCORRECT_QUANTITY)
     return size
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from datetime import timedelta
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 
 from fixengine.codec.message import Message
 from fixengine.session.admin import plain
@@ -26,12 +26,12 @@ from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer, Stream
 from fixengine.sim.venue import Venue
 
-SESSION = "quotes"
 HIT = "1"  # QuoteRespType (694)
 CANCELED, REJECTED, NOT_FOUND = 1, 5, 9  # QuoteStatus (297)
 _UNKNOWN_SYMBOL, _OTHER = 0, 99  # QuoteRequestRejectReason (658)
 _LIFE = 120  # seconds for which a stream runs
 
+Outcome = Literal["dealt", "passed"]
 Spots = dict[bool, Decimal]  # a quote's spot rates, by whether the client would be buying
 
 
@@ -48,6 +48,7 @@ class Rfq:
         self.sides = [False, True] if 54 not in terms else [terms[54] == "1"]
         if self.legs:
             self.sides, self.size = multileg.exposure(self.legs)
+        self.outcome: Outcome | None = None  # how the client ended it
         self._venue = venue
         self._check()
         self.number = venue.next_id()
@@ -63,7 +64,8 @@ class Rfq:
         self._venue.subscribe(self.peer, self.request[131], self.stream)
         self._venue.later(_LIFE, self.cancel)
 
-    def stop(self) -> None:
+    def stop(self, outcome: Outcome | None = None) -> None:
+        self.outcome = outcome
         del self.peer.streams[self.request[131]]
 
     def cancel(self) -> None:
@@ -155,8 +157,9 @@ class Quotes:
         self._by_number: dict[tuple[Peer, str], Rfq] = {}
         self._by_request_id: dict[tuple[Peer, str], Rfq] = {}
 
-    def running(self, peer: Peer) -> list[Rfq]:
-        return [self._by_request_id[peer, request_id] for request_id in peer.streams]
+    def of(self, peer: Peer) -> list[Rfq]:
+        """Every request that was accepted, running or not."""
+        return [rfq for rfq in self._by_number.values() if rfq.peer is peer]
 
     def on_request(self, peer: Peer, request: Message) -> None:
         try:
@@ -182,7 +185,7 @@ class Quotes:
     def on_response(self, peer: Peer, response: Message) -> None:
         try:
             if response[694] != HIT:
-                self._stream(peer, response).stop()
+                self._stream(peer, response).stop("passed")
             elif not self._desk.is_repeat(peer, response):
                 self._hit(peer, response)
         except Refused as refusal:
@@ -212,7 +215,7 @@ class Quotes:
         except Refused as refusal:
             desk.reject(order, Refused(refusal.text))
             return
-        rfq.stop()
+        rfq.stop("dealt")
         inherit_reporting(order, rfq.request)
         multileg.deal(desk, order, rfq.legs, spot)
 
@@ -255,7 +258,7 @@ class Quotes:
         except Refused as refusal:
             desk.reject(order, refusal)
             return
-        rfq.stop()
+        rfq.stop("dealt")
         desk.accept(order)
         desk.deal(order, rfq.product, order.quantity, spots[buying])
 

@@ -54,9 +54,6 @@ def describe(order: Order, exec_type: str, trade: Trade | None) -> dict[Any, Any
     }
     if not order.live:
         fields["OrdStatusSuspendedReason"] = None
-    if order.status == codes.REJECTED:  # its numbers may be absurd, so they go back as they came
-        fields |= {"Price": request.get(44), "StopPx": request.get(99)}
-        fields["OrderQty"] = request.get(38, 0)
     if trade is not None:
         fields |= {**trade.details, **fill(order, trade.quantity, trade.price)}
     return fields

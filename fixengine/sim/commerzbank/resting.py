@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 
@@ -12,11 +12,12 @@ from fixengine.session.admin import plain
 from fixengine.sim import order as codes
 from fixengine.sim.clock import close_of
 from fixengine.sim.commerzbank import links
-from fixengine.sim.commerzbank.desk import DealingDesk, check_strategy, in_base, set_dates
+from fixengine.sim.commerzbank.desk import DealingDesk, check_strategy, set_dates
 from fixengine.sim.commerzbank.ladders import Ladders
 from fixengine.sim.commerzbank.products import SPOT, TENORS, levels
-from fixengine.sim.commerzbank.reports import RESTATED, SUSPENDED, status_of
+from fixengine.sim.commerzbank.reports import RESTATED, status_of
 from fixengine.sim.desk import number
+from fixengine.sim.ledger import in_base
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import Venue
@@ -24,6 +25,7 @@ from fixengine.sim.venue import Venue
 _EFFECTIVE_TIME, _LINKED_ORDER = 1, 2  # why an order is suspended, or has become active
 _GT_RENEWAL = 1  # ExecRestatementReason (378)
 _FRIDAY = 4
+_TIMER_SLACK = 0.001  # seconds, so that the clock has passed the moment when a timer fires
 _STRATEGY_NOTICE = 60  # seconds before the week's close
 
 
@@ -32,6 +34,7 @@ class RestingDesk(DealingDesk):
         super().__init__(venue, ladders)
         self._links = links.Links(self)
         self._loop_turns: set[Order] = set()  # the order of each loop that is to trade next
+        self._alarms: set[tuple[Order, datetime]] = set()  # timers for an EffectiveTime
 
     # Checks
 
@@ -111,33 +114,32 @@ class RestingDesk(DealingDesk):
     def _set_waiting(self, order: Order) -> None:
         reason = order.details["OrdStatusSuspendedReason"] = self._waits_for(order)
         order.held = reason is not None
-        if reason == _EFFECTIVE_TIME:
-            self._wake_when_effective(order)
-
-    def _wake_when_effective(self, order: Order) -> None:
-        effective = order.details["EffectiveTime"]
-
-        def wake() -> None:
-            if order.live and order.details["EffectiveTime"] == effective:
-                if effective > self.venue.clock.now():  # the timer ran ahead of the clock
-                    self._wake_when_effective(order)
-                self.work(order, arriving=True)
-
-        self.venue.later(effective.timestamp() - self.venue.clock.wall() + 0.001, wake)
 
     def _review(self, order: Order) -> None:
         """Suspend or activate an order, if what it waits for has changed."""
         waited = order.details["OrdStatusSuspendedReason"]
-        if self._waits_for(order) != waited:
-            self._set_waiting(order)
-            reason = None if order.held else waited
-            exec_type = SUSPENDED if order.held else codes.NEW
-            self.send_report(order, exec_type, {"OrdStatusActivationReason": reason})
+        self._set_waiting(order)
+        waits, effective = order.details["OrdStatusSuspendedReason"], order.details["EffectiveTime"]
+        if waits != waited:
+            self.send_report(
+                order, codes.NEW, {"OrdStatusActivationReason": None if waits else waited}
+            )
+        if waits == _EFFECTIVE_TIME and (order, effective) not in self._alarms:
+            self._alarms.add((order, effective))
+            delay = effective.timestamp() - self.venue.clock.wall()
+            self.venue.later(delay + _TIMER_SLACK, partial(self._wake, order, effective))
+
+    def _wake(self, order: Order, effective: datetime) -> None:
+        self._alarms.remove((order, effective))
+        self.work(order, arriving=order.held)
 
     # Trading
 
     def work(self, order: Order, *, arriving: bool) -> None:
         if not order.live:
+            return
+        if order.details["SettlDate"] < self.venue.clock.trade_date():
+            self._carry_over(order)  # the clock has jumped past the end of the day
             return
         self._review(order)
         book = self.market.books[order.symbol]
@@ -155,7 +157,7 @@ class RestingDesk(DealingDesk):
             if not order.live or not order.accepts(price):
                 break
             if quantity and quantity >= min(order.min_quantity or 0, order.leaves):
-                used = in_base(quantity, price, order.in_terms)
+                used = in_base(quantity, price, in_terms=order.in_terms)
                 self.market.take(order.symbol, order.buying, price, used)
                 spot = price if arriving else order.price or price
                 self.deal(order, self.product(order), quantity, spot)
@@ -187,7 +189,7 @@ class RestingDesk(DealingDesk):
             details=dict(filled.details),
         )
         self.register(order)
-        self._by_id[order.client, order.request[11]] = order  # the id that its partner names
+        self._by_id |= {key: order for key, known in self._by_id.items() if known is filled}
         self._set_waiting(order)
         super().accept(order)
 
@@ -198,7 +200,7 @@ class RestingDesk(DealingDesk):
         left = close_of(today).timestamp() - self.venue.clock.wall()
         if today.weekday() == _FRIDAY:
             self.venue.later(left - _STRATEGY_NOTICE, self._cancel_strategies)
-        self.venue.later(left + 0.001, partial(self._roll, today))
+        self.venue.later(left + _TIMER_SLACK, partial(self._roll, today))
 
     def _cancel_strategies(self) -> None:
         for order in self.working():
@@ -206,16 +208,19 @@ class RestingDesk(DealingDesk):
                 self.finish(order, codes.CANCELED, text="strategies end with the week")
 
     def _roll(self, ended: date) -> None:
-        clock = self.venue.clock
         self.watch_the_day()
-        for order in self.working() if clock.trade_date() != ended else ():
-            if order.expires is not None and order.expires <= clock.now():
-                self.expire(order)
-            elif self._is_past_its_date(order):
-                self.finish(order, codes.EXPIRED, text="its value date is now before spot")
-            else:
-                set_dates(order, self.product(order))
-                self.send_report(order, RESTATED, {"ExecRestatementReason": _GT_RENEWAL})
+        if self.venue.clock.trade_date() != ended:
+            for order in self.working():
+                self._carry_over(order)
+
+    def _carry_over(self, order: Order) -> None:
+        if order.expires is not None and order.expires <= self.venue.clock.now():
+            self.expire(order)
+        elif self._is_past_its_date(order):
+            self.finish(order, codes.EXPIRED, text="its value date is now before spot")
+        else:
+            set_dates(order, self.product(order))
+            self.send_report(order, RESTATED, {"ExecRestatementReason": _GT_RENEWAL})
 
     def _is_past_its_date(self, order: Order) -> bool:
         dated = order.request.get(64, SPOT) not in TENORS

@@ -9,10 +9,14 @@ from fixengine.codec.message import Message
 from fixengine.errors import InvalidMessage, Problem
 from fixengine.session.admin import plain
 from fixengine.sim import order as codes
+from fixengine.sim.certify import sessions
+from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.commerzbank import accounts, products
+from fixengine.sim.commerzbank.bot import FxBot
 from fixengine.sim.commerzbank.ladders import Ladders
 from fixengine.sim.commerzbank.quotes import Quotes
 from fixengine.sim.commerzbank.resting import RestingDesk
+from fixengine.sim.commerzbank.scenarios import fx_scenarios
 from fixengine.sim.market import Instrument
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer
@@ -56,6 +60,10 @@ class CommerzbankFx(Venue):
 
     def order_fields(self, client: str) -> dict[str, Any]:
         return {"Account": self.account(client), "CFICode": products.CFI_SPOT}
+
+    def certification(self) -> Certification:
+        own = fx_scenarios(self.ladders, self.desk, self.quotes)
+        return sessions.certification(self, FxBot, own, must_reset=["market-data"])
 
     def on_start(self) -> None:
         self.desk.watch_the_day()
