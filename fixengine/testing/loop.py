@@ -8,13 +8,15 @@ from collections.abc import Callable, Coroutine
 from datetime import UTC, datetime
 from typing import Any, TypeVar, TypeVarTuple
 
-from fixengine.errors import FixError
+from fixengine.errors import FixError, SettingsError
 from fixengine.testing.network import Network
+
+__all__ = ["VirtualLoop", "run"]
 
 T = TypeVar("T")
 Args = TypeVarTuple("Args")
 
-_MONDAY_MORNING = datetime(2026, 1, 5, 9, tzinfo=UTC)
+MONDAY_MORNING = datetime(2026, 1, 5, 9, tzinfo=UTC)
 
 
 class _Skipper(selectors.SelectSelector):
@@ -35,9 +37,12 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     Real sockets, subprocesses, TLS, PostgreSQL and `fsync=True` do not work on it.
     """
 
-    def __init__(self, *, start: datetime = _MONDAY_MORNING, seed: int = 0) -> None:
+    def __init__(self, *, start: datetime = MONDAY_MORNING, seed: int = 0) -> None:
         self._skipper = _Skipper()
         super().__init__(self._skipper)
+        if not isinstance(start, datetime) or start.utcoffset() is None:
+            self.close()
+            raise SettingsError(f"start must be a datetime with a time zone, not {start!r}")
         self._clock_resolution = 1e-6  # a nanosecond is lost in a float after a few months
         self._epoch = start.timestamp()
         self.network = Network(self, seed)
@@ -80,7 +85,7 @@ def _refuse_tls(options: dict[str, Any]) -> None:
         raise FixError("the virtual network has no TLS")
 
 
-def run(main: Coroutine[Any, Any, T], *, start: datetime = _MONDAY_MORNING, seed: int = 0) -> T:
+def run(main: Coroutine[Any, Any, T], *, start: datetime = MONDAY_MORNING, seed: int = 0) -> T:
     """As `asyncio.run`, on a new VirtualLoop whose wall clock reads `start`."""
     with asyncio.Runner(loop_factory=lambda: VirtualLoop(start=start, seed=seed)) as runner:
         return runner.run(main)

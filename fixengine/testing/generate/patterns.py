@@ -63,7 +63,8 @@ def _characters(items: tuple[tuple[Any, Any], ...]) -> list[str]:
         return any(_holds(str(code), argument, character) for code, argument in items)
 
     negated = str(items[0][0]) == "NEGATE"
-    return [character for character in PRINTABLE if listed(character) != negated] or [""]
+    found = [character for character in PRINTABLE if listed(character) != negated]
+    return found or [c for c in map(chr, range(2, 256)) if listed(c) != negated] or [""]
 
 
 def _holds(code: str, argument: Any, character: str) -> bool:

@@ -27,9 +27,9 @@ def builders(
     sessions: list[str | None] = [session] if session else [*model.policies] or [None]
     found = []
     for message in messages or [t for t in model.messages if admin or t not in ADMIN_TYPES]:
-        msg_type = model.msg_types.get(message, message)
+        msg_type = model.msg_types.get(str(message), str(message))
         if msg_type not in model.messages:
-            hint = suggestion(message, model.msg_types)
+            hint = suggestion(str(message), model.msg_types)
             raise SettingsError(f"{profile.name} has no message {message!r}{hint}")
         bars = {
             name: profile.dictionary(origin, name).messages[msg_type].barred for name in sessions

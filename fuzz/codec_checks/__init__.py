@@ -1,0 +1,1 @@
+"""The codec's properties. Each takes a `Case` and a seeded Random, and counts what it tried."""
