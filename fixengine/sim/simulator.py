@@ -56,8 +56,10 @@ def simulate(
         raise SettingsError("clients must hold at least one CompID")
     for name in names:
         check_comp_id("each client", name)
+    if not isinstance(password, str) or not password or "\x01" in password:
+        raise SettingsError("password must be text that a Logon can carry")
     if interval is not None:
-        _positive("interval", interval)
+        interval = float(_positive("interval", interval))
     if heartbeat is not None:
         _count("heartbeat", heartbeat)
     if source is not None and not (kind.takes_source and isinstance(source, Simulator)):
@@ -108,6 +110,17 @@ class Simulator:
         if session is None and len(sessions) == 1:
             session = sessions[0]
         return self._venue.connect_options(self._client(client), self._session(session))
+
+    def trader_options(self, client: str | None = None) -> dict[str, Any]:
+        """The keywords for `trading.connect`, which also needs `store`."""
+        fields = self.order_fields(client)
+        return {
+            "sessions": {s: self.connect_options(s, client=client) for s in self.profile.sessions},
+            "account": self.account(client),
+            # A trader works CFICode out for each order, and needs no settings for a pair.
+            "fields": {name: value for name, value in fields.items() if name != "CFICode"},
+            "instruments": {s: dict(i.fields) for s, i in self.instruments.items() if not i.base},
+        }
 
     def account(self, client: str | None = None) -> str:
         return self._venue.account(self._client(client))
@@ -177,7 +190,7 @@ class Simulator:
     ) -> None:
         """Break the connection without a Logout, and answer no Logon for `seconds`."""
         if seconds:
-            _positive("seconds", seconds)
+            seconds = float(_positive("seconds", seconds))
         for peer in self._peers(session, client):
             peer.drop(seconds)
 
@@ -193,7 +206,7 @@ class Simulator:
     ) -> None:
         """Send nothing for `seconds`, or for the rest of the connection. Orders still trade."""
         if seconds is not None:
-            _positive("seconds", seconds)
+            seconds = float(_positive("seconds", seconds))
         for peer in self._peers(session, client):
             peer.go_silent(seconds)
 

@@ -62,3 +62,10 @@ prices:
   match: {MDReqID: MDReqID}
   replies: [{message: Y, then: fail}, {message: W}, {message: X}]
   unsubscribe: {set: {SubscriptionRequestType: 2}}
+quotes:
+  kind: subscription
+  request: R
+  id: QuoteReqID
+  match: {QuoteReqID: QuoteReqID}
+  replies: [{message: AG, then: fail}, {message: Z, then: done}, {message: S}]
+  renew: false

@@ -94,7 +94,7 @@ STANDARD = ["order", "cancel", "replace", "order-status", "snapshots", "snapshot
 @pytest.mark.parametrize("name", ["fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2"])
 def test_standard_profiles_have_the_standard_flows(name):
     profile = load_profile(name)
-    assert list(profile.flows) == STANDARD
+    assert list(profile.flows) == STANDARD + ([] if name == "fix42" else ["quotes"])
     status = "35=8|20=3|150=0" if name == "fix42" else "35=8|150=I"
     reports = Decoder(profile).feed(
         frame(status, profile.begin_string) + frame("35=8|150=0", profile.begin_string)
@@ -105,7 +105,7 @@ def test_standard_profiles_have_the_standard_flows(name):
 def test_standard_flows_are_inherited_where_they_fit(load):
     flows = load("""
         messages: {MarketDataRequest: remove}
-        flows: {cancel: remove, replace: {timeout: 2}}
+        flows: {cancel: remove, quotes: remove, replace: {timeout: 2}}
     """).flows
     assert (set(flows), flows["replace"].timeout) == ({"order", "replace", "order-status"}, 2)
     assert load("keep: [D, 8]").flows == load_profile("fix41").flows == {}

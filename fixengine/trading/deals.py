@@ -1,0 +1,47 @@
+"""Trading on one price of a book or of a request for quote."""
+
+from __future__ import annotations
+
+from fixengine.codec.display import printable
+from fixengine.profile.trading import Deal
+from fixengine.trading.book import Level, PriceUnavailable
+from fixengine.trading.desk import Desk
+from fixengine.trading.instruments import Values
+from fixengine.trading.order import Order
+from fixengine.trading.values import refusal
+
+# What a request for prices says that an order on them must not repeat.
+_OF_THE_REQUEST = (11, 38, 44, 54, 131, 146, 192, 262)
+
+
+def checked_level(level: object) -> Level:
+    if level is None:
+        raise PriceUnavailable("there is no price to trade on")
+    if not isinstance(level, Level):
+        raise refusal(44, f"a price to trade on is a Level, not {level!r}")
+    return level
+
+
+async def deal(
+    desk: Desk, rule: Deal, level: Level, terms: Values, order_id: str | None, given: Values
+) -> Order:
+    book, composer = level._book, desk.composer
+    channel = composer.channel(rule.msg_type, book._channel)
+    values = {tag: value for tag, value in book._given.items() if tag not in _OF_THE_REQUEST}
+    values |= {40: "2", 44: level.price, **terms, **rule.set}
+    for tag, source in (rule.buy if level._side == "buy" else rule.sell).items():
+        if (value := level.entry.get(source) or level._message.get(source)) is not None:
+            values[tag] = value
+
+    def compose(ids: Values) -> Values:
+        if not level.tradable or level._epoch != book._epoch:
+            why = "stale" if level.tradable else "indicative"
+            raise PriceUnavailable(f"{level.price} for {printable(book.symbol)} is {why}")
+        message = composer.message(
+            channel, rule.msg_type, book.symbol, level._side, values | ids, given
+        )
+        if rule.msg_type != "D":
+            return message
+        return composer.with_defaults(channel, message, lambda: level._message.get(262))
+
+    return await desk.place(channel, rule.msg_type, given.pop(11, order_id), compose)

@@ -1,0 +1,96 @@
+"""A subscription that applies each reply as it arrives, so that nothing queues or overflows."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from fixengine.aio.errors import RequestRejected
+from fixengine.aio.subscription import Subscription
+from fixengine.codec.message import Message
+from fixengine.errors import FixError
+from fixengine.session import events
+from fixengine.trading.channel import Channel
+from fixengine.trading.ladders import OutOfStep
+
+_FIRST_RETRY, _LAST_RETRY = 1.0, 30.0
+
+
+class Consumer(Protocol):
+    def _apply(self, message: Message) -> None: ...
+
+    def _invalidate(self) -> None: ...
+
+    def _end(self, error: FixError | None) -> None: ...
+
+
+class Feed(Subscription):
+    def __init__(
+        self,
+        consumer: Consumer,
+        channel: Channel,
+        msg_type: str,
+        values: Mapping[Any, Any],
+        timeout: float | None,
+        *,
+        persistent: bool,
+    ) -> None:
+        """A `persistent` feed that the venue stops is asked for again, if it ever ran."""
+        session = channel.session
+        super().__init__(
+            channel.driver, session._sender, session._router, msg_type, values, timeout
+        )
+        self._consumer = consumer
+        self._persistent = persistent
+        self._ran = False
+        self._delay = 0.0
+
+    @property
+    def request(self) -> Message | None:
+        return self._exchange.request if self._exchange else None
+
+    def finish(self) -> None:
+        """End a stream that the venue has ended without a word."""
+        if self._exchange is not None:
+            self._exchange.end()
+        self._end(None)
+
+    async def stop(self) -> None:
+        """Unsubscribe without leaving the block."""
+        self._end(None)
+        if self._renewal is not None:
+            self._renewal.cancel()
+        await self._stop()
+
+    def _receive(self, message: Message) -> None:
+        self._ran, self._delay = True, 0.0
+        try:
+            self._consumer._apply(message)
+        except OutOfStep:
+            self._consumer._invalidate()
+            self._restart()
+
+    def _on_event(self, event: events.Event) -> None:
+        super()._on_event(event)
+        live = self._exchange is not None and not self._exchange.finished and not self._ended
+        if live and self._persistent and isinstance(event, events.Overflow):
+            self._restart()
+
+    def _break(self, given: Mapping[Any, Any]) -> None:
+        self._consumer._invalidate()
+        if not self._ended:
+            super()._break(given)
+
+    async def _renew(self, given: Mapping[Any, Any]) -> None:
+        if self._delay:
+            await asyncio.sleep(self._delay)
+        await super()._renew(given)
+
+    def _end(self, error: FixError | None) -> None:
+        if self._persistent and self._ran and isinstance(error, RequestRejected):
+            self._delay = min(max(self._delay * 2, _FIRST_RETRY), _LAST_RETRY)
+            self._break(self._given)
+        elif not self._ended:
+            super()._end(error)
+            self._consumer._end(error)

@@ -1,0 +1,157 @@
+"""Between what a bot means by symbol and side, and what a venue does."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from fixengine.aio.exchange import find
+from fixengine.aio.options import suggest
+from fixengine.codec.dictionary import Dictionary
+from fixengine.codec.message import Fields
+from fixengine.codec.values import format_date
+from fixengine.errors import SettingsError
+from fixengine.profile.trading import Conventions
+from fixengine.trading.values import OPPOSITE, Side, plain
+
+Values = dict[int, Any]
+
+_PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})")
+_SIDES: dict[str | None, Side] = {
+    **dict.fromkeys("13", "buy"),
+    **dict.fromkeys("2456", "sell"),
+}
+_VALUE_DATES = (64, 193)
+_NOT_OF_THE_INSTRUMENT = (1, 15)
+
+
+def by_tag(fields: Mapping[Any, Any], dictionary: Dictionary) -> Values:
+    """Resolve field names, in groups too. Raises SettingsError."""
+    if not isinstance(fields, Mapping):
+        raise SettingsError(f"FIX fields must be given as a dict, not {type(fields).__name__}")
+    values = {}
+    for key, value in fields.items():
+        tag = int(key) if str(key).isdecimal() else dictionary.tags.get(key)
+        if tag is None:
+            hint = suggest(str(key), list(dictionary.tags))
+            raise SettingsError(f"{key} is not a field of {dictionary.name}{hint}")
+        if isinstance(value, list | tuple):
+            value = [by_tag(v, dictionary) if isinstance(v, Mapping) else v for v in value]
+        if value is not None:
+            values[tag] = value
+    return values
+
+
+class Instruments:
+    def __init__(
+        self,
+        conventions: Conventions,
+        dictionary: Dictionary,
+        named: Mapping[str, Mapping[Any, Any]],
+    ) -> None:
+        self._conventions = conventions
+        self._dictionary = dictionary
+        self._by_symbol = list(conventions.identity) == [55]
+        self._fields: dict[str, Values] = {}
+        self._by_key: dict[tuple[str, ...], list[tuple[str, dict[int, str]]]] = {}
+        if not isinstance(named, Mapping):
+            raise SettingsError("instruments must be a dict from each name to its FIX fields")
+        for name, given in named.items():
+            fields = self._fields[name] = self._completed(name, by_tag(given, dictionary))
+            texts = self._flattened(fields)
+            self._by_key.setdefault(self._key(texts), []).append((name, texts))
+
+    def fields(self, symbol: str) -> Values:
+        if not isinstance(symbol, str):
+            raise SettingsError(f"a symbol is text, not {symbol!r}")
+        return self._fields.get(symbol) or self._completed(symbol, {})
+
+    def canonical(self, symbol: str) -> str:
+        """The name under which orders and trades in `symbol` are shown."""
+        return symbol if symbol in self._fields else "/".join(self.pair(symbol) or [symbol])
+
+    def name(self, message: Fields) -> str:
+        """The bot's name for the instrument of a message, or failing that the venue's."""
+        key = self._key_of(message)
+        candidates = self._by_key.get(key, ())
+        scores = {name: self._likeness(texts, message) for name, texts in candidates}
+        best = max(scores, key=scores.__getitem__, default=None)
+        if best is not None and (scores[best] >= 0 or not self._by_symbol):
+            return best
+        return "/".join(self.pair(key[0]) or [" ".join(filter(None, key))])
+
+    def same(self, one: Fields, other: Fields) -> bool:
+        """Whether nothing shows two messages to be about different instruments."""
+        keys = self._key_of(one), self._key_of(other)
+        return keys[0] == keys[1] or not all(map(any, keys))
+
+    def pair(self, symbol: object) -> tuple[str, str] | None:
+        """The base and terms currencies of a Symbol."""
+        if self._conventions.pair_separator is None:
+            return None
+        found = _PAIR.fullmatch(str(symbol))
+        return (found[1], found[2]) if found else None
+
+    def in_terms(self, symbol: object, currency: object) -> bool:
+        """Whether quantities are in the pair's second currency."""
+        pair = self.pair(symbol)
+        return pair is not None and currency == pair[1]
+
+    def wire_side(self, side: Side, in_terms: bool) -> str:
+        return "1" if self._turned(side, in_terms) == "buy" else "2"
+
+    def side(self, wire_side: str | None, in_terms: bool) -> Side | None:
+        side = _SIDES.get(wire_side)
+        return side and self._turned(side, in_terms)
+
+    def _turned(self, side: Side, in_terms: bool) -> Side:
+        return OPPOSITE[side] if in_terms and self._conventions.dealt_side else side
+
+    def _completed(self, name: str, fields: Values) -> Values:
+        leading = self._conventions.identity[0]
+        if not self._by_symbol:
+            if leading not in fields:
+                wanted, hint = self._dictionary.describe(leading), suggest(name, list(self._fields))
+                raise SettingsError(f"instruments must give the {wanted} of {name!r}{hint}")
+            return fields
+        symbol = fields.get(55, name)
+        if pair := self.pair(symbol):
+            return {15: pair[0], **fields, 55: str(self._conventions.pair_separator).join(pair)}
+        return {**fields, 55: symbol}
+
+    def _key_of(self, message: Fields) -> tuple[str, ...]:
+        return self._key(self._read(message, (*self._conventions.identity, 167)))
+
+    def _key(self, texts: Mapping[int, str]) -> tuple[str, ...]:
+        undated = texts.get(167) in self._conventions.undated
+        identity = self._conventions.identity
+        return tuple(["" if undated and tag == 541 else texts.get(tag, "") for tag in identity])
+
+    def _likeness(self, texts: Mapping[int, str], message: Fields) -> int:
+        """How many of an instrument's fields the message repeats, or -1 if it is another's."""
+        found = self._read(message, tuple(texts))
+        differs = any(texts[tag] != text for tag, text in found.items())
+        lacks_date = any(tag in texts and tag not in found for tag in _VALUE_DATES)
+        return -1 if differs or lacks_date else len(found)
+
+    def _read(self, message: Fields, tags: tuple[int, ...]) -> dict[int, str]:
+        return {tag: self._text(tag, text) for tag in tags if (text := find(message, tag))}
+
+    def _flattened(self, fields: Values) -> dict[int, str]:
+        texts: dict[int, str] = {}
+        for tag, value in fields.items():
+            if isinstance(value, list) and value and isinstance(value[0], dict):
+                texts = self._flattened(value[0]) | texts
+            elif tag not in _NOT_OF_THE_INSTRUMENT:
+                texts[tag] = self._text(tag, value)
+        return texts
+
+    def _text(self, tag: int, value: object) -> str:
+        text = format_date(value) if isinstance(value, date) else str(value)
+        field = self._dictionary.fields.get(tag)
+        if field and field.domain.data_type.python is Decimal and field.domain.data_type.fits(text):
+            return plain(Decimal(text))
+        return text

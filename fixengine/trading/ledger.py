@@ -1,0 +1,160 @@
+"""Passes each message and event of the sessions to the orders, the blotter and the fills."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import dataclasses
+from collections.abc import AsyncIterator, Callable, Coroutine
+from functools import partial
+from typing import Any
+
+from fixengine.aio.logs import log
+from fixengine.codec.message import Message
+from fixengine.errors import FixError, StoreError
+from fixengine.session import events
+from fixengine.trading.blotter import Blotter
+from fixengine.trading.channel import Channel
+from fixengine.trading.desk import Desk
+from fixengine.trading.fills import Fills
+from fixengine.trading.reconciler import Reconciler
+from fixengine.trading.reports import Reports
+
+_DAY = 86_400.0
+
+
+class Ledger:
+    def __init__(
+        self,
+        desk: Desk,
+        channels: list[Channel],
+        queue_fills: bool,
+        on_message: Callable[[Message], None] | None,
+    ) -> None:
+        self.blotter = Blotter(paired=desk.conventions.capture)
+        self._reports = Reports(desk.conventions, desk.instruments)
+        self.fills = Fills(self._reports, desk.orders.get)
+        self.reconcilers = {each: Reconciler(desk, each) for each in channels if each.has_reports}
+        self._desk = desk
+        self._channels = channels
+        self._queue_fills = queue_fills
+        self._on_message = on_message
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._pumping = len(channels)
+        desk.on_doubt = lambda order: self.reconcilers[order._channel].ask_about(order)
+
+    @contextlib.asynccontextmanager
+    async def following(self) -> AsyncIterator[None]:
+        """Rebuild from the stores, and then keep up."""
+        async with contextlib.AsyncExitStack() as stack:
+            stack.push_async_callback(self._stop)
+            for channel in self.reconcilers:
+                channel.attach(self)
+                stack.callback(channel.detach)
+                observer = partial(self._on_event, channel)
+                channel.driver.observers.append(observer)
+                stack.callback(channel.driver.observers.remove, observer)
+            for channel, reconciler in self.reconcilers.items():
+                await channel.catch_up()
+                self._desk.doubt_all(channel, reports_lost=not channel.recovers)
+                reconciler.ask_about(*reconciler.unfinished())
+                self._spawn(reconciler.run())
+            for channel in self._channels:
+                channel.current.set()
+                self._spawn(self._pump(channel))
+                self._spawn(self._await_end(channel))
+            self._spawn(self._forget())
+            yield
+
+    def sent(self, channel: Channel, message: Message) -> None:
+        self._desk.tracker.sent(channel, message)
+
+    def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None:
+        if message.type in ("W", "X"):
+            return
+        tracker = self._desk.tracker
+        order = tracker.received(channel, message)
+        self.reconcilers[channel].observe(message)
+        report = self._reports.read(message, order)
+        if report is not None and self.blotter._is_news(report):
+            if order is None and (hit := tracker.claim_trade(report.legs[0], message)):
+                report.legs[0] = dataclasses.replace(report.legs[0], order_id=hit.id)
+            times, changes = self.blotter._book(report)
+            if changes and self._queue_fills and not acknowledged:
+                self.fills.expect(report.key, times, changes)
+        if self._on_message is not None and channel.current.is_set():
+            self._on_message(message)
+
+    def _on_event(self, channel: Channel, event: events.Event) -> None:
+        desk, reconciler = self._desk, self.reconcilers[channel]
+        match event:
+            case events.Disconnected():
+                desk.doubt_all(channel, reports_lost=not channel.recovers)
+            case events.NumbersReset() | events.Gap(recovering=False):
+                desk.doubt_all(channel, reports_lost=True)
+            case events.Skipped(message=message):
+                order = desk.orders.own(message.get(11))
+                if order is not None and order.status == "pending":
+                    desk.doubt(order)
+            case events.RejectReceived(message=message) if message.type == "3":
+                desk.tracker.received(channel, message)
+                reconciler.observe(message)
+            case events.StoreFailed():
+                channel.fall_behind()
+            case events.LoggedOn() if channel.current.is_set():
+                reconciler.ask_about(*reconciler.unfinished())
+            case events.LoggedOn():
+                self._spawn(self._catch_up(channel))
+
+    async def _catch_up(self, channel: Channel) -> None:
+        try:
+            await channel.catch_up()
+        except StoreError as error:
+            channel.driver.drop(f"the store could not be read: {error}")
+        else:
+            self._desk.doubt_all(channel, reports_lost=not channel.recovers)
+            self.reconcilers[channel].ask_about(*self.reconcilers[channel].unfinished())
+            channel.driver.changed.fire()
+
+    async def _pump(self, channel: Channel) -> None:
+        try:
+            await self.fills.pump(channel)
+        except FixError as error:
+            if channel.has_reports:
+                self.fills.end(error)
+        self._pumping -= 1
+        if not self._pumping:
+            self.fills.end()
+
+    async def _await_end(self, channel: Channel) -> None:
+        """Fail those who await orders, even while unread fills hold the pump up."""
+        async for _ in channel.session.events():
+            pass
+        self._desk.close(channel)
+
+    async def _forget(self) -> None:
+        """Hold ids and trades for as long as the stores do, and for at most twice that."""
+        retentions = [channel.driver.setup.options.retention for channel in self.reconcilers]
+        while None not in retentions:
+            await asyncio.sleep(max(_DAY, *filter(None, retentions), 0))
+            self.blotter._turn()
+            self._desk.orders.used.turn()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._reap)
+
+    def _reap(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()) is not None:
+            log("error", "trader_failed", exc_info=error)
+            self.fills.end(FixError(f"the trader stopped on {error!r}"))
+
+    async def _stop(self) -> None:
+        self.fills.close()
+        for channel in self._channels:
+            self._desk.close(channel)
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)

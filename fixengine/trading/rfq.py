@@ -1,0 +1,93 @@
+"""A request for quote: a book of the quotes that answer it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+from fixengine.aio.ids import fresh_id
+from fixengine.errors import FixError
+from fixengine.trading.book import Book, Level, PriceUnavailable
+from fixengine.trading.deals import checked_level, deal
+from fixengine.trading.desk import Desk
+from fixengine.trading.instruments import Values
+from fixengine.trading.ladders import Quotes
+from fixengine.trading.order import Order
+from fixengine.trading.values import Side
+
+
+class RFQ(Book):
+    """Entering asks for quotes. Leaving passes on them, unless one was hit."""
+
+    def __init__(
+        self,
+        desk: Desk,
+        symbol: str,
+        quantity: Decimal,
+        side: Side | None,
+        given: Values,
+        timeout: float | None,
+    ) -> None:
+        channel = desk.composer.channel("R")
+        layout = channel.layout("R")
+        if layout is None or 38 not in layout.deep_tags:
+            raise FixError(f"{channel.dictionary.name} takes no requests for quote")
+        terms: Values = {38: quantity, 40: "G" if 193 in given else "D"}
+        if 11 in layout.required:
+            terms[11] = desk.new_id()
+        request = desk.composer.message(channel, "R", symbol, side, terms, given)
+        name, ladder = desk.instruments.canonical(symbol), Quotes(desk.conventions)
+        super().__init__(name, ladder, channel, ("R", request), given, timeout, None)
+        self._desk = desk
+        self._quantity = quantity
+        self._hit: Order | None = None
+
+    async def hit(
+        self,
+        level: Level | None,
+        *,
+        id: str | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Order:
+        """Deal on a quote: buy at an offer, or sell at a bid. Raises as `Trader.take` does."""
+        desk, level = self._desk, checked_level(level)
+        if level._book is not self:
+            raise PriceUnavailable("that price is not a quote for this request")
+        if self._dealing():
+            raise PriceUnavailable("a quote for this request has been hit already")
+        terms: Values = {38: self._quantity, 59: "4", 693: fresh_id(self._channel.driver.clock())}
+        if 192 in self._given:
+            terms[192] = self._given[192]
+        desk.tracker.quotes[level._message.get(117)] = level._message
+        given = desk.composer.resolve(fields, named)
+        order = self._hit = await deal(desk, desk.conventions.hit, level, terms, id, given)
+        order._on_finish = self._end_if_dealing
+        return order
+
+    async def cancel(self, *, fields: Mapping[Any, Any] | None = None, **named: Any) -> None:
+        """Pass on the quotes and end the request now. Fields go on the message that does so."""
+        given = self._desk.composer.resolve(fields, named)
+        self._end_if_dealing()
+        exchange = self._feed._exchange
+        if exchange is not None and (ending := exchange.flow.unsubscribe) is not None:
+            ending = dataclasses.replace(ending, set={**ending.set, **given})
+            exchange.flow = dataclasses.replace(exchange.flow, unsubscribe=ending)
+        await self._feed.stop()
+
+    async def __aexit__(self, *_: object) -> None:
+        self._end_if_dealing()
+        await super().__aexit__()
+
+    def _dealing(self) -> bool:
+        return self._hit is not None and (not self._hit.finished or self._hit.filled > 0)
+
+    def _end_if_dealing(self) -> None:
+        if self._dealing() and not self._ended:
+            self._feed.finish()
+
+    def _invalidate(self) -> None:
+        super()._invalidate()
+        self._end_if_dealing()  # rather than ask for quotes again

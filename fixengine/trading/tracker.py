@@ -1,0 +1,330 @@
+"""Order state as a function of the messages sent and received, live or replayed alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from fixengine.aio.logs import log
+from fixengine.codec.message import Message
+from fixengine.profile.trading import Conventions
+from fixengine.trading.blotter import Trade
+from fixengine.trading.channel import Channel
+from fixengine.trading.instruments import Instruments, Values
+from fixengine.trading.order import Order, Request, Status
+from fixengine.trading.recent import Recent
+from fixengine.trading.registry import NO_ID, NO_VENUE_ID, Registry
+from fixengine.trading.values import (
+    EXACT,
+    OPPOSITE,
+    ZERO,
+    exec_type,
+    is_repeat,
+    number,
+    quotient,
+)
+
+if TYPE_CHECKING:
+    from fixengine.trading.desk import Desk
+
+_STATUSES: dict[str | None, Status] = {
+    "2": "filled",
+    "4": "canceled",
+    "8": "rejected",
+    "9": "suspended",
+    "A": "pending",
+    "C": "expired",
+}
+_STATES_TERMS = ("0", "5", "D", "I")  # other reports may hold a request's terms, or the remainder
+_UNKNOWN_ORDER, _DUPLICATE_ORDER = "5", "6"  # OrdRejReason
+_QUOTE_STANDS = ("0", "8", "10", "16", "22")  # each QuoteStatus that does not refuse a hit
+_QUOTES = 1000
+
+
+def hit_id(hit: Message | Values) -> str:
+    """An id for a deal on a quote, where the venue has no place for a ClOrdID."""
+    return f"{hit.get(131)}/{hit.get(117)}"
+
+
+class Tracker:
+    def __init__(self, desk: Desk, conventions: Conventions, instruments: Instruments) -> None:
+        self.orders = Registry()
+        self.quotes: Recent[str, Message] = Recent(_QUOTES)  # for hits that state no terms
+        self._requests: Recent[str, Message] = Recent(_QUOTES)
+        self._desk = desk
+        self._conventions = conventions
+        self._instruments = instruments
+
+    # What we sent
+
+    def sent(self, channel: Channel, message: Message) -> None:
+        msg_type, sent_id = message.type, message.get(11)
+        if msg_type == "R":
+            self._requests[message.get(131)] = message
+        elif msg_type == "AJ" and message.get(694, "1") == "1" and sent_id is None:
+            self._on_bare_hit(channel, message)
+        elif sent_id is None or self.orders.used.get(sent_id):
+            return
+        elif msg_type in ("D", "AB") or (msg_type == "AJ" and message.get(694, "1") == "1"):
+            self._describe(self._place(channel, message, sent_id), message)
+        elif msg_type in ("F", "G") and (
+            order := self.orders.get(message.get(41)) or self.orders.get(message.get(37))
+        ):
+            self.orders.add_id(order, sent_id, sent=True)
+            request = Request("cancel" if msg_type == "F" else "amend", sent_id, message)
+            order._unanswered.append(request)
+        else:
+            self.orders.used[sent_id] = True
+
+    def _place(self, channel: Channel, message: Message, order_id: str) -> Order:
+        order = Order(self._desk, channel, message, order_id, own=True)
+        order._unanswered.append(Request("place", order_id, message))
+        self.orders.add(order)
+        if channel.current.is_set():
+            self._desk.watch(order)
+        return order
+
+    def _on_bare_hit(self, channel: Channel, hit: Message) -> None:
+        quote = self.quotes.get(hit.get(117))
+        if quote is not None and not self.orders.is_used(hit_id(hit)):
+            order = self._place(channel, hit, hit_id(hit))
+            self._describe(order, quote)
+            order.side = order.side and OPPOSITE[order.side]  # a quote's side is its maker's
+            order.symbol = self._instruments.name(self._requests.get(hit.get(131)) or quote)
+
+    def _describe(self, order: Order, message: Message) -> None:
+        instruments, pair = self._instruments, self._instruments.pair(message.get(55))
+        order.symbol = instruments.name(message)
+        order.currency = message.get(15) or (pair and pair[0])
+        in_terms = instruments.in_terms(message.get(55), order.currency)
+        order.side = instruments.side(message.get(54), in_terms)
+        order.price = number(message, 133 if order.side == "buy" else 132)
+        _take_terms(order, message)
+
+    # What the venue sent
+
+    def received(self, channel: Channel, message: Message) -> Order | None:
+        """Apply a message, and return its order if it reports on one."""
+        match message.type:
+            case "8":
+                order = self.orders.find(message) or self._adopt(channel, message)
+                if order is not None:
+                    self._on_report(order, message)
+                return order
+            case "AE":
+                sides = message.group(552)
+                order = self.orders.get((sides[0] if sides else message).get(11))
+                return order if order and self._instruments.same(order._origin, message) else None
+            case "9":
+                self._on_cancel_reject(channel, message)
+            case "3" | "j":
+                self._on_reject(channel, message)
+            case "S" | "AI":
+                self._on_quote_news(message)
+        return None
+
+    def _adopt(self, channel: Channel, report: Message) -> Order | None:
+        """Start to follow an order that another placed, or one of ours from long ago."""
+        order_id = report.get(37) if report.get(11) in NO_ID else report[11]
+        if report.get(39) == "8" or report.get(37) in NO_VENUE_ID or report.get(911) == "0":
+            return None
+        own = bool(self.orders.used.get(order_id)) and self.orders.own(order_id) is None
+        order = Order(self._desk, channel, report, order_id, own=own)
+        self._describe(order, report)
+        self.orders.add(order)
+        return order
+
+    def _on_report(self, order: Order, report: Message) -> None:
+        kind, state = exec_type(report), report.get(39)
+        order._heard += 1
+        request = next((each for each in order._unanswered if each.id == report.get(11)), None)
+        if "8" in (kind, state) and kind not in ("F", "G", "H"):
+            self._on_rejection(order, request, report)
+            return
+        if (venue_id := report.get(37)) not in NO_VENUE_ID:
+            self.orders.add_venue_id(order, venue_id)
+            if order.venue_id is None or kind in ("0", "5"):
+                order.venue_id = venue_id
+        settled = order.finished and not order._inferred
+        if kind in _STATES_TERMS and not settled and not self._restate(order, request, report):
+            return
+        order.message, order.text = report, report.get(58) or order.text
+        order._unanswered = [each for each in order._unanswered if each.kind != "place"]
+        order._accepted = order._accepted or state != "A"
+        if kind != "J":  # a match that may yet fall through
+            self._count(order, kind, report)
+        status = _status(order, kind, report)
+        if settled and kind not in ("G", "H"):
+            status = "filled" if ZERO < order.quantity <= order.filled else order.status
+        self.orders.move(order, status)
+
+    def _restate(self, order: Order, request: Request | None, report: Message) -> bool:
+        """Take the terms that a report states. Returns false if it is an old one again."""
+        kind = exec_type(report)
+        if kind != "I":
+            identity = kind, report.get(17)
+            if identity not in order._restatements:
+                order._restatements.append(identity)
+            elif is_repeat(report):
+                return False
+        if kind == "5" and request is None:  # it may carry the order's id, not the request's
+            request = next((each for each in order._unanswered if each.kind == "amend"), None)
+        amends = request is not None and request.kind == "amend"
+        replaced = kind == "5" or (amends and report.get(39) not in ("A", "E"))
+        if replaced and request is not None and amends:
+            request.answered, order._amendment = True, request.message
+            order._unanswered.remove(request)
+            _take_terms(order, request.message)
+        if replaced and (current := report.get(11)) not in NO_ID:
+            order._current_id = current
+            if current not in order._ids:
+                self.orders.add_id(order, current, sent=False)
+        _take_terms(order, report)
+        return True
+
+    def _count(self, order: Order, kind: str, report: Message) -> None:
+        total, last, price = number(report, 14), number(report, 32), number(report, 31)
+        if total is None or (total <= order.filled and kind not in ("G", "H")):
+            return
+        if kind == "F" and last and price is not None:
+            order._cost = EXACT.add(order._cost, EXACT.multiply(last, price))
+            order._costed = EXACT.add(order._costed, last)
+        elif kind == "I" and order._origin is not report and order._channel.current.is_set():
+            missed = EXACT.subtract(total, order.filled)
+            log("warning", "fills_missed", order=order.id, quantity=missed)
+        order.filled = total
+        complete = total and order._costed == total and kind == "F"
+        own_average = quotient(order._cost, total) if complete else None
+        order.average_price = number(report, 6) or own_average
+
+    def _on_rejection(self, order: Order, request: Request | None, report: Message) -> None:
+        reason, kind = report.get(103), exec_type(report)
+        if request is not None and request.kind != "place" and kind != "I":
+            self._refuse(order, request, report)
+        elif order.finished and not order._inferred:
+            return
+        elif report.get(11, order._current_id) != order._current_id:
+            return  # about an id that has been replaced, or a request that was refused before
+        elif reason == _UNKNOWN_ORDER:
+            self._conclude(order, "not_found", report, inferred=True)
+        elif not (reason == _DUPLICATE_ORDER and order._accepted):
+            self._conclude(order, "rejected", report, inferred=kind == "I")
+
+    def _on_cancel_reject(self, channel: Channel, reject: Message) -> None:
+        kind = "amend" if reject.get(434) == "2" else "cancel"
+        order = self.orders.find(reject)
+        if order is None:
+            if reject.get(11) in NO_ID:
+                self._blame(self._unanswered(channel, lambda r: r.kind == kind), reject)
+            return
+        ids = reject.get(11), reject.get(41)
+        changes = [each for each in order._unanswered if each.kind != "place"]
+        # The ids may come either way round, or be the order's alone.
+        requests = [each for each in changes if each.id in ids]
+        if not requests and ids[0] in (order._current_id, *NO_ID):
+            requests = [each for each in changes if each.kind == kind]
+        if not requests:
+            return
+        self._refuse(order, requests[0], reject)
+        if order.status == "unknown":
+            self._learn_from(order, reject)
+
+    def _learn_from(self, order: Order, reject: Message) -> None:
+        """An OrderCancelReject is all the news there is of an order whose reports were lost."""
+        state = reject.get(39)
+        if reject.get(102) == "1":
+            self._conclude(order, "not_found", reject, inferred=True)
+        elif state not in (None, "8") and reject.get(37) not in NO_VENUE_ID:
+            order._accepted = True
+            order.filled = order.quantity if state == "2" else order.filled
+            self._conclude(order, _STATUSES.get(state, "open"), reject, inferred=True)
+
+    def _on_reject(self, channel: Channel, reject: Message) -> None:
+        sent_as, reference, msg_type = reject.get(45), reject.get(379), reject.get(372)
+        found = self._unanswered(channel, lambda r: msg_type in (None, r.message.type))
+        if sent_as not in (None, "0"):
+            # Numbers are used again after a reset, so the latest is meant.
+            found = [pair for pair in found if pair[1].message.get(34) == sent_as]
+            found = sorted(found, key=lambda pair: pair[1].message.get(52))[-1:]
+        elif reference is not None:
+            found = [pair for pair in found if reference in (pair[1].id, pair[1].message.get(693))]
+        elif msg_type is None:
+            return
+        self._blame(found, reject)
+
+    def _on_quote_news(self, message: Message) -> None:
+        conventions, is_quote = self._conventions, message.type == "S"
+        if is_quote:
+            if conventions.traded is None:
+                return
+            self.quotes[message.get(117)] = message
+            refused = conventions.withdrawn is not None and conventions.withdrawn(message)
+        else:
+            refused = message.get(297) not in _QUOTE_STANDS
+        for order in [order for order in self.orders.live if order._origin.type == "AJ"]:
+            hit = order._origin
+            tag = next((tag for tag in (693, 117, 131) if tag in message and tag in hit), None)
+            if order._accepted or tag is None or message[tag] != hit[tag]:
+                continue
+            if is_quote and conventions.traded and conventions.traded(message):
+                order._accepted = True
+                order._unanswered.clear()
+                self._conclude(order, "open", message)
+            elif refused:
+                self._conclude(order, "rejected", message, inferred=True)
+
+    def claim_trade(self, trade: Trade, message: Message) -> Order | None:
+        """Finish the hit that a trade with no order of its own came from."""
+        for order in self.orders.live:
+            terms = order.symbol, order.side, order.quantity
+            bare_hit = order._origin.type == "AJ" and 11 not in order._origin
+            if bare_hit and terms == (trade.symbol, trade.side, trade.quantity):
+                order._accepted = True
+                order.filled, order.average_price = trade.quantity, trade.price
+                self._conclude(order, "filled", message)
+                return order
+        return None
+
+    def _unanswered(
+        self, channel: Channel, wanted: Callable[[Request], bool]
+    ) -> list[tuple[Order, Request]]:
+        orders: Iterable[Order] = (o for o in self.orders.live if o._channel is channel)
+        return [(order, each) for order in orders for each in order._unanswered if wanted(each)]
+
+    def _blame(self, suspects: list[tuple[Order, Request]], refusal: Message) -> None:
+        """A refusal that could be of either of two requests settles neither."""
+        if len(suspects) == 1:
+            self._refuse(*suspects[0], refusal)
+
+    def _refuse(self, order: Order, request: Request, refusal: Message) -> None:
+        request.answered, request.refusal = True, refusal
+        order._unanswered.remove(request)
+        order._changed.fire()
+        if request.kind == "place":
+            self._conclude(order, "rejected", refusal, inferred=True)
+
+    def _conclude(
+        self, order: Order, status: Status, message: Message, *, inferred: bool = False
+    ) -> None:
+        order._heard += 1
+        order.message, order.text = message, message.get(58) or order.text
+        self.orders.move(order, status, inferred=inferred)
+
+
+def _take_terms(order: Order, message: Message) -> None:
+    order.quantity = number(message, 38) or order.quantity
+    order.price = number(message, 44) or order.price
+    order.stop = number(message, 99) or order.stop
+
+
+def _status(order: Order, kind: str, report: Message) -> Status:
+    state = report.get(39)
+    if kind == "J" or (state == "A" and order._accepted):
+        return "open"
+    if state == "1" and number(report, 151) == 0:  # the rest was killed, and no more will be said
+        return "filled" if order.filled >= order.quantity else "canceled"
+    if state == "3" and order._origin.get(59, "0") == "0":
+        return "expired"
+    if state in ("6", "E") and ZERO < order.quantity <= order.filled:
+        return "filled"
+    return _STATUSES.get(state, "open")

@@ -1,0 +1,244 @@
+"""What a bot trades through."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import Any, Literal, Self
+
+from fixengine.aio.session import Session
+from fixengine.codec.display import printable
+from fixengine.codec.message import Message
+from fixengine.errors import FixError, SettingsError
+from fixengine.profile.trading import read_trading
+from fixengine.trading.blotter import Blotter, Fill
+from fixengine.trading.book import Book, Level, PriceUnavailable
+from fixengine.trading.channel import Channel
+from fixengine.trading.composer import time_in_force_code
+from fixengine.trading.deals import checked_level, deal
+from fixengine.trading.desk import Desk
+from fixengine.trading.fills import FillReader
+from fixengine.trading.instruments import Instruments, Values, by_tag
+from fixengine.trading.ladders import ById, ByPosition, Ladder, Quotes
+from fixengine.trading.ledger import Ledger
+from fixengine.trading.order import Order
+from fixengine.trading.rfq import RFQ
+from fixengine.trading.values import Amount, Side, checked_quantity, checked_side
+
+TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]
+
+_BID_AND_OFFER = [{269: "0"}, {269: "1"}]
+
+
+class Trader:
+    """Orders, books, quotes and trades over the sessions of one venue.
+
+    Entering rebuilds orders and trades from the sessions' stores. From then on the trader is
+    the sessions' reader. CamelCase keywords of its methods are FIX fields, as on a Session.
+    """
+
+    def __init__(
+        self,
+        *sessions: Session,
+        account: str | None = None,
+        instruments: Mapping[str, Mapping[Any, Any]] | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        timeout: float = 10,
+        queue_fills: bool = True,
+        on_message: Callable[[Message], None] | None = None,
+    ) -> None:
+        if not sessions or not all(isinstance(session, Session) for session in sessions):
+            raise SettingsError("a Trader needs one or more open sessions")
+        if len({session.profile.name for session in sessions}) > 1:
+            raise SettingsError("a Trader's sessions must share a profile")
+        if not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
+            raise SettingsError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+        if on_message is not None and not callable(on_message):
+            raise SettingsError("on_message must be callable")
+        channels = [Channel(session) for session in sessions]
+        conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
+        settings = by_tag(fields or {}, dictionary) | by_tag({1: account}, dictionary)
+        named = Instruments(conventions, dictionary, instruments or {})
+        self.sessions: Mapping[str, Session] = {s._driver.setup.session: s for s in sessions}
+        self._channels = channels
+        self._desk = Desk(channels, conventions, named, settings, timeout)
+        self._ledger = Ledger(self._desk, channels, queue_fills, on_message)
+        self._queue_fills = queue_fills
+        self._books: list[Book] = []
+        self._stack: contextlib.AsyncExitStack | None = None
+
+    async def __aenter__(self) -> Self:
+        if self._stack is not None:
+            raise FixError("a Trader can be entered only once")
+        self._stack = contextlib.AsyncExitStack()
+        await self._stack.enter_async_context(self._ledger.following())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        assert self._stack is not None
+        await self._stack.aclose()
+
+    async def wait_ready(self) -> None:
+        """Wait until every session is logged on. Raises as `Session.wait_ready` does."""
+        while waiting := [each.session for each in self._channels if not each.session.ready]:
+            await waiting[0].wait_ready()
+
+    # Orders
+
+    async def place(
+        self,
+        symbol: str,
+        side: Side,
+        quantity: Amount,
+        *,
+        price: Amount | None = None,
+        stop: Amount | None = None,
+        time_in_force: TimeInForce | None = None,
+        currency: str | None = None,
+        id: str | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Order:
+        """Send an order, and return without waiting for the venue.
+
+        With neither `price` nor `stop` it is a market order. If this is cancelled, or raises
+        DuplicateOrder or what `Session.send` does, nothing was sent.
+        """
+        desk, composer = self._open_desk(), self._desk.composer
+        channel, side = composer.channel("D"), checked_side(side)
+        own = {38: checked_quantity(quantity), 44: price, 99: stop, 15: currency}
+        given = composer.resolve(own, fields, named)
+        terms = composer.order_terms(given, time_in_force)
+
+        def compose(ids: Values) -> Values:
+            order = composer.message(channel, "D", symbol, side, terms | ids, given)
+            return composer.with_defaults(channel, order, lambda: self._subscription(symbol))
+
+        return await desk.place(channel, "D", given.pop(11, id), compose)
+
+    async def take(
+        self,
+        level: Level | None,
+        quantity: Amount,
+        *,
+        time_in_force: Literal["ioc", "fok"] = "fok",
+        id: str | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Order:
+        """Buy at a book's offer or sell at its bid. Raises as `place` does, or PriceUnavailable."""
+        desk, level = self._open_desk(), checked_level(level)
+        if isinstance(level._book, RFQ):
+            raise PriceUnavailable("that price is a quote: deal on it with RFQ.hit")
+        terms = {38: checked_quantity(quantity), 59: time_in_force_code(time_in_force)}
+        given = desk.composer.resolve(fields, named)
+        return await deal(desk, desk.conventions.take, level, terms, id, given)
+
+    def order(self, id: str) -> Order | None:
+        """Find an order by any ClOrdID that it has had, or by the venue's OrderID."""
+        return self._desk.orders.get(id)
+
+    def open_orders(self) -> list[Order]:
+        """Every order that has not finished: unknown ones and other senders' too."""
+        return list(self._desk.orders.live)
+
+    async def reconcile(self) -> None:
+        """Ask the venue about open orders, as is done after each Logon, and await the answers.
+
+        Does nothing where there is no status request. Raises NotConnected or OutcomeUnknown.
+        """
+        self._open_desk()
+        for reconciler in self._ledger.reconcilers.values():
+            await reconciler.reconcile()
+
+    # Trades
+
+    @property
+    def blotter(self) -> Blotter:
+        return self._ledger.blotter
+
+    def fills(self) -> AsyncIterator[Fill]:
+        """Yield each fill, until the sessions end. Asking for the next acknowledges the last.
+
+        After a crash, an exception or a `break`, that one comes again with `redelivered` true.
+        There is one reader at a time, and cancelling a read loses nothing.
+        """
+        if self._stack is None or not self._queue_fills:
+            raise FixError("fills are read from a Trader that is entered and has queue_fills=True")
+        return FillReader(self._ledger.fills)
+
+    def ack(self, fill: Fill) -> None:
+        """Finish with a fill without asking for the next, as before a `break`."""
+        self._ledger.fills.acknowledge(fill)
+
+    # Prices
+
+    def book(
+        self,
+        symbol: str,
+        *,
+        depth: int | None = None,
+        currency: str | None = None,
+        quotes: bool = False,
+        timeout: float | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Book:
+        """Return a book to enter with `async with`. `quotes` builds it from a stream of Quotes."""
+        desk, conventions = self._open_desk(), self._desk.conventions
+        given = desk.composer.resolve({15: currency}, fields, named)
+        msg_type = "R" if quotes else "V"
+        channel = desk.composer.channel(msg_type)
+        if depth is not None and (type(depth) is not int or depth < 0):
+            raise SettingsError(f"depth must be a whole number, not {depth!r}")
+        ladder: Ladder
+        if quotes:
+            ladder, terms = Quotes(conventions), {}
+        else:
+            ladder = (ByPosition if conventions.by_position else ById)(conventions, depth or 0)
+            terms = desk.composer.resolve({**conventions.book_fields, 264: depth})
+            layout = channel.layout("V")
+            if layout and 267 in layout.members and layout.members[267].default is None:
+                terms[267] = _BID_AND_OFFER
+        # The currency is for deals on these prices, and the request may have no place for it.
+        terms |= {15: given[15]} if 15 in given else {}
+        rest = {tag: value for tag, value in given.items() if tag != 15}
+        request = msg_type, desk.composer.message(channel, msg_type, symbol, None, terms, rest)
+        name = desk.instruments.canonical(symbol)
+        return Book(name, ladder, channel, request, given, timeout, self._books)
+
+    def rfq(
+        self,
+        symbol: str,
+        quantity: Amount,
+        *,
+        side: Side | None = None,
+        currency: str | None = None,
+        timeout: float | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> RFQ:
+        """Return a request for quote to enter with `async with`. With no `side` it is two-way."""
+        side = None if side is None else checked_side(side)
+        given = self._desk.composer.resolve({15: currency}, fields, named)
+        return RFQ(self._open_desk(), symbol, checked_quantity(quantity), side, given, timeout)
+
+    def _open_desk(self) -> Desk:
+        if self._stack is None or len(self._desk.closed) == len(self._channels):
+            for channel in self._channels:
+                if channel.driver.inbox.failure is not None:
+                    raise channel.driver.inbox.failure
+            raise FixError("this Trader is not open: use it inside `async with`")
+        return self._desk
+
+    def _subscription(self, symbol: str) -> str:
+        name = self._desk.instruments.canonical(symbol)
+        for book in self._books:
+            request = book._feed.request
+            if book.symbol == name and not book.stale and request is not None and 262 in request:
+                return str(request[262])
+        raise PriceUnavailable(
+            f"this venue fills such an order from a subscription: it needs a book of "
+            f"{printable(name)} that is open and not stale"
+        )

@@ -1,0 +1,42 @@
+import pytest
+
+from fixengine.aio import ids
+from fixengine.codec.domain import Domain
+from fixengine.errors import SettingsError
+from fixengine.trading.ids import Ids
+from tests.peer import virtual
+from tests.trading.support import scripted
+
+WALL = 1_800_000_000
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [{}, {"max_length": 3}, {"min_length": 20}, {"pattern": "[0-9]+"}, {"pattern": "[a-z0-9]{12}"}],
+)
+def test_ids_fit_the_venues_limits(limits):
+    domain, used = Domain(("String",), **limits), set()
+    source = Ids([domain], used)
+    for _ in range(500):
+        used.add(source.take(WALL))
+    assert len(used) == 500
+    assert not any(map(domain.fault, used))
+
+
+@pytest.mark.parametrize("limits", [{"pattern": "ORD-[0-9]+"}, {"max_length": 1}])
+def test_where_no_id_can_be_made_the_caller_is_told_to_give_one(limits):
+    source = Ids([Domain(("String",), **limits)], set(ids._DIGITS))
+    with pytest.raises(SettingsError, match="pass id="):
+        source.take(WALL)
+
+
+@virtual
+async def test_ids_stay_unique_when_a_restart_finds_the_clock_set_back(tmp_path, monkeypatch):
+    options = {"store": tmp_path, "clock": lambda: WALL, "max_latency": None}
+    made = []
+    async with scripted(connect=options) as s:
+        for _ in range(2):
+            monkeypatch.setattr(ids, "_last", 0)
+            made += [(await s.trader.place("X", "buy", 1)).id for _ in range(20)]
+            await s.restart()
+    assert len(set(made)) == 40
