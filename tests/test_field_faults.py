@@ -176,11 +176,9 @@ async def test_f9_stored_before_sent(tmp_path):
     async with Venue() as venue:
         s, _ = await venue.session(store=await stored(tmp_path, 14), message_log=on_frame)
         assert await s.send("D", ClOrdID="A", **ORDER) == 15
-        s._driver.drop("killed before the socket write")
-        await venue.logon(2, expect="35=A|34=16")
-        await s.wait_ready()
-        await s.send("D", ClOrdID="B", **ORDER)
-        await s.flush()
+        assert await s.send("D", ClOrdID="B", **ORDER) == 16
+        s._driver.drop("killed before the second socket write")
+        await venue.logon(2, expect="35=A|34=17")
         assert seen == [True]
 
 

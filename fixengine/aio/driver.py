@@ -56,6 +56,7 @@ class Driver:
             self.store,
             config.limits,
             parse=self.wire.parser.parse,
+            clock=self.clock,
             on_idle=self.flush,
             on_overflow=lambda dropped: self.emit(events.Overflow(dropped)),
         )
@@ -276,7 +277,7 @@ class Driver:
         if machine.state is ACTIVE:
             assert self.outbox is not None
             machine.liveness.sent_at = self.loop.time()
-            self.outbox.add(frame)
+            self.outbox.send(frame)
         else:
             self._queued += 1
         if self.on_sent is not None:

@@ -18,7 +18,7 @@ from fixengine.session.limits import Limits
 from fixengine.store import Store
 
 _PAGE = 256
-_TURN = 128  # messages handed out before the loop gets a turn
+_TURN = 0.005  # seconds that a consumer with a backlog may keep the loop to itself
 
 
 class _Batch(NamedTuple):
@@ -38,6 +38,7 @@ class Inbox:
         limits: Limits,
         *,
         parse: Callable[[bytes], Message],
+        clock: Callable[[], float],
         on_idle: Callable[[], None],
         on_overflow: Callable[[int], None],
     ) -> None:
@@ -58,7 +59,8 @@ class Inbox:
         self._pending_position = 0
         self._owner: object = None  # the reader that may take messages
         self._waiting: object = None
-        self._streak = 0
+        self._clock = clock
+        self._turn_began = 0.0
         self._changed = Signal()
         self.usable = False  # the store is open and sound
         self.ended = False  # readers stop once nothing is left
@@ -172,11 +174,12 @@ class Inbox:
                 self._on_idle()  # the consumer's answers need not wait for the loop's next turn
             self._finish()
 
-        self._streak += 1
-        if self._streak > _TURN or (message := self._take()) is None:
+        ready = bool(self._cache or self._transient or self._next <= self._available)
+        overdue = ready and not 0 <= self._clock() - self._turn_began < _TURN
+        if not ready or overdue or (message := self._take()) is None:
             self._waiting = reader
             try:
-                message = await self._wait()
+                message = await self._wait(overdue)
             finally:
                 self._waiting = None
         self._pending = message
@@ -197,10 +200,9 @@ class Inbox:
         self._next = position + 1
         return as_redelivered(message) if position <= self._doubtful else message
 
-    async def _wait(self) -> Message:
-        if self._streak > _TURN:
+    async def _wait(self, overdue: bool) -> Message:
+        if overdue:
             await asyncio.sleep(0)
-        self._streak = 0
         while (message := self._take()) is None:
             if self.usable and self._next <= self._available:
                 await self._load()
@@ -208,6 +210,7 @@ class Inbox:
                 raise self.failure or StopAsyncIteration
             else:
                 await self._changed.wait()
+        self._turn_began = self._clock()
         return message
 
     def _awaiting_store(self) -> bool:

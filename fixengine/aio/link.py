@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from typing import cast
+
+# A long read is passed on this much a turn, so that other sessions and the consumer keep running.
+_SLICE = 16 * 1024
 
 
 def _ignore(*_: object) -> None:
@@ -23,6 +27,7 @@ class Link(asyncio.Protocol):
         self.on_lost: Callable[[str], None] = _ignore
         self.on_pressure: Callable[[bool], None] = _ignore
         self.lost = asyncio.Event()
+        self._unread: deque[bytes] = deque()
 
     @property
     def peer(self) -> str:
@@ -37,9 +42,27 @@ class Link(asyncio.Protocol):
         self._on_made(self)
 
     def data_received(self, data: bytes) -> None:
+        if len(data) <= _SLICE and not self._unread:
+            self.on_data(data)
+            return
+        if not self._unread:
+            self.transport.pause_reading()
+            asyncio.get_running_loop().call_soon(self._next_slice)
+        self._unread.extend(data[at : at + _SLICE] for at in range(0, len(data), _SLICE))
+
+    def _next_slice(self) -> None:
+        if not self._unread:
+            return
+        data = self._unread.popleft()
+        if self._unread:
+            asyncio.get_running_loop().call_soon(self._next_slice)
+        elif not self.transport.is_closing():
+            self.transport.resume_reading()
         self.on_data(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
+        while self._unread:
+            self.on_data(self._unread.popleft())
         self.lost.set()
         self.on_lost(f"the connection was lost: {exc}" if exc else "the counterparty hung up")
 

@@ -1,7 +1,7 @@
 """What waits to be written on one connection.
 
 Frames leave in the order they were added, and none leaves before the store has made its number
-durable. Those added in one turn of the loop share a write.
+durable.
 """
 
 from __future__ import annotations
@@ -51,6 +51,7 @@ class Outbox:
         self._resends = 0
         self._resending: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+        self._in_turn = False
         self._paused = False
         self._closing = False
         self._closed = False
@@ -67,12 +68,24 @@ class Outbox:
         return self._closed or not (self._size or self._resends)
 
     def add(self, frame: bytes) -> None:
-        if not self._batch:
-            self._loop.call_soon(self.flush)
+        """Queue a frame for the caller's next `flush`."""
         self._batch.append(frame)
         self._size += len(frame)
-        if len(self._batch) >= _BATCH:
+
+    def send(self, frame: bytes) -> None:
+        """Write the first frame of a turn of the loop at once, and let the rest share writes."""
+        self._batch.append(frame)
+        self._size += len(frame)
+        if not self._in_turn:
+            self._in_turn = True
             self.flush()
+            self._loop.call_soon(self._end_turn)
+        elif len(self._batch) >= _BATCH:
+            self.flush()
+
+    def _end_turn(self) -> None:
+        self._in_turn = False
+        self.flush()
 
     def resend(self, pages: Pages) -> None:
         if self._resends >= self._limits.resend_requests:

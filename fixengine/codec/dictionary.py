@@ -143,6 +143,12 @@ class MessageDef:
     known_tags: frozenset[int] | None = None
 
     @cached_property
+    def sections(self) -> dict[int, int]:
+        """By tag: 0 for the header, 1 for the body, 2 for the trailer."""
+        parts = enumerate((self.header, self.body, self.trailer))
+        return {tag: number for number, part in parts for tag in part.members}
+
+    @cached_property
     def layout(self) -> Layout:
         """Header, body and trailer as one scope."""
         parts = (self.header, self.body, self.trailer)

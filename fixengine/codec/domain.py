@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -41,6 +41,15 @@ class Domain:
     @cached_property
     def closed(self) -> bool:
         return bool(self.values) and not self.open
+
+    @cached_property
+    def plainly_holds(self) -> Callable[[str], object]:
+        """One C call that passes most good values. For the rest, ask `fault`."""
+        if self.closed:
+            return frozenset(self.values).__contains__
+        lengths = self.min_length, self.max_length
+        limited = self._limits_numbers or self.lengths or self.banned or self.pattern is not None
+        return self.also.__contains__ if limited or lengths != (None, None) else self.data_type.fits
 
     def fault(self, text: str) -> tuple[RejectReason, str] | None:
         """Say what is wrong with `text`, in words that follow the field's name."""

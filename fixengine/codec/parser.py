@@ -16,8 +16,9 @@ MOST_LEARNED_TAGS = 200
 _MISSES_BEFORE_LEARNING = 3
 # Compiling blocks the loop, so it is paid for in credit, counted in characters of expression.
 # Each slow parse earns about what it cost, so no counterparty can more than double that cost.
-_MOST_CREDIT = 12_000
-_CREDIT_A_MISS = 60
+_MOST_CREDIT = 4_000
+_DEAREST_PLAN = 12_000
+_CREDIT_A_MISS = 20
 _CREDIT_A_TRY = 300
 
 
@@ -126,7 +127,7 @@ class Parser:
             learner.order = Order()
 
     def _adopt(self, plan: Plan, current: Plan | None) -> Plan | None:
-        if plan.cost > _MOST_CREDIT:
+        if plan.cost > _DEAREST_PLAN:
             return current
         if current is not None and (plan.source, plan.cost) == (current.source, current.cost):
             return current

@@ -14,7 +14,7 @@ from fixengine.codec.dictionary import ADMIN_TYPES, Layout, MessageDef, Rule
 from fixengine.codec.domain import Domain
 from fixengine.codec.message import Fields, Message, Shape
 from fixengine.codec.order import Order
-from fixengine.codec.reference import Reading, section_of
+from fixengine.codec.reference import Reading
 from fixengine.codec.secrets import Secrets
 from fixengine.codec.tokens import SOH
 
@@ -283,7 +283,7 @@ def ordered_plan(reading: Reading, definition: MessageDef, order: Order) -> Plan
     tags = order.sequence(definition.layout)
     if tags is None:
         raise Disagreement
-    sections = [s for tag in tags if (s := section_of(tag, definition)) is not None]
+    sections = [definition.sections[tag] for tag in tags if tag in definition.sections]
     if sections != sorted(sections):
         raise Unlearnable
     return Plan(reading, definition, tags, order)

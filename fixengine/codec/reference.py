@@ -79,14 +79,6 @@ class Reading:
         )
 
 
-def section_of(tag: int, definition: MessageDef) -> int | None:
-    """0 for the header, 1 for the body, 2 for the trailer."""
-    for number, part in enumerate((definition.header, definition.body, definition.trailer)):
-        if tag in part.members:
-            return number
-    return None
-
-
 class Parse:
     """One frame, parsed. `regular` is false if its layout is too odd to be worth learning."""
 
@@ -122,19 +114,19 @@ class Parse:
         return scope
 
     def _read_top_level(self, message: Message) -> None:
-        layout = self._definition.layout
-        reached = 0
-        while self._at < len(self._fields):
-            tag = self._fields[self._at][0]
-            tag = layout.aliases.get(tag, tag)
-            section = section_of(tag, self._definition)
-            if section is not None and section < reached:
+        fields, aliases = self._fields, self._definition.layout.aliases
+        sections, reached = self._definition.sections, 0
+        while self._at < len(fields):
+            tag = fields[self._at][0]
+            tag = aliases.get(tag, tag)
+            section = sections.get(tag, reached)
+            if section >= reached:
+                reached = section
+            else:
                 self.regular = False
                 if "field_order" not in self._tolerated:
                     words = f"is a {_SECTIONS[section]} field after a {_SECTIONS[reached]} field"
                     self._report(tag, RejectReason.TAG_OUT_OF_ORDER, words)
-            elif section is not None:
-                reached = section
             self._take(message, tag, ())
 
     def _take(self, scope: Fields, tag: int, outer: tuple[Layout, ...]) -> None:
@@ -152,15 +144,16 @@ class Parse:
             self._check_stray(tag)
         elif repeated and not member.repeats:
             self._report(tag, RejectReason.TAG_REPEATED, "appears more than once")
-        elif self._reading.validate:
+        elif self._reading.validate and not member.domain.plainly_holds(text):
             self._check_value(member, text)
         entries = None
         if member is not None and member.group is not None:
             entries = self._read_group(tag, member.group, text, (*outer, layout))
         if not repeated or (member is not None and member.repeats):
             index[tag] = len(scope._values)
-            encoding = self._reading.encoding
-            scope._values.append(text.encode("latin-1") if is_data else decode_text(text, encoding))
+            if not is_data and not text.isascii():
+                text = decode_text(text, self._reading.encoding)
+            scope._values.append(text.encode("latin-1") if is_data else text)
             if entries is not None:
                 scope._groups[tag] = entries
 

@@ -8,6 +8,8 @@ from fixengine.errors import RejectReason
 
 SOH = "\x01"
 _MOST_DIGITS = 9
+_MOST_TAGS = 4096
+_TAGS: dict[str, int] = {}  # tags already found well formed
 
 OnFault = Callable[[int, RejectReason, str], None]
 
@@ -24,6 +26,23 @@ def tokenize(
 ) -> list[tuple[int, str]]:
     """Return the fields in wire order. One with no usable tag is reported and left out."""
     fields: list[tuple[int, str]] = []
+    for part in text.split(SOH)[:-1]:
+        name, equals, value = part.partition("=")
+        tag = _TAGS.get(name)
+        if tag is None or not equals or tag in data_tags:
+            break
+        fields.append((tag, value))
+    else:
+        if text.endswith(SOH):
+            return fields
+    return _tokenize_carefully(text, data_tags, on_fault)
+
+
+def _tokenize_carefully(
+    text: str, data_tags: Mapping[int, int], on_fault: OnFault
+) -> list[tuple[int, str]]:
+    """For a frame with a data field, a faulty tag, or a tag not seen before."""
+    fields: list[tuple[int, str]] = []
     latest: dict[int, str] = {}
     trailer = len(text) - len("10=000\x01")
     at = 0
@@ -39,6 +58,9 @@ def tokenize(
             number = -number if name.startswith("-") else number
             on_fault(number, RejectReason.INVALID_TAG_NUMBER, f"is not a valid tag, at byte {at}")
         else:
+            if len(_TAGS) >= _MOST_TAGS:
+                _TAGS.clear()
+            _TAGS[name] = tag
             if tag in data_tags:
                 start = at + len(name) + 1
                 length_tag = data_tags[tag]

@@ -96,5 +96,5 @@ def test_ever_changing_layouts_compile_little_and_keep_little(monkeypatch):
     for number in range(3000):
         parser.parse(frame(f"35=8|{HEADER}{10000 + number}=x"))
         parser.parse(frame(f"35=U{number}|{HEADER}"))
-    assert sum(map(len, compiled)) < 6000 * 60 + 24_000
+    assert sum(map(len, compiled)) < 6000 * 20 + 16_000
     assert [learner.order.size <= 200 for learner in parser._learners.values()] == [True]
