@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import heapq
 import itertools
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fixengine.aio.exchange import find
@@ -13,7 +12,7 @@ from fixengine.codec.decoder import Decoder
 from fixengine.codec.dictionary import Layout, Member, Origin
 from fixengine.codec.encoder import Encoder
 from fixengine.codec.message import Fields, Message
-from fixengine.errors import FixError, InvalidMessage
+from fixengine.errors import FixError, InvalidMessage, Problem
 from fixengine.profile import Profile
 from fixengine.profile.flows import Condition
 from fixengine.profile.names import Names
@@ -25,6 +24,7 @@ Draft = dict[int, Any]  # by tag; a group is a list of drafts
 
 _ENGINE_TAGS = frozenset({8, 9, 10, 34, 35, 49, 52, 56})
 _MOST_TRIES = 1000
+_UNWANTED = 5  # faults that a message which does not fit its flow is worth
 _MOST_GUESSES = 24  # for one field in one step
 
 
@@ -35,8 +35,10 @@ class CannotCompose(FixError):
 class Composer:
     def __init__(self, profile: Profile, origin: Origin, session: str, clock: Clock) -> None:
         self.dictionary = profile.dictionary(origin, session)
-        self._encoder = Encoder(profile, "A", "B", origin=origin, session=session, clock=clock.wall)
-        self._decoder = Decoder(profile, validate=False, origin=origin, session=session)
+        self._encoder = Encoder(
+            profile, "A", "B", False, origin=origin, session=session, clock=clock.wall
+        )
+        self._decoder = Decoder(profile, origin=origin, session=session)
         self._clock = clock
         self._serials = itertools.count(1)
         section, names = profile.sections.sim, Names(profile.model)
@@ -64,40 +66,38 @@ class Composer:
         """
         definition = self.dictionary.messages[msg_type]
         layout, pinned = definition.layout, pinned or {}
-        steering = mentioned(getattr(condition, "condition", None) for condition in conditions)
-        known = mentioned(getattr(rule, "rule", None) for rule in definition.rules)
-        search = _Search(
-            self, echo, {t: [*steering.get(t, ()), *known.get(t, ())] for t in {*known, *steering}}
-        )
+        asked = [getattr(condition, "condition", None) for condition in conditions]
+        hints = mentioned([*asked, *_rules(definition.rules)])
+        search = _Search(self, echo, hints)
         first = search.filled(layout, values)
         for tag, value in pinned.items():
             search.place(layout, first, tag, value)
 
-        # Drafts with the fewest faults come first, each with the tags that may mend it.
+        # The drafts with the fewest faults come first, each with the changes that may mend it.
         queue: list[tuple[int, int, Iterator[Draft]]] = [(_MOST_TRIES, 0, iter([first]))]
         tried: set[str] = set()
-        fault = None
+        fault = "none fits the flow"
         while queue and len(tried) < _MOST_TRIES:
             draft = next(queue[0][2], None)
             if draft is None:
                 heapq.heappop(queue)
             elif (key := repr(sorted(draft.items()))) not in tried:
                 tried.add(key)
-                try:
-                    message = self._write(msg_type, draft)
-                except InvalidMessage as error:
-                    fault = fault or error.problems[0].text
-                    score, suspects = 2 * len(error.problems), [error.problems[0].tag]
-                    suspects += known if error.problems[0].rule else ()
+                message, problems = self._write(msg_type, draft)
+                if message is not None and not wanted(message):
+                    score, suspects = len(problems) + _UNWANTED, list(mentioned(asked))
+                elif problems:
+                    broken = _rules(r for r in definition.rules if r.name == problems[0].rule)
+                    score, suspects = len(problems), [problems[0].tag, *mentioned(broken)]
+                    fault = problems[0].text
                 else:
-                    if wanted(message):
-                        return draft, message
-                    score, suspects = 1, list(steering)
+                    assert message is not None
+                    return draft, message
                 changes = search.changes(layout, draft, suspects, pinned)
                 heapq.heappush(queue, (score, len(tried), changes))
         raise CannotCompose(
-            f"the simulator cannot make a valid {definition.name} "
-            f"({fault or 'none fits the flow'}); give the field a value under sim: values:"
+            f"cannot make a valid {definition.name} ({fault}); "
+            "a profile can give a field's value under `sim: values:`"
         )
 
     def candidates(self, member: Member, echo: Fields | None, hints: Sequence[str]) -> list[str]:
@@ -107,9 +107,17 @@ class Composer:
         offered = dict.fromkeys(v for v in (*known, *hints, *invented) if isinstance(v, str))
         return [value for value in offered if not member.domain.fault(value)][:_MOST_GUESSES]
 
-    def _write(self, msg_type: str, draft: Draft) -> Message:
-        [message] = self._decoder.feed(self._encoder.encode(msg_type, 1, fields=draft))
-        return message
+    def _write(self, msg_type: str, draft: Draft) -> tuple[Message | None, list[Problem]]:
+        try:
+            [message] = self._decoder.feed(self._encoder.encode(msg_type, 1, fields=draft))
+        except InvalidMessage as error:
+            return None, error.problems
+        return message, message.problems
+
+
+def _rules(compiled: Iterable[object]) -> list[object]:
+    """The rules as data, which shows the values that they speak of."""
+    return [getattr(rule, "rule", None) for rule in compiled]
 
 
 class _Search:
@@ -169,7 +177,7 @@ class _Search:
             for new in self._changes(group, row, tag):
                 yield [*rows[:at], new, *rows[at + 1 :]]
         for new in self._changes(group, self.filled(group, {}, entry=True), tag):
-            yield [*copy.deepcopy(rows), new]
+            yield [*rows, new]
 
     def _values(self, member: Member) -> Iterator[Any]:
         tag = member.field.tag

@@ -23,11 +23,11 @@ class Responder:
 
     def answer(self, peer: Peer, request: Message) -> bool:
         """Returns false if no flow has a place for the message. Raises CannotCompose."""
-        if self._unsubscribe(peer, request):
-            return True
-        flow = self.flow_for(request)
+        unsubscribed, flow = self._unsubscribe(peer, request), self.flow_for(request)
         if flow is None:
-            return False
+            return unsubscribed
+        if unsubscribed and (flow.kind == "subscription" or _differences(flow.set, request)):
+            return True
         if text := self._venue.take_rejection():
             self._refuse(peer, flow, request, text)
         elif flow.kind == "subscription":
@@ -71,20 +71,16 @@ class Responder:
         self._venue.subscribe(peer, (flow.name, _identity(flow, request)), stream)
 
     def _unsubscribe(self, peer: Peer, message: Message) -> bool:
-        ends_one = False
-        for flow in self._flows:
-            ending = flow.unsubscribe
-            if ending and ending.msg_type == message.type and not _differences(ending.set, message):
-                ends_one = ends_one or bool(ending.set) or ending.msg_type != flow.request
-                copied = ending.copy or {tag: tag for tag in _key_tags(flow) if tag != ending.id}
-                for key, stream in list(peer.streams.items()):
-                    if key[0] == flow.name and stream.request is not None:
-                        pairs = (
-                            (find(message, a), find(stream.request, b)) for a, b in copied.items()
-                        )
-                        if ends_one and all(ours in (None, theirs) for ours, theirs in pairs):
-                            del peer.streams[key]
-        return ends_one
+        """End the streams that a message names. Returns whether it is of a kind that can."""
+        flows = {flow.name: flow for flow in self._flows if is_unsubscribe(flow, message)}
+        for key, stream in list(peer.streams.items()):
+            if (
+                key[0] in flows
+                and stream.request
+                and _names(flows[key[0]], message, stream.request)
+            ):
+                del peer.streams[key]
+        return bool(flows)
 
     def _refuse(self, peer: Peer, flow: Flow, request: Message, text: str) -> None:
         if failures := [reply for reply in flow.replies if reply.then == "fail"]:
@@ -139,6 +135,20 @@ def price_fields(book: Book, depth: int | None = None) -> dict[int, Any]:
     if offers:
         fields[133], fields[135] = offers[0]
     return fields
+
+
+def is_unsubscribe(flow: Flow, message: Message) -> bool:
+    ending = flow.unsubscribe
+    if ending is None or ending.msg_type != message.type or _differences(ending.set, message):
+        return False
+    return bool(ending.set) or ending.msg_type != flow.request
+
+
+def _names(flow: Flow, unsubscribe: Message, request: Message) -> bool:
+    assert flow.unsubscribe is not None
+    same = {tag: tag for tag in _key_tags(flow) if tag != flow.unsubscribe.id}
+    pairs = (flow.unsubscribe.copy or same).items()
+    return all(find(unsubscribe, its) in (None, find(request, ours)) for its, ours in pairs)
 
 
 def _differences(wanted: Mapping[int, str], message: Message) -> int:

@@ -17,13 +17,20 @@ class Client:
         self.session = session
         self.name = name
         self.received = []
+        self.rejects = []  # session-level ones
+        self.answered = set()  # the MsgTypes that `ask` has had a reply to
         self._unread = []
+        session._driver.observers.append(self._on_event)
         self._reader = asyncio.create_task(self._read())
 
     async def _read(self):
         async for message in self.session:
             self.received.append(message)
             self._unread.append(message)
+
+    def _on_event(self, event):
+        if event.kind == "reject" and event.message.type == "3":
+            self.rejects.append(event.message)
 
     async def take(self, wait=0.05):
         """Everything that came since the last call, once `wait` seconds have passed."""
@@ -34,7 +41,10 @@ class Client:
 
     async def ask(self, message, /, **fields):
         await self.session.send(message, **fields)
-        return await self.take()
+        replies = await self.take()
+        if any(reply.type != "j" for reply in replies):
+            self.answered.add(self.session.profile.model.msg_types.get(message, message))
+        return replies
 
     async def order(self, symbol, **fields):
         """Place an order, a market buy of 1,000 unless `fields` say otherwise."""
@@ -56,6 +66,13 @@ async def client_of(venue, session=None, *, client=None, **options):
             yield peer
         finally:
             peer._reader.cancel()
+
+
+def unanswered_types(venue, *clients):
+    """The application messages that a client may send, and that none has had a reply to."""
+    messages = venue.profile.dictionary("client").messages
+    allowed = {code for code in messages if not messages[code].barred} - set("012345A")
+    return allowed.difference(*(client.answered for client in clients))
 
 
 def column(messages, *tags):

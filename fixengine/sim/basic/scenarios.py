@@ -15,6 +15,7 @@ from fixengine.sim.certify.scenario import Certification, Scenario
 from fixengine.sim.certify.sessions import certification
 from fixengine.sim.clock import Clock
 from fixengine.sim.composer import Composer
+from fixengine.sim.responder import is_unsubscribe
 from fixengine.sim.venue import Venue
 
 _QUIET = 0.05  # seconds; the simulator sends all of an answer at once
@@ -75,6 +76,4 @@ def _scenario(flow: Flow, session: str, request: str) -> Scenario:
 
 
 def _starts(flow: Flow, message: Message) -> bool:
-    ending = flow.unsubscribe
-    ends = ending and ending.set and all(message.get(t) == v for t, v in ending.set.items())
-    return not ends and (flow.when is None or flow.when(message))
+    return not is_unsubscribe(flow, message) and (flow.when is None or flow.when(message))

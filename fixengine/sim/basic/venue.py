@@ -87,12 +87,17 @@ class Basic(Venue):
         asked = self.profile.dictionary("client").messages.get(request)
         answer = self.profile.dictionary("venue").messages.get(reply)
         flows = [flow for flow in self.profile.flows.values() if flow.request == request]
+        # A snapshot that must meet a condition is better made from its flow.
+        usable = (
+            [r.when is None or reply != "W" for r in flow.replies if r.msg_type == reply]
+            for flow in flows
+        )
         return (
             asked is not None
             and needed <= asked.body.members.keys()
             and answer is not None
             and answer.barred is None
-            and all(any(r.msg_type == reply and r.then != "fail" for r in f.replies) for f in flows)
+            and all(map(any, usable))
         )
 
     def _on_market_data_request(self, peer: Peer, request: Message) -> None:
@@ -120,9 +125,8 @@ class Basic(Venue):
         kinds = {entry.get(269) for entry in request.group(267)} or {"0", "1"}
         rows = [row for row in fields[268] if row[269] in kinds]
         named = next((e for e in request.group(146) if _name_in(e) == book.symbol), request)
-        peer.send(
-            "W", {262: request.get(262), **{t: named.get(t) for t in (55, 48, 22)}, 268: rows}
-        )
+        values = {262: request.get(262), **named.to_dict(), 268: rows}
+        peer.send("W", self.composer(peer.session).compose("W", values, echo=request)[0])
 
 
 class BasicDesk(Desk):

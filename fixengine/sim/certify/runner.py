@@ -111,7 +111,9 @@ class Runner:
         if self._gone and not all(peer.ready for peer in run.peers):
             raise Failed("the bot is not logged on")
         self._gone = True
-        await run.logged_on()
+        while not all(peer.is_in_step() for peer in run.peers):
+            await run.logged_on()
+            await run.settle()  # the bot has yet to hear that it is logged on
         self._gone = False
         run.start = run.mark()
         if scenario.act is not None:

@@ -1,0 +1,72 @@
+import asyncio
+import contextlib
+import signal
+import sys
+from asyncio.subprocess import DEVNULL, PIPE
+
+import pytest
+from click.testing import CliRunner
+
+import fixengine as fix
+from fixengine.cli import main
+
+
+@contextlib.asynccontextmanager
+async def sim(*arguments, stdin=PIPE):
+    command = [sys.executable, "-m", "fixengine", "sim", *arguments]
+    process = await asyncio.create_subprocess_exec(*command, stdin=stdin, stdout=PIPE, stderr=PIPE)
+    try:
+        async with asyncio.timeout(60):
+            yield process
+    finally:
+        if process.returncode is None:
+            process.kill()
+        await process.communicate()
+
+
+async def line_with(words, stream):
+    while words not in (line := (await stream.readline()).decode()):
+        assert line, f"{words!r} never came"
+    return line.strip()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+async def test_the_printed_call_connects_and_a_signal_logs_out(stop):
+    async with sim("pricemarkets", "--still") as process:
+        call = await line_with("fix.connect(", process.stdout)
+        async with eval(call, {"fix": fix}) as session:
+            process.stdin.write(
+                b"\xef\xbb\xbfPrice EUR/USD 1.2 1.3\r\nnonsense\nreject it's shut\n"
+            )
+            await line_with("ok: reject", process.stdout)
+            assert "not one of the commands" in await line_with("Error", process.stderr)
+            order = {55: "EUR/USD", 15: "EUR", 54: "1", 38: 5, 40: "1", 59: "3"}
+            with pytest.raises(fix.RequestRejected, match="it's shut"):
+                await session.request("D", ClOrdID="a", fields=order)
+            await session.send("D", ClOrdID="b", fields=order)
+            async for message in session:
+                if message[150] == "F":
+                    break
+            assert float(message[31]) == 1.3
+            process.send_signal(stop)
+            assert await process.wait() == 0
+            async for event in session.events():
+                if event.kind == "disconnect":
+                    break
+            assert event.clean
+
+
+async def test_timed_commands_run_after_input_has_ended():
+    timed = ["--every", "0.02", "skip 2", "--at", "0.2", "quit"]
+    async with sim("fix44", *timed, stdin=DEVNULL) as process:
+        output, errors = await process.communicate()
+        assert (process.returncode, errors) == (0, b"")
+        assert output.count(b"ok: skip 2") > 1
+
+
+@pytest.mark.parametrize(
+    ("command", "words"), [("explode", "not one of"), ("price EURUSD", "price SYMBOL BID OFFER")]
+)
+def test_a_bad_timed_command_is_refused_before_starting(command, words):
+    result = CliRunner().invoke(main, ["sim", "cfh", "--at", "1h", command])
+    assert (result.exit_code, words in result.output) == (2, True)
