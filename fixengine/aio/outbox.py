@@ -48,6 +48,7 @@ class Outbox:
         # Batches with the store mark that each waits for, and resends waiting their turn.
         self._backlog: deque[tuple[int, list[bytes] | Pages]] = deque()
         self._size = 0  # of the batch and the backlog
+        self._largest = 0  # write: one alone never passes the limit
         self._resends = 0
         self._resending: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -120,7 +121,7 @@ class Outbox:
         most = self._limits.write_size
         if (
             backlog or self._paused
-        ) and self._size + self._transport.get_write_buffer_size() > most:
+        ) and self._size + self._transport.get_write_buffer_size() > most + self._largest:
             self._on_fault(f"over {most} bytes are waiting to be written")
         if self._closing and not backlog:
             self._transport.close()
@@ -159,6 +160,8 @@ class Outbox:
 
     def _write(self, frames: list[bytes]) -> int:
         data = b"".join(frames)
+        if len(data) > self._largest:
+            self._largest = len(data)
         if not self._store.may_transmit():
             self._on_fault("the store may have another owner")
             self.abort()

@@ -12,6 +12,7 @@ from fixengine.errors import LogonRefused, Problem, RejectReason, SequenceTooLow
 from fixengine.session.config import Config
 
 MAX_HEARTBEAT = 86_400
+_MOST_SKEW = 600  # seconds; a SendingTime further off says nothing of the sender's schedule
 _TIMESTAMP = TYPES["UTCTimestamp"]
 # Venues use these on versions that do not define them.
 LOGON_EXTENSIONS = frozenset({141, 553, 554, 789, 925})
@@ -86,6 +87,13 @@ class HeaderChecks:
         words = f"SendingTime (52) is {abs(wall - self._seconds):.0f} s from our clock"
         return Problem(52, RejectReason.SENDING_TIME_ACCURACY, words)
 
+    def crosses_reset(self, message: Message, wall: float) -> bool:
+        """Whether the scheduled reset falls between the sender's clock and ours."""
+        schedule, sent = self._config.policy.schedule, epoch_seconds(message.get(52))
+        if schedule is None or sent is None or abs(wall - sent) > _MOST_SKEW:
+            return False
+        return schedule.last_reset(sent) != schedule.last_reset(wall)
+
     def logon(self, message: Message, wall: float) -> str | None:
         """Say why a first message cannot open a session."""
         config = self._config
@@ -95,6 +103,8 @@ class HeaderChecks:
             return f"BeginString (8) is {quoted(message[8])}, not {config.dictionary.begin_string}"
         if problem := self.comp_ids(message) or self.latency(message, wall):
             return problem.text
+        if self.crosses_reset(message, wall):
+            return "it crossed the scheduled reset"
         problems = [problem for problem in message.problems if not is_extension(problem)]
         if problems and config.strict:
             return "; ".join(problem.text for problem in problems)

@@ -191,7 +191,10 @@ class Machine:
 
     def _on_first(self, message: Message) -> None:
         config = self.config
-        if config.initiator and message.type in ("3", "5"):
+        if self._reset_is_due() or self._checks.crosses_reset(message, self._wall):
+            # The two sides' numbers belong to different periods, so neither is at fault.
+            self._close("the Logon crossed the scheduled reset")
+        elif config.initiator and message.type in ("3", "5"):
             # Its number is not counted: a refusal is often sent outside the session's sequence.
             reason = f"the Logon was refused: {checks.logout_text(message, config)}"
             self._close(reason, failure=checks.logout_failure(message, reason, logged_on=False))

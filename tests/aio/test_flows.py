@@ -1,0 +1,122 @@
+"""Requests and subscriptions, on the standard flows. tests/venues has each venue's own."""
+
+import asyncio
+
+import pytest
+
+import fixengine as fix
+from tests.peer import ORDER, Venue, event, fill, take, virtual
+
+WANTED = {"MarketDepth": 1, "NoMDEntryTypes": [{269: 0}], "NoRelatedSym": [{55: "X"}]}
+
+
+def place(session, cl_ord_id, **options):
+    return asyncio.ensure_future(session.request("D", ClOrdID=cl_ord_id, **ORDER, **options))
+
+
+def price(request):
+    return f"35=W|262={request[262]}|55=X|268=0"
+
+
+@virtual
+async def test_a_request_inside_the_loop_gets_its_reply_which_the_loop_gets_too():
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        peer.send(fill("first"))
+        await anext(s)
+        asking = place(s, "A")
+        await peer.expect("35=D")
+        peer.send(fill("other") + "|11=B")
+        peer.send(fill("mine") + "|11=A")
+        assert [reply[17] for reply in await asking] == ["mine"]
+        assert [message[17] for message in await take(s, 2)] == ["other", "mine"]
+
+
+@pytest.mark.parametrize(
+    "refusal", ["35=3|45=3", "35=j|45=3|372=D|380=0", "35=j|372=D|379=B|380=0"]
+)
+@virtual
+async def test_a_reject_fails_only_the_request_that_it_names(refusal):
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        first, second = place(s, "A"), place(s, "B")
+        await peer.expect("35=D")
+        peer.send(f"{refusal}|58=no")
+        with pytest.raises(fix.RequestRejected, match="no"):
+            await second
+        with pytest.raises(fix.OutcomeUnknown, match="10 s"):
+            await first
+
+
+@pytest.mark.parametrize(
+    ("other", "error"),
+    [(None, fix.RequestRejected), ("request", fix.OutcomeUnknown), ("send", fix.OutcomeUnknown)],
+)
+@virtual
+async def test_a_reject_that_names_nothing_is_never_guessed_at(other, error):
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        if other:
+            rival = asyncio.ensure_future(getattr(s, other)("D", ClOrdID="B", **ORDER))
+            rival.add_done_callback(lambda task: task.exception())
+        asking = place(s, "A")
+        await peer.expect("35=D")
+        peer.send("35=j|372=D|380=0")
+        with pytest.raises(error):
+            await asking
+
+
+@virtual
+async def test_a_lost_link_leaves_the_outcome_unknown_and_nothing_is_retried():
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        asking = place(s, "A")
+        await peer.expect("35=D")
+        peer.close()
+        with pytest.raises(fix.OutcomeUnknown, match="hung up"):
+            await asking
+        await (await venue.logon(2)).expect_silence(20)
+
+
+@virtual
+async def test_a_message_with_no_flow_is_refused():
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        with pytest.raises(fix.FixError, match="no request flow"):
+            await s.request("News", Headline="h")
+        await peer.expect_silence()
+
+
+@virtual
+async def test_a_subscription_is_stale_until_renewed_and_is_ended_on_exit():
+    async with Venue() as venue:
+        s, peer = await venue.session(transient=["W"])
+        async with s.subscribe("V", **WANTED) as stream:
+            peer.send(price(await peer.expect("35=V|263=1")))
+            await anext(stream)
+            assert not stream.stale
+            peer.close()
+            peer = await venue.logon(3)
+            request = await peer.expect("35=V|263=1|55=X")
+            assert stream.stale
+            peer.send(price(request))
+            await anext(stream)
+            assert (stream.stale, s.stats().consumer_lag) == (False, 0)
+        await peer.expect(f"35=V|263=2|262={request[262]}")
+
+
+@pytest.mark.parametrize("cause", ["overflow", "gap"])
+@virtual
+async def test_a_broken_stream_starts_again_under_a_new_id(cause):
+    async with Venue() as venue:
+        s, peer = await venue.session(persist=False, on_gap="continue", limits=fix.Limits(inbox=3))
+        async with s.subscribe("V", MDReqID="mine", **WANTED) as stream:
+            request = await peer.expect("35=V|262=mine")
+            peer.next_out += cause == "gap"
+            for _ in range(4 if cause == "overflow" else 1):
+                peer.send(price(request))
+            await event(s, cause)
+            await peer.expect("35=V|263=2|262=mine")
+            renewed = await peer.expect("35=V|263=1")
+            peer.send(price(renewed))
+            assert (await anext(stream))[262] == renewed[262] != "mine"
