@@ -24,6 +24,7 @@ from fixengine.aio.wire import Wire
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile
 from fixengine.profile.source import Place, suggestion
+from fixengine.settings.clashes import Claim, refuse_clashes
 from fixengine.settings.secure import Restricted
 from fixengine.settings.source import blamed_on, fault
 from fixengine.settings.unimported import refuse_unimported
@@ -116,6 +117,18 @@ class SessionSettings:
             setup = self._setup(arguments)
             await refuse_unimported(setup, arguments, self._arguments.get("store"))
 
+    def _claims(self) -> list[Claim]:
+        setup, store = self._setup(self._arguments), self._arguments.get("store")
+        numbers = None if store in (None, ":memory:") else (store, setup.qualifier)
+        address = (self.host or LOOPBACK, self.port) if self.role == "acceptor" else None
+        route = tuple(setup.config.header.get(tag) for tag in (50, 57, 142, 143))
+        return [
+            Claim(
+                self._place, self.profile.begin_string, self.sender, target, numbers, address, route
+            )
+            for target in self._targets
+        ]
+
     @property
     def _targets(self) -> Sequence[str | None]:
         return self.target if isinstance(self.target, list) else [self.target]
@@ -130,7 +143,7 @@ class Settings:
         self.sessions = tuple(sessions)
         self.warnings = tuple(warnings)
         self._file = file
-        _refuse_shared_stores(sessions)
+        refuse_clashes([claim for session in sessions for claim in session._claims()])
 
     def __repr__(self) -> str:
         return f"<Settings {str(self._file)!r} {[session.name for session in self.sessions]}>"
@@ -210,27 +223,3 @@ async def _serving(acceptors: _Acceptors, servers: list[Server]) -> AsyncIterato
 def _with_context(arguments: dict[str, Any], *, server: bool) -> dict[str, Any]:
     tls = arguments.get("tls")
     return arguments | {"tls": tls.context(server)} if isinstance(tls, Restricted) else arguments
-
-
-def _refuse_shared_stores(sessions: Sequence[SessionSettings]) -> None:
-    """Two sessions with one identity would take each other's Logons, or each other's numbers."""
-    seen: dict[tuple[object, ...], SessionSettings] = {}
-    for session in sessions:
-        given = session._arguments
-        setup = session._setup(given)
-        for target in session._targets:
-            ids = session.profile.begin_string, session.sender, target
-            claims: list[tuple[object, ...]] = []
-            if given.get("store") not in (None, ":memory:"):
-                claims.append((*ids, given["store"], setup.qualifier))
-            if session.role == "acceptor":
-                route = tuple(setup.config.header.get(tag) for tag in (50, 57, 142, 143))
-                claims.append((*ids, session.host or LOOPBACK, session.port, route))
-            for claim in claims:
-                if (other := seen.setdefault(claim, session)) is not session:
-                    raise fault(
-                        session._place,
-                        f"the session on line {other._place.line} has the same CompIDs. Each "
-                        "needs its own qualifier (SessionQualifier) or store, and an acceptor "
-                        "its own port or sub-IDs too",
-                    )

@@ -35,7 +35,14 @@ async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written:
     files = [
         file for folder in folders for file in _stores(folder) if is_named(file, sender, target)
     ]
-    known = await _sessions(store) if files else []
+    known: list[SessionId] = []
+    state = "has not been imported"
+    try:
+        if files and (isinstance(store, str) or store.exists()):
+            async with open_catalog(str(store)) as catalog:
+                known = catalog.sessions
+    except StoreError as error:
+        state = f"may not have been imported ({error})"
     for file in files:
         if not any(
             (each.begin_string, each.qualifier) == (begin_string, qualifier)
@@ -49,9 +56,8 @@ async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written:
                 words += ["--begin-string", begin_string, "--sender", sender, "--target", target]
             words += ["--qualifier", qualifier] if qualifier else []
             raise SettingsError(
-                f"{file.parent} holds a QuickFIX store that has not been imported, so this session "
-                f"would start again from 1. Stop QuickFIX and run `{shlex.join(words)}`, or move "
-                "its files away to start afresh"
+                f"{file.parent} holds a QuickFIX store that {state}. So as not to start again from "
+                f"1, stop QuickFIX and run `{shlex.join(words)}`, or else move its files away"
             )
 
 
@@ -64,13 +70,6 @@ def _stores(folder: Path) -> list[Path]:
         return find_sessions(folder) if folder.is_dir() else []
     except StoreError:
         return []
-
-
-async def _sessions(store: Path | str) -> list[SessionId]:
-    if isinstance(store, Path) and not store.exists():
-        return []
-    async with open_catalog(str(store)) as catalog:
-        return catalog.sessions
 
 
 def _party(comp_ids: str | Collection[str] | None, header: Mapping[int, Any], *tags: int) -> str:

@@ -111,7 +111,9 @@ class _Reader:
         for role in _HINTS:
             if role == written:
                 return role
-        raise fault((node or name).place, "role must be initiator or acceptor")
+        if node is None:
+            raise fault(name.place, "needs role: initiator or acceptor")
+        raise fault(node.place, "must be initiator or acceptor")
 
     def _value(self, key: str, node: Node, role: Role) -> Any:
         if key not in _KEYS:

@@ -74,6 +74,20 @@ void trade(const std::string& file) {
   engine.stop();
 }
 
+template <typename Fault>
+std::string tag_in(const FIX::Exception& error) {
+  const Fault* fault = dynamic_cast<const Fault*>(&error);
+  return fault ? " " + std::to_string(fault->field) : "";
+}
+
+std::string explained(const FIX::Exception& e) {
+  return e.type + tag_in<FIX::InvalidTagNumber>(e) + tag_in<FIX::RequiredTagMissing>(e) +
+         tag_in<FIX::TagNotDefinedForMessage>(e) + tag_in<FIX::NoTagValue>(e) +
+         tag_in<FIX::IncorrectTagValue>(e) + tag_in<FIX::IncorrectDataFormat>(e) +
+         tag_in<FIX::TagOutOfOrder>(e) + tag_in<FIX::RepeatedTag>(e) +
+         tag_in<FIX::RepeatingGroupCountMismatch>(e);
+}
+
 void validate(const std::string& application_file, const std::string& transport_file) {
   FIX::DataDictionary application(application_file), transport(transport_file);
   for (std::string hex; std::getline(std::cin, hex);) {
@@ -86,7 +100,7 @@ void validate(const std::string& application_file, const std::string& transport_
       FIX::DataDictionary::validate(FIX::Message(frame, transport, body, true), &transport, &body);
       say("ok");
     } catch (const FIX::Exception& error) {
-      say(error.what());
+      say(explained(error));
     }
   }
 }

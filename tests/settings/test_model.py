@@ -39,6 +39,31 @@ async def test_a_template_does_not_bypass_a_named_sessions_password():
                 pass
 
 
+@pytest.mark.parametrize("key", ["SocketAcceptPort=1", "TargetSubID=a"])
+def test_a_template_cannot_reach_a_named_sessions_store(key):
+    keys = (
+        "FileStorePath=s",
+        "TargetCompID=*",
+        "AcceptorTemplate=Y",
+        "[SESSION]",
+        "FileStorePath=s",
+    )
+    with pytest.raises(fix.SettingsError, match=":13: the session on line 9 admits any CompID"):
+        cfg(*keys, key, base=ACCEPTOR)
+    assert len(cfg(*keys, key, "SessionQualifier=q", base=ACCEPTOR).sessions) == 2
+    assert len(cfg(*keys, base=ACCEPTOR).sessions) == 2
+
+
+async def test_a_backup_host_is_tried_from_the_local_address():
+    async with cfg(base=ACCEPTOR).serve(read_all) as (server,):
+        with socket.socket() as deaf:
+            deaf.bind(("127.0.0.1", 0))
+            keys = [f"SocketConnectPort={deaf.getsockname()[1]}", "SocketLocalHost=127.0.0.1"]
+            keys += ["SocketConnectHost1=127.0.0.1", f"SocketConnectPort1={server.port}"]
+            async with cfg(*keys).session().connect(store=":memory:", reconnect_delay=0.01) as s:
+                assert s.ready
+
+
 async def test_sub_ids_tell_sessions_apart():
     keys = (
         "TargetSubID=a",

@@ -153,6 +153,14 @@ def test_fixt_carries_any_version(version):
     assert (profile.begin_string, profile.model.version) == ("FIXT.1.1", version)
 
 
+def test_fixt_passes_over_the_data_dictionary_of_older_sessions():
+    settings = cfg(
+        FIXT, "DefaultApplVerID=9", f"DataDictionary={shared('dictionaries', 'FIX44.xml')}"
+    )
+    assert settings.session().profile is fix.load_profile("fix50sp2")
+    assert "DataDictionary: is ignored" in settings.warnings[0]
+
+
 def at(text):
     return datetime.fromisoformat(f"2026-01-{text}+00:00").timestamp()  # the 5th is a Monday
 

@@ -57,6 +57,7 @@ def test_an_ignored_key_is_reported_once_and_logged(caplog):
         ("TimeZone=UTC", "leave it no effect"),
         ("JdbcPassword=hunter2", "store set-seq"),
         ("SLF4JLogEventCategory=${senderCompID}.events", "logging"),
+        ("Password=", "none is sent or asked for"),
         ("hunter2", "is not Key=Value"),
         ("[MYAPP]\nAccount=1", "the section 'MYAPP' is ignored"),
         ("Password=hunter2 # live", "part of the value"),

@@ -56,6 +56,7 @@ def test_an_innocent_key_is_not(key):
         ("ClientCertificateKeyFile=cert.pem", INITIATOR, "needs ClientCertificateFile"),
         (f"SocketUseSSL=N|{CA}", INITIATOR, "asks for TLS, but SocketUseSSL is N"),
         ("SocketUseSSL=Y|SocketUseSSL=N", INITIATOR, "differs from line 10"),
+        ("ServerCertificateFile=", ACCEPTOR, "has no value"),
         ("SocketUseSSL=", INITIATOR, "has no value"),
         ("SocketUseSSL=Y", ACCEPTOR, "needs ServerCertificateFile"),
         (f"NeedClientAuth=Y|{SERVER}", ACCEPTOR, "needs CertificationAuthoritiesFile"),

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 import fixengine as fix
 from fixengine.cli import main
+from tests import postgres
 from tests.settings.support import ACCEPTOR, cfg, read_all
 from tests.support import ROOT
 
@@ -54,3 +55,10 @@ async def test_quickfixjs_file_names_are_known():
 @pytest.mark.parametrize("key", ["ResetOnLogon=Y", "SenderCompID=FUND", "SessionQualifier=q"])
 async def test_a_store_that_does_not_matter_stops_nothing(key):
     assert await next_out(key) == 1
+
+
+async def test_an_empty_database_is_no_import_and_its_url_is_not_shown():
+    url = await postgres.server().new_url()
+    with pytest.raises(fix.SettingsError, match=r"store import .* POSTGRESQL_URL") as caught:
+        await next_out(store=url)
+    assert url not in str(caught.value)

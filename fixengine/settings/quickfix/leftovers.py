@@ -10,6 +10,7 @@ from fixengine.settings.quickfix import keys
 from fixengine.settings.quickfix.sections import Entry, Section
 from fixengine.settings.source import fault
 
+_SWITCHES = ("socketusessl", "needclientauth", "certificateverifylevel")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _SECURITY_WORD = re.compile(r"(ssl|tls)\w*|\w*use(ssl|tls)|m?tls|certs?|cafile")
 _SECURITY_PART = re.compile(r"certificat|cipher|keystore|truststore|privatekey|insecure|cafile")
@@ -18,8 +19,11 @@ _SECURITY_PART = re.compile(r"certificat|cipher|keystore|truststore|privatekey|i
 def refuse_unsafe(section: Section) -> None:
     """Raise for any key whose loss would leave a session less protected than its file says."""
     for entry in section.blank:
-        if entry.key.lower() in ("socketusessl", "needclientauth", "certificateverifylevel"):
+        folded = entry.key.lower()
+        if folded in _SWITCHES or (folded in keys.TLS and "SocketUseSSL" not in section):
             raise fault(entry.place, "has no value; give it one or remove it")
+        if folded == "password":
+            section.warnings.add(entry.place, "is empty, so none is sent or asked for")
     for entry in section.entries.values():
         name = keys.canonical(entry.key)
         if name in keys.UNSUPPORTED:

@@ -30,8 +30,8 @@ class Profiles:
         key, version, transport = "DataDictionary", begin_string, None
         if begin_string == FIXT:
             version = application_version(section)
-            choices = (f"AppDataDictionary.{version}", "AppDataDictionary", key)
-            key = next(filter(section.__contains__, choices), key)
+            key = f"AppDataDictionary.{version}"
+            key = key if key in section else "AppDataDictionary"
             transport = _dictionary(section, "TransportDataDictionary")
             if not isinstance(transport, Path):  # ours, which a FIX 5 profile has already
                 transport = TRANSPORT if version in FIX4 else None
