@@ -315,3 +315,22 @@ async def test_a_write_that_takes_nothing_is_a_full_disk(tmp_path, opened, monke
     with monkeypatch.context() as patch, pytest.raises(StoreError, match="No space left"):
         patch.setattr(os, "write", lambda fd, data: 0)
         store.append_sent(1, order(1))
+
+
+@pytest.mark.parametrize("length", [2, 5, 1 << 31])
+async def test_an_old_record_that_is_malformed_under_a_good_checksum_is_corrupt(tmp_path, length):
+    store = journal(tmp_path)
+    await store.open(NOW)
+    store.append_received(2, [b"fill"])
+    for number in range(1, 30):
+        store.append_sent(number, order(number))
+    await store.close()
+    head, oldest = fmt.TWO.pack(fmt.RECEIVED, 2, 0), store.path / fmt.segment_name(1)
+    good, bad = (fmt.record(head + fmt.LENGTH.pack(size) + b"fill") for size in (4, length))
+    oldest.write_bytes(oldest.read_bytes().replace(good, bad))
+
+    await store.open(NOW)
+    for read in (store.read_received(0, 10), history(store)):
+        with pytest.raises(StoreCorrupt, match=r"0000000001\.journal is damaged at offset"):
+            await read
+    await store.close()

@@ -79,6 +79,7 @@ class Reader:
                 offset = offset or self.snapshot(segment).end
                 stop = end[1] if segment == end[0] else self._size(segment)
                 async for at, bodies in self._chunks(segment, offset, stop):
+                    self._check_frames(segment, at, bodies)
                     yield (segment, at), bodies
             except Missing:
                 if segment >= self.manifest().first:
@@ -107,6 +108,16 @@ class Reader:
                 beyond = False
             low, high = (low, middle - 1) if beyond else (middle, high)
         return low
+
+    def _check_frames(self, segment: int, offset: int, bodies: list[bytes]) -> None:
+        """Opening replays only the newest segment, so an older one's records are checked here."""
+        try:
+            for body in bodies:
+                if body[0] == fmt.RECEIVED:
+                    fmt.frames_in(body)
+                offset += fmt.HEAD.size + len(body)
+        except (fmt.Malformed, struct.error) as error:
+            raise self._corrupt(fmt.segment_name(segment), offset, error) from None
 
     async def _check_older_segments(self, manifest: Manifest) -> None:
         following = None
