@@ -117,6 +117,8 @@ class _Reader:
         catalog.header.extend(self._layout(root.section("header")))
         catalog.trailer.extend(self._layout(root.section("trailer")))
         for element in root.section("messages"):
+            if not re.fullmatch("[!-<>-~]+", element["msgtype"]):
+                raise element.place.error(f"{element['msgtype']!r} cannot be a MsgType")
             catalog.messages[element["msgtype"]] = (element["name"], self._layout(element.children))
         self._pair_data_fields()
         return catalog

@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -122,6 +123,8 @@ def chain(count, uses):
         (document("<field>"), "xml:4: is not well-formed XML"),
         (document("", version='major="6" minor="0"'), "version FIX.6.0 is not one of"),
         (document("").replace('"7001"', '"x"'), "x is not a tag number"),
+        (re.sub('msgtype=".', 'msgtype="\u0663', document("")), "cannot be a MsgType"),
+        (re.sub('msgtype=".', 'msgtype="A B', document("")), "cannot be a MsgType"),
         ("<html/>", "not a QuickFIX dictionary"),
     ],
     ids=lambda value: value[-30:],
