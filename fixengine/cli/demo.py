@@ -1,0 +1,161 @@
+"""`fixengine demo`: a bot trades against a simulated venue, over TCP."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from itertools import zip_longest
+
+import click
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from fixengine import trading
+from fixengine.cli._run import run
+from fixengine.codec.display import printable
+from fixengine.errors import FixError
+from fixengine.profile import Profile, load_profile
+from fixengine.sim import Simulator, simulate
+
+_SOURCES = {"commerzbank-dropcopy": "commerzbank-fx"}  # where a drop copy's trades are made
+_TICK = 0.1  # seconds between price moves
+_MOVES = 8  # shown before each step of the order
+_AWAY = 50  # ticks from the market, which is further than it moves meanwhile
+_DEPTH = 5
+_PATIENCE = 12
+
+
+@click.command("demo")
+@click.argument("profile", default="pricemarkets")
+def command(profile: str) -> None:
+    """Trade against a simulated venue, and show its prices and the order's life.
+
+    Nothing leaves this machine. The exit status is 0 only if the order is filled.
+    """
+    loaded = load_profile(profile)
+    with _display() as display:
+        try:
+            failure = run(_demonstrate(loaded, display), log_level=logging.ERROR)
+        except TimeoutError:
+            failure = f"no fill came in {_PATIENCE} s"
+    if failure is not None:
+        raise click.ClickException(printable(failure))
+
+
+async def _demonstrate(profile: Profile, display: _Lines) -> str | None:
+    """Return why the bot did not get its fill, if it did not."""
+    source = _SOURCES.get(profile.sections.sim.venue) if profile.sections.sim else None
+    async with asyncio.timeout(_PATIENCE), contextlib.AsyncExitStack() as stack:
+
+        async def log_on(venue: Simulator) -> trading.Trader:
+            opening = trading.connect(venue.profile, store=":memory:", **venue.trader_options())
+            trader = await stack.enter_async_context(opening)
+            display.step("logon", f"simulated {venue.profile.name} at {venue.host}:{venue.port}")
+            return trader
+
+        venue = await stack.enter_async_context(simulate(source or profile, interval=_TICK))
+        trader = listener = await log_on(venue)
+        if source is not None:
+            listener = await log_on(
+                await stack.enter_async_context(simulate(profile, source=venue))
+            )
+        try:
+            order = await _trade(trader, venue, display)
+        except FixError as error:
+            return str(error)
+        if order.status != "filled":
+            return f"the order is {order.status}: {order.text or 'the venue gave no reason'}"
+        display.step("filled", f"at an average of {order.average_price}")
+        await _show_fills(listener, order, "fill" if listener is trader else "copy", display)
+        display.step("position", f"{listener.blotter.positions()[order.symbol]:+,} {order.symbol}")
+    return None
+
+
+async def _trade(trader: trading.Trader, venue: Simulator, display: _Lines) -> trading.Order:
+    """Rest a bid below the market, and then raise it until it trades."""
+    item = next(iter(venue.instruments.values()))
+    symbol = f"{item.base}/{item.terms}" if item.base else item.symbol
+    async with trader.book(symbol) as book:
+        changes = aiter(book)
+
+        async def watch() -> None:
+            for _ in range(_MOVES):
+                display.prices(await anext(changes))
+
+        await watch()
+        # More than the best offer holds, so that it fills in parts.
+        quantity, price = item.quantity * 2, (await book.best("sell")).price - _AWAY * item.tick
+        order = await trader.place(symbol, "buy", quantity, price=price)
+        display.step("sent", f"order {order.id}: buy {quantity:,} {symbol} at {price}")
+        await order.accepted()
+        display.step("accepted", f"as {order.venue_id}")
+        await watch()
+        await order.amend(price=(await book.best("buy")).price + _AWAY * item.tick)
+        display.step("amended", f"to {order.price}")
+        await order.done()
+        return order
+
+
+async def _show_fills(
+    trader: trading.Trader, order: trading.Order, label: str, display: _Lines
+) -> None:
+    unseen, fills = order.quantity, trader.fills()
+    while unseen:
+        fill = await anext(fills)
+        display.step(label, f"bought {fill.quantity:,} {fill.symbol} at {fill.price}")
+        unseen -= fill.change
+
+
+class _Lines:
+    """A line for each thing that happens."""
+
+    def prices(self, book: trading.Book) -> None:
+        bid, offer = (level.price if level else "-" for level in (book.bid, book.offer))
+        self.step("prices", f"{book.symbol} {bid} / {offer}")
+
+    def step(self, label: str, text: str) -> None:
+        click.echo(f"{label:<9}{printable(text)}")
+
+
+class _Screen(_Lines):
+    """The book, redrawn in place above the order's steps."""
+
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self._book = Table.grid()
+        self._steps = Table.grid(padding=(0, 2))
+        self._steps.add_column(style="bold cyan", min_width=8)
+
+    def prices(self, book: trading.Book) -> None:
+        self._book = Table(title=Text(printable(book.symbol), "bold"), box=None, padding=(0, 2))
+        for name, style in (("Size", "dim"), ("Bid", "green"), ("Offer", "red"), ("Size", "dim")):
+            self._book.add_column(name, justify="right", style=style, min_width=10)
+        for _, bid, offer in zip_longest(range(_DEPTH), book.bids[:_DEPTH], book.offers[:_DEPTH]):
+            self._book.add_row(*reversed(_cells(bid)), *_cells(offer))
+        self._draw()
+
+    def step(self, label: str, text: str) -> None:
+        self._steps.add_row(label, Text(printable(text)))
+        self._draw()
+
+    def _draw(self) -> None:
+        self._live.update(Group(self._book, "", self._steps), refresh=True)
+
+
+def _cells(level: trading.Level | None) -> tuple[str, str]:
+    return ("", "") if level is None else (str(level.price), f"{level.size or 0:,}")
+
+
+@contextlib.contextmanager
+def _display() -> Iterator[_Lines]:
+    console = Console()
+    if sys.stdout.isatty() and not console.is_dumb_terminal:
+        with Live(console=console, auto_refresh=False) as live:
+            yield _Screen(live)
+    else:
+        yield _Lines()

@@ -1,0 +1,64 @@
+import functools
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from fixengine.cli import demo, main
+from fixengine.sim import Simulator
+from fixengine.testing import loop
+
+
+@pytest.fixture
+def invoke(monkeypatch):
+    monkeypatch.setattr(demo, "run", lambda work, **_: loop.run(work))
+    return functools.partial(CliRunner().invoke, main)
+
+
+@pytest.mark.parametrize(
+    "profile", ["commerzbank-fx", "commerzbank-dropcopy", "cfh", "pricemarkets", "mits", "fix44"]
+)
+def test_each_venue_shows_prices_and_a_fill_in_plain_lines(invoke, profile):
+    result = invoke(["demo", profile])
+    assert result.exit_code == 0, result.output
+    labels = list(dict.fromkeys(line.split()[0] for line in result.output.splitlines()))
+    fill = "copy" if "dropcopy" in profile else "fill"
+    assert labels == ["logon", "prices", "sent", "accepted", "amended", "filled", fill, "position"]
+    assert "\x1b" not in result.output
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("reject_next", "rejected by the simulator"), ("stale_prices", "no fill")]
+)
+def test_no_fill_is_a_failure(invoke, monkeypatch, fault, words):
+    options = Simulator.trader_options
+
+    def spoiled(venue):
+        getattr(venue, fault)()
+        return options(venue)
+
+    monkeypatch.setattr(Simulator, "trader_options", spoiled)
+    result = invoke(["demo"])
+    assert result.exit_code == 1
+    assert words in result.output
+
+
+def test_a_terminal_shows_the_book():
+    pty = pytest.importorskip("pty")
+    ours, theirs = pty.openpty()
+    command, shown = [sys.executable, "-m", "fixengine", "demo"], b""
+    with subprocess.Popen(command, stdout=theirs, env={**os.environ, "TERM": "xterm"}) as process:
+        os.close(theirs)
+        try:
+            while data := os.read(ours, 65536):
+                shown += data
+        except OSError:  # how Linux says that the other end has closed
+            pass
+    os.close(ours)
+    text = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", shown.decode())
+    assert process.returncode == 0
+    assert re.search(r"Size +Bid +Offer +Size", text)
+    assert re.search(r"position +\+2,000,000 EUR/USD", text)
