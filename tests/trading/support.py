@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import json
 
 from fixengine import trading
 from fixengine.sim import simulate
@@ -126,3 +127,11 @@ async def unread(fills):
         while True:
             found.append(await asyncio.wait_for(anext(fills), 0.05))
     return found
+
+
+def write_settings(venue, folder, **options):
+    """Write the JSON file that a bot's process hands to `trading.connect`."""
+    settings = {"profile": venue.profile.name, "store": folder / "store", **options}
+    path = folder / "settings.json"
+    path.write_text(json.dumps(settings | venue.trader_options(), default=str))
+    return str(path)

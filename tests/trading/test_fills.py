@@ -88,7 +88,8 @@ async def test_an_order_can_be_awaited_inside_the_fills_loop():
             async for fill in s.trader.fills():
                 order = await s.trader.place("X", "sell", fill.quantity, id="H")
                 await order.done()
-                return order
+                break
+            return order
 
         hedging = asyncio.create_task(hedge())
         await s.peer.expect("35=D")

@@ -1,0 +1,29 @@
+"""Buy or sell at the best price, on any venue.
+
+    python taker.py settings.json EUR/USD buy 1000000
+
+The settings are the keywords of `trading.connect`; docs/trading.md has one for each venue.
+"""
+
+import asyncio
+import json
+import sys
+from pathlib import Path
+
+from fixengine import trading
+
+
+async def main(settings: str, symbol: str, side: str, quantity: str) -> int:
+    async with trading.connect(**json.loads(Path(settings).read_bytes())) as trader:
+        async with trader.book(symbol) as book:
+            order = await trader.take(await book.best(side), quantity)
+            await order.done()
+        print(f"{order.status}: {side} {order.filled} {symbol} at {order.average_price}")
+        print(f"position: {trader.blotter.positions().get(order.symbol, 0)}")
+        return 0 if order.status == "filled" else 1
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 5:
+        sys.exit(__doc__)
+    sys.exit(asyncio.run(main(*sys.argv[1:])))

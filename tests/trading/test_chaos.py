@@ -1,0 +1,114 @@
+"""A real bot process, with links dropped and SIGKILLs at random.
+
+CHAOS_ORDERS=1000 pytest -s tests/trading/test_chaos.py runs it at full size and prints the figures.
+CHAOS_SEED chooses the prices and the faults; the timing is the machine's.
+"""
+
+import asyncio
+import contextlib
+import json
+import os
+import random
+import re
+import sys
+from collections import Counter
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from fixengine.sim import simulate
+from tests.trading.support import RESENDING, first_instrument, write_settings
+
+ORDERS = int(os.environ.get("CHAOS_ORDERS", "50"))
+SEED = int(os.environ.get("CHAOS_SEED", "1"))
+BOT = Path(__file__).with_name("chaos_bot.py")
+
+
+class Chaos:
+    def __init__(self, venue):
+        self._venue, self._random = venue, random.Random(SEED)
+        # Each fault follows the placing of some order, by a moment.
+        faults = ["kill"] * max(ORDERS // 50, 2) + ["drop"] * max(ORDERS // 20, 2)
+        self._plan = dict(zip(self._random.sample(range(ORDERS), len(faults)), faults, strict=True))
+        self.faults = Counter()
+        self.deliveries = []
+
+    async def run_bot(self, *arguments):
+        """Return what the bot ended with, or None if it was killed."""
+        bot = await asyncio.create_subprocess_exec(
+            sys.executable, BOT, *map(str, arguments), stdout=asyncio.subprocess.PIPE, limit=1 << 26
+        )
+        result, timers = None, []
+        try:
+            while (line := await bot.stdout.readline()).endswith(b"\n"):  # a kill may cut one short
+                kind, *words = json.loads(line)
+                if kind == "fill":
+                    self.deliveries.append(words)
+                elif kind == "done":
+                    result = words
+                elif fault := self._plan.pop(words[0], None):
+                    delay = self._random.choice([0, self._random.uniform(0, 0.02)])
+                    timers.append(
+                        asyncio.get_running_loop().call_later(delay, self._hit, fault, bot)
+                    )
+        except BaseException:
+            bot.kill()
+            raise
+        finally:
+            status = await bot.wait()
+        assert status in (0, -9)
+        self.faults["kills"] += status == -9
+        return result
+
+    def _hit(self, fault, bot):
+        if fault == "drop":
+            self.faults["drops"] += 1
+            self._venue.drop_link()
+        else:
+            with contextlib.suppress(ProcessLookupError):
+                bot.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.parametrize("profile", RESENDING)
+async def test_the_blotter_ends_equal_to_the_venues(profile, tmp_path):
+    log = tmp_path / "venue.log"
+    async with simulate(profile, seed=SEED, interval=0.02, message_log=log) as venue:
+        name, item = first_instrument(venue)
+        settings = write_settings(
+            venue, tmp_path, reconnect_delay=0.02, max_reconnect_delay=0.05, timeout=3
+        )
+        chaos, result = Chaos(venue), None
+        while result is None:
+            result = await chaos.run_bot(settings, name, item.quantity, item.tick, ORDERS)
+        trades, position = venue.trades(), venue.positions().get(item.symbol, 0)
+
+    blotter, bots_position, orders = result
+    assert [(id, side, Decimal(size), Decimal(price)) for id, side, size, price in blotter] == [
+        (trade.exec_id, trade.side, trade.quantity, trade.price) for trade in trades
+    ]
+    assert Decimal(bots_position) == position
+
+    # Each order ends as the venue has it, and none reached the venue twice.
+    filled = Counter()
+    for trade in trades:
+        filled[trade.order_id] += trade.quantity
+    assert {id: Decimal(size) for _, id, size in orders if Decimal(size)} == filled
+    arrived = Counter(re.findall(rb"\x0135=D\x01.*?\x0111=(\w+)", log.read_bytes()))
+    assert set(arrived.values()) == {1}
+
+    # The handler saw every fill, and each repeat was flagged.
+    changes = {}
+    for key, change, redelivered in chaos.deliveries:
+        assert redelivered or key not in changes
+        changes[key] = Decimal(change)
+    assert (len(changes), sum(changes.values())) == (len(trades), position)
+
+    assert min(chaos.faults["kills"], chaos.faults["drops"]) > 0
+    assert len(trades) > ORDERS / 4
+    print(
+        f"\n{profile}: {dict(chaos.faults)}, {len(trades)} trades, "
+        f"{len(chaos.deliveries) - len(changes)} fills repeated, "
+        f"orders {dict(Counter(status for status, _, _ in orders))}"
+    )

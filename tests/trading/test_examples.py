@@ -1,0 +1,98 @@
+import asyncio
+import csv
+import runpy
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from fixengine.sim import simulate
+from tests.peer import virtual
+from tests.trading.support import VENUES, first_instrument, write_settings
+
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+
+
+def example(name):
+    return runpy.run_path(str(EXAMPLES / name))
+
+
+@pytest.mark.parametrize("profile", VENUES)
+@virtual
+async def test_one_taker_trades_on_every_venue(profile, tmp_path, capsys):
+    main = example("taker.py")["main"]
+    async with simulate(profile) as venue:
+        name, item = first_instrument(venue)
+        settings = write_settings(venue, tmp_path)
+        assert await main(settings, name, "buy", "30") == 0
+        assert await main(settings, name, "sell", "10") == 0
+        assert await main(settings, name, "sell", "900000000") == 1
+        assert venue.positions() == {item.symbol: 20}
+        lines = capsys.readouterr().out.splitlines()
+        assert lines[2:4] == [
+            f"filled: sell 10 {name} at {venue.trades()[1].price}",
+            "position: 20",
+        ]
+
+
+async def test_the_taker_runs_as_a_program(tmp_path):
+    async with simulate("pricemarkets", interval=None) as venue:
+        arguments = EXAMPLES / "taker.py", write_settings(venue, tmp_path), "EUR/USD", "buy", "5"
+        bot = await asyncio.create_subprocess_exec(sys.executable, *arguments)
+        assert (await bot.wait(), venue.positions()) == (0, {"EUR/USD": 5})
+
+
+@pytest.mark.parametrize(
+    ("profile", "fields"), [("commerzbank-fx", ["SettlDate=1M"]), ("mits", ["Price=1", "Yield=0"])]
+)
+@virtual
+async def test_the_rfq_bot_deals_only_within_its_limit(profile, fields, tmp_path, capsys):
+    main = example("rfq.py")["main"]
+    async with simulate(profile) as venue:
+        name, item = first_instrument(venue)
+        settings, limit = write_settings(venue, tmp_path), str(item.price * 2)
+        assert await main(settings, name, "sell", "10", limit, *fields) == 1
+        assert await main(settings, name, "buy", "10", limit, *fields) == 0
+        assert venue.positions() == {item.symbol: 10}
+        assert capsys.readouterr().out.startswith(f"passed\nfilled: buy 10 {name} at ")
+
+
+@pytest.mark.parametrize("damage", ["none", "torn row", "no last newline"])
+@virtual
+async def test_the_drop_copy_has_each_row_once_after_crashes(damage, tmp_path, monkeypatch):
+    main, output = example("drop_copy_to_csv.py")["main"], tmp_path / "trades.csv"
+
+    def crash(_):
+        raise SystemError("after the row was written, and before its fill was acknowledged")
+
+    async with simulate("commerzbank-dropcopy", interval=None) as venue:
+        settings = write_settings(venue, tmp_path)
+        with monkeypatch.context() as patch:
+            patch.setitem(main.__globals__, "os", type("os", (), {"fsync": crash}))
+            for _ in range(6):
+                with pytest.raises(SystemError):
+                    await main(settings, output)
+        cut = {"none": None, "torn row": -12, "no last newline": -2}[damage]
+        output.write_bytes(output.read_bytes()[:cut])
+        venue.step(20)  # trades made while it is away
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(main(settings, output), 1)
+        rows = list(csv.DictReader(output.read_text().splitlines()))
+        assert sorted((r["symbol"], Decimal(r["change"]), Decimal(r["price"])) for r in rows) == (
+            sorted((trade.symbol, trade.signed_quantity, trade.price) for trade in venue.trades())
+        )
+
+
+@pytest.mark.parametrize(
+    ("value", "written"),
+    [
+        ("=1+1", "'=1+1"),
+        ("@SUM(A1)", "'@SUM(A1)"),
+        ("\t+1", "' +1"),
+        ("a\r\n=1", "a  =1"),
+        (Decimal(-5), Decimal(-5)),
+    ],
+)
+def test_the_drop_copys_text_is_never_a_formula(value, written):
+    assert example("drop_copy_to_csv.py")["cell"](value) == written
