@@ -1,0 +1,1 @@
+"""Long searches for faults: `python -m fuzz`. docs/reliability.md gives the method."""

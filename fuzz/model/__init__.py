@@ -1,0 +1,1 @@
+"""Two real engines on a virtual clock, under faults that a seed decides."""

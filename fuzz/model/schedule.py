@@ -1,0 +1,158 @@
+"""One schedule: trade under faults, lift them all, wait for rest, and settle the accounts."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Iterator
+from random import Random
+from typing import Any
+
+from fuzz.model import judge
+from fuzz.model.faults import Faults
+from fuzz.model.plan import draw_plan
+from fuzz.model.sides import Client, Side, Venue
+from fuzz.model.trace import Trace
+from fuzz.model.wire import Socket, WatchedLoop
+
+RECOVERY_TIME = 180  # seconds; a dead link takes 72 to notice at the longest heartbeat
+_STEPS = (6, 8, 8, 10, 12, 30)
+_PAUSES = (0, 0, 0.0005, 0.002, 0.002, 0.01, 0.05, 0.3, 1.5)
+_FAULT_SHARE = 0.45
+# How many messages, and how much Text in each -> how often. Rare ones fill pages and buffers.
+_BURSTS = {(1, 0): 650, (2, 0): 200, (4, 0): 125, (2, 70_000): 15, (25, 0): 5, (270, 0): 0.3}
+# What `serve` logs when a handler raises, as ours do on purpose or for want of a store.
+_EXPECTED_ERRORS = ("HandlerError", "StoreError")
+
+
+def run_schedule(seed: int) -> Trace:
+    """The same seed gives the same trace."""
+    with asyncio.Runner(loop_factory=lambda: WatchedLoop(seed)) as runner:
+        loop = runner.get_loop()
+        assert isinstance(loop, WatchedLoop)
+        schedule = _Schedule(loop, seed)
+        with _watch_log(schedule.trace):
+            runner.run(schedule.run())
+    return schedule.trace
+
+
+class _Schedule:
+    def __init__(self, loop: WatchedLoop, seed: int) -> None:
+        self.loop = loop
+        self.chance = Random(seed)
+        self.trace = Trace(loop.time)
+        self.plan = plan = draw_plan(self.chance)
+        self.trace.note("plan", plan)
+        self.client = Client(loop, plan, self.trace, seed)
+        self.venue = Venue(loop, plan, self.trace, seed)
+        self.client.other, self.venue.other = self.venue, self.client
+        self.sides = (self.venue, self.client)
+        self.faults = Faults(self.chance, self.client, self.venue)
+        self.connections: list[Socket] = []
+        loop.on_write = self._on_write
+        loop.set_exception_handler(self._on_exception)
+
+    async def run(self) -> None:
+        for side in self.sides:
+            side.start()
+        await self._trade()
+        self.trace.note("world", "every fault is lifted")
+        await self.faults.lift()
+        if await self._come_to_rest():
+            self._settle_accounts()
+            self.client.send_soon(["D"])  # the session must also be of use
+            await asyncio.sleep(1)
+            if await self._come_to_rest():
+                self._settle_accounts(count=True)
+        for side in self.sides:
+            side.end()
+        await asyncio.gather(*self.client.tasks, *self.venue.tasks, return_exceptions=True)
+
+    async def _trade(self) -> None:
+        chance = self.chance
+        await asyncio.sleep(chance.choice([0, 0.02, 0.5]))
+        for _ in range(chance.choice(_STEPS)):
+            if chance.random() < _FAULT_SHARE:
+                self.faults.inject()
+            else:
+                side, kinds = chance.choice([(self.client, "DDF"), (self.venue, "888h")])
+                count, padding = chance.choices(list(_BURSTS), list(_BURSTS.values()))[0]
+                side.send_soon(chance.choices(kinds, k=count), padding)
+            await asyncio.sleep(chance.choice(_PAUSES))
+            if self.trace.violation:
+                return
+
+    async def _come_to_rest(self) -> bool:
+        deadline, pause = self.loop.time() + RECOVERY_TIME, 0.1
+        while self.trace.violation is None:
+            if self._at_rest():
+                return True
+            if self.loop.time() > deadline:
+                states = [side.session and side.session.stats() for side in self.sides]
+                self.trace.broken(judge.RECOVERY_ENDS, f"after {RECOVERY_TIME} s: {states}")
+            await asyncio.sleep(pause)
+            pause = min(pause * 1.5, 3)
+        return False
+
+    def _at_rest(self) -> bool:
+        client, venue = self.client.session, self.venue.session
+        if client is None or venue is None or not (client.ready and venue.ready):
+            return False
+        ours, theirs = client.stats(), venue.stats()
+        return (
+            (ours.next_in, ours.next_out) == (theirs.next_out, theirs.next_in)
+            and ours.consumer_lag == theirs.consumer_lag == 0
+            and len(self.client.tasks) == len(self.venue.tasks) == 1  # no send is waiting
+            and isinstance(socket := self.client.connection, Socket)
+            and socket.other is self.venue.connection
+        )
+
+    def _settle_accounts(self, *, count: bool = False) -> None:
+        for side in self.sides:
+            side.stream.close(side.disk.epoch, self._passed(side), count=count)
+
+    def _passed(self, side: Side) -> dict[int, int]:
+        """For each epoch of a sender, how far the receiver's store got in it."""
+        expected, passed = side.other.disk.expected(), dict[int, int]()
+        for socket in self.connections:
+            ours, theirs = socket.epoch, socket.other.epoch
+            if socket.process.side == side.name and ours is not None and theirs is not None:
+                passed[ours] = max(passed.get(ours, 1), expected.get(theirs, 1))
+        return passed
+
+    def _on_write(self, socket: Socket, data: bytes) -> None:
+        side = self.client if socket.process.side == "client" else self.venue
+        if socket.epoch is None:
+            socket.epoch, side.connection = side.disk.epoch, socket
+            self.connections.append(socket)
+        side.stream.written(side.name, socket, socket.epoch, data)
+
+    def _on_exception(self, _: object, context: dict[str, Any]) -> None:
+        self.trace.broken(judge.NO_SURPRISE, f"{context['message']}: {context.get('exception')!r}")
+
+
+class _ErrorWatch(logging.Handler):
+    def __init__(self, trace: Trace) -> None:
+        super().__init__()
+        self._trace = trace
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if not ("handler_failed" in text and any(name in text for name in _EXPECTED_ERRORS)):
+            self._trace.broken(judge.NO_SURPRISE, text)
+
+
+@contextlib.contextmanager
+def _watch_log(trace: Trace) -> Iterator[None]:
+    logger, handler = logging.getLogger("fixengine"), _ErrorWatch(trace)
+    level, propagate = logger.level, logger.propagate
+    logger.setLevel(logging.ERROR)
+    logger.propagate = False
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagate

@@ -1,0 +1,269 @@
+"""The two applications. They use only the public interface, and are restarted when they die."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import functools
+from collections.abc import Coroutine
+from random import Random
+from typing import Any
+
+import fixengine as fix
+from fixengine import events
+from fuzz.model import judge
+from fuzz.model.disk import Disk, FaultyStore
+from fuzz.model.judge import NAME_TAGS, Sent, Stream
+from fuzz.model.plan import Plan
+from fuzz.model.process import Process, current
+from fuzz.model.trace import Trace
+from fuzz.model.wire import WatchedLoop
+
+_PORT = 9000
+_TRADE = {"Symbol": "X", "Side": 1}
+_ORDER = {**_TRADE, "TransactTime": "20260105-09:00:00"}
+_FILL = {**_TRADE, "OrderID": "O", "OrdStatus": 2, "LeavesQty": 0, "CumQty": 1, "AvgPx": 1}
+_BODIES: dict[str, dict[str, Any]] = {
+    "D": {**_ORDER, "HandlInst": 1, "OrdType": 1},
+    "F": {**_ORDER, "OrigClOrdID": "A"},
+    "8": {**_FILL, "ExecType": 0},
+    "h": {"TradingSessionID": 1, "TradSesStatus": 2},
+}
+_COUNTED = {"gap": "gap", "queue_full": "out-of-order queue full", "garbled": "garbled bytes"}
+_profile = functools.cache(fix.load_profile)
+
+
+class HandlerError(Exception):
+    """An application's own bug."""
+
+
+class Side:
+    name: str
+    other: Side
+
+    def __init__(self, loop: WatchedLoop, plan: Plan, trace: Trace, seed: int) -> None:
+        self.loop, self.plan, self.trace = loop, plan, trace
+        self.chance = Random(f"{self.name} {seed}")
+        self.stream = Stream(trace, plan.order_age)
+        self.disk = Disk(self.chance, plan.sync_time[self.name])
+        self.disk.lost_numbers = self.stream.never_durable
+        self.session: fix.Session | None = None
+        self.connection: object = None  # the socket last written to
+        self.skew = 0.0
+        self.handler_time = 0.0
+        self.handler_errors = 0
+        self.patience: float | None = None  # how long a send or a read is waited for
+        self.tasks: dict[asyncio.Task[None], Process] = {}
+        self._restart: asyncio.TimerHandle | None = None
+
+    def start(self) -> None:
+        self.process = process = Process(self.name, self.trace)
+        self.store = FaultyStore(self.disk, process, self._on_reset)
+        process.on_kill.append(self._on_kill)
+        process.note("starts")
+        current.set(process)
+        self._main = self._spawn(self._live(process))
+
+    def stop(self) -> None:
+        """Shut down cleanly, and then start again."""
+        if self.process.alive and self.session is not None:
+            self.process.strike("clean restart")
+            self.session = None
+            self._main.cancel()
+
+    def end(self) -> None:
+        """Close for good."""
+        if self._restart is not None:
+            self._restart.cancel()
+        self.process.on_kill.remove(self._on_kill)
+        self.process.kill()
+        for task in self.tasks:
+            task.cancel()
+
+    def log_out(self) -> None:
+        if self.process.alive and self.session is not None and self.session.ready:
+            self.process.strike("logout")
+            self._spawn(self.session.logout())
+
+    def send_soon(self, msg_types: list[str], padding: int = 0) -> None:
+        if self.process.alive and self.session is not None:
+            self._spawn(self._send_all(self.process, self.session, msg_types, padding))
+
+    async def _run(self, process: Process, options: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def _may_reset(self) -> bool:
+        raise NotImplementedError
+
+    # Life and death
+
+    async def _live(self, process: Process) -> None:
+        options = {
+            **self.plan.options[self.name],
+            "store": self.store,
+            "clock": lambda: self.loop.wall_time() + self.skew,
+            "on_event": lambda _, event: self._on_event(process, event),
+        }
+        try:
+            await self._run(process, options)
+        except fix.StoreError as error:
+            process.note("exits on", error)
+        finally:
+            process.kill()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = self.loop.create_task(work)
+        self.tasks[task] = self.process
+        task.add_done_callback(self._on_done)
+        return task
+
+    def _on_done(self, task: asyncio.Task[None]) -> None:
+        del self.tasks[task]
+        if not task.cancelled() and (error := task.exception()):
+            self.trace.broken(judge.NO_SURPRISE, f"the {self.name} stopped on {error!r}")
+
+    def _on_kill(self) -> None:
+        if lost := self.disk.lose_tail():
+            self.trace.strike(self.name, "undurable tail lost", lost)
+        self.session = None
+        for task, process in self.tasks.items():
+            if process is self.process:
+                self.loop.call_soon(task.cancel)
+        self._restart = self.loop.call_later(self.chance.choice([0.001, 0.1, 2]), self.start)
+
+    def _on_reset(self, previous: float, now: float) -> None:
+        plan = self.plan
+        self.process.strike(f"reset ({plan.resets})")
+        due = plan.resets == "schedule" and previous < plan.reset_time <= now
+        if not (due or plan.resets == "disconnect" or self._may_reset()):
+            self.trace.broken(judge.RESETS_HAVE_CAUSE, f"the {self.name} went back to 1")
+
+    def _on_event(self, process: Process, event: events.Event) -> None:
+        process.note("event", event)
+        if isinstance(event, events.RejectSent) and event.message.type in NAME_TAGS:
+            self.other.stream.excuse(_name(event.message), "rejected for its SendingTime")
+        if not process.alive:
+            return
+        if isinstance(event, events.Skipped):
+            if event.message.type == "D":
+                self.stream.excuse(_name(event.message), "skipped and reported")
+        elif event.kind in _COUNTED:
+            self.trace.counts[_COUNTED[event.kind]] += 1
+
+    # Sending and receiving
+
+    async def _send_all(
+        self, process: Process, session: fix.Session, msg_types: list[str], padding: int
+    ) -> None:
+        sends = [await self._send(process, session, kind, padding) for kind in msg_types]
+        if self.disk.sync_time and self.chance.random() < 0.3:
+            with contextlib.suppress(fix.StoreError):
+                await session.flush()
+                for sent in sends:
+                    sent.flushed = process.alive
+
+    async def _send(
+        self, process: Process, session: fix.Session, msg_type: str, padding: int = 0
+    ) -> Sent:
+        sent = self.stream.begin(msg_type)
+        fields: dict[int, Any] = {NAME_TAGS[msg_type]: sent.name, 58: "x" * padding or None}
+        if msg_type == "8" and self.plan.profile == "fix42":
+            fields[20] = 0
+        try:
+            async with asyncio.timeout(self.patience):
+                number = await session.send(msg_type, fields=fields, **_BODIES[msg_type])
+        except TimeoutError:
+            sent.refused = process.alive
+            process.strike("send cancelled", sent.name)
+        except (fix.NotConnected, fix.StoreError) as error:
+            sent.refused = process.alive
+            process.note("send", sent.name, "raised", error)
+        else:
+            self.stream.accepted(sent, number, self.disk.epoch, self.connection, process.alive)
+            process.note("send", sent.name, "returned", number)
+        return sent
+
+    async def _consume(self, process: Process, session: fix.Session) -> None:
+        messages = aiter(session)
+        while process.alive:
+            try:
+                async with asyncio.timeout(self.patience):
+                    message = await anext(messages, None)
+            except TimeoutError:
+                process.strike("read cancelled")
+                await asyncio.sleep(0.3)
+                continue
+            if message is None or not process.alive:
+                return
+            process.note("handles", _name(message), "redelivered" * message.redelivered)
+            sent = self.other.stream.offered(_name(message), message.redelivered)
+            process.reach("in a handler")
+            if self.handler_time:
+                self.trace.counts["slow handler"] += 1
+                await asyncio.sleep(self.handler_time)
+            if self.handler_errors and process.alive:
+                self.handler_errors -= 1
+                process.strike("handler raised")
+                raise HandlerError
+            if message.type == "D" and process.alive:
+                await self._send(process, session, "8")
+            sent.handled |= process.alive
+            process.reach("after a handler")
+            if self.chance.random() < 0.1:
+                session.ack(message)
+
+
+class Client(Side):
+    name = "client"
+    wants_reset = False  # an operator keeps the flag set until a Logon with it has been answered
+    _resetting = False
+
+    async def _run(self, process: Process, options: dict[str, Any]) -> None:
+        if self.wants_reset:
+            options["reset_on_logon"] = True
+        self._resetting = options.get("reset_on_logon", False)
+        profile = _profile(self.plan.profile)
+        address: dict[str, Any] = {"host": "127.0.0.1", "port": _PORT}
+        async with fix.connect(profile, sender="C", target="V", **address, **options) as session:
+            if process.alive:
+                self.session = session
+            while process.alive:
+                try:
+                    await self._consume(process, session)
+                    return
+                except (HandlerError, fix.StoreError):
+                    await asyncio.sleep(0.5)
+
+    def _may_reset(self) -> bool:
+        self.wants_reset = self._resetting and self.plan.resets == "operator"
+        return self._resetting
+
+    def _on_event(self, process: Process, event: events.Event) -> None:
+        super()._on_event(process, event)
+        if process.alive and self._resetting and event.kind == "logon":
+            self.wants_reset = False
+
+
+class Venue(Side):
+    name = "venue"
+    _resets = 0
+
+    async def _run(self, process: Process, options: dict[str, Any]) -> None:
+        handler = functools.partial(self._consume, process)
+        profile = _profile(self.plan.profile)
+        async with fix.serve(
+            handler, profile, port=_PORT, sender="V", target="C", **options
+        ) as server:
+            session = await server.session("C")
+            if process.alive:
+                self.session = session
+            await asyncio.Event().wait()
+
+    def _may_reset(self) -> bool:
+        self._resets += 1
+        return self._resets <= self.other.stream.reset_requests
+
+
+def _name(message: fix.Message) -> str:
+    name: str = message[NAME_TAGS[message.type]]
+    return name

@@ -1,0 +1,66 @@
+"""The campaign that tests the checks: each planted fault must be caught by one."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+
+import pytest
+
+from fuzz import kills
+from fuzz.campaign import Campaign, Tally
+from fuzz.model.schedule import run_schedule
+from fuzz.planted.faults import FAULTS, Fault
+from tests.support import ROOT
+
+_MOST_SCHEDULES = 3000
+
+
+def catch(fault: Fault) -> str | None:
+    """Say which check fails with the fault, having made sure that it passes without."""
+    if fault.check == "schedules":
+        return _by_schedules(fault)
+    if fault.check == "kills":
+        return _by_kills(fault)
+    return _by_test(fault)
+
+
+def run(indexes: range) -> Tally:
+    tally = Tally(len(indexes))
+    for fault in (FAULTS[index] for index in indexes):
+        if caught := catch(fault):
+            tally.counts[f"{fault.name}: caught by {caught}"] += 1
+        else:
+            tally.failures.append(f"{fault.name} was not caught")
+    return tally
+
+
+def _by_schedules(fault: Fault) -> str | None:
+    with fault.planted():
+        outcomes = ((seed, run_schedule(seed).violation) for seed in range(_MOST_SCHEDULES))
+        seed, violation = next((found for found in outcomes if found[1]), (0, None))
+    if violation is None or run_schedule(seed).violation is not None:
+        return None
+    return f'"{violation.invariant}", at schedule {seed}'
+
+
+def _by_kills(fault: Fault) -> str | None:
+    seeds = range(20)
+    with fault.planted():
+        failures = kills.run(seeds).failures
+    if not failures or kills.run(seeds).failures:
+        return None
+    return f'"{failures[0].partition(":")[0]}", under real kills'
+
+
+def _by_test(fault: Fault) -> str | None:
+    def outcome() -> int:
+        with contextlib.redirect_stdout(io.StringIO()):
+            return pytest.main(["-x", "-p", "no:cacheprovider", str(ROOT / fault.check)])
+
+    with fault.planted():
+        failed = outcome() == pytest.ExitCode.TESTS_FAILED
+    return fault.check if failed and outcome() == pytest.ExitCode.OK else None
+
+
+CAMPAIGN = Campaign("planted", "planted faults", len(FAULTS), 1, run, fixed=True)

@@ -1,0 +1,131 @@
+"""The faults that are planted, each as an edit to the engine's source."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from typing import NamedTuple
+
+from fuzz.planted.patching import edited
+
+_ABUSE = "tests/aio/test_abuse.py::"
+
+
+class Fault(NamedTuple):
+    name: str
+    module: str
+    old: str
+    new: str
+    check: str = "schedules"  # that campaign, "kills", or a test's pytest id
+
+    def planted(self) -> AbstractContextManager[None]:
+        return edited(f"fixengine.{self.module}", self.old, self.new)
+
+
+FAULTS = (
+    Fault("send before store", "aio.outbox", "backlog[0][0] <= store.durable", "True"),
+    Fault(
+        "deliver before store",
+        "aio.inbox",
+        "store.durable >= store.appended and not self._unsure",
+        "True",
+    ),
+    Fault(
+        "early acknowledgement",
+        "aio.inbox",
+        "self._pending = message\n",
+        "self._pending = message; self._finish()\n",
+    ),
+    Fault(
+        "redelivery unflagged after a restart",
+        "aio.inbox",
+        "position <= self._doubtful",
+        "False",
+    ),
+    Fault(
+        "redelivery unflagged after an exception",
+        "aio.inbox",
+        "as_redelivered(self._pending)",
+        "self._pending",
+    ),
+    Fault("skipped gap fill", "session.replay", "if self._covered < number:", "if False:"),
+    Fault("stale order replayed", "session.replay", 'return rule == "always"', "return True"),
+    Fault("order's age ignored", "session.replay", "wall - sent <= rule", "wall - sent"),
+    Fault("resend without PossDupFlag", "session.replay", r"\x0143=Y\x0152=", r"\x0152="),
+    Fault("cancel gap-filled", "session.replay", " or msg_type in _SAFE_LATE", ""),
+    Fault("skipped order unreported", "session.replay", "skipped.append(frame)", "pass"),
+    Fault("gap passed over", "session.machine", 'self._policy.on_gap == "continue"', "True"),
+    Fault(
+        "held messages delivered out of turn",
+        "session.machine",
+        "if not self._recovery.hold(number, message)",
+        "self._salvage(math.inf)\n        if not self._recovery.hold(number, message)",
+    ),
+    Fault(
+        "resend not asked for after a reconnect",
+        "session.machine",
+        "self._recovery.asked_to = number if asked else 0",
+        "self._recovery.asked_to = math.inf",
+    ),
+    Fault(
+        "quiet restart from 1",
+        "aio.driver",
+        "self.inbox.restore()",
+        "self.store.set_numbers(1, 1); self.inbox.restore()",
+    ),
+    Fault("scheduled reset made twice", "session.machine", " and due > self._reset_at", ""),
+    Fault(
+        "reset discards unread messages",
+        "aio.driver",
+        "self.store.reset(self.clock())",
+        "self.store.reset(self.clock()); self.store.acknowledge(self.store.position); "
+        "self.inbox.restore()",
+    ),
+    Fault(
+        "flush returns early",
+        "aio.session",
+        "await driver.store.flush()",
+        "return",
+    ),
+    Fault(
+        "journal forgets what was received",
+        "store.journal.store",
+        "self.position, self.cursor = state.position, state.cursor",
+        "self.position = self.cursor = state.position",
+        "kills",
+    ),
+    Fault(
+        "journal reopens one number back",
+        "store.journal.store",
+        "self.reset_at = state.next_out,",
+        "self.reset_at = max(state.next_out - 1, 1),",
+        "kills",
+    ),
+    Fault(
+        "learned layout skips a check",
+        "codec.plan",
+        "entries is None or len(entries) != int(count)",
+        "entries is None",
+        "tests/codec/test_learning.py::test_learned_layouts_agree_with_the_reference",
+    ),
+    Fault(
+        "password not checked",
+        "aio.endpoint",
+        "if not all(matches):",
+        "if not any(matches):",
+        _ABUSE + "test_wrong_credentials_are_refused_and_touch_nothing",
+    ),
+    Fault(
+        "secret left unmasked",
+        "codec.secrets",
+        "fields = self._masked(frame) if self._search(frame) else None",
+        "fields = None",
+        _ABUSE + "test_secrets_in_any_message_stay_out_of_logs_and_stores",
+    ),
+    Fault(
+        "second Logon takes over a session",
+        "aio.server",
+        'return f"{who} is already logged on"',
+        'driver.drop("replaced")',
+        _ABUSE + "test_a_duplicate_logon_leaves_the_first_alone",
+    ),
+)

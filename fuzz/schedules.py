@@ -1,0 +1,19 @@
+"""The campaign of fault schedules. `fuzz.model` runs each one."""
+
+from __future__ import annotations
+
+from fuzz.campaign import Campaign, Tally
+from fuzz.model.schedule import run_schedule
+
+
+def run(seeds: range) -> Tally:
+    tally = Tally(len(seeds))
+    for seed in seeds:
+        trace = run_schedule(seed)
+        tally.counts.update(trace.counts)
+        if trace.violation is not None:
+            tally.failures.append(f"{trace.violation} (python -m fuzz --replay {seed})")
+    return tally
+
+
+CAMPAIGN = Campaign("schedules", "fault schedules", 100_000, 250, run)
