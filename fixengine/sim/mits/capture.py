@@ -25,7 +25,7 @@ _ACCEPT = 2  # TradeReportType (856)
 
 
 @dataclass(frozen=True)
-class _Leg:
+class Leg:
     """One side's view of a trade."""
 
     party: Party
@@ -37,7 +37,7 @@ class _Leg:
     stated_yield: Decimal | None
     cl_ord_id: str | None
 
-    def mirror(self, party: Party) -> _Leg:
+    def mirror(self, party: Party) -> Leg:
         contra = self.party.firm.code
         return replace(self, party=party, contra=contra, buying=not self.buying, cl_ord_id=None)
 
@@ -52,8 +52,8 @@ class _Report:
 
     own_id: str
     contra_id: str
-    own: _Leg
-    contra: _Leg
+    own: Leg
+    contra: Leg
 
 
 class Capture:
@@ -67,15 +67,15 @@ class Capture:
             if 17 in message:
                 self._follow_up(peer, message)
             else:
-                self._open(self._read(peer, message))
+                self.open(self._read(peer, message))
         except Refused as refusal:
             firm = self._venue.members.firm_of(peer.client)
             status = {"TrdRptStatus": _REJECTED, "Text": refusal.text}
             self._venue.tell(firm, "AR", {**instruments.echo(message), **status})
 
-    def _read(self, peer: Peer, message: Message) -> _Leg:
+    def _read(self, peer: Peer, message: Message) -> Leg:
         side = message.group(552)[0]
-        leg = _Leg(
+        leg = Leg(
             party=self._venue.members.read(peer.client, side),
             contra=named(side, CONTRA_FIRM)[0],
             listing=self._venue.catalogue.require(message),
@@ -88,7 +88,7 @@ class Capture:
         check_terms(leg.listing, leg.quantity, leg.price)
         return leg
 
-    def _open(self, leg: _Leg) -> None:
+    def open(self, leg: Leg) -> None:
         venue, firm = self._venue, leg.party.firm
         if leg.contra in firm.accounts:  # an internal trade needs nobody's consent
             if leg.contra == leg.party.account:
@@ -130,7 +130,7 @@ class Capture:
     def _close(self, report: _Report) -> None:
         del self._waiting[report.own_id], self._waiting[report.contra_id]
 
-    def _match(self, one: _Leg, other: _Leg) -> None:
+    def _match(self, one: Leg, other: Leg) -> None:
         symbol = one.listing.symbol
         match = self._venue.feed.record_off_book(symbol, one.quantity, one.price)
         for leg in one, other:

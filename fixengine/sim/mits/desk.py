@@ -141,7 +141,7 @@ class MitsDesk(Desk):
         if venue.timetable.in_auction and (not plain or listing.kind == instruments.STRATEGY):
             raise Refused("an auction takes only plain limit orders, and no strategies")
         least = order.leaves if order.time_in_force == codes.FILL_OR_KILL else Decimal(1)
-        if not _rests(order) and self._available(order) < least:
+        if not _rests(order) and self.available(order) < least:
             raise Refused("the book cannot fill the order")
 
     def check_change(self, order: Order, request: Message) -> None:
@@ -178,6 +178,16 @@ class MitsDesk(Desk):
     def value_date(self, order: Order) -> date | None:
         return self.venue.catalogue[order.symbol].settles
 
+    def available(self, order: Order) -> Decimal:
+        sizes = [level.size for level in self._house_levels(order)]
+        return sum(sizes + [other.leaves for other in self._facing(order)], Decimal(0))
+
+    def hit(self, order: Order, quantity: Decimal) -> None:
+        """Have the house trade with a resting order, however far from the market it is."""
+        price = self.books[order.symbol].price(order)
+        self._trade_with_house(order, Level(price, quantity), quantity, price)
+        self.venue.feed.publish(order.symbol)
+
     def _match_once(self, order: Order) -> bool:
         """Trade with the best that faces the order, at that side's price."""
         book, level = self.books[order.symbol], self._house(order)
@@ -206,10 +216,6 @@ class MitsDesk(Desk):
 
     def _house(self, order: Order) -> Level | None:
         return next(iter(self._house_levels(order)), None)
-
-    def _available(self, order: Order) -> Decimal:
-        sizes = [level.size for level in self._house_levels(order)]
-        return sum(sizes + [other.leaves for other in self._facing(order)], Decimal(0))
 
     def _uncross(self, symbol: str, book: OrderBook) -> None:
         price = book.crossing_price(self.market.mid(symbol))

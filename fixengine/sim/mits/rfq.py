@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from typing import TYPE_CHECKING
 
 from fixengine.codec.message import Message
@@ -37,47 +38,51 @@ class _Quote:
 
 
 @dataclass(kw_only=True)
-class _Request:
+class Request:
     request_id: str
-    message: Message
+    cl_ord_id: str
     asker: Party
     asked: list[Firm]
     listing: Listing
+    quantity: Decimal
+    price: Decimal
+    stated_yield: Decimal
     seconds: int
     quotes: dict[str, _Quote] = field(default_factory=dict)  # the active ones
+    cancelled_quotes: int = 0  # by the clients that made them
     cancel_expiry: Callable[[], None] = lambda: None
 
 
 class Negotiation:
     def __init__(self, venue: Mits) -> None:
         self._venue = venue
-        self.active: dict[str, _Request] = {}  # by QuoteReqID
+        self.active: dict[str, Request] = {}  # by QuoteReqID
         venue.market.listeners.append(self._on_prices)
 
     # Handlers
 
     def on_request(self, peer: Peer, message: Message) -> None:
         venue, members = self._venue, self._venue.members
-        asker, listing = members.read(peer.client, message), message.group(146)[0]
+        asker = members.read(peer.client, message)
         asked = [members.contra(asker.firm, code) for code in named(message, CONTRA_FIRM)]
         everyone = [firm for firm in members.firms.values() if firm is not asker.firm]
-        request = _Request(
-            request_id=message.get(131) or self._new_request_id(),
-            message=message,
+        request = Request(
+            request_id=message.get(131) or self.new_request_id(),
+            cl_ord_id=message[11],
             asker=asker,
             asked=list(dict.fromkeys(asked)) or everyone,
-            listing=venue.catalogue.require(listing),
+            listing=venue.catalogue.require(message.group(146)[0]),
+            quantity=Decimal(message[38]),
+            price=Decimal(message[44]),
+            stated_yield=Decimal(message[236]),
             seconds=_lifetime(message) or _USUAL_SECONDS,
         )
-        check_terms(request.listing, Decimal(message[38]), None)
+        check_terms(request.listing, request.quantity, None)
         if request.request_id in self.active:
             raise Refused("QuoteReqID (131) is that of an active request")
         if text := venue.take_rejection():
             raise Refused(text)
-        self.active[request.request_id] = request
-        request.cancel_expiry = venue.later(request.seconds, lambda: self._end(request, EXPIRED))
-        self._announce(request, ACTIVE)
-        self._quote_for_house(request)
+        self.open(request)
 
     def on_quote(self, peer: Peer, message: Message) -> None:
         maker, request = self._venue.members.read(peer.client, message), self._find(message)
@@ -95,7 +100,7 @@ class Negotiation:
             seconds=_lifetime(message),
         )
         check_terms(request.listing, quote.quantity, quote.price)
-        if quote.quantity > Decimal(request.message[38]):
+        if quote.quantity > request.quantity:
             raise Refused("the quantity is more than was asked for")
         self._add(request, quote)
 
@@ -119,7 +124,7 @@ class Negotiation:
                 quote.quantity,
                 quote.price,
                 buying=quote.buying != asking,
-                cl_ord_id=request.message[11] if asking else None,
+                cl_ord_id=request.cl_ord_id if asking else None,
                 contra=other.firm.code,
                 origin=QUOTED,
                 match=match,
@@ -134,16 +139,24 @@ class Negotiation:
         quote = request.quotes.get(message[117])
         if quote is None or peer.client not in quote.maker.firm.traders:
             raise Refused("QuoteID (117) is not that of an active quote of your firm's")
+        request.cancelled_quotes += 1
         self._withdraw(request, quote, CANCELED)
 
     # Requests
 
-    def _new_request_id(self) -> str:
+    def open(self, request: Request) -> None:
+        self.active[request.request_id] = request
+        expire = partial(self._end, request, EXPIRED)
+        request.cancel_expiry = self._venue.later(request.seconds, expire)
+        self._announce(request, ACTIVE)
+        self._quote_for_house(request)
+
+    def new_request_id(self) -> str:
         while (request_id := self._venue.next_id("RFQ-")) in self.active:
             pass
         return request_id
 
-    def _find(self, message: Message) -> _Request:
+    def _find(self, message: Message) -> Request:
         request = self.active.get(message[131])
         if request is None:
             raise Refused("QuoteReqID (131) is not that of an active request")
@@ -151,32 +164,40 @@ class Negotiation:
             raise Refused("the instrument is not the request's")
         return request
 
-    def _own(self, peer: Peer, message: Message) -> _Request:
+    def _own(self, peer: Peer, message: Message) -> Request:
         request = self._find(message)
         if peer.client not in request.asker.firm.traders:
             raise Refused("the request is another firm's")
         return request
 
-    def _end(self, request: _Request, status: int) -> None:
+    def _end(self, request: Request, status: int) -> None:
         request.cancel_expiry()
         del self.active[request.request_id]
         for quote in list(request.quotes.values()):
             self._withdraw(request, quote, EXPIRED if status == EXPIRED else CANCELED)
         self._announce(request, status)
 
-    def _announce(self, request: _Request, status: int) -> None:
-        fields = {tag: request.message[tag] for tag in (11, 236, 44, 38, 1)}
-        fields |= {131: request.request_id, 1629: request.seconds, 297: status}
-        fields[146] = [request.message.group(146)[0].to_dict()]
+    def _announce(self, request: Request, status: int) -> None:
         asker = request.asker
+        fields = {
+            "QuoteReqID": request.request_id,
+            "ClOrdID": request.cl_ord_id,
+            "Yield": request.stated_yield,
+            "Price": request.price,
+            "OrderQty": request.quantity,
+            "Account": asker.account,
+            "NoRelatedSym": [request.listing.fields],
+            "ExposureDuration": request.seconds,
+            "QuoteStatus": status,
+        }
         contras = [{"PartyID": firm.code, "PartyRole": CONTRA_FIRM} for firm in request.asked]
-        self._venue.tell(asker.firm, "AI", fields | {453: asker.group() + contras})
+        self._venue.tell(asker.firm, "AI", fields | {"NoPartyIDs": asker.group() + contras})
         for firm in request.asked:
-            self._venue.tell(firm, "R", fields | {453: asker.group(firm.code)})
+            self._venue.tell(firm, "R", fields | {"NoPartyIDs": asker.group(firm.code)})
 
     # Quotes
 
-    def _add(self, request: _Request, quote: _Quote) -> None:
+    def _add(self, request: Request, quote: _Quote) -> None:
         def expire() -> None:
             self._withdraw(request, quote, EXPIRED)
             self._quote_for_house(request)
@@ -186,12 +207,12 @@ class Negotiation:
             quote.cancel_expiry = self._venue.later(quote.seconds, expire)
         self._announce_quote(request, quote, ACTIVE)
 
-    def _withdraw(self, request: _Request, quote: _Quote, status: int) -> None:
+    def _withdraw(self, request: Request, quote: _Quote, status: int) -> None:
         quote.cancel_expiry()
         del request.quotes[quote.quote_id]
         self._announce_quote(request, quote, status)
 
-    def _announce_quote(self, request: _Request, quote: _Quote, status: int) -> None:
+    def _announce_quote(self, request: Request, quote: _Quote, status: int) -> None:
         security = {name: request.listing.fields[name] for name in ("SecurityID", "SecurityType")}
         fields = {
             "QuoteReqID": request.request_id,
@@ -219,10 +240,10 @@ class Negotiation:
                     self._withdraw(request, quote, CANCELED)
                 self._quote_for_house(request)
 
-    def _house_quotes(self, request: _Request) -> list[_Quote]:
+    def _house_quotes(self, request: Request) -> list[_Quote]:
         return [q for q in request.quotes.values() if q.maker is self._venue.members.house]
 
-    def _quote_for_house(self, request: _Request) -> None:
+    def _quote_for_house(self, request: Request) -> None:
         """A request has no side, so the house keeps a quote on each."""
         house, book = self._venue.members.house, self._venue.market.books[request.listing.symbol]
         quoted = [quote.buying for quote in self._house_quotes(request)]
@@ -233,7 +254,7 @@ class Negotiation:
                     quote_id=self._venue.next_id("Q"),
                     maker=house,
                     buying=buying,
-                    quantity=Decimal(request.message[38]),
+                    quantity=request.quantity,
                     price=levels[0].price,
                     stated_yield=request.listing.yield_at(levels[0].price) or Decimal(0),
                     seconds=_HOUSE_SECONDS,

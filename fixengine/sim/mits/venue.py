@@ -10,7 +10,10 @@ from typing import Any
 from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, Problem, RejectReason, SettingsError
 from fixengine.session.admin import plain
+from fixengine.sim.certify.scenario import Certification
+from fixengine.sim.certify.sessions import certification
 from fixengine.sim.market import Book, Instrument, Level
+from fixengine.sim.mits.bot import MitsBot
 from fixengine.sim.mits.capture import Capture
 from fixengine.sim.mits.desk import MitsDesk
 from fixengine.sim.mits.feed import Feed
@@ -20,6 +23,7 @@ from fixengine.sim.mits.phases import Timetable
 from fixengine.sim.mits.positions import Positions
 from fixengine.sim.mits.reference import Reference
 from fixengine.sim.mits.rfq import Negotiation
+from fixengine.sim.mits.scenarios import scenarios
 from fixengine.sim.mits.trades import Trades
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer, Values
@@ -47,6 +51,7 @@ class Mits(Venue):
         self.feed = Feed(self)
         self.trades = Trades(self)
         self.desk = MitsDesk(self)
+        self.capture = Capture(self)
         self.negotiation = Negotiation(self)
         # New prices are shown after the orders that they reach have traded, or books would cross.
         self.market.listeners.remove(self.publish)
@@ -68,7 +73,7 @@ class Mits(Venue):
             "G": self.desk.on_replace,
             "H": self.desk.on_status_request,
             "CA": self.desk.on_mass_cancel,
-            "AE": Capture(self).on_report,
+            "AE": self.capture.on_report,
             "AD": self.trades.on_request,
             "AN": positions.on_request,
             "AL": positions.on_maintenance,
@@ -84,6 +89,9 @@ class Mits(Venue):
         }
         return {kind: partial(_answer, handler) for kind, handler in handlers.items()}
 
+    def certification(self) -> Certification:
+        return certification(self, MitsBot, scenarios(self))
+
     def account(self, client: str) -> str:
         return self.members.usual(client).account
 
@@ -96,11 +104,11 @@ class Mits(Venue):
 
     def authenticate(self, peer: Peer, logon: Message) -> None:
         if not self.knows_credentials(peer, logon):
-            raise LogonRefused("wrong user name or password")
+            raise LogonRefused("wrong SenderCompID (49) or Password (554)")
         new = logon.get(925, logon[554])
         if 925 in logon and (len(new) < _SHORTEST_NEW_PASSWORD or new == logon[554]):
             raise LogonRefused(
-                f"a new password must differ from the old, and have {_SHORTEST_NEW_PASSWORD}"
+                f"NewPassword (925) must be new, and have {_SHORTEST_NEW_PASSWORD}"
                 " characters or more"
             )
         self._new_passwords[peer.client] = new  # the Logon may yet fail on its MsgSeqNum

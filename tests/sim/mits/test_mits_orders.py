@@ -236,7 +236,7 @@ async def test_a_fill_made_while_away_comes_after_the_next_logon():
         ({"NoPartyIDs": [{448: "F001", 452: 1}, {448: "TRD002", 452: 12}]}, "trader"),
         ({"OrderQty": 0}, "quantity"),
         ({"OrderQty": Decimal("1.5")}, "quantity"),
-        ({"OrderQty": "9" * 40}, "quantity"),
+        ({"OrderQty": 10**20}, "quantity"),
         ({"Price": -1}, "range"),
         ({"Price": 200_000}, "limit"),
         ({"Price": Decimal("71000.5")}, "steps"),
