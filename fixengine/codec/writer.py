@@ -119,7 +119,9 @@ class Writer:
         if member is None and not self._reading.allows_stray(tag, self._definition):
             inside = layout is not self._definition.layout
             where = "this group" if inside else self._definition.name
-            if not inside and tag in layout.deep_tags:
+            if layout is self._dictionary.header:
+                where = "the header"
+            elif not inside and tag in layout.deep_tags:
                 where += " outside its group"
             self.report(tag, RejectReason.TAG_NOT_DEFINED_FOR_MESSAGE, f"is not allowed in {where}")
             return ""
