@@ -274,14 +274,14 @@ class Driver:
             keep = not self.wire.secrets.found(frame)
         store.append_sent(number, frame if keep else None)
         machine.next_out = number + 1
+        if self.on_sent is not None:
+            self._call(self.on_sent, msg_type, frame)
         if machine.state is ACTIVE:
             assert self.outbox is not None
             machine.liveness.sent_at = self.loop.time()
             self.outbox.send(frame)
         else:
             self._queued += 1
-        if self.on_sent is not None:
-            self._call(self.on_sent, msg_type, frame)
         return number
 
     async def _resend(self, begin: int, end: int) -> AsyncIterator[list[bytes]]:

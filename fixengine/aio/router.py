@@ -56,6 +56,9 @@ class Router:
             table = self._index.setdefault(msg_type, {}).setdefault(tags, {})
             table.setdefault(values, []).append(exchange)
         self._driver.claim = self._route
+        if not self._driver.connected:  # writing the request was what ended the connection
+            exchange.lose("the connection ended")
+            self.remove(exchange)
 
     def remove(self, exchange: Exchange) -> None:
         if self._by_number.get(exchange.number) is not exchange:

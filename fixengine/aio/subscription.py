@@ -63,7 +63,7 @@ class Subscription:
     async def __aenter__(self) -> Self:
         exchange = await self._start(self._given)
         self._driver.observers.append(self._on_event)
-        if self._timeout is not None or not exchange.flow.may_be_empty:
+        if not exchange.finished and (self._timeout is not None or not exchange.flow.may_be_empty):
             timeout = exchange.flow.timeout if self._timeout is None else self._timeout
             error = OutcomeUnknown(f"no reply to {exchange.request.name} came in {timeout:g} s")
             self._timer = self._driver.loop.call_later(timeout, self._end, error)
@@ -95,9 +95,9 @@ class Subscription:
         flow, values, draft = self._router.choose("subscription", self._msg_type, given)
         await self._sender.wait_for_room()
         number = self._driver.commit(self._msg_type, values)
-        self._exchange = Exchange(flow, draft, self._on_change)
-        self._router.add(self._exchange, number)
-        return self._exchange
+        self._exchange = exchange = Exchange(flow, draft, self._on_change)
+        self._router.add(exchange, number)
+        return exchange
 
     async def _stop(self) -> None:
         exchange, self._exchange = self._exchange, None

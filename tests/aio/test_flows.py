@@ -120,3 +120,15 @@ async def test_a_broken_stream_starts_again_under_a_new_id(cause):
             renewed = await peer.expect("35=V|263=1")
             peer.send(price(renewed))
             assert (await anext(stream))[262] == renewed[262] != "mine"
+
+
+@virtual
+async def test_a_subscription_whose_own_write_ends_the_connection_is_renewed(monkeypatch):
+    async with Venue() as venue:
+        s, _ = await venue.session()
+        answers = iter([False])
+        monkeypatch.setattr(s._driver.store, "may_transmit", lambda: next(answers, True))
+        async with s.subscribe("V", **WANTED) as stream:
+            peer = await venue.logon(2)
+            peer.send(price(await peer.expect("35=V|263=1")))
+            assert (await anext(stream)).type == "W"
