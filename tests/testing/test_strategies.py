@@ -133,6 +133,14 @@ def test_send_takes_a_sample(good, bad):
     assert [message.ClOrdID for message in run(main())] == [good.fields["ClOrdID"]]
 
 
+def test_a_pair_is_built_around_the_only_currency(custom):
+    profile = custom(
+        "Symbol: {required: true, pattern: '[A-Z]{6}'}, Currency: {required: true, const: ZAR}",
+        "in-pair: {compare: {Currency: {within: Symbol}}}",
+    )
+    assert "ZAR" in find(valid_messages(profile), bool).fields["Symbol"]
+
+
 def test_a_rule_that_cannot_be_broken_alone_is_reported(custom):
     profile = custom(
         "Side: {values: [1, 2]}, Text: optional, Account: optional",
@@ -148,6 +156,7 @@ def test_a_rule_that_cannot_be_broken_alone_is_reported(custom):
     ("fields", "rules", "words"),
     [
         ("Text: optional", "a: {require: Text}, b: {forbid: Text}", "keeps every rule"),
+        ("Text: {required: true, pattern: '\\u65e5'}", "", "Text"),
         ("Text: {required: true, pattern: 'A{5}', max_length: 2}", "", "Text"),
     ],
 )

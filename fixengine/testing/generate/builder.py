@@ -180,6 +180,4 @@ class _Filler:
             text = self.texts.draw(member.domain, self.pick)
         if slot.tag in self.profile.model.data_tags:
             return text.encode("latin-1")
-        return (
-            text if text.isascii() else text.encode("latin-1").decode(self.profile.model.encoding)
-        )
+        return self.texts.readable(text)

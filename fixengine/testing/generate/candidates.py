@@ -10,9 +10,8 @@ from fixengine.codec.domain import Domain
 from fixengine.profile import rules
 from fixengine.profile.conditions import View
 from fixengine.profile.rules import Condition, Effect, Ref
-from fixengine.testing.generate.texts import Texts, fits
+from fixengine.testing.generate.texts import Texts
 
-_PAIRS = ("EUR/USD", "USD/JPY", "EURUSD", "USDJPY")
 _STEPS = (Decimal(0), Decimal(1), Decimal(-1), Decimal("0.001"), Decimal("-0.001"))
 _USUAL_COUNTS = ("1", "2", "3")
 _MOST_ENTRIES = 101
@@ -33,12 +32,14 @@ class Candidates:
     def values(self, tag: int, domain: Domain) -> list[str]:
         own = [*self._texts.examples(domain), *domain.values, *sorted(domain.also)]
         tried = dict.fromkeys([*own, *self._hints.get(tag, ())])
-        return [text for text in tried if fits(domain, text)]
+        return [text for text in tried if self._texts.fits(domain, text)]
 
     def counts(self, tag: int, domain: Domain) -> list[str]:
         """Numbers of entries, from 1 up."""
         tried = {*_USUAL_COUNTS, *domain.values, str(domain.minimum), *self._hints.get(tag, ())}
-        numbers = {int(text) for text in tried if text.isdecimal() and fits(domain, text)}
+        numbers = {
+            int(text) for text in tried if text.isdecimal() and self._texts.fits(domain, text)
+        }
         return [str(number) for number in sorted(numbers) if 0 < number <= _MOST_ENTRIES]
 
     def note_effect(self, effect: Effect, view: View) -> None:
@@ -66,7 +67,9 @@ class Candidates:
                 self._add(ref, view, _around(number))
             case rules.Compare(ref, operator, Ref() as other):
                 self._add(ref, view, ())
-                self._add(other, view, _PAIRS if operator == "within" else ())
+                halves = self._texts.examples(view.domain(ref)) if operator == "within" else []
+                pairs = [f"{half}{slash}USD" for half in halves for slash in ("/", "")]
+                self._add(other, view, pairs)
                 self._related.append((ref.tag, other.tag, operator))
             case rules.Entries(group, _, inner):
                 self.note_condition(inner, view.inside(group))

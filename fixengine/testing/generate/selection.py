@@ -43,4 +43,5 @@ def builders(
 
 @lru_cache(maxsize=4096)
 def _builder(profile: Profile, msg_type: str, origin: Origin, session: str | None) -> Builder:
-    return Builder(profile, msg_type, origin, session, Texts(profile.model.timestamp_digits))
+    texts = Texts(profile.model.timestamp_digits, profile.model.encoding)
+    return Builder(profile, msg_type, origin, session, texts)

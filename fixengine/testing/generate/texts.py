@@ -29,14 +29,15 @@ _TRIES = 200
 class Texts:
     """Draws values. Timestamps have `digits` fractional digits."""
 
-    def __init__(self, digits: int) -> None:
+    def __init__(self, digits: int, encoding: str) -> None:
+        self._encoding = encoding
         self._digits = digits
         self._examples: dict[tuple[Domain, int], list[str]] = {}
 
     def draw(self, domain: Domain, pick: Pick) -> str:
         """The domain must have `examples`. One stands in where limits cut across each other."""
         text = self._attempt(domain, pick)
-        return text if fits(domain, text) else one_of(pick, self.examples(domain))
+        return text if self.fits(domain, text) else one_of(pick, self.examples(domain))
 
     def examples(self, domain: Domain, count: int = 6) -> list[str]:
         """A few different values, always the same ones. None if the limits seem to allow none."""
@@ -44,12 +45,26 @@ class Texts:
             chance, found = random.Random(0), dict[str, None]()
             for attempt in range(_TRIES):
                 text = self._attempt(domain, chance.randrange if attempt else lambda n: 0)
-                if fits(domain, text):
+                if self.fits(domain, text):
                     found[text] = None
                 if len(found) >= count or (found and attempt > 3 * count):
                     break
             self._examples[domain, count] = list(found)
         return self._examples[domain, count]
+
+    def fits(self, domain: Domain, text: str) -> bool:
+        """Empty values are left out even where they are allowed, since few peers take them."""
+        if domain.data_type.python is not bytes:
+            try:
+                if "\x01" in self.readable(text):
+                    return False
+            except UnicodeError:
+                return False
+        return bool(text) and domain.fault(text) is None
+
+    def readable(self, text: str) -> str:
+        """Wire text has one character a byte. This is what the encoder would write as those."""
+        return text if text.isascii() else text.encode("latin-1").decode(self._encoding)
 
     def _attempt(self, domain: Domain, pick: Pick) -> str:
         if domain.also and pick(4) == 3:
@@ -86,13 +101,6 @@ class Texts:
             "TZTimestamp": f"{day}-{clock[:8]}Z",
         }
         return forms.get(kind, day)
-
-
-def fits(domain: Domain, text: str) -> bool:
-    """Empty values are left out even where they are allowed, since few peers take them."""
-    if not text or ("\x01" in text and domain.data_type.python is not bytes):
-        return False
-    return domain.fault(text) is None
 
 
 def _number(domain: Domain, kind: str, pick: Pick) -> str:

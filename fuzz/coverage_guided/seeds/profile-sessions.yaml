@@ -34,3 +34,7 @@ flows:
     match: {MDReqID: MDReqID}
     replies: [{message: MarketDataSnapshotFullRefresh}]
     unsubscribe: {set: {SubscriptionRequestType: 2}, copy: [MDReqID]}
+trading:
+  instrument: {pair: slash}
+  book: {set: {MDUpdateType: 1}, increments: position}
+sim: {venue: basic}
