@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import re
+import secrets
+import tempfile
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -58,12 +61,14 @@ def say(line: str = "", **style: Any) -> None:
 def show_connection(venue: Simulator, source: str, sessions: Sequence[str]) -> None:
     say(f"{venue.profile.name} simulator listening on {venue.host}:{venue.port}", bold=True)
     say()
+    # New each run, like the venue's numbers, and still there if the bot restarts.
+    stores = os.path.join(tempfile.gettempdir(), f"fixengine-{secrets.token_hex(4)}")
     for name in sessions:
         options = venue.connect_options(name)
         if len(venue.profile.sessions) == 1:
             del options["session"]
         if venue._venue.peer(venue.clients[0], name).keeps_numbers:
-            options["store"] = ":memory:"
+            options["store"] = os.path.join(stores, name)
         keywords = ", ".join(f"{key}={value!r}" for key, value in options.items())
         say(f"  fix.connect({source!r}, {keywords})")
     say()

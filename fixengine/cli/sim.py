@@ -5,13 +5,14 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import inspect
+import json
 import logging
 import os
 import shlex
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -20,7 +21,9 @@ from fixengine.cli._run import run, stop_signal
 from fixengine.cli._simulators import Duration, say, show_connection, venue_options
 from fixengine.codec.display import printable
 from fixengine.errors import SettingsError
-from fixengine.sim import Simulator, simulate
+from fixengine.profile import load_profile
+from fixengine.sim import Simulator, Trade, simulate
+from fixengine.sim.registry import venue_class
 
 _LONGEST_LINE = 4096
 
@@ -65,6 +68,21 @@ class Console:
         """Move every price along its path."""
         self._market.step(_whole(count))
 
+    def trades(self) -> None:
+        """List the trades that stand."""
+        for t in self._trades():
+            say(f"{t.exec_id}: {t.client} {t.side} {t.base_quantity:f} {t.symbol} at {t.price:f}")
+
+    def correct(self, exec_id: str, price: str, quantity: str = "") -> None:
+        """Change a trade, which a drop copy reports."""
+        for trade in self._trades(exec_id):
+            self._venue.correct_trade(trade, price=price, quantity=quantity or None)
+
+    def cancel(self, exec_id: str) -> None:
+        """Strike a trade out, which a drop copy reports."""
+        for trade in self._trades(exec_id):
+            self._venue.cancel_trade(trade)
+
     def positions(self) -> None:
         """Show each client's net positions."""
         for client in self._market.clients:
@@ -74,11 +92,18 @@ class Console:
     def help(self) -> None:
         """List the commands."""
         for name, method in _COMMANDS.items():
-            say(f"  {_usage(name):32}{method.__doc__}")
+            say(f"  {_usage(name):34}{method.__doc__}")
 
     def quit(self) -> None:
         """Log the clients out, and exit."""
         self._stop.set()
+
+    def _trades(self, exec_id: str | None = None) -> list[Trade]:
+        every = [trade for client in self._venue.clients for trade in self._venue.trades(client)]
+        found = [trade for trade in every if exec_id in (None, trade.exec_id)]
+        if exec_id is not None and not found:
+            raise SettingsError(f"there is no trade {exec_id!r}; `trades` lists them")
+        return found
 
 
 _COMMANDS = {name: method for name, method in vars(Console).items() if not name.startswith("_")}
@@ -90,6 +115,13 @@ _COMMANDS = {name: method for name, method in vars(Console).items() if not name.
 @click.option("--interval", type=Duration(), default="0.25", help="Between moves of the prices.")
 @click.option("--still", is_flag=True, help="Move prices only on command.")
 @click.option("--source", metavar="PROFILE", help="For a drop copy: also run the venue it reports.")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=JSON",
+    help="A setting of this venue's own, as in --set house=false.",
+)
 @click.option(
     "--at",
     "once",
@@ -106,7 +138,7 @@ _COMMANDS = {name: method for name, method in vars(Console).items() if not name.
     metavar="TIME COMMAND",
     help="Run a command again and again, as in --every 1m drop.",
 )
-def command(clients: Sequence[str], still: bool, **options: Any) -> None:
+def command(clients: Sequence[str], still: bool, settings: Sequence[str], **options: Any) -> None:
     """Run a simulated venue.
 
     Faults are commands, typed on standard input or given with --at and --every: drop, skip,
@@ -118,13 +150,15 @@ def command(clients: Sequence[str], still: bool, **options: Any) -> None:
         options["clients"] = clients
     if still:
         options["interval"] = None
-    run(_simulate(**options), log_level=logging.INFO)
+    own = dict(_setting(options["profile"], text) for text in settings)
+    run(_simulate(settings=own, **options), log_level=logging.INFO)
 
 
 async def _simulate(
     *,
     profile: str,
     source: str | None,
+    settings: Mapping[str, Any],
     once: Sequence[tuple[float, str]],
     repeated: Sequence[tuple[float, str]],
     **options: Any,
@@ -136,7 +170,10 @@ async def _simulate(
             any_port: dict[str, Any] = {**options, "port": 0}
             others = [await stack.enter_async_context(simulate(source, **any_port))]
             options["source"] = others[0]
-        venues = [await stack.enter_async_context(simulate(profile, **options)), *others]
+        venues = [
+            await stack.enter_async_context(simulate(profile, **options, **settings)),
+            *others,
+        ]
         for venue, name in zip(venues, (profile, source or ""), strict=False):
             show_connection(venue, name, list(venue.profile.sessions))
         say("Type `help` for commands, or Ctrl-C to stop.")
@@ -176,6 +213,17 @@ def _read_input(on_line: Callable[[str], object]) -> None:
                 on_line(line.decode("utf-8-sig", "replace"))
 
     threading.Thread(target=read, daemon=True).start()
+
+
+def _setting(profile: str, text: str) -> tuple[str, Any]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    known = venue_class(load_profile(profile)).settings
+    if name not in known:
+        raise SettingsError(f"{name!r} is not a setting here: {', '.join(known) or 'it has none'}")
+    try:
+        return name, json.loads({"True": "true", "False": "false"}.get(value, value))
+    except (ValueError, RecursionError):
+        raise SettingsError(f"{name} takes JSON, such as true or false, not {value!r}") from None
 
 
 def _parse(line: str) -> tuple[str, list[str]]:

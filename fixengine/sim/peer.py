@@ -135,7 +135,7 @@ class Peer:
     def repeat_first_number(self) -> None:
         """Send a Heartbeat whose MsgSeqNum is too low. Our own count is untouched."""
         if self.ready and self.driver.outbox is not None:
-            self.driver.outbox.add(self.driver.wire.write_admin("0", 1, {}, self.driver.clock()))
+            self.driver.outbox.send(self.driver.wire.write_admin("0", 1, {}, self.driver.clock()))
 
     def set_numbers(self, next_out: int, next_in: int) -> None:
         self.driver.store.set_numbers(next_out, next_in)

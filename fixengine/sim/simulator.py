@@ -163,7 +163,7 @@ class Simulator:
     # Prices
 
     def price(self, symbol: str) -> tuple[Decimal | None, Decimal | None]:
-        """The best bid and offer. A side with nothing to trade is None."""
+        """The seeded market's best bid and offer. A side that is empty is None."""
         market = self._venue.market
         book = market.books[market.instrument(symbol).symbol]
         bids, offers = book.facing(buying=False), book.facing(buying=True)
@@ -176,7 +176,10 @@ class Simulator:
         low, high = _positive("bid", bid), _positive("offer", offer)
         if low > high:
             raise SettingsError(f"the bid, {low}, is above the offer, {high}")
-        self._venue.market.set(symbol, low, high, None if size is None else _positive("size", size))
+        amount = None if size is None else _positive("size", size)
+        if amount is not None and amount % 1:
+            raise SettingsError(f"size must be a whole number, not {size!r}")
+        self._venue.market.set(symbol, low, high, amount)
 
     def step(self, count: int = 1) -> None:
         """Move every price along its seeded path."""

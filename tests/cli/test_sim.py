@@ -48,6 +48,8 @@ async def test_the_printed_call_connects_and_a_signal_logs_out(stop):
                 if message[150] == "F":
                     break
             assert float(message[31]) == 1.3
+            process.stdin.write(f"correct {message[17]} 1.4 7\npositions\n".encode())
+            assert await line_with("CLIENT1:", process.stdout) == "CLIENT1: EUR/USD +7"
             process.send_signal(stop)
             assert await process.wait() == 0
             async for event in session.events():
@@ -69,4 +71,19 @@ async def test_timed_commands_run_after_input_has_ended():
 )
 def test_a_bad_timed_command_is_refused_before_starting(command, words):
     result = CliRunner().invoke(main, ["sim", "cfh", "--at", "1h", command])
+    assert (result.exit_code, words in result.output) == (2, True)
+
+
+async def test_a_venues_own_setting_reaches_it():
+    async with sim("cfh", "--set", "quotes_at_logon=true") as process:
+        call = await line_with("session='price'", process.stdout)
+        async with eval(call, {"fix": fix}) as session:
+            assert (await anext(session)).name == "Quote"
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"), [("seed=1", "not a setting here: quotes_at"), ("quotes_at_logon", "JSON")]
+)
+def test_a_bad_setting_is_refused(setting, words):
+    result = CliRunner().invoke(main, ["sim", "cfh", "--set", setting])
     assert (result.exit_code, words in result.output) == (2, True)

@@ -250,6 +250,7 @@ async def test_bad_arguments_are_refused(venue, client):
         (lambda: venue.set_price("EUR/USD", 1, 2), "EURUSD"),
         (lambda: venue.set_price(PAIR, 2, 1), "above the offer"),
         (lambda: venue.set_price(PAIR, "one", 2), "bid"),
+        (lambda: venue.set_price(PAIR, 1, 2, size=0.5), "whole"),
         (lambda: venue.skip_numbers(count=-1), "count"),
     ):
         with pytest.raises(fix.SettingsError, match=words):

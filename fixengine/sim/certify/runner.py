@@ -18,7 +18,7 @@ from fixengine.sim.certify.scenario import Failed, Scenario
 from fixengine.sim.simulator import Simulator
 
 # The reference bot answers at once, and needs no person to read the prompts.
-BRISK = Pace(timeout=5, duration=1, watch=0.2, transit=0.04)
+BRISK = Pace(timeout=5, duration=0.5, watch=0.2, transit=0.04)
 BRISK_HEARTBEAT = 1
 
 

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 from fixengine.codec.message import Message
-from fixengine.errors import LogonRefused, Problem, RejectReason
+from fixengine.errors import LogonRefused, Problem, RejectReason, SettingsError
 from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.certify.sessions import certification
 from fixengine.sim.cfh.accounts import Accounts
@@ -36,6 +36,8 @@ class Cfh(Venue):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
+        if not isinstance(self.settings["quotes_at_logon"], bool):
+            raise SettingsError("quotes_at_logon must be true or false")
         self.prices = Prices(self)
         self.accounts = Accounts(self)
         self.desk = CfhDesk(self, self.accounts)

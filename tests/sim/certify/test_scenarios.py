@@ -45,7 +45,7 @@ async def never_beat(bot, session):
 
 
 async def hang_up(bot, session):
-    await asyncio.sleep(0.5)
+    await asyncio.sleep(0.2)
     session._driver.drop("a fault")
 
 
