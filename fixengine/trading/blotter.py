@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from fixengine.codec.message import Message
 from fixengine.trading.recent import Recent
-from fixengine.trading.values import EXACT, ZERO, Side
+from fixengine.trading.values import EXACT, ZERO, Side, quotient
 
 if TYPE_CHECKING:
     from fixengine.trading.order import Order
@@ -202,8 +202,15 @@ def _could_be(execution: _Execution, leg: Trade) -> bool:
 
 def _corrected(old: Trade, new: Trade) -> Trade:
     """A trade keeps its identity, and whatever its correction leaves out."""
+    quantity, price = new.quantity or old.quantity, old.price if new.price is None else new.price
+    in_terms = new.base_quantity != new.quantity or old.base_quantity != old.quantity
+    restated = new.quantity and new.price is not None
+    base_quantity = quotient(quantity, price) if in_terms and price else quantity
     return dataclasses.replace(
         new,
+        quantity=quantity,
+        price=price,
+        base_quantity=new.base_quantity if restated else base_quantity,
         id=old.id,
         order_id=old.order_id,
         time=old.time,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Self
@@ -22,7 +22,7 @@ class PriceUnavailable(FixError):
     """The price is indicative, or its stream has broken or ended since. Nothing was sent."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # a frozen one takes several times as long to make
 class Level:
     """One price. `entry` is the market data entry or the quote that stated it."""
 
@@ -80,11 +80,11 @@ class Book:
     @property
     def bid(self) -> Level | None:
         """The best that can be traded."""
-        return next((level for level in self.bids if level.tradable), None)
+        return self._best(BID)
 
     @property
     def offer(self) -> Level | None:
-        return next((level for level in self.offers if level.tradable), None)
+        return self._best(OFFER)
 
     def __repr__(self) -> str:
         prices = " / ".join(str(level.price if level else "-") for level in (self.bid, self.offer))
@@ -129,25 +129,26 @@ class Book:
 
     def _side(self, side: str) -> tuple[Level, ...]:
         if side not in self._levels:
-            taker: Side = "sell" if side == BID else "buy"
-            levels = [
-                Level(
-                    price,
-                    size,
-                    firm and size != 0,
-                    entry.get(299) or entry.get(117),
-                    entry,
-                    taker,
-                    message,
-                    self,
-                    self._epoch,
-                )
-                for price, size, firm, entry, message in self._ladder.rows(side)
-                if price is not None
-            ]
-            levels.sort(key=lambda level: level.price, reverse=side == BID)
-            self._levels[side] = tuple(levels)
+            levels = list(self._read(side))
+            if not self._ladder.ordered:
+                levels.sort(key=lambda level: level.price, reverse=side == BID)
+            self._levels[side] = tuple(levels[: self._ladder.depth or None])
         return self._levels[side]
+
+    def _best(self, side: str) -> Level | None:
+        for level in self._read(side) if self._ladder.ordered else self._side(side):
+            if level.tradable:
+                return level
+        return None
+
+    def _read(self, side: str) -> Iterator[Level]:
+        taker: Side = "sell" if side == BID else "buy"
+        for price, size, firm, entry, message in self._ladder.rows(side):
+            if price is not None:
+                tradable, quote_id = firm and size != 0, entry.get(299) or entry.get(117)
+                yield Level(
+                    price, size, tradable, quote_id, entry, taker, message, self, self._epoch
+                )
 
     def _apply(self, message: Message) -> None:
         if self._ladder.apply(message):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
 from fixengine.profile.trading import Conventions
@@ -120,8 +121,14 @@ class Desk:
 
             await channel.send(msg_type, complete)
             request = next((each for each in order._unanswered if each.id == request_id), None)
-            if request is not None:
-                await order._wait(lambda: order.finished or request.answered, bounded=True)
+            if request is None:
+                return None
+            await order._wait(
+                lambda: order.finished or request.answered or request.lost, bounded=True
+            )
+            if not (order.finished or request.answered):
+                words = f"the link dropped with no answer to the {request.kind} of {order.id}"
+                raise OutcomeUnknown(printable(words))
             return request
 
     def watch(self, order: Order) -> None:
@@ -135,6 +142,14 @@ class Desk:
         for order in list(self.orders.live):
             if order._channel is channel and (reports_lost or order.status == "pending"):
                 self.doubt(order)
+
+    def disconnected(self, channel: Channel) -> None:
+        """A cancel is resent where numbers are kept, so only that is still worth waiting for."""
+        self.doubt_all(channel, reports_lost=not channel.recovers)
+        for order in self.orders.live:
+            for request in order._unanswered if order._channel is channel else ():
+                request.lost = request.kind != "cancel" or not channel.recovers
+                order._changed.fire()
 
     def close(self, channel: Channel) -> None:
         self.closed.add(channel)

@@ -15,16 +15,16 @@ from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.trading.blotter import Change, Fill, Trade
 from fixengine.trading.channel import Channel
-from fixengine.trading.order import Order
+from fixengine.trading.registry import Registry
 from fixengine.trading.reports import Reports, digest
 
 _TRADE_FIELDS = [field.name for field in dataclasses.fields(Trade)]
 
 
 class Fills:
-    def __init__(self, reports: Reports, find_order: Callable[[str], Order | None]) -> None:
+    def __init__(self, reports: Reports, orders: Registry) -> None:
         self._reports = reports
-        self._find_order = find_order
+        self._orders = orders
         self._due: dict[str, list[tuple[int, list[Change]]]] = {}  # by the report's key
         # Fills on offer, each with what to call once it is finished with.
         self._offered: deque[tuple[Fill, Callable[[], None] | None]] = deque()
@@ -96,6 +96,10 @@ class Fills:
             if not done.done():
                 done.set_result(None)
 
+        if message.type == "8":
+            order = self._orders.find(message)
+        else:
+            order = self._orders.get(changes[0].trade.order_id or "")
         for change in changes:
             fill = Fill(
                 **{name: getattr(change.trade, name) for name in _TRADE_FIELDS},
@@ -104,7 +108,7 @@ class Fills:
                 change=change.amount,
                 previous=change.previous,
                 redelivered=message.redelivered,
-                order=self._find_order(change.trade.order_id) if change.trade.order_id else None,
+                order=order,
                 message=message,
             )
             self._offered.append((fill, finished if change is changes[-1] else None))

@@ -6,6 +6,7 @@ Updates far outnumber reads, so nothing is converted or sorted until a side is r
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -33,21 +34,27 @@ class Row(NamedTuple):
 
 
 class Ladder(ABC):
+    ordered = False  # whether rows come best first
+
+    def __init__(self, conventions: Conventions, depth: int = 0) -> None:
+        self._conventions = conventions
+        self.depth = depth  # 0 for all
+
     @abstractmethod
     def apply(self, message: Message) -> bool:
         """Return whether the message was about these prices. Raises OutOfStep."""
 
     @abstractmethod
-    def rows(self, side: str) -> list[Row]: ...
+    def rows(self, side: str) -> Iterable[Row]: ...
 
     @abstractmethod
     def clear(self) -> None: ...
 
 
 class _MarketData(Ladder):
-    def __init__(self, conventions: Conventions, depth: int) -> None:
+    def __init__(self, conventions: Conventions, depth: int = 0) -> None:
+        super().__init__(conventions, depth)
         self._when = conventions.book_when
-        self._depth = depth
         self._snapshot: Message | None = None
 
     def apply(self, message: Message) -> bool:
@@ -80,14 +87,15 @@ class _MarketData(Ladder):
 class ByPosition(_MarketData):
     """An increment names a place on its side, and inserts and deletes shift those behind it."""
 
+    ordered = True
     _sides: dict[str, list[Fields]] | None = None
 
     def clear(self) -> None:
         self._snapshot = self._sides = None
 
-    def rows(self, side: str) -> list[Row]:
+    def rows(self, side: str) -> Iterable[Row]:
         bands = (self._sides or self._unpack())[side]
-        return [self._row(entry) for entry in bands[: self._depth or None]]
+        return map(self._row, bands[: self.depth or None])
 
     def _unpack(self) -> dict[str, list[Fields]]:
         entries = self._snapshot.group(268) if self._snapshot else []
@@ -110,8 +118,8 @@ class ByPosition(_MarketData):
                 del bands[at]
             elif action == "0":
                 bands.insert(at, entry)
-                if self._depth:
-                    del bands[self._depth + _SPARE :]
+                if self.depth:
+                    del bands[self.depth + _SPARE :]
             else:
                 raise OutOfStep
 
@@ -155,8 +163,8 @@ class ById(_MarketData):
 class Quotes(Ladder):
     """Quotes, each of which replaces all before it or only the one with its QuoteID."""
 
-    def __init__(self, conventions: Conventions) -> None:
-        self._conventions = conventions
+    def __init__(self, conventions: Conventions, depth: int = 0) -> None:
+        super().__init__(conventions, depth)
         self._gone = [test for test in (conventions.withdrawn, conventions.traded) if test]
         self._quotes: dict[str | None, Message] = {}
 

@@ -33,7 +33,7 @@ class Ledger:
     ) -> None:
         self.blotter = Blotter(paired=desk.conventions.capture)
         self._reports = Reports(desk.conventions, desk.instruments)
-        self.fills = Fills(self._reports, desk.orders.get)
+        self.fills = Fills(self._reports, desk.orders)
         self.reconcilers = {each: Reconciler(desk, each) for each in channels if each.has_reports}
         self._desk = desk
         self._channels = channels
@@ -89,7 +89,7 @@ class Ledger:
         desk, reconciler = self._desk, self.reconcilers[channel]
         match event:
             case events.Disconnected():
-                desk.doubt_all(channel, reports_lost=not channel.recovers)
+                desk.disconnected(channel)
             case events.NumbersReset() | events.Gap(recovering=False):
                 desk.doubt_all(channel, reports_lost=True)
             case events.Skipped(message=message):

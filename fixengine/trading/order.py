@@ -43,6 +43,7 @@ class Request:
     message: Message
     answered: bool = False
     refusal: Message | None = None
+    lost: bool = False  # its link dropped, and it will not be sent again
 
 
 class Order:
@@ -79,6 +80,7 @@ class Order:
         self._inferred = False  # no report said that it has finished, so one may yet deny it
         self._heard = 0  # how many messages have been about it
         self._cost = self._costed = ZERO  # of its fills, and the quantity that this covers
+        self._increase = ZERO  # in what has been filled, by the last report
         self._timer: asyncio.TimerHandle | None = None
         self._on_finish: Callable[[], None] | None = None
         self._changed = Signal()

@@ -115,7 +115,12 @@ class Reports:
                 yield own_side, number(leg, 687) or ZERO, first_number(leg, 637, 566), leg, 588
             return
         quantity = first_number(message, *conventions.quantity) or ZERO
-        yield side, quantity, number(message, 31), message, 64
+        price = number(message, 31)
+        if order is not None and message.type == "8" and exec_type(message) == "F":
+            # Some venues make LastQty and LastPx optional.
+            quantity = quantity or order._increase
+            price = order.average_price if price is None and quantity == order.filled else price
+        yield side, quantity, price, message, 64
         if far_price := first_number(message, *conventions.far_price):
             far_quantity = first_number(message, *conventions.far_quantity) or quantity
             yield side and OPPOSITE[side], far_quantity, far_price, message, 193

@@ -146,7 +146,10 @@ class Tracker:
             if order.venue_id is None or kind in ("0", "5"):
                 order.venue_id = venue_id
         settled = order.finished and not order._inferred
-        if kind in _STATES_TERMS and not settled and not self._restate(order, request, report):
+        # A fill or a suspension under an amendment's id shows that the amendment was made.
+        amended = kind in ("F", "9") and request is not None and request.kind == "amend"
+        restates = (kind in _STATES_TERMS or amended) and not settled
+        if restates and not self._restate(order, request, report):
             return
         order.message, order.text = report, report.get(58) or order.text
         order._unanswered = [each for each in order._unanswered if each.kind != "place"]
@@ -168,7 +171,7 @@ class Tracker:
             elif is_repeat(report):
                 return False
         if kind == "5" and request is None:  # it may carry the order's id, not the request's
-            request = next((each for each in order._unanswered if each.kind == "amend"), None)
+            request = next((r for r in reversed(order._unanswered) if r.kind == "amend"), None)
         amends = request is not None and request.kind == "amend"
         replaced = kind == "5" or (amends and report.get(39) not in ("A", "E"))
         if replaced and request is not None and amends:
@@ -184,14 +187,14 @@ class Tracker:
 
     def _count(self, order: Order, kind: str, report: Message) -> None:
         total, last, price = number(report, 14), number(report, 32), number(report, 31)
+        order._increase = ZERO if total is None else max(EXACT.subtract(total, order.filled), ZERO)
         if total is None or (total <= order.filled and kind not in ("G", "H")):
             return
         if kind == "F" and last and price is not None:
             order._cost = EXACT.add(order._cost, EXACT.multiply(last, price))
             order._costed = EXACT.add(order._costed, last)
         elif kind == "I" and order._origin is not report and order._channel.current.is_set():
-            missed = EXACT.subtract(total, order.filled)
-            log("warning", "fills_missed", order=order.id, quantity=missed)
+            log("warning", "fills_missed", order=order.id, quantity=order._increase)
         order.filled = total
         complete = total and order._costed == total and kind == "F"
         own_average = quotient(order._cost, total) if complete else None
@@ -225,7 +228,7 @@ class Tracker:
             requests = [each for each in changes if each.kind == kind]
         if not requests:
             return
-        self._refuse(order, requests[0], reject)
+        self._refuse(order, requests[-1], reject)  # any earlier one has been given up on
         if order.status == "unknown":
             self._learn_from(order, reject)
 

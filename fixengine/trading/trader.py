@@ -50,6 +50,8 @@ class Trader:
     ) -> None:
         if not sessions or not all(isinstance(session, Session) for session in sessions):
             raise SettingsError("a Trader needs one or more open sessions")
+        if len({session._driver.setup.session for session in sessions}) < len(sessions):
+            raise SettingsError("a Trader takes one session of each name that its profile gives")
         if len({session.profile.name for session in sessions}) > 1:
             raise SettingsError("a Trader's sessions must share a profile")
         if not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
@@ -194,7 +196,7 @@ class Trader:
             raise SettingsError(f"depth must be a whole number, not {depth!r}")
         ladder: Ladder
         if quotes:
-            ladder, terms = Quotes(conventions), {}
+            ladder, terms = Quotes(conventions, depth or 0), {}
         else:
             ladder = (ByPosition if conventions.by_position else ById)(conventions, depth or 0)
             terms = desk.composer.resolve({**conventions.book_fields, 264: depth})

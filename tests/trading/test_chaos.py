@@ -90,13 +90,14 @@ async def test_the_blotter_ends_equal_to_the_venues(profile, tmp_path):
     ]
     assert Decimal(bots_position) == position
 
-    # Each order ends as the venue has it, and none reached the venue twice.
+    # Each order ends as the venue has it, and reached it once, or never if it is "not found".
     filled = Counter()
     for trade in trades:
         filled[trade.order_id] += trade.quantity
     assert {id: Decimal(size) for _, id, size in orders if Decimal(size)} == filled
     arrived = Counter(re.findall(rb"\x0135=D\x01.*?\x0111=(\w+)", log.read_bytes()))
-    assert set(arrived.values()) == {1}
+    found = [number for number, (status, _, _) in enumerate(orders) if status != "not_found"]
+    assert arrived == {b"C%d" % number: 1 for number in found}
 
     # The handler saw every fill, and each repeat was flagged.
     changes = {}

@@ -1,5 +1,7 @@
+import ast
 import asyncio
 import csv
+import re
 import runpy
 import sys
 from decimal import Decimal
@@ -7,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from fixengine import load_profile
 from fixengine.sim import simulate
 from tests.peer import virtual
 from tests.trading.support import VENUES, first_instrument, write_settings
@@ -96,3 +99,24 @@ async def test_the_drop_copy_has_each_row_once_after_crashes(damage, tmp_path, m
 )
 def test_the_drop_copys_text_is_never_a_formula(value, written):
     assert example("drop_copy_to_csv.py")["cell"](value) == written
+
+
+def manuals_first(language):
+    text = (EXAMPLES.parent / "trading.md").read_text()
+    return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
+
+
+@virtual
+async def test_the_manuals_first_program_trades(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    flags = ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
+    await eval(compile(manuals_first("python"), "trading.md", "exec", flags), {})
+    assert re.fullmatch(
+        r"filled 1\.\d+ \{'EUR/USD': Decimal\('1000000'\)\}\n", capsys.readouterr().out
+    )
+
+
+def test_the_manuals_profile_section_loads(tmp_path):
+    path = tmp_path / "venue.yaml"
+    path.write_text(f"schema: 1\nextends: fix44\n{manuals_first('yaml')}")
+    assert load_profile(path).sections.trading.side == "dealt"

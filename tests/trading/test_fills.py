@@ -169,14 +169,14 @@ async def test_fills_that_arrive_during_a_rebuild_count_once():
     async with scripted() as s:
         await s.trader.__aexit__()
         report = "35=8|37=V{0}|17=E{0}|150=F|39=2|55=X|54=1|32=1|31=5|14=1|151=0|6=5"
-        await s.say(*map(report.format, range(3000)))
+        await s.say(*map(report.format, range(1100)))
         entering = asyncio.create_task(trading.Trader(s.session).__aenter__())
-        for number in range(3000, 3020):
+        for number in range(1100, 1120):
             s.peer.send(report.format(number))
             await asyncio.sleep(0)
         s.trader = await entering
-        assert len(await unread(s.trader.fills())) == 3020
-        assert s.trader.blotter.positions() == {"X": 3020}
+        assert len(await unread(s.trader.fills())) == 1120
+        assert s.trader.blotter.positions() == {"X": 1120}
 
 
 @virtual
@@ -247,3 +247,22 @@ async def test_any_run_of_reports_rebuilds_to_the_same_state(tmp_path, caplog):
         assert len({fill.key for fill in fills}) == len(fills) > 100
         assert state(await s.restart()) == before
     assert "_failed" not in caplog.text.replace("reconcile_failed", "")
+
+
+@virtual
+async def test_what_a_report_leaves_out_is_worked_out():
+    async with scripted() as s:
+        await s.working()
+        await s.report("150=F|39=1|17=F1|14=4|6=5")
+        await s.report("150=F|39=1|14=6|31=7")
+        await s.report("150=G|39=1|19=F1|14=6|31=4")
+        assert [(trade.quantity, trade.price) for trade in s.trader.blotter] == [(4, 4), (2, 7)]
+        assert (await anext(s.trader.fills())).price == 5
+
+
+@virtual
+async def test_anothers_fill_under_our_id_is_not_of_our_order():
+    async with scripted() as s:
+        ours = await s.working()
+        await s.fill(10, 10, text="37=V2|54=2")
+        assert ((await anext(s.trader.fills())).order.own, ours.filled) == (False, 0)

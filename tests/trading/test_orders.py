@@ -358,3 +358,29 @@ async def test_earlier_versions_of_fix(profile, fill):
         assert (order.status, s.trader.blotter.positions()) == ("filled", {"X": 10})
         await s.report(f"20=1|19={7 if profile == 'fix40' else 'E1'}|150=4|39=4|32=10|31=5")
         assert (order.status, order.filled, s.trader.blotter.positions()) == ("canceled", 0, {})
+
+
+@virtual
+async def test_a_lost_link_ends_the_wait_for_an_amendment_but_not_for_a_cancel():
+    async with scripted() as s:
+        first, second = await s.working(), await s.working("B", "V2")
+        amending = asyncio.create_task(first.amend(price=6, ClOrdID="A2"))
+        cancelling = asyncio.create_task(second.cancel(ClOrdID="B2"))
+        await settle()
+        await s.reconnect()
+        assert isinstance(amending.exception(), fix.OutcomeUnknown)
+        await s.report("150=4|39=4|11=B2|37=V2")
+        await cancelling
+        await s.report("150=5|39=0|11=A2|41=A")
+        assert (first.price, second.status) == (6, "canceled")
+
+
+@virtual
+async def test_a_fill_under_an_amendments_id_confirms_it():
+    async with scripted() as s:
+        order = await s.working()
+        amending = asyncio.create_task(order.amend(price=6, ClOrdID="A2"))
+        await settle()
+        await s.fill(10, 10, 6, "11=A2")
+        await amending
+        assert (order.price, order.status) == (6, "filled")
