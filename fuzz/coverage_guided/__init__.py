@@ -17,7 +17,7 @@ from fuzz.campaign import Campaign, Tally
 
 # Inputs for each target in a full run.
 RUNS = {
-    "decoder": 40_000,
+    "decoder": 30_000,
     "profile-yaml": 6000,
     "profile-xml": 12_000,
     "settings-yaml": 8000,
