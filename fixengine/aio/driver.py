@@ -214,11 +214,15 @@ class Driver:
             if framer.garbled_bytes or not machine.receive_routine(messages, now, wall):
                 machine.receive(messages, now, wall)
             else:
+                self._applying = True  # what a hook asks for must wait until these are stored
                 try:
                     self._deliver(messages, machine.next_in)
                 except StoreError as error:
                     self._store_failed(error)
-                return
+                finally:
+                    self._applying = False
+                if not machine.actions:
+                    return
         if framer.garbled_bytes:
             self.garbled_bytes += framer.garbled_bytes
             self.machine.actions.append(events.Garbled(framer.garbled_bytes))

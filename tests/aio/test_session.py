@@ -220,3 +220,16 @@ def test_bad_options_are_refused_before_anything_opens(options, words):
 def test_limits_are_positive():
     with pytest.raises(fix.SettingsError, match="inbox"):
         fix.Limits(inbox=0)
+
+
+@virtual
+async def test_a_fill_is_kept_when_a_hook_ends_the_connection_as_it_arrives():
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        for number in range(10):  # until the layout is learned
+            peer.send(fill(number))
+        await take(s, 10)
+        s._driver.on_received = lambda _: s._driver.drop("a hook gave up")
+        peer.send(fill("last"))
+        assert (await take(s, 1))[0][17] == "last"
+        assert not s.ready
