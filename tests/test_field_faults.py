@@ -1,4 +1,4 @@
-"""Faults that users of FIX engines run into, a test for each."""
+"""A test for each way in which FIX engines commonly fail in production."""
 
 import asyncio
 import contextlib

@@ -27,7 +27,7 @@ class Session:
     """One FIX session, which may span many connections. `connect` and `serve` make these.
 
     Iterating yields application messages in order. Asking for the next one acknowledges the
-    last, so after a crash, an exception or a `break`, that one comes again with `redelivered`
+    last, so if the loop breaks, raises or crashes, that one comes again with `redelivered`
     true. There is one reader at a time, and cancelling a read loses nothing.
     """
 

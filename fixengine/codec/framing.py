@@ -75,7 +75,7 @@ class Framer:
     """Splits a stream into frames. The result does not depend on how the stream is chunked.
 
     A BodyLength that is too long runs into the next message, which is normally rescued. With
-    `rescue` off it is lost, along with everything up to the next CheckSum field.
+    `rescue` off it is lost, and reading resumes after the following CheckSum.
     """
 
     def __init__(self, max_size: int = MAX_MESSAGE_SIZE, *, rescue: bool = True) -> None:

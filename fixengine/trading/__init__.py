@@ -1,4 +1,4 @@
-"""Orders, books, quotes and trades: state kept from messages, the same on every venue."""
+"""One view of orders, books, quotes and trades, whichever venue's messages it is built from."""
 
 from fixengine.trading.blotter import Blotter, Fill, Trade
 from fixengine.trading.book import Book, Level, PriceUnavailable

@@ -163,7 +163,7 @@ class Trader:
     def fills(self) -> AsyncIterator[Fill]:
         """Yield each fill, until the sessions end. Asking for the next acknowledges the last.
 
-        After a crash, an exception or a `break`, that one comes again with `redelivered` true.
+        If the loop breaks, raises or crashes, that one comes again with `redelivered` true.
         There is one reader at a time, and cancelling a read loses nothing.
         """
         if self._stack is None or not self._queue_fills:

@@ -183,7 +183,7 @@ class Ladders:
             self._venue.subscribe(peer, request[262], ladder.stream)
 
     def match(self, order: Order, product: Product) -> tuple[Ladder, Rung]:
-        """The price at which a previously quoted or best-price order deals. Raises Refused."""
+        """The price at which an order on a quote, or at best, deals. Raises Refused."""
         ladder = self._named_by(order)
         streamed = ladder.product()
         if (streamed.instrument.symbol, streamed.dates) != (order.symbol, product.dates):
