@@ -193,8 +193,11 @@ class Tracker:
         if kind == "F" and last and price is not None:
             order._cost = EXACT.add(order._cost, EXACT.multiply(last, price))
             order._costed = EXACT.add(order._costed, last)
-        elif kind == "I" and order._origin is not report and order._channel.current.is_set():
-            log("warning", "fills_missed", order=order.id, quantity=order._increase)
+        reported = (last or order._increase) if kind == "F" else ZERO
+        missed = EXACT.subtract(order._increase, reported)
+        news = order._origin is not report and order._channel.current.is_set()
+        if missed > 0 and news and kind not in ("G", "H"):
+            log("warning", "fills_missed", order=order.id, quantity=missed)
         order.filled = total
         complete = total and order._costed == total and kind == "F"
         own_average = quotient(order._cost, total) if complete else None

@@ -266,3 +266,13 @@ async def test_anothers_fill_under_our_id_is_not_of_our_order():
         ours = await s.working()
         await s.fill(10, 10, text="37=V2|54=2")
         assert ((await anext(s.trader.fills())).order.own, ours.filled) == (False, 0)
+
+
+@pytest.mark.parametrize("report", ["150=I|14=3", "150=4|14=3", "150=F|32=2|31=5|14=5"])
+@virtual
+async def test_fills_that_never_came_are_logged_and_not_invented(report, caplog):
+    async with scripted() as s:
+        await s.working()
+        await s.report(f"39=1|{report}")
+        assert "event=fills_missed order=A quantity=3" in caplog.text
+        assert s.trader.order("A").filled - s.trader.blotter.positions().get("X", 0) == 3
