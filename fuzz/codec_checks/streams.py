@@ -67,7 +67,7 @@ def check_damage(case: Case, rng: Random, inputs: int = 9400) -> Counter[str]:
     frames = case.frames([case.valid(rng) for _ in range(3)])
     limit = rng.choice([30, 256, 1024, 4096, 4096])
     decoder = case.decoder(max_message_size=limit, validate=rng.random() < 0.8)
-    chunks = [(damaged if n % 50 else resealed)(frames[n % 3], rng) for n in range(inputs)]
+    chunks = [(damaged if n % 10 else resealed)(frames[n % 3], rng) for n in range(inputs)]
     messages = read(decoder, chunks, limit)
     for message in messages:
         assert repr(message) and message.wire_fields() and isinstance(message.to_dict(), dict)
