@@ -121,9 +121,8 @@ class RestingDesk(DealingDesk):
         self._set_waiting(order)
         waits, effective = order.details["OrdStatusSuspendedReason"], order.details["EffectiveTime"]
         if waits != waited:
-            self.send_report(
-                order, codes.NEW, {"OrdStatusActivationReason": None if waits else waited}
-            )
+            reason = None if order.held else waited
+            self.send_report(order, codes.NEW, {"OrdStatusActivationReason": reason})
         if waits == _EFFECTIVE_TIME and (order, effective) not in self._alarms:
             self._alarms.add((order, effective))
             delay = effective.timestamp() - self.venue.clock.wall()

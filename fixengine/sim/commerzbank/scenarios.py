@@ -9,6 +9,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import methodcaller
 
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
@@ -33,14 +34,14 @@ def fx_scenarios(ladders: Ladders, desk: Desk, quotes: Quotes) -> list[Scenario]
             "session-status",
             "a TradingSessionStatusRequest for today",
             lambda run: run.sent("h", lambda m: m[340] != "6", since=0),
-            lambda bot: bot.wait_until_open(),
+            methodcaller("wait_until_open"),
             [PRICES],
         ),
         *_subscriptions(),
         *_deals(desk),
         *_liquidity(desk),
         *_quotes(quotes),
-        prices.stale_prices(PRICES, ORDERS, lambda bot: bot.take()),
+        prices.stale_prices(PRICES, ORDERS, methodcaller("take")),
         prices.resubscribe(PRICES),
         Scenario(
             "resubscribe-after-reject",
@@ -88,13 +89,13 @@ def _subscriptions() -> Iterator[Scenario]:
         "subscribe-products",
         "subscriptions to a forward tenor, a broken date, a swap and a non-deliverable pair",
         has_every_product,
-        FxBot.glance_at_products,
+        methodcaller("glance_at_products"),
         [PRICES],
     )
     what = "subscriptions to two pairs, each for one size"
-    yield _sending("subscribe-sizes", what, has_sizes, FxBot.glance_at_sizes, [PRICES])
-    yield prices.unsubscribe(PRICES, FxBot.glance)
-    yield prices.unknown_instrument(PRICES, FxBot.ask_for_unknown)
+    yield _sending("subscribe-sizes", what, has_sizes, methodcaller("glance_at_sizes"), [PRICES])
+    yield prices.unsubscribe(PRICES, methodcaller("glance"))
+    yield prices.unknown_instrument(PRICES, methodcaller("ask_for_unknown"))
 
 
 def _accepted(run: Run) -> list[Message]:
@@ -165,7 +166,7 @@ def _deals(desk: Desk) -> Iterator[Scenario]:
             f"{kind}-{side}-{currency}",
             f"a {kind} {side} (by Side) with its size in the {currency} currency, that fills",
             partial(dealt, (kind, side, in_terms)),
-            partial(FxBot.trade, kind=kind, side=_SIDES[side], in_terms=in_terms),
+            methodcaller("trade", kind=kind, side=_SIDES[side], in_terms=in_terms),
             [ORDERS],
             required=kind == "spot" and not in_terms,
         )
@@ -199,21 +200,21 @@ def _liquidity(desk: Desk) -> Iterator[Scenario]:
             f"{name}-above-liquidity",
             f"a fill-or-kill {name} for more than its price's size, which will be rejected",
             partial(above, side),
-            partial(FxBot.share_a_level, parts=["1.5"], side=side, fills=0),
+            methodcaller("share_a_level", parts=["1.5"], side=side, fills=0),
             [ORDERS],
         )
     yield _sending(
         "share-a-level",
         "two orders on one QuoteID that fit its size together",
         lambda run: any(count > 1 for count in fills(run).values()),
-        partial(FxBot.share_a_level, parts=["0.7", "0.3"], fills=2),
+        methodcaller("share_a_level", parts=["0.7", "0.3"], fills=2),
         [ORDERS],
     )
     yield _sending(
         "overfill-a-level",
         "two orders on one QuoteID, of which the second is too much and will be rejected",
         lambda run: fills(run).keys() & {order.get(117) for order in too_big(run)},
-        partial(FxBot.share_a_level, parts=["0.7", "0.4"], fills=1),
+        methodcaller("share_a_level", parts=["0.7", "0.4"], fills=1),
         [ORDERS],
     )
 
@@ -232,7 +233,7 @@ def _quotes(quotes: Quotes) -> Iterator[Scenario]:
         "invalid-quote",
         "a QuoteRequest that will be refused, as for an unknown pair",
         lambda run: run.sent("AG", since=0),
-        FxBot.ask_for_invalid_quote,
+        methodcaller("ask_for_invalid_quote"),
         [QUOTES],
     )
     for way, side in {"one-way": BUY, "two-way": None}.items():
@@ -241,7 +242,7 @@ def _quotes(quotes: Quotes) -> Iterator[Scenario]:
                 f"{way}-{kind}-quote",
                 f"a {way} QuoteRequest for {'spot' if kind == 'spot' else f'a {kind}'}",
                 partial(_is_quote, way, kind),
-                partial(FxBot.pass_on_quote, kind=kind, side=side),
+                methodcaller("pass_on_quote", kind=kind, side=side),
             )
         yield asking(
             f"{way}-deal",
@@ -253,10 +254,12 @@ def _quotes(quotes: Quotes) -> Iterator[Scenario]:
         "pass-on-quote",
         "a pass on a stream of quotes",
         lambda rfq: rfq.outcome == "passed",
-        FxBot.pass_on_quote,
+        methodcaller("pass_on_quote"),
     )
     expects = "After a QuoteCancel, do not hit that stream's quotes, and ask for new ones."
-    yield Scenario("stale-quote", expects, partial(_stale, quotes), FxBot.show_quotes, [QUOTES])
+    yield Scenario(
+        "stale-quote", expects, partial(_stale, quotes), methodcaller("show_quotes"), [QUOTES]
+    )
 
 
 def _way(rfq: Rfq) -> str:
@@ -288,7 +291,7 @@ async def _stale(quotes: Quotes, run: Run) -> None:
         rfq.cancel()
     await run.settle()  # a hit already on its way is no fault
     since = run.mark()
-    run.cue(lambda bot: bot.deal_on_what_shows())
+    run.cue(methodcaller("deal_on_what_shows"))
 
     def fault() -> str | None:
         hits = run.received(("AJ", "AB"), lambda m: m.get(694, HIT) == HIT, since=since)
