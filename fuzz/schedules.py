@@ -12,7 +12,7 @@ def run(seeds: range) -> Tally:
         trace = run_schedule(seed)
         tally.counts.update(trace.counts)
         if trace.violation is not None:
-            tally.failures.append(f"{trace.violation} (python -m fuzz --replay {seed})")
+            tally.failures.append(f"--replay {seed}: {trace.violation}")
     return tally
 
 

@@ -17,7 +17,7 @@ from fuzz.model.trace import Trace
 from fuzz.model.wire import Socket, WatchedLoop
 
 RECOVERY_TIME = 180  # seconds; a dead link takes 72 to notice at the longest heartbeat
-_STEPS = (6, 8, 8, 10, 12, 30)
+_STEPS = (4, 6, 6, 8, 8, 20)
 _PAUSES = (0, 0, 0.0005, 0.002, 0.002, 0.01, 0.05, 0.3, 1.5)
 _FAULT_SHARE = 0.45
 # How many messages, and how much Text in each -> how often. Rare ones fill pages and buffers.

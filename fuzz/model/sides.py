@@ -156,7 +156,7 @@ class Side:
         self, process: Process, session: fix.Session, msg_types: list[str], padding: int
     ) -> None:
         sends = [await self._send(process, session, kind, padding) for kind in msg_types]
-        if self.disk.sync_time and self.chance.random() < 0.3:
+        if self.disk.sync_time and self.chance.random() < 0.7:
             with contextlib.suppress(fix.StoreError):
                 await session.flush()
                 for sent in sends:

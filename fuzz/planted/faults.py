@@ -47,6 +47,14 @@ FAULTS = (
         "as_redelivered(self._pending)",
         "self._pending",
     ),
+    Fault("one read delivered backwards", "aio.inbox", "+= messages", "+= messages[::-1]"),
+    Fault(
+        "message sent though its store write failed",
+        "aio.driver",
+        "store.append_sent(number, frame if keep else None)",
+        "try: store.append_sent(number, frame if keep else None)\n"
+        "        except StoreError: self.connected and self.outbox.add(frame); raise",
+    ),
     Fault("skipped gap fill", "session.replay", "if self._covered < number:", "if False:"),
     Fault("stale order replayed", "session.replay", 'return rule == "always"', "return True"),
     Fault("order's age ignored", "session.replay", "wall - sent <= rule", "wall - sent"),

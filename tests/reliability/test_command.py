@@ -9,7 +9,8 @@ from tests.support import ROOT
 
 
 def test_a_small_run_ends_with_a_table():
-    command = [sys.executable, "-m", "fuzz", "--scale", "0.01", "--only", "kills", "stores"]
+    command = [sys.executable, "-m", "fuzz", "--only", "kills", "stores"]
+    command += ["--scale", "0.01", "--seed", "4"]  # the quickest of the store checks
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     assert re.search(r"^kills +5 SIGKILLs +0 +\d+\nstores +1 journals +0 ", run.stdout, re.M)
