@@ -59,7 +59,7 @@ sessions:
 
 messages:
   Logon:
-    note: More than six wrong passwords in a row lock the session.
+    note: The session locks at the seventh consecutive bad password.
     fields:
       EncryptMethod: {required: true, const: 0}
       HeartBtInt: required
@@ -232,7 +232,7 @@ messages:
       Symbol: *pair
       Side: {required: true, note: Whether you buy or sell the dealt currency.}
       TransactTime: &now {required: true, auto: now}
-      OrderQty: {required: true, whole: true, note: In the dealt currency.}
+      OrderQty: &quantity {required: true, positive: true, whole: true, note: In the dealt currency.}
       OrdType: required
       Price: optional
       StopPx: optional
@@ -255,10 +255,12 @@ messages:
       MarkUp: {note: Added to the execution price. Seldom needed.}
       Track: {minimum: 1, also: [-1], note: "1 if left out, and -1 takes the next free track."}
     rules:
-      limit-needs-price: {when: {OrdType: [2, 4]}, require: [Price]}
+      limit-needs-price: &limit-price {when: {OrdType: [2, 4]}, require: [Price]}
       stop-needs-stop-price: &stop-price {when: {OrdType: [3, 4]}, require: [StopPx]}
       good-till-date-needs-date: &expiry {when: {TimeInForce: 6}, require: [ExpireDate]}
-      stop-is-not-immediate: {when: {OrdType: [3, 4]}, restrict: {TimeInForce: [0, 1, 6]}}
+      stop-is-not-immediate: &stop-rests
+        when: {OrdType: [3, 4]}
+        restrict: {TimeInForce: [0, 1, 6]}
       trigger-is-for-stops: {when: {OrdType: [1, 2]}, forbid: [HandlInst]}
       mark-up-is-for-immediate: {unless: {TimeInForce: [3, 4]}, forbid: [MarkUp]}
       currency-in-pair: {compare: {Currency: {within: Symbol}}}
@@ -286,7 +288,7 @@ messages:
       ClOrdID: *order-id
       Symbol: *pair
       Side: required
-      OrderQty: {required: true, note: "The new total, with what has been filled."}
+      OrderQty: {<<: *quantity, note: "The new total, with what has been filled."}
       OrdType: {required: true, note: It cannot change.}
       Price: optional
       StopPx: optional
@@ -295,9 +297,10 @@ messages:
       TransactTime: {auto: now}
     rules:
       names-the-order: {at_least_one: [OrigClOrdID, OrderID]}
-      limit-needs-price: {when: {OrdType: 2}, require: [Price]}
+      limit-needs-price: *limit-price
       stop-needs-stop-price: *stop-price
       good-till-date-needs-date: *expiry
+      stop-is-not-immediate: *stop-rests
 
   OrderStatusRequest:
     from: client
@@ -327,7 +330,7 @@ messages:
   ExecutionReport:
     from: venue
     sessions: trade
-    note: Also reports the account's trades from other platforms, and margin close-outs.
+    note: Also reports margin close-outs, and whatever the account traded elsewhere.
     fields:
       OrderID: required
       ClOrdID: {note: "May be missing or another platform's; marginActionsExecutor on a close-out."}
@@ -451,9 +454,13 @@ messages:
       AccountType: *account-type
       Symbol: required
       ContractMultiplier: required
-      SettlPrice: {required: true, note: The position's average price.}
+      SettlPrice: &position-price
+        required: true
+        type: [Price, String]
+        pattern: '-?([0-9]+[.,]?[0-9]*|\.[0-9]+)'
+        note: The position's average price. One written with a comma is read as text.
       SettlPriceType: {required: true, const: 1}
-      PriorSettlPrice: required
+      PriorSettlPrice: *position-price
       NoPositions:
         required: true
         count: 1

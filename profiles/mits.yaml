@@ -107,9 +107,9 @@ blocks:
   # What the venue sends. Its document spells the bond type, and orders a leg, in two ways.
   ReportedInstrument:
     fields:
-      Symbol: optional
+      Symbol: required
       SecurityID: required
-      SecurityIDSource: optional
+      SecurityIDSource: required
       SecuritySubType: optional
       SecurityType: {required: true, add_values: {COPR: BondMisspelt}}
       MaturityDate: required
@@ -135,9 +135,12 @@ blocks:
 
   OrderTerms:
     fields:
-      Account: {required: true, note: "The firm's code, a client account or a sub-account."}
+      Account:
+        required: true
+        lengths: [4, 5, 6]
+        note: "The firm's code, a client account or a sub-account."
       ExecInst: optional
-      OrderQty: required
+      OrderQty: {required: true, positive: true}
       OrdType: {required: true, values: {1: Market, 2: Limit}}
       Price: {note: "A yield, if the instrument trades on yield."}
       Side: required
@@ -253,13 +256,12 @@ messages:
       rejected rather than cancelled.
     fields:
       ClOrdID: {required: true, max_length: 9, note: The venue does not check that it is unique.}
-      <FirmAndTrader>:
+      <FirmAndTrader>: &order-parties
         patch:
           NoPartyIDs: {patch: {PartyID: {lengths: [4, 6]}}}
       <RequestedInstrument>: {}
       <OrderTerms>:
         patch:
-          Account: {lengths: [4, 5, 6]}
           OrderQty: {note: "For bonds, the face value divided by the instrument's Factor."}
       Text: {required: true, max_length: 9, note: A second reference of your own.}
 
@@ -268,7 +270,7 @@ messages:
     fields:
       ClOrdID: required
       OrigClOrdID: {required: true, note: The order's ClOrdID.}
-      <FirmAndTrader>: {}
+      <FirmAndTrader>: *order-parties
       <RequestedInstrument>: {patch: {Symbol: optional}}
       Side: required
       TransactTime: {required: true, auto: now}
@@ -281,7 +283,7 @@ messages:
     fields:
       ClOrdID: required
       OrigClOrdID: {required: true, note: "The exchange's OrderID, unlike on a cancel."}
-      <FirmAndTrader>: {}
+      <FirmAndTrader>: *order-parties
       <RequestedInstrument>: {}
       <OrderTerms>:
         patch:
@@ -392,7 +394,7 @@ messages:
       TradeReportID: optional
       TradeReportType: {values: {2: Accept}}
       TrdRptStatus: {values: {0: Accepted, 1: Rejected}}
-      <ReportedInstrument>: optional
+      <ReportedInstrument>: {}
       Text: optional
 
   TradeCaptureReportRequest:
@@ -457,7 +459,7 @@ messages:
       NoPositions:
         required: true
         count: 1
-        fields: {LongQty: required}
+        fields: {LongQty: {required: true, positive: true}}
 
   AllocationInstruction:
     from: client
@@ -655,7 +657,7 @@ messages:
       SecurityReqID: required
       SecurityResponseID: optional
       SecurityResponseType: {values: {1: Accepted}}
-      <ReportedInstrument>: {}
+      <ReportedInstrument>: {patch: {Symbol: optional}}
       IssueDate: optional
       Factor: {note: "For bonds, the face value of one unit of a new order's OrderQty."}
       ExerciseStyle: {values: {0: European}}

@@ -107,12 +107,18 @@ RULES = [
             RuleCase("stop-needs-stop-price", 99, order.but("40=4|99=1.2"), order.but("40=4")),
         )
     ],
-    RuleCase("limit-needs-price", 44, STOP.but("40=4|44=1.3"), STOP.but("40=4")),
+    *[
+        case
+        for stop in (STOP, REPLACE.but("40=3|99=1.2").without(44))
+        for case in (
+            RuleCase("limit-needs-price", 44, stop.but("40=4|44=1.3"), stop.but("40=4")),
+            RuleCase("stop-is-not-immediate", 59, stop.but("59=1"), stop.but("59=3")),
+        )
+    ],
     *[
         RuleCase("good-till-date-needs-date", 432, dated.plus("432=20260109"), dated)
         for dated in (ORDER.but("59=6"), REPLACE.but("59=6"), ACCEPTED.but("59=6"))
     ],
-    RuleCase("stop-is-not-immediate", 59, STOP.but("59=1"), STOP.but("59=3")),
     RuleCase("stop-is-not-immediate", 59, ORDER.but("59=4"), ORDER.but("40=4|99=1.2|59=4")),
     RuleCase("trigger-is-for-stops", 21, STOP.but("21=F"), ORDER.but("21=F")),
     RuleCase("mark-up-is-for-immediate", 5001, ORDER.but("59=3|5001=0.1"), ORDER.but("5001=0.1")),
@@ -215,7 +221,7 @@ INVALID = [
     *[(ORDER.without(tag), tag) for tag in (447, 452)],
     (ORDER.swap("453=1", "453=2|448=other|447=D|452=3"), 453),
     (ORDER.swap(PARTY, "453=0"), 453),
-    (ORDER.but("38=1000.5"), 38),
+    *[(order.but(f"38={size}"), 38) for order in (ORDER, REPLACE) for size in ("1000.5", 0, -5)],
     (ORDER.but("54=5"), 54),
     (ORDER.but("40=D"), 40),
     (ORDER.but("59=2"), 59),
@@ -243,6 +249,11 @@ INVALID = [
     (COMMISSION.but("13=1"), 13),
     (POSITIONS_ACK.but("729=1"), 729),
     (POSITION.but("731=2"), 731),
+    *[
+        (POSITION.but(f"730={price}|734={price}"), tag)
+        for tag in (730, 734)
+        for price in ("high", "1,2,3", "1,300.5", ",")
+    ],
     (POSITION.swap("702=1", "702=2|704=5"), 702),
 ]
 
@@ -292,10 +303,13 @@ def test_the_last_report_flag_reads_in_both_spellings(text, last):
     assert report.LastRptRequested is last
 
 
-def test_a_price_with_a_comma_is_kept_as_sent_and_flagged():
-    report = POSITION.but("730=1,30000|734=1,30000").decode()
-    assert report[730] == "1,30000"
-    assert {problem.tag for problem in report.problems} == {730, 734}
+@pytest.mark.parametrize(
+    ("text", "value"), [("1,30000", "1,30000"), ("1,300", "1,300"), ("1.30000", Decimal("1.3"))]
+)
+def test_a_position_price_is_a_number_unless_it_has_a_comma(text, value):
+    report = POSITION.but(f"730={text}|734={text}").decode()
+    assert not report.problems
+    assert (report[730], report.SettlPrice, report.PriorSettlPrice) == (text, value, value)
 
 
 def test_the_venues_own_fields_are_typed():

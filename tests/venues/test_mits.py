@@ -8,8 +8,7 @@ from tests.venues.mits_samples import FUTURE, MITS, THREE_PARTIES, TWO_PARTIES, 
 from tests.venues.support import STAMP, RuleCase, assert_invalid, assert_required, assert_valid
 
 LATER_TODAY = "20260105-15:00:00"
-SENT = [55, 48, 22, 167, 541]  # the instrument tags that we must send
-RECEIVED = [48, 167, 541]
+INSTRUMENT = [55, 48, 22, 167, 541]
 ORDER_TERMS = [453, 1, 38, 40, 54, 60, 59, 528]
 RFQ_TERMS = [11, 236, 44, 38, 1, 146, 453]
 QUOTE_TERMS = [131, 54, 236, 44, 38, 1, 146, 453]
@@ -34,8 +33,8 @@ TABLES = [
         ]
     ],
     (m.BUSINESS_REJECT, [372, 380]),
-    (m.ORDER.but(f"40=1|18=G|1138=2|126={LATER_TODAY}"), [11, 58, *SENT, *ORDER_TERMS]),
-    (m.AMEND.but("40=1|18=G|1138=2|432=20260109|58=Ref"), [11, 41, *SENT, *ORDER_TERMS]),
+    (m.ORDER.but(f"40=1|18=G|1138=2|126={LATER_TODAY}"), [11, 58, *INSTRUMENT, *ORDER_TERMS]),
+    (m.AMEND.but("40=1|18=G|1138=2|432=20260109|58=Ref"), [11, 41, *INSTRUMENT, *ORDER_TERMS]),
     (m.CANCEL, [11, 41, 453, 48, 22, 167, 541, 54, 60]),
     (m.CANCEL_REJECT, [11, 37, 39, 60, 102, 434]),
     (m.STATUS_REQUEST, [37, 54]),
@@ -44,16 +43,16 @@ TABLES = [
         m.FILL.plus("880=M1|19=C1|18=G|75=20260105|432=20260109|64=20260108|103=99").plus(
             "236=9.1|381=709500|1138=2|168=30|1180=LEG1|58=Done"
         ),
-        [11, 17, 37, 150, 453, *RECEIVED, 14, 39, 54, 60, 151],
+        [11, 17, 37, 150, 453, *INSTRUMENT, 14, 39, 54, 60, 151],
     ),
-    (m.TRADE_REPORT.plus(f"17=T1|150=F|{TRADE_EXTRAS}"), [*SENT, 31, 32, 552, 573]),
-    (m.TRADE.plus(TRADE_EXTRAS), [*RECEIVED, 31, 32, 552, 573]),
-    (m.TRADE_ACK.but("939=1|58=Off market"), []),
+    (m.TRADE_REPORT.plus(f"17=T1|150=F|{TRADE_EXTRAS}"), [*INSTRUMENT, 31, 32, 552, 573]),
+    (m.TRADE.plus(TRADE_EXTRAS), [*INSTRUMENT, 31, 32, 552, 573]),
+    (m.TRADE_ACK.but("939=1|58=Off market"), INSTRUMENT),
     (m.TRADES_REQUEST, [568, 569]),
     (m.POSITIONS_REQUEST, [710, 724, 715, 60]),
-    (m.POSITION, [721, 724, 715, 453, *RECEIVED, 1, 702]),
-    (m.EXERCISE, [709, 58, 453, *SENT, 202, 201, 1, 710, 702]),
-    (m.ALLOCATION, [58, 453, *SENT, 1, 466, 78]),
+    (m.POSITION, [721, 724, 715, 453, *INSTRUMENT, 1, 702]),
+    (m.EXERCISE, [709, 58, 453, *INSTRUMENT, 202, 201, 1, 710, 702]),
+    (m.ALLOCATION, [58, 453, *INSTRUMENT, 1, 466, 78]),
     (m.RFQ.plus("297=16"), RFQ_TERMS),
     (m.RFQ_PASSED_ON, RFQ_TERMS),
     (m.RFQ_STATUS, [131, 297, *RFQ_TERMS]),
@@ -62,12 +61,15 @@ TABLES = [
     (m.ACCEPT_QUOTE, [131, 117, 146]),
     (m.CANCEL_QUOTE, [131, 298, 146]),
     (m.SUBSCRIBE, [262, 263, 264, 267, 146]),
-    (m.BOOK.plus(f"273={STAMP}|278=B1|40=a|288=FIRM|289=PEER|44=1|140=2|1024=0"), [48, 167]),
+    (
+        m.BOOK.plus(f"273={STAMP}|278=B1|40=a|288=FIRM|289=PEER|44=1|140=2|1024=0"),
+        [55, 48, 22, 167],
+    ),
     (m.NEWS, [148, 33]),
     (m.PHASES_REQUEST, [335, 263]),
     (m.PHASES, [335, 386]),
     (m.SECURITIES_REQUEST, [320, 321]),
-    (m.SECURITY, [320, *RECEIVED]),
+    (m.SECURITY, [320, 48, 22, 167, 541]),
     (m.PARTIES_REQUEST, [1505, 1506]),
     (m.PARTIES, [1510, 893, 453]),
 ]
@@ -81,7 +83,7 @@ ENTRIES = [
     (m.ALLOCATION, [467, 79, 80, 366]),
     (m.RFQ, [48, 167, 541, 448, 452]),
     (m.QUOTE, [48, 167, 448, 452]),
-    (m.SUBSCRIBE, SENT),
+    (m.SUBSCRIBE, INSTRUMENT),
     (m.BOOK, [269]),
     (m.PHASES, [336, 340, 341, 345, 1326]),
     (m.PARTIES, [452, 448, 447]),
@@ -142,8 +144,12 @@ VALUES = [
     (m.ORDER.with_header("1128=8"), 1128, [8], [9]),
     (m.ORDER, 11, ["A", "A" * 9], ["A" * 10]),
     (m.ORDER, 58, ["A", "A" * 9], ["A" * 10]),
-    (m.ORDER, 448, ["ABCD", "ABCDEF"], ["ABC", "ABCDE", "ABCDEFG"]),
-    (m.ORDER, 1, ["ABCD", "ABCDE", "ABCDEF"], ["ABC", "ABCDEFG"]),
+    *[
+        (s, 448, ["ABCD", "ABCDEF"], ["ABC", "ABCDE", "ABCDEFG"])
+        for s in (m.ORDER, m.CANCEL, m.AMEND)
+    ],
+    *[(s, 1, ["ABCD", "ABCDE", "ABCDEF"], ["ABC", "ABCDEFG"]) for s in (m.ORDER, m.AMEND)],
+    *[(s, 38, [1, "0.5"], [0, -1]) for s in (m.ORDER, m.AMEND)],
     (m.ORDER, 452, [1], [3, 17]),
     (m.ORDER, 18, ["G"], ["1", "G 1"]),
     (m.ORDER, 40, [1, 2], [3, 4]),
@@ -175,6 +181,7 @@ VALUES = [
     (m.TRADES_REQUEST, 569, [0], [1]),
     (m.POSITIONS_REQUEST, 724, [0], [1]),
     (m.POSITION, 706, [1], [2]),
+    (m.EXERCISE, 704, [1], [0, -1]),
     (m.EXERCISE, 709, [1, 2], [3]),
     (m.EXERCISE, 167, ["OPT"], ["FUT", "MLEG"]),
     (m.RFQ, 38, [5], ["5.5"]),
@@ -207,6 +214,7 @@ ACCEPTED = [
     m.ORDER.swap(TWO_PARTIES, "453=2|448=TRADER|452=12|448=FIRM|452=1"),
     m.ORDER.with_header(f"43=Y|97=Y|122={STAMP}"),
     m.CANCEL.but("11=longer-than-nine"),
+    m.AMEND.but("11=longer-than-nine|58=longer-than-nine"),
     instruments(40),
     m.SUBSCRIBE.swap(f"146=1|{FUTURE}", f"146=3|{m.CALENDAR}|{m.OPTION}|{m.PRODUCT}"),
     m.SUBSCRIBE.but("263=2|269=5"),

@@ -234,7 +234,6 @@ async def test_a_fill_made_while_away_comes_after_the_next_logon():
         ({"Account": "A00061"}, "account"),
         ({"NoPartyIDs": [{448: "F002", 452: 1}, {448: "TRD001", 452: 12}]}, "firm must"),
         ({"NoPartyIDs": [{448: "F001", 452: 1}, {448: "TRD002", 452: 12}]}, "trader"),
-        ({"OrderQty": 0}, "quantity"),
         ({"OrderQty": Decimal("1.5")}, "quantity"),
         ({"OrderQty": 10**20}, "quantity"),
         ({"Price": -1}, "range"),
