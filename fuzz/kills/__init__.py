@@ -30,7 +30,7 @@ from fuzz.model import judge
 from fuzz.model.judge import Sent, Stream
 from fuzz.model.trace import Trace
 
-_LONGEST_LIFE = 0.3
+_LONGEST_LIFE = 0.2
 _RECOVERY_TIME = 60
 
 
@@ -65,6 +65,8 @@ class _Trial:
         chance, venue = self._chance, self._venue
         deaf_for = chance.choice([0, 0.005])  # so that the venue misses the last messages
         with self._bot(sending=True):
+            if chance.random() < 0.85:  # or a busy machine would kill most bots as they start
+                self._wait_for(lambda: self._diary.stat().st_size > 0)
             kill_at = time.monotonic() + chance.random() * _LONGEST_LIFE
             while time.monotonic() < kill_at:
                 if venue.logged_on and venue.next_out - venue.confirmed < 200:
