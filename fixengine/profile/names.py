@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable
 
 from fixengine.codec.dictionary import Field
@@ -68,7 +69,11 @@ class Names:
 
 def checked_pattern(pattern: Text) -> str:
     try:
-        re.compile(pattern, re.ASCII)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            re.compile(pattern, re.ASCII)
+    except Warning as doubt:  # a later Python will read it another way
+        raise pattern.error(f"is ambiguous: {doubt}; escape that character with \\") from None
     except (re.error, OverflowError, RecursionError, ValueError) as error:
         raise pattern.error(f"is not a regular expression: {error}") from None
     return str(pattern)

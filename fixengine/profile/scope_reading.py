@@ -44,7 +44,21 @@ class ScopeReader:
             scope = self._change_rules(scope, spec.rules)
         if spec.written and scope.size > MAX_MEMBERS:
             raise spec.error(f"has over {MAX_MEMBERS} members, counting those of its groups")
+        if spec.fields is not None or spec.patch:
+            self._check_aliases(scope, spec)
         return scope
+
+    def _check_aliases(self, scope: Scope, spec: ScopeSpec | MemberSpec) -> None:
+        """A tag on the wire must stand for one member."""
+        taken = {tag: tag for tag in scope.slots}
+        for tag, slot in scope.slots.items():
+            for alias in slot.aliases:
+                if alias in taken:
+                    raise spec.error(
+                        f"tag {alias} cannot be an alias of {self._fields[tag]}: "
+                        f"it is already read here as {self._fields[taken[alias]]}"
+                    )
+                taken[alias] = tag
 
     def _replace(self, inherited: Scope, members: Members) -> Scope:
         slots: dict[int, Slot] = {}

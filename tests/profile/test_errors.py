@@ -135,3 +135,24 @@ messages:
     profile = load_profile(str(tmp_path / "a.YML"))
     assert profile.title == "Café"
     assert profile.dictionary("client").messages["F"].body.required == (11,)
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        "Price: {aliases: [StopPx]}",
+        "Price: {aliases: [44]}",
+        "Price: {aliases: [2000]}, StopPx: {aliases: [2000]}",
+        "NoAllocs: {patch: {AllocQty: {aliases: [AllocAccount]}}}",
+    ],
+)
+def test_an_alias_cannot_be_a_tag_that_its_scope_already_reads(refusal, members):
+    assert "is already read here as" in refusal(patch(members))
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize("pattern", ["[[a]", "[a&&b]"])
+def test_an_ambiguous_pattern_is_refused_with_no_warning(refusal, recwarn, pattern):
+    for _ in range(2):
+        assert "is ambiguous" in refusal(patch(f"Text: {{pattern: '{pattern}'}}"))
+    assert not recwarn
