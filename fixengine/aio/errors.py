@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
@@ -26,3 +27,6 @@ class RequestRejected(FixError):
         super().__init__(text)
         self.message = message
         self.replies = list(replies)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.message), vars(self)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from fixengine.codec.dictionary import DictionarySource, Origin, Tolerance
+from fixengine.codec.dictionary import DictionarySource, Origin, Tolerance, checked_source
 from fixengine.codec.framing import MAX_MESSAGE_SIZE, Framer
 from fixengine.codec.message import Message
 from fixengine.codec.parser import Parser, reading_of
@@ -28,7 +28,9 @@ class Decoder:
         tolerate: Iterable[Tolerance] = (),
         max_message_size: int = MAX_MESSAGE_SIZE,
     ) -> None:
-        dictionary = profile.dictionary(origin or "venue", session, either=origin is None)
+        dictionary = checked_source(profile).dictionary(
+            origin or "venue", session, either=origin is None
+        )
         self._parser = Parser(
             reading_of(dictionary, validate=validate, encoding=encoding, tolerate=tolerate)
         )

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Protocol, get_args
 
 from fixengine.codec.domain import Domain
-from fixengine.errors import Problem
+from fixengine.errors import Problem, SettingsError
 
 if TYPE_CHECKING:
     from fixengine.codec.message import Fields
@@ -175,6 +175,12 @@ class Dictionary:
     encoding: str = "latin-1"
     timestamp_digits: int = 3
     custom_tags: bool = True  # the encoder lets through undefined tags from 5000 up
+    reload: Callable[[], Dictionary] | None = field(default=None, repr=False)  # can be pickled
+
+    def __reduce__(self) -> tuple[Callable[[], Dictionary], tuple[()]]:
+        if self.reload is None:
+            raise TypeError(f"{self.name} cannot be pickled, since load_profile did not make it")
+        return self.reload, ()
 
     def describe(self, tag: int) -> str:
         """Name a tag as problems do: `Price (44)`."""
@@ -192,3 +198,10 @@ class DictionarySource(Protocol):
         Types that only the other side sends, or that belong to another session, are present but
         `barred`. With `either`, the other side's types are not barred.
         """
+
+
+def checked_source(profile: DictionarySource) -> DictionarySource:
+    """`connect` takes a profile's name, so one is easily given where it cannot be loaded."""
+    if not hasattr(profile, "dictionary"):
+        raise SettingsError(f"profile must be what load_profile returns, not {profile!r}")
+    return profile

@@ -7,7 +7,13 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from fixengine.codec.dictionary import DictionarySource, MessageDef, Origin, Tolerance
+from fixengine.codec.dictionary import (
+    DictionarySource,
+    MessageDef,
+    Origin,
+    Tolerance,
+    checked_source,
+)
 from fixengine.codec.display import quoted
 from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal
 from fixengine.codec.parser import Parser, reading_of
@@ -44,7 +50,9 @@ class Encoder:
         max_message_size: int = MAX_MESSAGE_SIZE,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        dictionary = profile.dictionary(origin or "client", session, either=origin is None)
+        dictionary = checked_source(profile).dictionary(
+            origin or "client", session, either=origin is None
+        )
         self._dictionary = dictionary
         self._reading = reading_of(
             dictionary,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 from weakref import WeakKeyDictionary
 
 from fixengine.codec.dictionary import Dictionary, Layout, MessageDef
@@ -84,7 +84,7 @@ class Fields:
         position = self._shape.index.get(tag)
         if position is None:
             if isinstance(tag, str):
-                raise TypeError(f"a tag is an int, not {tag!r}; a name is read as an attribute")
+                raise _not_a_tag(tag)
             return default
         value = self._values[position]
         return default if value is None else value
@@ -101,6 +101,8 @@ class Fields:
         try:
             return self._groups[tag].copy()
         except (AttributeError, KeyError):
+            if isinstance(tag, str):
+                raise _not_a_tag(tag) from None
             return []
 
     def to_dict(self) -> dict[int, Any]:
@@ -115,6 +117,17 @@ class Fields:
         secrets, msg_type = Secrets(self._shape.dictionary), self._shape.msg_type
         shown = (f"{t}={'***' if secrets.is_secret(t, msg_type) else self[t]}" for t in self)
         return f"<Entry {printable('|'.join(shown))}>"
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from fixengine.codec.pickling import reduce  # which imports this module
+
+        return reduce(self)
 
     if TYPE_CHECKING:
         # Names are properties of a class made for each dictionary, since a real `__getattr__`
@@ -175,15 +188,27 @@ class Message(Fields):
         return f"<{printable(self.name)} {self}>"
 
 
+def _not_a_tag(name: str) -> TypeError:
+    return TypeError(f"a tag is an int, not {name!r}; a name is read as an attribute")
+
+
+def _twin(message: Message) -> Message:
+    twin = type(message)()
+    for name in (*Fields.__slots__, *Message.__slots__):
+        if hasattr(message, name):
+            setattr(twin, name, getattr(message, name))
+    return twin
+
+
 def as_redelivered(message: Message) -> Message:
     """Return a flagged copy, leaving the message that the application may have kept unchanged."""
-    twin = copy.copy(message)
+    twin = _twin(message)
     twin._redelivered = True
     return twin
 
 
 def with_problem(message: Message, problem: Problem) -> Message:
-    twin = copy.copy(message)
+    twin = _twin(message)
     twin._shape = copy.copy(message._shape)
     twin._shape.problems = (*message._shape.problems, problem)
     return twin

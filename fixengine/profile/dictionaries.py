@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from fixengine.codec.dictionary import (
@@ -26,7 +26,13 @@ class Dictionaries:
         self._layouts: dict[Scope, Layout] = {}
         self._messages: dict[tuple[str, Origin], MessageDef] = {}
 
-    def build(self, origin: Origin, session: str | None, either: bool) -> Dictionary:
+    def build(
+        self,
+        origin: Origin,
+        session: str | None,
+        either: bool,
+        reload: Callable[[], Dictionary] | None,
+    ) -> Dictionary:
         model = self._model
         return Dictionary(
             name=model.name,
@@ -45,6 +51,7 @@ class Dictionaries:
             custom_tags=model.custom_tags,
             encoding=model.encoding,
             timestamp_digits=model.timestamp_digits,
+            reload=reload,
         )
 
     def _as_seen(

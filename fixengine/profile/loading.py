@@ -6,7 +6,8 @@ The XML and YAML readers are imported only when a file needs them, which keeps s
 from __future__ import annotations
 
 import os
-from functools import cache
+import time
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from fixengine.errors import ProfileError
@@ -37,7 +38,19 @@ def load_profile(
         raise ProfileError(f"a profile is a name or a path, not {source!r}")
     if isinstance(source, str) and transport is None and (name := _built_in_name(source)):
         return _built_in(name)
-    return Profile(_model(source, Path(), None if transport is None else Path(transport), ()))
+    carrier = None if transport is None else Path(transport)
+    model = _model(source, Path(), carrier, ())
+    if not (isinstance(source, str) and _built_in_name(source)):
+        source = Path(os.path.expanduser(source)).absolute()
+    if carrier is not None and str(carrier) != TRANSPORT:
+        carrier = carrier.absolute()
+    return Profile(model, partial(_reloaded, source, carrier, time.time_ns()))
+
+
+@lru_cache(16)
+def _reloaded(source: str | Path, transport: Path | None, loaded_at: int) -> Profile:
+    """A profile's files are read once for all its pickled messages, and again for a later load."""
+    return load_profile(source, transport=transport)
 
 
 def built_in_profiles() -> list[str]:
@@ -62,7 +75,7 @@ def _built_in_name(text: str) -> str | None:
 
 @cache
 def _built_in(name: str) -> Profile:
-    return Profile(_built_in_model(name, None))
+    return Profile(_built_in_model(name, None), partial(load_profile, name))
 
 
 @cache

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from fixengine.codec.dictionary import Dictionary, Origin
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 class Profile:
     """What a venue accepts and sends, and how it runs its sessions. Made by `load_profile`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, reload: Callable[[], Profile] | None = None) -> None:
+        """`reload` gives this profile in another process, and is what a pickle holds."""
+        self._reload = reload
         self.model = model
         self.name = model.name
         self.title = model.title
@@ -31,6 +33,11 @@ class Profile:
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}>"
+
+    def __reduce__(self) -> tuple[Callable[[], Profile], tuple[()]]:
+        if self._reload is None:
+            raise TypeError(f"{self.name} cannot be pickled, since load_profile did not make it")
+        return self._reload, ()
 
     @cached_property
     def sessions(self) -> Mapping[str, SessionPolicy]:
@@ -75,5 +82,6 @@ class Profile:
             if session is not None and session not in self.sessions:
                 hint = suggestion(session, self.sessions) or f"; it has {', '.join(self.sessions)}"
                 raise SettingsError(f"{self.name} has no session {session!r}{hint}")
-            self._dictionaries[key] = self._builder.build(origin, session, either)
+            reload = partial(Profile.dictionary, self, origin, session, either=either)
+            self._dictionaries[key] = self._builder.build(origin, session, either, reload)
         return self._dictionaries[key]

@@ -162,3 +162,14 @@ def test_shown_text_hides_secrets_and_control_characters():
     shown = repr(decode(message("A", "98=0|108=30|95=3|96=k|y|553=\x1b[2J|554=hunter2|")))
     assert "|96=***|553=\\x1b[2J|554=***|" in shown
     assert "96=news" in str(decode(message("B", "148=h|33=1|58=t|95=4|96=news|")))
+
+
+def test_a_group_asked_for_by_name_is_not_taken_for_an_empty_one():
+    with pytest.raises(TypeError, match="a tag is an int"):
+        decode(report(PARTIES)).group("NoPartyIDs")
+
+
+@pytest.mark.parametrize("make", [fix.Decoder, lambda profile: fix.Encoder(profile, "A", "B")])
+def test_a_name_in_place_of_a_profile_says_what_to_do(make):
+    with pytest.raises(fix.SettingsError, match="load_profile"):
+        make("fix44")
