@@ -85,18 +85,15 @@ class Inbox:
 
     def retry(self) -> None:
         """Append again what the store refused or lost; the counterparty may never resend it."""
-        store = self._store
-        for _ in range(len(self._unsure)):
-            batch = self._unsure[0]
-            if batch.mark != float("inf"):
-                self._unsure.rotate(-1)
-                continue
+        store, unsure = self._store, self._unsure
+        for batch in [batch for batch in unsure if batch.mark == float("inf")]:
             # At any other position it was stored after all, or another owner has moved on.
             if batch.after == store.position:
                 next_in = batch.next_in if batch.reset_at == store.reset_at else 0
                 store.append_received(max(next_in, store.next_in), batch.frames)
-                self._unsure.append(batch._replace(mark=store.appended))
-            self._unsure.popleft()
+                unsure[unsure.index(batch)] = batch._replace(mark=store.appended)
+            else:
+                unsure.remove(batch)
         self.on_durable()
 
     def add(self, next_in: int, messages: list[Message], frames: list[bytes]) -> None:
@@ -217,13 +214,14 @@ class Inbox:
         return bool(self._unsure) and self._unsure[0].mark != float("inf")
 
     async def _load(self) -> None:
+        position = self._next
         try:
-            records = await self._store.read_received(self._next - 1, _PAGE)
+            records = await self._store.read_received(position - 1, _PAGE)
         except StoreError:
             if self.usable:
                 raise
             return  # the store is being opened again, and `restore` will wake us
-        if not self.usable or self._cache:
+        if not self.usable or self._cache or self._next != position:
             return
         if not records or records[0].number != self._next:
             raise StoreError(f"the store has lost the message at position {self._next}")
