@@ -39,7 +39,7 @@ def wall_clock(setup: Setup) -> Callable[[], float]:
 
 class Driver:
     def __init__(self, setup: Setup) -> None:
-        config, options = setup.config, setup.options
+        config = setup.config
         self.setup = setup
         self.id = SessionId(
             config.dictionary.begin_string, config.sender, config.target, setup.qualifier
@@ -64,6 +64,7 @@ class Driver:
         self.outbox: Outbox | None = None
         self.last_close: Close | None = None
         self.closed = False
+        self.applying = False  # part way through a step, whose messages have numbers already
         self.stay_down = asyncio.Event()  # an initiator is not to reconnect
         self.messages_sent = self.messages_received = self.garbled_bytes = 0
         # Hooks for the layers above. `claim` returns true if it wants a message to itself.
@@ -81,7 +82,6 @@ class Driver:
         self._message_log: MessageLog | None = None
         self._queued = 0  # messages stored while the counterparty was away
         self._opened = False
-        self._applying = False
 
     # The store
 
@@ -90,6 +90,9 @@ class Driver:
         path = self.setup.options.message_log
         if self._message_log is None and path is not None and not callable(path):
             self._message_log = MessageLog(path, str(self.id))
+        if self.closed:  # by a server that has since been entered again
+            self.closed = False
+            self.events.resume()
         if not self.inbox.usable:
             if self._opened:
                 await self.store.close()
@@ -214,13 +217,13 @@ class Driver:
             if framer.garbled_bytes or not machine.receive_routine(messages, now, wall):
                 machine.receive(messages, now, wall)
             else:
-                self._applying = True  # what a hook asks for must wait until these are stored
+                self.applying = True  # what a hook asks for must wait until these are stored
                 try:
                     self._deliver(messages, machine.next_in)
                 except StoreError as error:
                     self._store_failed(error)
                 finally:
-                    self._applying = False
+                    self.applying = False
                 if not machine.actions:
                     return
         if framer.garbled_bytes:
@@ -311,9 +314,9 @@ class Driver:
 
     def apply(self) -> None:
         """Carry out what the machine has asked for. An action may lead to more."""
-        if self._applying:
+        if self.applying:
             return
-        self._applying = True
+        self.applying = True
         try:
             while actions := self.machine.actions:
                 self.machine.actions = []
@@ -323,7 +326,7 @@ class Driver:
         except StoreError as error:
             self._store_failed(error)
         finally:
-            self._applying = False
+            self.applying = False
         if self._link is not None:
             due = self.machine.deadline(self.loop.time())
             if due < self._timer_due:

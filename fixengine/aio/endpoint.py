@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hmac
 import inspect
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from fixengine.aio.driver import wall_clock
@@ -12,7 +12,7 @@ from fixengine.aio.options import AcceptorOptions, ProfileSource, Setup, check_c
 from fixengine.aio.session import Session
 from fixengine.aio.wire import Wire, peer_parser
 from fixengine.codec.message import Message
-from fixengine.errors import LogonRefused
+from fixengine.errors import LogonRefused, SettingsError
 from fixengine.session.checks import HeaderChecks
 
 Handler = Callable[[Session], Awaitable[object]]
@@ -29,6 +29,10 @@ class Endpoint:
         target: str | Collection[str] | None,
         options: Mapping[str, Any],
     ) -> None:
+        if not callable(handler):
+            raise SettingsError("the handler, which comes first, must be a function of the session")
+        if not (target is None or isinstance(target, Iterable)):
+            check_comp_id("target", target)
         self.handler = handler
         self.sender = sender
         self.targets = (

@@ -38,6 +38,9 @@ class EventLog:
         self._ended = True
         self._changed.fire()
 
+    def resume(self) -> None:
+        self._ended = False
+
     async def read(self) -> AsyncIterator[events.Event]:
         seen = self._total - len(self._recent)
         while seen < self._total or not self._ended:

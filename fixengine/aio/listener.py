@@ -31,11 +31,13 @@ class Listener:
         self._server: asyncio.AbstractServer | None = None
         self._accepting: asyncio.Task[None] | None = None
         self._pending: dict[asyncio.Task[None], None] = {}  # oldest first
+        self._closed = False
         self._admitting: set[asyncio.Task[Any] | None] = set()
 
     async def start(self, host: str, port: int) -> int:
         """Listen, and return the port."""
         loop = asyncio.get_running_loop()
+        self._closed = False
         try:
             if self._context is None:
                 server = await loop.create_server(
@@ -54,6 +56,7 @@ class Listener:
         return int(listening.getsockname()[1])
 
     async def close(self) -> None:
+        self._closed = True
         if self._server is not None:
             self._server.close()
         tasks = [*self._pending, *filter(None, [self._accepting])]
@@ -74,7 +77,10 @@ class Listener:
             await asyncio.sleep(0)
 
     def _on_plain(self, link: Link) -> None:
-        self._hold(link, None)
+        if self._closed:  # it was accepted just before, and the loop has only now set it up
+            link.transport.abort()
+        else:
+            self._hold(link, None)
 
     def _hold(self, link: Link, sock: socket.socket | None) -> None:
         if len(self._pending) >= self._limits.pending_connections:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import inspect
 import math
 import os
 from collections.abc import Awaitable, Callable, Mapping
@@ -19,7 +20,7 @@ from fixengine.profile import Profile, Schedule, SessionPolicy, load_profile
 from fixengine.session.checks import MAX_HEARTBEAT
 from fixengine.session.config import Config
 from fixengine.session.limits import Limits
-from fixengine.store import DEFAULT_RETENTION
+from fixengine.store import DEFAULT_RETENTION, Store, parse_location
 
 ProfileSource = str | os.PathLike[str] | Profile
 Authenticator = Callable[[Message], bool | Awaitable[bool]]
@@ -80,6 +81,7 @@ _HINTS: dict[type, dict[str, Any]] = {
     kind: get_type_hints(kind) for kind in (InitiatorOptions, AcceptorOptions, SessionPolicy)
 }
 _CALLABLES = ("on_event", "clock", "sign", "authenticate")
+_NEVER_AWAITED = ("on_event", "clock", "sign", "message_log")
 _Options = TypeVar("_Options", bound=Options)
 
 
@@ -181,9 +183,18 @@ def check_comp_id(name: str, value: object) -> None:
         raise SettingsError(f"{name} must be a CompID, not {value!r}")
 
 
+def check_seconds(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, int | float) and value >= 0):
+        raise SettingsError(f"{name} must be a number of seconds, not {value!r}")
+
+
 def _checked(name: str, value: Any, hint: Any) -> Any:
     if name in _CALLABLES and value is not None and not callable(value):
         raise SettingsError(f"{name} must be callable")
+    if name in _NEVER_AWAITED and inspect.iscoroutinefunction(value):
+        raise SettingsError(f"{name} must be a plain function, not `async def`: it is not awaited")
+    if name == "store" and not (value is None or isinstance(value, Store)):
+        parse_location(value if isinstance(value, str | os.PathLike) else "")
     if name == "limits" and not isinstance(value, Limits):
         raise SettingsError("limits must be a fixengine.Limits")
     if name == "message_log" and not (

@@ -49,14 +49,16 @@ class Sender:
     def has_room(self) -> bool:
         """Whether a message can be committed without waiting."""
         self._streak += 1
-        outbox = self._driver.outbox
-        active = self._machine.state is ACTIVE
+        driver = self._driver
+        outbox = driver.outbox
+        active = self._machine.state is ACTIVE and not driver.applying
         return active and outbox is not None and not outbox.full and self._streak < _TURN
 
     async def wait_for_room(self, *, may_queue: bool = False) -> None:
         """Return when a message can be committed. Raises NotConnected."""
         driver = self._driver
-        if self._streak >= _TURN:
+        # A task that a hook starts eagerly runs inside the step that called the hook.
+        if self._streak >= _TURN or driver.applying:
             await asyncio.sleep(0)
         self._streak = 0
         outbox = driver.outbox

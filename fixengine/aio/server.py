@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import ssl
 from collections.abc import Collection
 from typing import Any, Self
@@ -109,8 +110,14 @@ class Server:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._listener.close()
-        await asyncio.gather(*map(_close, self._seats.values()))
+        # The stack runs to its end even if this is cancelled, so no store stays locked.
+        async with contextlib.AsyncExitStack() as stack:
+            try:
+                await self._listener.close()
+                await asyncio.gather(*map(_log_out, self._seats.values()))
+            finally:
+                for seat in self._seats.values():
+                    stack.push_async_callback(_close, seat)
 
     def _seat(self, endpoint: Endpoint, setup: Setup) -> _Seat:
         key = (endpoint, setup.config.sender, setup.config.target)
@@ -169,18 +176,24 @@ async def _handle(handler: Handler, seat: _Seat) -> None:
     text = None
     try:
         await handler(seat.session)
-    except Exception as error:
+    except (Exception, asyncio.CancelledError) as error:
+        # Awaiting a task that was cancelled raises this too, though nobody cancelled the handler.
+        task = asyncio.current_task()
+        if isinstance(error, asyncio.CancelledError) and task is not None and task.cancelling():
+            raise
         if not isinstance(error, NotConnected) or seat.session.ready:
             log("error", "handler_failed", session=seat.driver.id, exc_info=error)
             text = "internal error"
     await seat.driver.logout(text)
 
 
+async def _log_out(seat: _Seat) -> None:
+    await seat.driver.logout("the server is shutting down")
+    await seat.stop_handler()
+    await seat.driver.close()
+
+
 async def _close(seat: _Seat) -> None:
-    try:
-        await seat.driver.logout("the server is shutting down")
-        await seat.stop_handler()
-    finally:
-        if seat.handler is not None:
-            seat.handler.cancel()
-        await seat.driver.close()
+    if seat.handler is not None:
+        seat.handler.cancel()
+    await seat.driver.close()

@@ -10,6 +10,7 @@ from typing import Any
 from fixengine.aio.driver import Driver
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.aio.inbox import Reader
+from fixengine.aio.options import check_seconds
 from fixengine.aio.requests import Requests
 from fixengine.aio.router import Router
 from fixengine.aio.sender import Sender, TypedMessage
@@ -96,6 +97,8 @@ class Session:
         or OutcomeUnknown after a timeout or a lost link. A request is never retried; if this is
         cancelled, it may have been sent.
         """
+        check_seconds("timeout", timeout)
+        check_seconds("quiet", quiet)
         return await self._requests.make(*self._sender.compose(message, named), timeout, quiet)
 
     def subscribe(
@@ -107,6 +110,7 @@ class Session:
         **named: Any,
     ) -> Subscription:
         """Return a stream to enter with `async with`. It is renewed after each reconnect."""
+        check_seconds("timeout", timeout)
         msg_type, values = self._sender.compose(message, named)
         return Subscription(self._driver, self._sender, self._router, msg_type, values, timeout)
 
@@ -141,6 +145,7 @@ class Session:
         The counterparty has by then answered everything sent earlier that it answers at once.
         Raises NotConnected, or OutcomeUnknown.
         """
+        check_seconds("timeout", timeout)
         driver, machine = self._driver, self._driver.machine
         await self._sender.wait_for_room()
         outbox = driver.outbox

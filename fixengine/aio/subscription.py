@@ -26,7 +26,7 @@ class Subscription:
     """Entering sends the request, iterating yields its replies, and leaving unsubscribes.
 
     Iteration raises RequestRejected if the venue refuses, and OutcomeUnknown if the first reply
-    does not come in time, or if the link drops under a flow that cannot be renewed.
+    does not come in time, or if a flow that cannot be renewed loses its link or overflows.
     """
 
     def __init__(
@@ -52,6 +52,7 @@ class Subscription:
         self._changed = Signal()
         self._renewal: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+        self._entered = False
         self._ended = False
         self._error: FixError | None = None
 
@@ -61,7 +62,10 @@ class Subscription:
         return self._read_generation != self._generation
 
     async def __aenter__(self) -> Self:
+        if self._entered:
+            raise FixError("a subscription can be entered once; call `subscribe` again")
         exchange = await self._start(self._given)
+        self._entered = True
         self._driver.observers.append(self._on_event)
         if not exchange.finished and (self._timeout is not None or not exchange.flow.may_be_empty):
             timeout = exchange.flow.timeout if self._timeout is None else self._timeout
@@ -83,7 +87,7 @@ class Subscription:
         while not self._queue:
             if self._ended:
                 raise self._error or StopAsyncIteration
-            if self._exchange is None and self._renewal is None:
+            if not self._entered:
                 raise FixError("a subscription must be entered first, with `async with`")
             self._driver.flush()
             await self._changed.wait()
@@ -115,6 +119,11 @@ class Subscription:
             values = _within(
                 values, self._driver.setup.config.dictionary.messages[ending.msg_type].layout
             )
+        # It must be routed as the request was.
+        dictionary = self._driver.setup.config.dictionary
+        given = {str(dictionary.tags.get(key, key)) for key in self._given}
+        header = {t: request.get(t) for t in dictionary.header.members if str(t) in given}
+        values = {**{t: text for t, text in header.items() if not request.group(t)}, **values}
         values |= ending.set
         if ending.id is not None:
             values[ending.id] = fresh_id(self._driver.clock())
@@ -159,7 +168,12 @@ class Subscription:
         self._driver.emit(events.Overflow(len(self._queue) + 1))
         self._queue.clear()
         self._size = 0
-        self._restart()
+        assert self._exchange is not None
+        if self._exchange.flow.renew:
+            self._restart()
+        else:
+            name = self._exchange.request.name
+            self._end(OutcomeUnknown(f"too many replies to {name} were unread, and were dropped"))
 
     def _restart(self) -> None:
         assert self._exchange is not None
@@ -176,6 +190,8 @@ class Subscription:
 
     async def _renew(self, given: Mapping[Any, Any]) -> None:
         driver = self._driver
+        if driver.applying:  # started eagerly, inside the step that broke the stream
+            await asyncio.sleep(0)
         try:
             await self._stop()
             while not driver.inbox.ended:
