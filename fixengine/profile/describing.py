@@ -16,6 +16,7 @@ from fixengine.profile.model import ORIGINS, Outline, Scope, Slot
 from fixengine.profile.names import Names
 from fixengine.profile.policy import SessionPolicy
 from fixengine.profile.profile import Profile
+from fixengine.profile.rules import Require
 from fixengine.profile.schedule import Schedule
 from fixengine.profile.source import suggestion
 from fixengine.profile.wording import Wording, limit_words, listing
@@ -67,13 +68,25 @@ class Description:
             groups: dict[str, dict[int, None]] = {}
             for tag, group in _groups(message.body):
                 groups.setdefault(str(tag), {}).update(dict.fromkeys(group.members))
+            body = self._model.messages[msg_type].sides[senders[0]].body
+            required = self._required(body)
             messages[msg_type] = {
                 "name": message.name,
-                "required": list(message.body.required),
-                "optional": [tag for tag, m in message.body.members.items() if not m.required],
+                "required": [tag for tag in message.body.members if tag in required],
+                "optional": [tag for tag in message.body.members if tag not in required],
                 "groups": {tag: list(members) for tag, members in groups.items()},
             }
         return {"messages": messages}
+
+    def _required(self, scope: Scope) -> set[int]:
+        """The required members, and those that a rule requires of all but its exceptions."""
+        return {tag for tag, slot in scope.slots.items() if slot.required} | {
+            effect.field.tag
+            for rule in scope.rules.values()
+            if rule.usual and (not rule.sessions or self._session in rule.sessions)
+            for effect in rule.effects
+            if isinstance(effect, Require) and not effect.field.top
+        }
 
     def lines(self) -> Iterator[str]:
         model = self._model
@@ -161,11 +174,12 @@ class Description:
                     yield from _wrapped(words, 2, hanging=2)
 
     def _scope(self, scope: Scope, indent: int) -> Iterator[str]:
+        required = self._required(scope)
         for tag, slot in scope.slots.items():
             field = self._model.fields[tag]
             kind = "group" if slot.group else "|".join(slot.domain(field).types)
             name = f"{' ' * indent}{tag:>5} {field.name}"
-            yield f"{name:<44} {'required' if slot.required else 'optional'}  {kind}"
+            yield f"{name:<44} {'required' if tag in required else 'optional'}  {kind}"
             yield from _wrapped("; ".join(self._details(slot)), indent + 8)
             yield from _wrapped(slot.note or self._model.field_notes.get(tag), indent + 8)
             if slot.group is not None:

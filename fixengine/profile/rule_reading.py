@@ -28,6 +28,7 @@ def read_rule(name: str, spec: RuleSpec, names: Names) -> Rule:
     return Rule(
         name=str(name),
         when=when,
+        usual=not spec.when,
         effects=effects,
         sessions=tuple(map(names.session, spec.sessions)),
         text=spec.text,

@@ -126,6 +126,7 @@ Effect = Require | Forbid | Restrict | Choose | Only | Includes | Across | Holds
 class Rule:
     name: str
     when: Condition | None = None
+    usual: bool = False  # it has at most an `unless`, so `when` only sets exceptions aside
     effects: tuple[Effect, ...]
     sessions: tuple[str, ...] = ()  # none for all
     text: str | None = None

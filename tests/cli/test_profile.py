@@ -71,6 +71,21 @@ def test_show_json_takes_the_clients_definition_unless_told(acme):
     assert list(shown(acme, "News", "D")) == ["B", "D"]
 
 
+@pytest.mark.parametrize(
+    ("condition", "listed"),
+    [
+        ("unless: {OrdType: 1}", "required"),
+        ("when: {OrdType: {not: 1}}", "optional"),
+        ("when: {present: NoPartyIDs}, unless: {OrdType: 1}", "optional"),
+        ("sessions: trade", "optional"),
+    ],
+)
+def test_show_lists_what_a_rule_requires_but_for_exceptions(acme, tmp_path, condition, listed):
+    (tmp_path / acme).write_text(PROFILE.replace("when: {OrdType: 2}", condition))
+    assert 44 in shown(acme)["D"][listed]
+    assert f"44 Price {listed}" in " ".join(run("show", acme, "D").split())
+
+
 def test_show_explains_fields_rules_flows_and_sessions(acme):
     text = " ".join(run("show", acme).split())
     for words in (
