@@ -80,6 +80,7 @@ messages:
         EncryptMethod: {required: true, const: 0}
         HeartBtInt: required
         ResetSeqNumFlag: optional
+    venue: {patch: {EncryptMethod: {const: 0}}}
   Logout:
     client: {fields: {Text: optional}}
     venue: {patch: {Text: {also: [""]}}}

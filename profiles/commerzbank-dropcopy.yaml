@@ -16,7 +16,7 @@ fields:
     open: true
     note: 0, or a tenor from 1W to 2Y
   SettlType2: {tag: 5459, type: String, values: *tenors, open: true, note: The far leg's tenor}
-  HandlInst: {names: HandleInst, add_values: {1: Automated, 3: Manual}}
+  HandlInst: {names: HandleInst, values: {1: Automated, 3: Manual}}
   APITrading: {tag: 7420, type: Boolean, note: Y if traded electronically}
   TradingPurposeFinancingActivity:
     tag: 20019
@@ -31,7 +31,6 @@ messages:
       OrderID: required
       ClOrdID: optional
       ExecID: {required: true, note: "May equal OrderID, so it cannot identify a report alone"}
-      ExecRefID: {note: Not promised on corrections and cancellations}
       ExecType: {required: true, values: {F: Trade, G: TradeCorrect, H: TradeCancel}, open: true}
       OrdStatus: {required: true, open: true}
       Account: optional
@@ -66,7 +65,7 @@ messages:
       <TradeIdentifiers>: {}
       <Reporting>: {patch: {ExecutionVenueType: {open: true}}}
       TradingPurposeFinancingActivity: optional
-      OrderCapacity: optional
+      OrderCapacity: {values: {A: Agency, P: Principal}}
       APITrading: optional
     rules:
       currency-in-pair: {compare: {Currency: {within: Symbol}}}

@@ -51,7 +51,7 @@ fields:
   NoMDBandQty: {tag: 20002, type: NumInGroup}
   MDBandQty: {tag: 20003, type: Qty}
   MDEntryPx2: {tag: 20005, type: Price, note: Far leg}
-  MDEntrySize2: {tag: 20006, type: Qty, note: Far leg of an uneven swap}
+  MDEntrySize2: {tag: 20006, type: Qty, note: Far size when a swap's legs differ}
   MarketDataReferenceID: {tag: 20007, type: String}
 
   # Quotes
@@ -90,7 +90,7 @@ fields:
   AggressorIndicator: {tag: 1057, type: Boolean}
   AvgPx2: {tag: 6159, type: Price, note: Far leg}
   LastPx2: {tag: 6160, type: Price, note: "Far leg, all in"}
-  ClientSlippage: {tag: 20022, type: PriceOffset, note: How much worse than Price you will accept}
+  ClientSlippage: {tag: 20022, type: PriceOffset, minimum: 0, note: How much worse than Price you will accept}
   NoClOrdLinkID: {tag: 20026, type: NumInGroup}
   ClOrdLinkType: {tag: 20027, type: int, values: {1: IfDoneParent, 2: OneCancelsOther, 3: Loop}}
   OrdStatusSuspendedReason: {tag: 20028, type: int, values: &waits {1: EffectiveTime, 2: LinkedOrder}}
@@ -167,6 +167,10 @@ blocks:
           PartyIDSource: {values: {P: ShortCode}}
           PartyRole: {values: {12: ExecutingTrader, 122: InvestmentDecisionMaker}}
           PartyRoleQualifier: optional
+        rules:
+          investor-is-a-person: {when: {PartyRole: 122}, restrict: {PartyRoleQualifier: [24]}}
+    rules:
+      one-party-a-role: {unique: {NoPartyIDs: [PartyRole]}}
 
 messages:
   Logon:
@@ -216,7 +220,7 @@ messages:
           Symbol: required
           MaturityDate: {required: true, values: *venue-tenors, aliases: [1]}
     rules:
-      answer-lists-pairs: {when: {SecurityRequestResult: 0}, require: NoRelatedSym}
+      answer-lists-pairs: {unless: {SecurityRequestResult: 1}, require: NoRelatedSym}
 
   SecurityDefinitionRequest:
     from: client
@@ -342,7 +346,7 @@ messages:
       <Isins>: {}
       Side: required
       TransactTime: &now {required: true, auto: now}
-      OrderQty: required
+      OrderQty: &size {required: true, positive: true}
       OrderQty2: {note: Far leg of an uneven swap}
       OrdType: required
       Currency: required
@@ -369,6 +373,7 @@ messages:
       <Publications>: {}
     rules:
       account-or-allocations: {exactly_one: [Account, NoAllocs]}
+      allocation-ids-differ: &allocation-ids-differ {unique: {NoAllocs: [IndividualAllocID]}}
       currency-in-pair: *currency-in-pair
       ndf-needs-fixing-date:
         when: &ndf {any: [{CFICode: FFCNNO}, {present: FixingRef}]}
@@ -457,7 +462,7 @@ messages:
       Symbol: required
       Side: required
       TransactTime: *now
-      OrderQty: required
+      OrderQty: *size
       OrdType: {required: true, values: [2, 3]}
       Currency: required
       Price: optional
@@ -491,6 +496,8 @@ messages:
       TransactTime: *now
       TargetStrategy: optional
       <VenueText>: {}
+    rules:
+      unknown-order-has-no-id: {when: {CxlRejReason: 1}, restrict: {OrderID: [NONE]}}
 
   OrderStatusRequest:
     from: client
@@ -651,11 +658,12 @@ messages:
         rules:
           currency-in-pair: *currency-in-pair
           swap:
-            when: {OrdType: G}
+            when: {any: [{OrdType: G}, {present: SettlDate2}]}
             require: SettlDate2
             together: [SecurityID, SecurityID2]
             restrict: {CFICode: *deliverable}
           legs-share-a-currency: &legs-share-a-currency {same: {NoLegs: [LegCurrency]}}
+          leg-ids-differ: &leg-ids-differ {unique: {NoLegs: [LegRefID]}}
           legs-are-all-one-way-or-two-way: &legs-agree-on-sides
             when: {NoLegs: {some: {present: LegSide}}}
             check: {NoLegs: {every: {present: LegSide}}}
@@ -677,6 +685,7 @@ messages:
         unless: &multileg {NoRelatedSym: {some: {present: NoLegs}}}
         exactly_one: [Account, NoAllocs]
       legs-exclude-allocations: {when: *multileg, forbid: NoAllocs}
+      allocation-ids-differ: *allocation-ids-differ
       ndf-needs-fixing-date: {when: *ndf, unless: *multileg, require: FixingDate}
       mtf-needs-venue: *mtf-needs-venue
 
@@ -769,7 +778,7 @@ messages:
       QuoteReqID: optional
       <Isins>: {}
       Side: optional
-      OrderQty: optional
+      OrderQty: {positive: true}
       OrderQty2: optional
       OrdType: {values: [D]}
       Currency: optional
@@ -810,6 +819,8 @@ messages:
         require: [QuoteID, ClOrdID, Side, OrderQty, Currency, SettlDate]
         forbid: QuoteReqID
       hit-needs-account: {when: {QuoteRespType: 1, absent: NoAllocs}, require: Account}
+      allocation-ids-differ: *allocation-ids-differ
+      ndf-needs-fixing-date: {when: {QuoteRespType: 1, CFICode: FFCNNO}, require: FixingDate}
       buy: {when: {QuoteRespType: 1, Side: 1}, require: OfferPx}
       sell: {when: {QuoteRespType: 1, Side: 2}, require: BidPx}
       far-leg-needs-date:
@@ -862,7 +873,7 @@ messages:
           LegCFICode: optional
           LegSide: required
           LegCurrency: required
-          LegQty: required
+          LegQty: *size
           LegRefID: required
           LegPrice: {required: true, note: All in}
           LegSettlDate: required
@@ -880,6 +891,7 @@ messages:
     rules:
       currency-in-pair: *currency-in-pair
       legs-share-a-currency: *legs-share-a-currency
+      leg-ids-differ: *leg-ids-differ
       mtf-needs-venue: *mtf-needs-venue
 
   QuoteCancel:
@@ -946,6 +958,7 @@ messages:
           AllocTradingVenueTransactionId: optional
     rules:
       currency-in-pair: *currency-in-pair
+      allocation-ids-differ: *allocation-ids-differ
       link-needs-type: {when: {present: AllocLinkID}, require: AllocLinkType}
       far-leg-has-size-and-date: {together: [OrderQty2, SettlDate2]}
 

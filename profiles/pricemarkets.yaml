@@ -108,7 +108,7 @@ messages:
         required: true
         count: 1
         fields:
-          Symbol: &pair {required: true, pattern: "[A-Z]{3}/[A-Z]{3}", note: As in EUR/USD.}
+          Symbol: &pair {required: true, pattern: &slashed "[A-Z]{3}/[A-Z]{3}", note: As in EUR/USD.}
     rules:
       bid-and-offer: {includes: {NoMDEntryTypes: {MDEntryType: [0, 1]}}}
       entry-types-differ: {unique: {NoMDEntryTypes: [MDEntryType]}}
@@ -127,7 +127,7 @@ messages:
     note: Replaces every price sent so far for its MDReqID.
     fields:
       MDReqID: required
-      Symbol: required
+      Symbol: *pair
       NoMDEntries:
         required: true
         fields:
@@ -147,7 +147,7 @@ messages:
       Currency: {required: true, note: The half of the pair that quantities are in.}
       Side: required
       TransactTime: &now {required: true, auto: now}
-      OrderQty: required
+      OrderQty: &size {required: true, positive: true}
       OrdType: {required: true, note: A previously quoted order names no quote.}
       Price: optional
       TimeInForce: required
@@ -182,7 +182,7 @@ messages:
       TimeInForce: required
       Side: required
       SettlDate: optional
-      OrderQty: required
+      OrderQty: *size
       OrdType: required
       Price: optional
       StopPx: optional
@@ -221,6 +221,10 @@ messages:
       Text: optional
     rules:
       fill-has-size-and-prices: {when: {ExecType: F}, require: [LastQty, LastPx, AvgPx]}
+      accepted-is-well-formed:
+        unless: {OrdStatus: 8}
+        restrict: {Symbol: {pattern: *slashed}}
+        note: A refusal repeats what was asked for, however wrong.
       change-names-original:
         when: {ExecType: [5, 6, E]}
         require: [OrigClOrdID]
@@ -232,12 +236,13 @@ messages:
       OrderID: required
       ClOrdID: required
       OrigClOrdID: required
-      OrdStatus: {required: true, note: Normally Rejected when the order is unknown.}
+      OrdStatus: required
       CxlRejResponseTo: {required: true, values: {1: Cancel, 2: Replace}}
       CxlRejReason: {open: true}
       Text: optional
     rules:
       unknown-order-has-no-id: {when: {CxlRejReason: 1}, restrict: {OrderID: [NONE]}}
+      unknown-order-is-rejected: {when: {CxlRejReason: 1}, restrict: {OrdStatus: [8]}}
 
 flows:
   prices:

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 import fixengine as fix
+from fixengine.profile.describing import Description
 from tests.venues import commerzbank_samples as m
 from tests.venues.support import STAMP, assert_invalid, assert_required, assert_valid
 
@@ -52,6 +53,8 @@ VALID = [
     m.PRICES.plus("5235=1.1|20005=1.2|20006=9|20007=ref|193=3M|189=1|191=2|642=3|643=4|631=1.1"),
     m.SWAP.without(1).plus(f"192=9|{ISINS}|461=FFCPNW|20022=0.0001|{DEAL}|{m.ALLOCATIONS}"),
     m.QUOTED.but("15=USD|59=3|64=20260107").with_header(f"115=PB|43=Y|97=N|122={STAMP}"),
+    m.QUOTED.without(1).plus("78=2|79=FUND1|80=400000|79=FUND2|80=100000"),
+    m.BLOCK_RFQ.without(654).but("38=0"),
     m.BEST_LIMIT.plus("110=1000"),
     m.LIMIT.plus(f"64=TODAY|110=9000000|168={STAMP}|20026=1|583=O0|20027=1|{STRATEGY}"),
     m.STOP.plus("20026=2|583=O0|20027=1|583=O2|20027=2"),
@@ -114,6 +117,9 @@ INVALID = [
     (m.QUOTED.but("20012=4"), 20012),
     (m.QUOTED.but("20015=yes"), 20015),
     (m.QUOTED.plus("2668=1|2669=2|2670=11"), 2670),
+    (m.QUOTED.but("20022=-0.001"), 20022),
+    *((order.but(f"38={size}"), 38) for order in (m.QUOTED, m.AMEND, m.HIT) for size in (0, -5)),
+    (m.BLOCK_ORDER.but("687=0"), 687),
     (m.LIMIT.but("40=4"), 40),
     (m.LOOP.but("20027=4"), 20027),
     (m.CANCEL.but("38=5"), 38),
@@ -142,7 +148,7 @@ INVALID = [
     (m.ALLOCATE.swap("73=1", "73=2|11=O0|37=900"), 73),
     *((m.ALLOCATE.without(tag), tag) for tag in (37, 467, 80)),
     (m.ALLOCATED.but("87=1|88=3"), 88),
-    (m.client("35=A|98=1|108=60"), 98),
+    *((side("35=A|98=1|108=60"), 98) for side in (m.client, m.venue)),
     (m.client("35=A|98=0|108=60|553=me"), 553),
     (m.client("35=j|372=8|380=0"), 35),
     (m.venue("35=X|268=0"), 35),
@@ -181,6 +187,12 @@ def test_valid(sample):
 @pytest.mark.parametrize(("sample", "tag"), INVALID, ids=[f"{s.type}-{t}" for s, t in INVALID])
 def test_invalid(sample, tag):
     assert_invalid(sample, tag)
+
+
+@pytest.mark.parametrize("sample", [m.FILL, m.LIST], ids=lambda s: s.type)
+def test_tags_that_only_a_refusal_may_lack_are_listed_as_required(sample):
+    listed = Description(m.FX.profile).as_json()["messages"][sample.type]
+    assert_required(sample, listed["required"])
 
 
 def test_a_value_date_reads_as_a_date_or_a_tenor():

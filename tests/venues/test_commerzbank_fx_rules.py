@@ -83,6 +83,12 @@ ORDERS = [
     *needs("swap-sell", m.SWAP.without(642).but("54=2|643=39"), 643),
     *needs("limit", m.AMEND, 44),
     *needs("stop", m.AMEND.without(44).but("40=3|99=1.12"), 99),
+    RuleCase(
+        "unknown-order-has-no-id",
+        37,
+        m.CANCEL_REFUSED.but("102=1|37=NONE"),
+        m.CANCEL_REFUSED.but("102=1"),
+    ),
     *needs("known-order-is-described", m.REJECTED, 38, 32, 60),
     *needs("restatement-needs-reason", m.NEW.but("150=D|378=1"), 378),
     *(
@@ -98,6 +104,8 @@ QUOTES = [
     *needs("ndf-needs-fixing-date", m.RFQ.plus(NDF), 6203),
     *needs("swap", m.SWAP_RFQ.plus(ISINS), 193, 20061),
     *refuses("swap", m.SWAP_RFQ, "461=FFCNNO"),
+    *refuses("swap", m.SWAP_RFQ.but("40=D"), "461=FFCNNO"),
+    *needs("ndf-needs-fixing-date", m.HIT.plus(NDF), 6203),
     *refuses("pass", m.PASS, "11=O1|38=5|132=1.1"),
     *needs("pass-names-its-stream", m.PASS.without(117).plus("131=Q1"), 131),
     *needs("hit", m.HIT, 117, 11, 54, 38, 15, 64),
@@ -123,6 +131,16 @@ def shared_rules():
         yield from refuses("currency-in-pair", sample.but("15=USD"), "15=JPY")
     for sample in m.QUOTED, m.RFQ, m.HIT, m.BLOCK_ORDER:
         yield from needs("mtf-needs-venue", sample.plus("20011=XMTF|20012=3"), 20011)
+    for sample in (
+        ALLOCATED_ORDER,
+        ALLOCATED_RFQ,
+        m.HIT.plus("78=2|79=FUND1|467=a|79=FUND2|467=b"),
+        m.ALLOCATE.but("78=2").plus("79=FUND2|467=b|80=5"),
+    ):
+        yield from refuses("allocation-ids-differ", sample, "467=b")
+    for sample in m.FILL.plus(m.PARTIES), m.QUOTE.plus(m.PARTIES):
+        yield RuleCase("one-party-a-role", 452, sample, sample.swap("452=122", "452=12"))
+        yield RuleCase("investor-is-a-person", 2376, sample, sample.swap("2376=24", "2376=22"))
     for sample in m.LIMIT, m.AMEND, m.NEW:
         yield from needs("good-till-date-needs-expiry", sample.but(f"59=6|126={STAMP}"), 126)
     for sample in m.LIMIT, m.AMEND:
@@ -132,6 +150,7 @@ def shared_rules():
         yield RuleCase(rule, 20026, loop, loop.but("20026=2").plus("583=O8|20027=1"))
     for sample in m.BLOCK_RFQ, m.BLOCK_ORDER:
         yield from refuses("leg-is-in-the-pair", sample, "600=EUR/GBP|556=JPY")
+        yield from refuses("leg-ids-differ", sample, "654=b")
         ndf = sample.swap("624=2", "608=FFCNNO|624=2").swap("1=FUND2", "1=FUND2|6203=20260205")
         ndf = ndf.without(189) if sample is m.BLOCK_ORDER else ndf
         yield from needs("ndf-leg-needs-fixing-date", ndf, 6203)

@@ -80,6 +80,18 @@ RULES = [
         CANCEL_REJECT.but("37=NONE|39=8|102=1"),
         CANCEL_REJECT.but("39=8|102=1"),
     ),
+    RuleCase(
+        "unknown-order-is-rejected",
+        39,
+        CANCEL_REJECT.but("37=NONE|39=8|102=1"),
+        CANCEL_REJECT.but("37=NONE|39=0|102=1"),
+    ),
+    RuleCase(
+        "accepted-is-well-formed",
+        55,
+        ACCEPTED.but("150=8|39=8|55=EURUSD"),
+        ACCEPTED.but("55=EURUSD"),
+    ),
 ]
 
 VALID = [
@@ -115,9 +127,10 @@ INVALID = [
     (SUBSCRIBE.swap(BID_AND_OFFER, "267=1|269=0"), 267),
     (SUBSCRIBE.swap(BID_AND_OFFER, "267=3|269=0|269=1|269=4"), 269),
     (SUBSCRIBE.swap("146=1", "146=2|55=GBP/USD"), 146),
-    *[(sample.but("55=EURUSD"), 55) for sample in (SUBSCRIBE, ORDER, CANCEL, REPLACE)],
+    *[(sample.but("55=EURUSD"), 55) for sample in (SUBSCRIBE, SNAPSHOT, ORDER, CANCEL, REPLACE)],
     *[(sample.but(f"11={'x' * 59}"), 11) for sample in (ORDER, CANCEL, REPLACE)],
     *[(sample.but(f"41={'x' * 59}"), 41) for sample in (CANCEL, REPLACE)],
+    *[(sample.but(f"38={size}"), 38) for sample in (ORDER, REPLACE) for size in (0, -5)],
     (ORDER.but("54=5"), 54),
     (ORDER.but("40=4"), 40),
     (ORDER.but("59=1"), 59),
