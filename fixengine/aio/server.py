@@ -147,6 +147,11 @@ class Server:
                 fields = {58: admin.plain(str(refusal))}
                 link.transport.write(Wire(setup).write_admin("5", 1, fields, wall_clock(setup)()))
             return f"{who} failed authentication"
+        except Exception as error:
+            # Some log renderers show each frame's variables, and this one has the Logon unmasked.
+            below = error.__traceback__ and error.__traceback__.tb_next
+            log("error", "logon_failed", exc_info=error.with_traceback(below))
+            return f"{who} could not be authenticated"
 
         try:
             seat = self._seat(endpoint, setup)

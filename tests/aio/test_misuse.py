@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime
+import traceback
 
 import pytest
 
@@ -180,3 +181,21 @@ async def test_a_server_cancelled_as_it_closes_frees_its_clients_and_stores(tmp_
     await asyncio.wait_for(peer.reader.read(), 5)
     peer.close()
     await idle.expect_close()
+
+
+@virtual
+async def test_the_traceback_of_a_failed_authenticate_holds_no_raw_logon(monkeypatch):
+    def authenticate(_):
+        raise ConnectionError("the directory is down")
+
+    logged = []
+    for module in ("server", "listener"):
+        monkeypatch.setattr(f"fixengine.aio.{module}.log", lambda *_, **kw: logged.append(kw))
+    async with fix.serve(drain, "fix44", store=":memory:", authenticate=authenticate) as server:
+        peer = await dial(server.port)
+        peer.send("35=A|98=0|108=30|554=hunter2")
+        await peer.expect_close()
+    (error,) = [entry["exc_info"] for entry in logged if "exc_info" in entry]
+    shown = [repr(frame.f_locals) for frame, _ in traceback.walk_tb(error.__traceback__)]
+    assert "554=***" in shown[-1]
+    assert "hunter2" not in "".join(shown)
