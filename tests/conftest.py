@@ -1,3 +1,5 @@
+import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +11,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def unconfigured_logging():
+    """A command run in-process sets structlog up, which would hide later logs from caplog."""
+    yield
+    structlog.reset_defaults()
