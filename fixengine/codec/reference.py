@@ -173,6 +173,9 @@ class Parse:
             if declared is not None:
                 words = f"is {declared}, but the group has {len(entries)}"
                 self._report(tag, RejectReason.INCORRECT_GROUP_COUNT, words)
+                if not entries and not layout.openers:
+                    words = f"is required in each entry of {self._dictionary.describe(tag)}"
+                    self._report(layout.delimiter, RejectReason.REQUIRED_TAG_MISSING, words)
         for entry in entries:
             self._check_required(entry, f" in each entry of {self._dictionary.describe(tag)}")
         return entries

@@ -173,3 +173,8 @@ def test_a_group_asked_for_by_name_is_not_taken_for_an_empty_one():
 def test_a_name_in_place_of_a_profile_says_what_to_do(make):
     with pytest.raises(fix.SettingsError, match="load_profile"):
         make("fix44")
+
+
+def test_a_counted_group_with_no_entries_names_its_first_member_too():
+    assert faults(decode(report("453=1|"))) == [(453, 16), (448, 1)]
+    assert faults(decode(report("453=0|"))) == []
