@@ -64,6 +64,7 @@ class Driver:
         self.outbox: Outbox | None = None
         self.last_close: Close | None = None
         self.closed = False
+        self.loss: StoreError | None = None  # for the next `Session.flush` to raise
         self.applying = False  # part way through a step, whose messages have numbers already
         self.stay_down = asyncio.Event()  # an initiator is not to reconnect
         self.messages_sent = self.messages_received = self.garbled_bytes = 0
@@ -81,6 +82,7 @@ class Driver:
         self._timer_due = math.inf
         self._message_log: MessageLog | None = None
         self._queued = 0  # messages stored while the counterparty was away
+        self._sent_mark = 0  # the store's `appended` after the last `commit`
         self._opened = False
 
     # The store
@@ -124,12 +126,18 @@ class Driver:
             self.store.reset(wall)
             self.emit(events.NumbersReset("the schedule's reset time has passed"))
 
+    def forget_loss(self) -> None:
+        """The caller has been told that what was committed so far may be lost."""
+        self.loss, self._sent_mark = None, 0
+
     def _on_durable(self) -> None:
         self.inbox.on_durable()
         self.flush()
 
     def _on_store_failure(self, error: StoreError) -> None:
         self.inbox.usable = False
+        if self._sent_mark > self.store.durable:
+            self.loss = StoreError(f"messages sent since the last flush may be lost: {error}")
         self._store_failed(error)
 
     def _store_failed(self, error: StoreError) -> None:
@@ -281,6 +289,7 @@ class Driver:
             keep = not self.wire.secrets.found(frame)
         store.append_sent(number, frame if keep else None)
         machine.next_out = number + 1
+        self._sent_mark = store.appended
         if self.on_sent is not None:
             self._call(self.on_sent, msg_type, frame)
         if machine.state is ACTIVE:

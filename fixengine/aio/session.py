@@ -17,7 +17,7 @@ from fixengine.aio.sender import Sender, TypedMessage
 from fixengine.aio.stats import Stats
 from fixengine.aio.subscription import Subscription
 from fixengine.codec.message import Message
-from fixengine.errors import NotConnected
+from fixengine.errors import NotConnected, StoreError
 from fixengine.profile import Profile
 from fixengine.session import admin
 from fixengine.session.events import Event
@@ -134,7 +134,13 @@ class Session:
         Raises StoreError if it may not have been stored.
         """
         driver = self._driver
-        await driver.store.flush()
+        try:
+            await driver.store.flush()
+            if driver.loss is not None:  # the store failed, and has been opened again
+                raise driver.loss
+        except StoreError:
+            driver.forget_loss()  # this error tells of it
+            raise
         driver.flush()
         while driver.outbox is not None and not driver.outbox.empty:
             await driver.changed.wait()

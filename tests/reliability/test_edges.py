@@ -88,3 +88,23 @@ async def test_an_initiator_whose_logon_is_overtaken_by_the_reset_tries_again_fr
         peer.send(answer)
         await venue.logon(expect="35=A|34=1")
         await session.wait_ready()
+
+
+@pytest.mark.parametrize("delay", [None, 0, 30], ids=["at-once", "while-down", "once-reopened"])
+@virtual
+async def test_the_next_flush_tells_of_sends_that_a_failed_store_may_have_lost(delay):
+    disk = Disk(Random(0), sync_time=0.001)
+    store = store_on(disk)
+    async with Venue() as venue:
+        session, _ = await venue.session(store=store)
+        await session.send("8", ExecID="a", **FILL)
+        store.fail()
+        if delay is not None:
+            await asyncio.sleep(delay)
+        with pytest.raises(fix.StoreError):
+            await session.flush()
+        await asyncio.sleep(30)
+        await session.flush()
+        store.fail()  # with nothing of ours at stake
+        await asyncio.sleep(60)
+        await session.flush()
