@@ -255,7 +255,8 @@ messages:
       MarkUp: {note: Added to the execution price. Seldom needed.}
       Track: {minimum: 1, also: [-1], note: "1 if left out, and -1 takes the next free track."}
     rules:
-      limit-needs-price: &limit-price {when: {OrdType: [2, 4]}, require: [Price]}
+      limit-needs-price: &limit-price {when: {OrdType: 2}, require: [Price]}
+      stop-limit-needs-price: &stop-limit-price {when: {OrdType: 4}, require: [Price]}
       stop-needs-stop-price: &stop-price {when: {OrdType: [3, 4]}, require: [StopPx]}
       good-till-date-needs-date: &expiry {when: {TimeInForce: 6}, require: [ExpireDate]}
       stop-is-not-immediate: &stop-rests
@@ -298,6 +299,7 @@ messages:
     rules:
       names-the-order: {at_least_one: [OrigClOrdID, OrderID]}
       limit-needs-price: *limit-price
+      stop-limit-needs-price: *stop-limit-price
       stop-needs-stop-price: *stop-price
       good-till-date-needs-date: *expiry
       stop-is-not-immediate: *stop-rests

@@ -111,7 +111,7 @@ RULES = [
         case
         for stop in (STOP, REPLACE.but("40=3|99=1.2").without(44))
         for case in (
-            RuleCase("limit-needs-price", 44, stop.but("40=4|44=1.3"), stop.but("40=4")),
+            RuleCase("stop-limit-needs-price", 44, stop.but("40=4|44=1.3"), stop.but("40=4")),
             RuleCase("stop-is-not-immediate", 59, stop.but("59=1"), stop.but("59=3")),
         )
     ],
