@@ -47,12 +47,14 @@ def _message(msg_type: str) -> Any:
 
 
 def venue(run: Run, ready: Callable[[], None]) -> None:
+    report = _message("8")
+
     class Venue(_Application):
         def onLogon(self, session_id: Any) -> None:  # type: ignore[override]
             self.session = quickfix.Session.lookupSession(session_id)
 
         def fromApp(self, order: Any, _: Any) -> None:
-            get, number, report = order.getField, order.getHeader().getField(34), _message("8")
+            get, number = order.getField, order.getHeader().getField(34)
             put, price, quantity = report.setField, get(44), get(38)
             for tag in (1, 11, 54, 55):
                 put(tag, get(tag))
@@ -78,7 +80,7 @@ def venue(run: Run, ready: Callable[[], None]) -> None:
 
 
 def client(run: Run) -> tuple[list[float], list[float]]:
-    orders, finished = run.given(), threading.Event()
+    orders, finished, message = run.given(), threading.Event(), _message("D")
     sent: list[float] = []
     answered: list[float] = []
 
@@ -90,7 +92,7 @@ def client(run: Run) -> tuple[list[float], list[float]]:
 
         def place(self) -> None:
             sent.append(perf_counter())
-            fill_order(message := _message("D"), orders[len(sent) - 1])
+            fill_order(message, orders[len(sent) - 1])
             self.session.send(message)
 
         def fromApp(self, report: Any, _: Any) -> None:

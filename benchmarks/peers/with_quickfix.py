@@ -58,7 +58,7 @@ def _snapshots(dictionary: Any) -> Case:
     return run
 
 
-def fill_order(message: Any, order: Order, *, venue: bool = False) -> None:
+def fill_order(message: Any, order: Order, party: Any = None) -> None:
     cl_ord_id, symbol, side, quantity, price = order
     put = message.setField
     put(1, "ACCT1")
@@ -71,12 +71,11 @@ def fill_order(message: Any, order: Order, *, venue: bool = False) -> None:
     put(55, symbol)
     put(59, "0")
     put(60, stamp())
-    if venue:
-        party = quickfix.Group(453, 448)
+    if party is not None:
         party.setField(448, "desk7")
         party.setField(447, "D")
         party.setField(452, "3")
-        message.addGroup(party)
+        message.replaceGroup(1, party)
     else:
         put(21, "1")
         put(22, "8")
@@ -85,16 +84,18 @@ def fill_order(message: Any, order: Order, *, venue: bool = False) -> None:
 
 
 def _orders(orders: list[Order], *, venue: bool) -> list[Any]:
-    frames = []
+    frames, message = [], quickfix.Message()
+    put = message.getHeader().setField
+    party = quickfix.Group(453, 448) if venue else None
+    if party is not None:
+        message.addGroup(party)
     for number, order in enumerate(orders, 1):
-        message = quickfix.Message()
-        put = message.getHeader().setField
         put(8, "FIX.4.4")
         put(35, "D")
         put(34, str(number))
         put(49, "CLIENT")
         put(52, stamp())
         put(56, "VENUE")
-        fill_order(message, order, venue=venue)
+        fill_order(message, order, party)
         frames.append(message.toString())
     return frames

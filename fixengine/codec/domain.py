@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from fixengine.codec.values import TYPES, DataType
+from fixengine.codec.values import TEXT, TYPES, DataType
 from fixengine.errors import RejectReason
 
 _MOST_VALUES_SHOWN = 16
@@ -96,20 +96,24 @@ class Domain:
             if self.data_type.multiple:
                 return rf"{choice}(?: {choice})*", True
             return choice, False
+        most = "" if self.max_length is None else self.max_length
+        text = rf"[^\x01{re.escape(self.banned)}]{{{self.min_length or 1},{most}}}+"
+        formats = [TYPES[name].format for name in self.types]
         guards = []
-        if self.min_length is not None or self.max_length is not None:
-            most = "" if self.max_length is None else self.max_length
-            guards.append(rf"(?=[^\x01]{{{self.min_length or 0},{most}}}+\x01)")
-        if self.banned:
-            guards.append(rf"(?=[^\x01{re.escape(self.banned)}]*+\x01)")
+        if self.max_length is not None and self.max_length < (self.min_length or 1):
+            guards.append("(?!)")
+        elif self.banned or self.min_length is not None or self.max_length is not None:
+            if formats == [TEXT]:
+                formats = [text]  # one pass, with no need to look ahead
+            else:
+                guards.append(rf"(?={text}\x01)")
         if self.positive:
             guards.append(r"(?=[0.]*+[1-9])")
         if self.whole:
             guards.append(r"(?=-?[0-9]*+\.?+0*+\x01)")
         if self.minimum == 0:
             guards.append(r"(?!-)")
-        formats = "|".join(TYPES[name].format for name in self.types)
-        source = "".join(guards) + (f"(?:{formats})" if len(self.types) > 1 else formats)
+        source = "".join(guards) + (f"(?:{'|'.join(formats)})" if formats[1:] else formats[0])
         if self.also:
             source = f"(?:{source}|{_alternatives(self.also)})"
         unchecked = self.lengths or self.pattern or self.minimum or self.maximum is not None

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
+from operator import itemgetter
 
 from fixengine.codec.dictionary import ADMIN_TYPES, Layout, MessageDef, Rule
 from fixengine.codec.domain import Domain
@@ -217,8 +218,9 @@ class Plan:
         rules = definition.rules if reading.validate else ()
         self._steady = [rule for rule in rules if self._is_steady(rule)]
         self._unsteady = [rule for rule in rules if not self._is_steady(rule)]
-        self._steady_key, self._passed = self._key_for(self._steady), _Passed()
-        self._whole_key, self._accepted = (*self._key_for(rules), *scope.unchecked), _Passed()
+        self._steady_key, self._passed = itemgetter(*self._key_for(self._steady)), _Passed()
+        self._whole_key = itemgetter(*{*self._key_for(rules), *scope.unchecked})
+        self._accepted = _Passed()
         self.simple = scope.simple and not rules
 
     @cached_property
@@ -255,7 +257,7 @@ class Plan:
         match = self.match(text)
         if match is None:
             return False
-        if self.simple or (key := match.group(*self._whole_key)) in self._accepted:
+        if self.simple or (key := self._whole_key(match)) in self._accepted:
             return True
         if not self.finish(self._message(match, frame), match):
             return False
@@ -272,7 +274,7 @@ class Plan:
     def finish(self, message: Message, match: re.Match[str]) -> bool:
         if not self._scope.simple and not self._scope.finish(message, match):
             return False
-        if self._steady and (key := match.group(*self._steady_key)) not in self._passed:
+        if self._steady and (key := self._steady_key(match)) not in self._passed:
             if _broken(self._steady, message):
                 return False
             self._passed.remember(key, len(message._frame))
