@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint fuzz bench
+.PHONY: demo test lint coverage fuzz bench
 
 demo: $(VENV)/.engine
 	@$(BIN)/fixengine demo $(PROFILE)
@@ -15,6 +15,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+coverage: $(VENV)/.dev
+	$(BIN)/coverage run --branch --source=fixengine -m pytest -q tests/codec tests/session tests/aio \
+		tests/store tests/test_field_faults.py tests/cli/test_store.py
+	for package in codec session store; do \
+		$(BIN)/coverage report --include="fixengine/$$package/*" --skip-covered --fail-under=95 || exit; \
+	done
 
 fuzz: $(VENV)/.dev
 	-$(BIN)/pip install --quiet atheris
