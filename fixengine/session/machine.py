@@ -67,6 +67,7 @@ class Machine:
         self._logon = dict(config.logon)
         self._now = self._wall = 0.0
         self._recovery: Recovery | None = None
+        self._left_over: Recovery | None = None  # of the last connection
         self._timeout = math.inf  # of LOGGING_ON or LOGGING_OUT
         self._ends_at = math.inf  # wall time of the schedule's next close or reset
         self._reset_at = 0.0
@@ -82,6 +83,9 @@ class Machine:
     ) -> None:
         """Start a connection from the stored numbers. An initiator sends its Logon."""
         self._now, self._wall = now, wall
+        # For a reset below to salvage, unless another owner has used the store since.
+        if (next_out, next_in) == (self.next_out, self.next_in):
+            self._recovery = self._left_over
         self.next_out, self.next_in, self._reset_at = next_out, next_in, reset_at
         self.state = State.LOGGING_ON
         self._timeout = now + self.config.logon_timeout
@@ -91,6 +95,7 @@ class Machine:
             self._reset("the schedule's reset time has passed")
         elif policy.reset_on_logon or policy.reset_on_disconnect:
             self._reset("this session starts from 1 on each connection")
+        self._recovery = self._left_over = None
         if schedule := policy.schedule:
             ends = (schedule.next_close(wall), schedule.next_reset(wall))
             self._ends_at = min((end for end in ends if end is not None), default=math.inf)
@@ -508,10 +513,8 @@ class Machine:
         clean: bool = False,
         failure: SessionFailed | None = None,
     ) -> None:
-        policy = self._policy
-        if policy.reset_on_logon or policy.reset_on_disconnect or self._reset_is_due():
-            self._salvage(math.inf)
-        self._recovery = None
+        # Only the next connection can tell whether what is held will be resent, or lost to a reset.
+        self._left_over, self._recovery = self._recovery, None
         self.state = State.DISCONNECTED
         self.actions.append(Close(reason, flush, clean, failure))
 

@@ -155,6 +155,19 @@ async def test_a_held_fill_is_delivered_when_a_reset_would_lose_it():
 
 
 @virtual
+async def test_a_held_fill_keeps_its_turn_if_the_reset_never_comes(tmp_path):
+    async with Venue() as venue:
+        _, peer = await venue.session(store=tmp_path, reset_on_logon=True, extra="141=Y|")
+        peer.send(fill("held"), 3)
+        await peer.expect("35=2")
+        await venue.hang_up_sessions()
+        s, peer = await venue.session(store=tmp_path, number=4)
+        peer.send(fill("missing"), 2, again=True)
+        peer.send(fill("held"), 3, again=True)
+        assert [m[17] for m in await take(s, 2)] == ["missing", "held"]
+
+
+@virtual
 async def test_a_late_fill_is_delivered_although_the_session_ends():
     async with Venue() as venue:
         s, peer = await venue.session()
