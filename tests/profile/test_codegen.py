@@ -296,7 +296,7 @@ def test_modules_pass_ruff_and_mypy_which_finds_a_missing_field(tmp_path, odd):
     example = manual.split("```python")[1].split("```")[0]
     (tmp_path / "example.py").write_text(example.replace("cfh_messages", "m_cfh"))
     errors = tool("mypy", "--strict", "--follow-imports=silent", "--no-error-summary").stdout
-    assert errors.count("\n") == 1, errors
+    assert errors.count(": error: ") == 1, errors  # mypy may add a note
     assert 'bot.py:10: error: Missing named argument "Side" for "NewOrderSingle"' in errors
 
 
