@@ -24,6 +24,12 @@ def shared(*parts):
     return path
 
 
+async def whole_lines(stream):
+    """Yield a process's lines as text. A kill can cut the last one short, and that is left out."""
+    while (line := await stream.readline()).endswith(b"\n"):
+        yield line.decode()
+
+
 def frame(body, begin_string="FIX.4.4"):
     """Frame `35=0|34=1|...`, independently of the engine. Text is one character a byte."""
     if isinstance(body, str):

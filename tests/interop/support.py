@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support import ROOT, need
+from tests.support import ROOT, need, whole_lines
 
 HERE = Path(__file__).parent
 BOT = [sys.executable, "-m", "tests.interop.bot"]
@@ -114,5 +114,5 @@ class Engine:
 
     async def _finish(self):
         async with asyncio.timeout(PATIENCE):
-            self.lines += map(str.split, (await self._process.stdout.read()).decode().splitlines())
+            self.lines += [line.split() async for line in whole_lines(self._process.stdout)]
             return await self._process.wait()

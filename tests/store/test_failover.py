@@ -11,6 +11,7 @@ import pytest
 
 import fixengine as fix
 from tests import postgres
+from tests.support import whole_lines
 
 LEASE = 2
 
@@ -21,8 +22,8 @@ class Bot:
         self.reading = asyncio.create_task(self._read())
 
     async def _read(self):
-        async for line in self.process.stdout:
-            self.lines.append(line.decode().split())
+        async for line in whole_lines(self.process.stdout):
+            self.lines.append(line.split())
 
     def logged(self, event):
         return sum(line[:2] == ["log", event] for line in self.lines)
@@ -128,6 +129,16 @@ async def market(url):
                 if bot.process.returncode is None:
                     bot.process.kill()
                 await asyncio.gather(bot.process.wait(), bot.reading)
+
+
+@pytest.mark.parametrize("cut", ["fill", "fill b", "fill b Tr"])
+async def test_a_line_that_a_kill_cut_short_is_no_fill(cut):
+    process = await asyncio.create_subprocess_exec(
+        "printf", f"fill a False\\n{cut}", stdout=asyncio.subprocess.PIPE
+    )
+    bot = Bot("cut", process)
+    await asyncio.gather(process.wait(), bot.reading)
+    assert bot.fills == [("a", False)]
 
 
 async def test_the_active_bot_is_killed(market):

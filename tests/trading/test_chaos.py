@@ -18,6 +18,7 @@ from pathlib import Path
 import pytest
 
 from fixengine.sim import simulate
+from tests.support import whole_lines
 from tests.trading.support import RESENDING, first_instrument, write_settings
 
 ORDERS = int(os.environ.get("CHAOS_ORDERS", "50"))
@@ -41,7 +42,7 @@ class Chaos:
         )
         result, timers = None, []
         try:
-            while (line := await bot.stdout.readline()).endswith(b"\n"):  # a kill may cut one short
+            async for line in whole_lines(bot.stdout):
                 kind, *words = json.loads(line)
                 if kind == "fill":
                     self.deliveries.append(words)
