@@ -43,13 +43,18 @@ class Domain:
         return bool(self.values) and not self.open
 
     @cached_property
+    def limited(self) -> bool:
+        """Whether a value must do more than fit a type."""
+        lengths = self.lengths or (self.min_length, self.max_length) != (None, None)
+        text = lengths or self.banned or self.pattern is not None
+        return bool(self.closed or self._limits_numbers or text)
+
+    @cached_property
     def plainly_holds(self) -> Callable[[str], object]:
         """One C call that passes most good values. For the rest, ask `fault`."""
         if self.closed:
             return frozenset(self.values).__contains__
-        lengths = self.min_length, self.max_length
-        limited = self._limits_numbers or self.lengths or self.banned or self.pattern is not None
-        return self.also.__contains__ if limited or lengths != (None, None) else self.data_type.fits
+        return self.also.__contains__ if self.limited else self.data_type.fits
 
     def fault(self, text: str) -> tuple[RejectReason, str] | None:
         """Say what is wrong with `text`, in words that follow the field's name."""

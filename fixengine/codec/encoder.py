@@ -17,6 +17,9 @@ from fixengine.codec.dictionary import (
 from fixengine.codec.display import quoted
 from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal
 from fixengine.codec.parser import Parser, reading_of
+from fixengine.codec.passed import Passed
+from fixengine.codec.screen import Screens
+from fixengine.codec.secrets import Secrets
 from fixengine.codec.template import Templates
 from fixengine.codec.tokens import SOH
 from fixengine.codec.values import Stamper
@@ -71,6 +74,8 @@ class Encoder:
         self._max_size = max_message_size
         # Validating the finished frame gives `send` and `fixengine validate` the same verdicts.
         self._parser = Parser(self._reading) if validate else None
+        self._passed = Passed()
+        self._secrets = Secrets(dictionary)
         self._templates: dict[str, Templates] = {}
         self._reserved = frozenset({8, 9, 10, 34, 35})
 
@@ -100,17 +105,22 @@ class Encoder:
         stamp = self._stamp(now)
         templates = self._templates.get(msg_type) or self._templates_for(msg_type)
         try:
-            body = templates.write(values, str(number), stamp).encode(self._encoding)
+            text, key = templates.write(values, str(number), stamp)
+            frame = seal(self._begin_string, text.encode(self._encoding))
         except ValueError:
             pass
         else:
-            frame = seal(self._begin_string, body)
             if len(frame) <= self._max_size:
                 if self._parser is None:
                     return frame, True
-                shape = self._parser.shape_of(frame)
+                if key in self._passed:
+                    return frame, False
+                shape = self._parser.parse(frame)._shape
                 if not shape.problems:
-                    return frame, shape.may_hold_secrets
+                    secret = shape.may_hold_secrets and self._secrets.found(frame)
+                    if key is not None and not secret:
+                        self._passed.remember(key, len(frame))
+                    return frame, secret
         return self._write_slowly(self._definition(msg_type), number, values, stamp), True
 
     def _definition(self, msg_type: str) -> MessageDef:
@@ -131,7 +141,8 @@ class Encoder:
     def _templates_for(self, msg_type: str) -> Templates:
         definition = self._definition(msg_type)
         writer = self._writer(definition, self._stamp(0))
-        templates = Templates(writer, definition, definition.layout, self._constants)
+        screens = None if self._parser is None else Screens(definition)
+        templates = Templates(writer, definition, definition.layout, self._constants, screens)
         self._templates[msg_type] = templates
         return templates
 

@@ -37,7 +37,8 @@ def checksum(data: bytes) -> int:
 def seal(begin_string: bytes, body: bytes) -> bytes:
     """Frame a body that runs from `35=` to the SOH before CheckSum."""
     data = b"8=%b\x019=%d\x01%b" % (begin_string, len(body), body)
-    return data + _TRAILERS[adler32(data, 0) & 255 if len(data) <= _EXACT_ANY else checksum(data)]
+    exact = len(data) <= _EXACT_ASCII and data.isascii()
+    return data + _TRAILERS[adler32(data, 0) & 255 if exact else checksum(data)]
 
 
 def unseal(frame: bytes) -> tuple[bytes, bytes]:

@@ -6,7 +6,7 @@ import codecs
 from collections.abc import Iterable
 
 from fixengine.codec.dictionary import TOLERANCES, Dictionary, Tolerance
-from fixengine.codec.message import Message, Shape
+from fixengine.codec.message import Message
 from fixengine.codec.order import Order
 from fixengine.codec.plan import Disagreement, Plan, SortedPlan, Unlearnable, ordered_plan
 from fixengine.codec.reference import Parse, Reading
@@ -51,14 +51,6 @@ class Parser:
             if message is not None:
                 return message
         return self._parse_by_type(frame)
-
-    def shape_of(self, frame: bytes) -> Shape:
-        """As `parse`, for a caller that reads no value."""
-        plan = self._last
-        readable = self._latin1 or frame.isascii()
-        if plan is not None and readable and plan.accepts(frame.decode("latin-1"), frame):
-            return plan.shape
-        return self._parse_by_type(frame)._shape
 
     def parse_all(self, frames: list[bytes]) -> list[Message]:
         """As `parse`, with the common case written out, since a call costs a tenth of it."""

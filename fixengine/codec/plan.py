@@ -15,6 +15,7 @@ from fixengine.codec.dictionary import ADMIN_TYPES, Layout, MessageDef, Rule
 from fixengine.codec.domain import Domain
 from fixengine.codec.message import Fields, Message, Shape
 from fixengine.codec.order import Order
+from fixengine.codec.passed import Passed
 from fixengine.codec.reference import Reading
 from fixengine.codec.secrets import Secrets
 from fixengine.codec.tokens import SOH
@@ -22,8 +23,6 @@ from fixengine.codec.tokens import SOH
 _ANY = r"[^\x01]*+"
 _COUNT = r"[0-9]{1,9}+"
 _ENVELOPE = (8, 49, 56, 34, 52)
-_MOST_VERDICTS = 256
-_LONGEST_VERDICT = 1024  # keys hold field text, so long ones are not remembered
 
 Matcher = Callable[..., re.Match[str] | None]
 
@@ -34,16 +33,6 @@ class Unlearnable(Exception):
 
 class Disagreement(Unlearnable):
     """The messages seen do not share one order."""
-
-
-class _Passed(set[object]):
-    """Values that a slow check has passed before."""
-
-    def remember(self, key: object, size: int) -> None:
-        if len(self) >= _MOST_VERDICTS:
-            self.clear()
-        if size <= _LONGEST_VERDICT:
-            self.add(key)
 
 
 class Scope:
@@ -67,7 +56,7 @@ class Scope:
         self.tags = set(tags)  # with those of the groups below
         self.markers: dict[int, int] = {}  # optional tag -> a capture that is "" if it is present
         self._groups: list[tuple[int, int, Scope | None]] = []  # count tag, its capture, entries
-        self._checks: list[tuple[int, Domain, _Passed]] = []
+        self._checks: list[tuple[int, Domain, Passed]] = []
         self._captures = 0
 
         top = following is None
@@ -100,12 +89,6 @@ class Scope:
     def match(self) -> Matcher:
         return re.compile(self.source).match
 
-    @property
-    def unchecked(self) -> set[int]:
-        """The captures that `finish` looks at."""
-        groups = (capture + n for _, capture, _ in self._groups for n in (0, 1))
-        return {*groups, *(capture for capture, _, _ in self._checks)}
-
     def _capture(self) -> int:
         self._captures += 1
         return self._captures
@@ -121,7 +104,7 @@ class Scope:
             return re.escape(self._reading.dictionary.begin_string)
         source, unchecked = member.domain.regex
         if unchecked:
-            self._checks.append((capture, member.domain, _Passed()))
+            self._checks.append((capture, member.domain, Passed()))
         return rf"(?={_COUNT}\x01){source}" if member.group else source
 
     def _region(
@@ -218,9 +201,7 @@ class Plan:
         rules = definition.rules if reading.validate else ()
         self._steady = [rule for rule in rules if self._is_steady(rule)]
         self._unsteady = [rule for rule in rules if not self._is_steady(rule)]
-        self._steady_key, self._passed = itemgetter(*self._key_for(self._steady)), _Passed()
-        self._whole_key = itemgetter(*{*self._key_for(rules), *scope.unchecked})
-        self._accepted = _Passed()
+        self._steady_key, self._passed = itemgetter(*self._key_for(self._steady)), Passed()
         self.simple = scope.simple and not rules
 
     @cached_property
@@ -249,27 +230,11 @@ class Plan:
         match = self.match(text)
         if match is None:
             return None
-        message = self._message(match, frame)
-        return message if self.simple or self.finish(message, match) else None
-
-    def accepts(self, text: str, frame: bytes) -> bool:
-        """Whether `read` would return a message, without making one if that is known."""
-        match = self.match(text)
-        if match is None:
-            return False
-        if self.simple or (key := self._whole_key(match)) in self._accepted:
-            return True
-        if not self.finish(self._message(match, frame), match):
-            return False
-        self._accepted.remember(key, len(frame))
-        return True
-
-    def _message(self, match: re.Match[str], frame: bytes) -> Message:
         message = self._class()
         message._values = match
         message._shape = self.shape
         message._frame = frame
-        return message
+        return message if self.simple or self.finish(message, match) else None
 
     def finish(self, message: Message, match: re.Match[str]) -> bool:
         if not self._scope.simple and not self._scope.finish(message, match):

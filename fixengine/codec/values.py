@@ -149,7 +149,7 @@ class Stamper:
 
     def __init__(self, digits: int) -> None:
         self._digits = digits
-        self._second = _EPOCH
+        self._second = self._last_moment = _EPOCH
         self._epoch_second = 0.0
         self._prefix = format_timestamp(_EPOCH, 0)
 
@@ -164,9 +164,9 @@ class Stamper:
     def write(self, value: datetime) -> str:
         if value.tzinfo is not UTC:
             value = as_utc(value)
-        since = value - self._second
-        if since.seconds or since.days:
+        if not self._second <= value <= self._last_moment:
             self._second = value.replace(microsecond=0)
+            self._last_moment = value.replace(microsecond=999_999)
             self._epoch_second = self._second.timestamp()
             self._prefix = format_timestamp(value, 0)
         if self._digits == 3:

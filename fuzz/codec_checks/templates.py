@@ -36,9 +36,9 @@ _ODD: dict[type, list[Any]] = {
         "\udc80",
         "\ud800",
         "A" * 300,
-        "1",
+        *("1", "2", "-1", "1.", ".", "1.2.3", "1e5", "1_0", "²", "9" * 19, "20260230"),
     ],
-    int: [0, -1, 1, 10**20, 10**50, 10**5000],
+    int: [0, -1, 1, 10**17, 10**20, 10**50, 10**5000],
     bool: [True, False],
     float: [0.0, -0.0, 1.5, 1e-7, 1e22, 0.1 + 0.2, float("nan"), float("inf"), 100.0, 1e300],
     Decimal: [*map(Decimal, ["0", "-0", "1E+3", "1E-9", "0E-7", "1.50", "NaN", "-Inf", "1E+999"])],
@@ -67,10 +67,11 @@ def check(case: Case, rng: Random, calls: int = 40) -> Counter[str]:
     encoder, definition = case.encoder(**options), case.builder.definition
     samples = [case.valid(rng), case.valid(rng), *case.near_misses(rng, 1)]
     bases = [_typed(case.profile, definition.layout, sample.fields, rng) for sample in samples]
+    relisted = partial(_relisted, case.profile, definition.layout)
     for number in range(calls):
         values = rng.choice(bases)
         for _ in range(rng.randrange(3) if number > 5 else 0):
-            values = _changed(values, rng)
+            values = rng.choice([_changed, _changed, relisted])(values, rng)
         got = _outcome(partial(encoder.encode, definition.msg_type, number, fields=values))
         stamp = encoder._stamp(NOW)
         wanted = _outcome(partial(encoder._write_slowly, definition, number, values, stamp))
@@ -100,6 +101,20 @@ def _typed(profile: fix.Profile, layout: Layout, fields: dict[Any, Any], rng: Ra
             value = float(value) if isinstance(value, Decimal) and rng.random() < 0.5 else value
         values[rng.choice([name, member.field.tag])] = value
     return values
+
+
+def _relisted(
+    profile: fix.Profile, layout: Layout, values: dict[Any, Any], rng: Random
+) -> dict[Any, Any]:
+    """Give a field another of its listed values, which only a rule can object to."""
+    members = ((key, layout.members.get(profile.model.tags.get(key, key))) for key in values)
+    choices = [
+        (key, text if isinstance(values[key], str) else member.domain.parse(text))
+        for key, member in members
+        if member is not None and member.group is None
+        for text in list(member.domain.values)[:8]
+    ]
+    return values | dict([rng.choice(choices)] if choices else [])
 
 
 def _changed(values: dict[Any, Any], rng: Random) -> dict[Any, Any]:

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 import fixengine as fix
-from fixengine.codec import framing, plan, template
+from fixengine.codec import framing, plan, screen, template
 from fuzz import codec
 from fuzz.codec_checks import layouts, round_trip, streams, templates
 from fuzz.codec_checks.cases import PROFILES, QUIRKS, VENUES, cases_of
@@ -57,7 +57,7 @@ def test_an_endless_scrap_is_not_held(scrap):
     assert decoder.garbled_bytes >= 2000 * len(scrap) - 1000
 
 
-def without_the_soh_check(self, values, number, stamp, write=template.Template.write):
+def without_the_soh_check(self, values, number, stamp, write=template.Templates.write):
     def cleaned(value):
         return value.replace("\x01", "") if type(value) is str else value
 
@@ -71,15 +71,22 @@ def without_the_soh_check(self, values, number, stamp, write=template.Template.w
         (layouts.check, plan.Scope, "_value", lambda self, tag, top, real=plan.Scope._value: (
             f"(?:{real(self, tag, top)}|)"
         )),
-        (templates.check, template.Template, "write", without_the_soh_check),
+        (templates.check, template.Templates, "write", without_the_soh_check),
+        (templates.check, screen, "_screen", lambda domain, kind: screen.Screen("True")),
+        (templates.check, screen.Screens, "of", lambda self, tag, kind: screen._screen(
+            self._members[tag].domain, kind
+        )),
         (streams.check_damage, framing.Framer, "_skip", lambda self, at, to: to),
     ],
-    ids=["rules skipped", "empty values let by", "SOH dropped", "garbage not counted"],
+    ids=[
+        "rules skipped", "empty values let by", "SOH dropped", "values not screened",
+        "what rules read not in the key", "garbage not counted",
+    ],
 )  # fmt: skip
 def test_a_planted_fault_is_caught(monkeypatch, check, owner, name, fault):
     monkeypatch.setattr(owner, name, fault)
     with pytest.raises(AssertionError):
-        rounds(check, QUIRKS, 30, 200)
+        rounds(check, QUIRKS, 200, 200)
 
 
 def test_the_campaign_says_how_to_replay_a_failure(monkeypatch):

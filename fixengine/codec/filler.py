@@ -1,0 +1,90 @@
+"""Compiles a template into a function, since a loop over its holes would cost twice as much.
+
+The source is made of the names below and their numbers. Text from a caller or a profile reaches
+the function only as the value of a name. For `Symbol="X", OrderQty=5` it reads, in part:
+
+    def fill(values, number, stamp):
+        [value0, value1] = values.values()
+        if type(value0) is not kind0 or type(value1) is not kind1: raise TypeError
+        text1 = convert1(value1)
+        text = ''.join((piece0, value0, piece1, text1, piece2))
+        if text.count('\\x01') != delimiters: raise Unwritable
+        return text, ((template,) if text.isascii() and value0 else None)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from types import CodeType
+from typing import Any, NamedTuple
+
+from fixengine.codec.screen import Screen
+from fixengine.codec.tokens import SOH
+from fixengine.codec.writer import Values
+
+# What a hole may take, besides one of the caller's values.
+NUMBER, STAMP, TODAY = "number", "stamp", "stamp[:8]"
+
+# Takes values, MsgSeqNum and SendingTime. Returns text, and a key that it shares only with texts
+# of the same verdict, or None. Raises TypeError for values of other types, and ValueError.
+Filler = Callable[[Values, str, str], tuple[str, Hashable]]
+
+
+class Unwritable(ValueError):
+    """A template cannot write these values; the reference writer will, or will say why not."""
+
+
+class Hole(NamedTuple):
+    source: int | str  # a position among the caller's values, or one of the names above
+    convert: Callable[..., str] | None
+    screen: Screen | None
+    is_group: bool = False
+
+
+def filler_for(
+    kinds: Sequence[type], pieces: Sequence[str], holes: Sequence[Hole], *, screened: bool
+) -> Filler:
+    names: dict[str, Any] = {
+        "Unwritable": Unwritable,
+        "template": object(),
+        "delimiters": "".join(pieces).count(SOH),
+        **{f"kind{n}": kind for n, kind in enumerate(kinds)},
+        **{f"piece{n}": piece for n, piece in enumerate(pieces)},
+    }
+    mistyped = " or ".join(f"type(value{n}) is not kind{n}" for n in range(len(kinds)))
+    lines = [
+        f"[{', '.join(f'value{n}' for n in range(len(kinds)))}] = values.values()",
+        f"if {mistyped or False}: raise TypeError",
+    ]
+    parts, delimiters, tests, key = ["piece0"], ["delimiters"], ["text.isascii()"], ["template"]
+    for n, hole in enumerate(holes):
+        text = f"value{hole.source}" if isinstance(hole.source, int) else hole.source
+        if hole.convert is not None:
+            names[f"convert{n}"] = hole.convert
+            lines.append(f"text{n} = convert{n}({text}{', stamp' if hole.is_group else ''})")
+            text = f"text{n}"
+        parts += [text, f"piece{n + 1}"]
+        if hole.is_group:
+            delimiters.append(f"{text}.count({SOH!r})")
+        if hole.screen is None:
+            key.append(text)
+        else:
+            names[f"helper{n}"] = hole.screen.helper
+            tests.append(hole.screen.expression.format(text=text, helper=f"helper{n}"))
+    verdict_key = f"(({', '.join(key)},) if {' and '.join(tests)} else None)"
+    lines += [
+        f"text = ''.join(({', '.join(parts)},))",
+        f"if text.count({SOH!r}) != {' + '.join(delimiters)}: raise Unwritable",
+        f"return text, {verdict_key if screened else None}",
+    ]
+    exec(_compiled("\n    ".join(["def fill(values, number, stamp):", *lines])), names)
+    fill: Filler = names["fill"]
+    # A copy, since the interpreter tunes code to one function's names at a time.
+    fill.__code__ = fill.__code__.replace()
+    return fill
+
+
+@lru_cache(256)
+def _compiled(source: str) -> CodeType:
+    return compile(source, "<fixengine template>", "exec")

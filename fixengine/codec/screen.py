@@ -1,0 +1,91 @@
+"""Quick tests of the values that go into a template, which spare most frames a parse.
+
+Given its template, a frame's verdict depends only on the values in the holes. So each hole is
+either screened here, or is part of the key under which the parser's verdict is remembered.
+"""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from fixengine.codec.dictionary import MessageDef
+from fixengine.codec.domain import Domain
+from fixengine.codec.values import TEXT, TYPES
+
+_DECIMAL, _UNSIGNED, _TIMESTAMP = TYPES["float"], TYPES["SeqNum"], TYPES["UTCTimestamp"]
+
+
+class Screen(NamedTuple):
+    """An expression that is true only of a good `{text}`, which is ASCII and has no SOH.
+
+    It may be false of a good one too, which then goes to the parser.
+    """
+
+    expression: str
+    helper: object = None  # what `{helper}` stands for
+
+
+_PASSES = Screen("True")
+_NOT_EMPTY = Screen("{text}")
+
+
+class Screens:
+    """The screens of one message type."""
+
+    def __init__(self, definition: MessageDef) -> None:
+        layout = definition.layout
+        self._members = layout.members
+        # Tags that a rule reads, or that the parser may not read as the member of that number.
+        self._keyed = {tag for rule in definition.rules for tag in rule.reads}
+        self._keyed.update(layout.aliases)
+        for tag, member in layout.members.items():
+            if member.group is not None:
+                self._keyed |= {tag, *member.group.deep_tags}
+
+    @property
+    def usable(self) -> bool:
+        """False if the profile limits BodyLength or CheckSum, which no hole holds."""
+        for tag in (9, 10):
+            domain = self._members[tag].domain if tag in self._members else None
+            if tag in self._keyed or (domain and not _takes_any_count(domain)):
+                return False
+        return True
+
+    def of(self, tag: int, kind: type) -> Screen | None:
+        """The screen for text made from a value of type `kind`, or None if it goes in the key."""
+        if tag in self._keyed:
+            return None
+        member = self._members.get(tag)
+        return _NOT_EMPTY if member is None else _screen(member.domain, kind)
+
+
+def _takes_any_count(domain: Domain) -> bool:
+    formats = (TEXT, _UNSIGNED.format, TYPES["int"].format)
+    return not domain.limited and domain.data_type.format in formats
+
+
+def _screen(domain: Domain, kind: type) -> Screen | None:
+    if domain.closed:
+        return Screen("{text} in {helper}", frozenset(domain.values) | domain.also)
+    data_type = domain.data_type
+    if not domain.limited:
+        if data_type.format == TEXT:
+            return _NOT_EMPTY
+        if data_type is _TIMESTAMP and kind is datetime:
+            return _PASSES
+        if data_type is _DECIMAL and kind in (int, float, Decimal):
+            return _PASSES
+        if data_type is _DECIMAL:
+            return Screen(
+                "({text}.replace('.', '', 1).isdigit() or {helper}({text}))", data_type.fits
+            )
+        if data_type is _UNSIGNED:
+            return Screen("{text}.isdigit() and len({text}) <= 18")
+        return Screen("{helper}({text})", data_type.fits)
+    source, unchecked = domain.regex
+    if unchecked:
+        return None
+    return Screen(r"{helper}({text} + '\x01')", re.compile(rf"{source}\x01").fullmatch)
