@@ -1,0 +1,40 @@
+"""What is sent before blocking work must leave although the loop gets no turn."""
+
+import asyncio
+import socket
+
+import pytest
+import uvloop
+
+import fixengine as fix
+from tests.peer import ORDER, Peer
+
+
+@pytest.mark.parametrize("run", [asyncio.run, uvloop.run], ids=["asyncio", "uvloop"])
+@pytest.mark.parametrize(("count", "flush"), [(1, False), (5, True)])
+def test_orders_are_on_the_wire_before_the_task_next_waits(run, count, flush):
+    async def main(client):
+        arrived = asyncio.get_running_loop().create_future()
+
+        async def handler(session):
+            await asyncio.sleep(0)
+            for number in range(count):
+                await session.send("D", ClOrdID=number, **ORDER)
+            if flush:
+                await session.flush()
+            data = b""
+            try:
+                while data.count(b"\x0135=D\x01") < count:
+                    data += client.recv(4096)  # blocks the loop
+            finally:
+                client.close()
+                arrived.set_result(data)
+
+        async with fix.serve(handler, "fix44", store=":memory:") as server:
+            client.connect(("127.0.0.1", server.port))
+            client.sendall(Peer(None, None, "C", "V").frame("35=A|98=0|108=30"))
+            return await arrived
+
+    with socket.socket() as client:
+        client.settimeout(10)
+        assert run(main(client)).count(b"\x0135=D\x01") == count
