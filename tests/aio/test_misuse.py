@@ -86,6 +86,20 @@ def test_faulty_options_are_refused_at_once_in_both_roles(options, words):
         fix.connect("fix44", host="127.0.0.1", port=1, **options)
 
 
+@virtual
+async def test_what_connect_returns_can_be_entered_again_but_not_twice_at_once(tmp_path):
+    async with fix.serve(drain, "fix44", store=":memory:") as server:
+        where = {"host": "127.0.0.1", "port": server.port, "store": tmp_path}
+        opening = fix.connect("fix44", sender="C", target="V", **where)
+        async with opening as first:
+            with pytest.raises(fix.FixError, match="already open"):
+                async with opening:
+                    pass
+            assert first.ready
+        async with opening as second:
+            assert (first.ready, await second.send("D", ClOrdID="A", **ORDER)) == (False, 4)
+
+
 def test_a_server_needs_a_handler():
     with pytest.raises(fix.SettingsError, match="handler"):
         fix.serve("fix44", drain, store=":memory:")
