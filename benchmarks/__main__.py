@@ -11,6 +11,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 from rich.console import Console
@@ -70,7 +71,7 @@ def _link(options: argparse.Namespace, dictionary: str, progress: Progress) -> t
     if peers.version("quickfix") and link.can_isolate():
         contenders |= {"quickfix": ("quickfix", ""), "quickfix, threaded": ("quickfix", "threaded")}
     contenders["floor"] = ("floor", "")
-    repeats, orders = (1, 150) if options.quick else (5, 2000)
+    repeats, orders = (1, 150) if options.quick else (15, 2000)
     runs: dict[str, list[dict[str, float]]] = {name: [] for name in contenders}
     for turn in range(repeats):
         for name, (engine, variant) in contenders.items():
@@ -80,16 +81,22 @@ def _link(options: argparse.Namespace, dictionary: str, progress: Progress) -> t
             runs[name].append(
                 {"p50 us": single["p50"], "p99 us": single["p99"], "orders a second": piped["rate"]}
             )
-    medians = {
+    tails: dict[str, list[dict[str, float]]] = {}
+    for _, rate, engine in product(range(repeats // 3 or 1), (1000, 5000), ("fixengine", "floor")):
+        progress(name := f"{engine}, {rate:,} a second")
+        figures = link.measure(link.Run(engine, dictionary, orders * 5, rate=rate))
+        tails.setdefault(name, []).append({f"{p} us": figures[p] for p in ("p50", "p99", "p99.9")})
+    offered = _medians(tails)
+    for name, each in tails.items():
+        offered[name]["worst run's p99.9 us"] = max(run["p99.9 us"] for run in each)
+    return _medians(runs), offered
+
+
+def _medians(runs: dict[str, list[dict[str, float]]]) -> Table:
+    return {
         name: {key: statistics.median(run[key] for run in each) for key in each[0]}
         for name, each in runs.items()
     }
-    offered = {}
-    for rate in (1000, 5000):
-        progress(f"W5 at {rate} orders a second")
-        figures = link.measure(link.Run("fixengine", dictionary, orders * 10, rate=rate))
-        offered[f"{rate:,} a second"] = {f"{p} us": figures[p] for p in ("p50", "p99", "p99.9")}
-    return medians, offered
 
 
 def _scale(options: argparse.Namespace, progress: Progress) -> Table:

@@ -6,6 +6,7 @@ allows one, because QuickFIX's acceptor binds every interface.
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import dataclasses
 import importlib
@@ -17,9 +18,11 @@ import struct
 import subprocess
 import sys
 import tempfile
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from time import perf_counter
 
 from benchmarks import data
 
@@ -44,6 +47,17 @@ class Run:
 
     def given(self) -> list[data.Order]:
         return data.orders(random.Random(5), self.warm_up + self.orders).given
+
+
+async def offered(count: int, rate: float, sent: list[float]) -> AsyncIterator[int]:
+    """Yield each order's number when it is due, and add that time to `sent`."""
+    started = perf_counter()
+    for number in range(count):
+        # Timed from when it should have gone, so that a stall counts against every order.
+        sent.append(due := started + number / rate)
+        while perf_counter() < due:
+            await asyncio.sleep(0)
+        yield number
 
 
 def summary(run: Run, sent: list[float], answered: list[float]) -> dict[str, float]:

@@ -31,6 +31,12 @@ def test_two_processes_trade():
     assert link.measure(link.Run("fixengine", "", orders=50, in_flight=5))["rate"] > 0
 
 
+@pytest.mark.parametrize("engine", ["fixengine", "floor"])
+def test_every_order_offered_at_a_fixed_rate_is_answered(engine):
+    figures = link.measure(link.Run(engine, "", orders=50, rate=5000))
+    assert 0 < figures["p50"] <= figures["p99.9"]
+
+
 def test_ratios_use_the_better_quickfix_and_an_absent_peer_is_named():
     results = {
         "machine": {},

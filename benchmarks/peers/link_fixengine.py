@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import uvloop
 
 import fixengine as fix
-from benchmarks.link import Run
+from benchmarks.link import Run, offered
 
 T = TypeVar("T")
 
@@ -90,13 +90,8 @@ def client(run: Run) -> tuple[list[float], list[float]]:
     answered: list[float] = []
 
     async def offer(session: fix.Session, rate: float) -> None:
-        started = perf_counter()
-        for number, order in enumerate(orders):
-            # Timed from when it should have gone, so that a stall counts against every order.
-            sent.append(due := started + number / rate)
-            while perf_counter() < due:
-                await asyncio.sleep(0)
-            await place(session, order)
+        async for number in offered(len(orders), rate, sent):
+            await place(session, orders[number])
 
     async def main() -> None:
         opening = fix.connect("fix44", sender="CLIENT", target="VENUE", **_options(run))

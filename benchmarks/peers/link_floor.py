@@ -9,7 +9,7 @@ from typing import Any
 
 import uvloop
 
-from benchmarks.link import Run
+from benchmarks.link import Run, offered
 
 _SIZE = 285
 
@@ -47,14 +47,19 @@ def client(run: Run) -> tuple[list[float], list[float]]:
         def data_received(self, data: bytes) -> None:
             count, self.received = divmod(self.received + len(data), _SIZE)
             answered.extend([perf_counter()] * count)
-            self.place(count)
+            if run.rate is None:
+                self.place(count)
             if len(answered) == total:
                 finished.set()
 
     async def main() -> None:
         loop = asyncio.get_running_loop()
         _, protocol = await loop.create_connection(Client, "127.0.0.1", run.port)
-        protocol.place(run.in_flight)
+        if run.rate is None:
+            protocol.place(run.in_flight)
+        else:
+            async for _ in offered(total, run.rate, sent):
+                protocol.transport.write(bytes(_SIZE))
         await finished.wait()
 
     uvloop.run(main())
