@@ -54,7 +54,7 @@ def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
         if flow.request and names.find_msg_type(flow.request) and replies:
             inherited[name] = msgspec.structs.replace(flow, replies=replies)
     added: dict[str, FlowSpec] = {}
-    removed = set(model.removed_flows)
+    standard = dict(model.standard_changes)
     for key, spec in specs.items():
         name = str(key)
         if spec != "remove" and spec.request is not None:
@@ -68,21 +68,27 @@ def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
             raise key.error(words + suggestion(key, known))
         if spec == "remove":
             inherited.pop(name, None)
-            removed.add(name)
-        else:
-            changes = {given: getattr(spec, given) for given in spec.given()}
-            inherited[name] = msgspec.structs.replace(known[name], written=spec.written, **changes)
+            standard[name] = None
+            continue
+        changes = {given: getattr(spec, given) for given in spec.given()}
+        changed = msgspec.structs.replace(known[name], written=spec.written, **changes)
+        if name in inherited:
+            inherited[name] = changed
+        else:  # it keeps its place among the standard flows, since the first that fits is used
+            _flow(name, changed, names)  # for its faults
+            standard[name] = changed
     flow_specs = added | inherited
     flows = {name: _flow(name, spec, names) for name, spec in flow_specs.items()}
-    return replace(model, flow_specs=flow_specs, flows=flows, removed_flows=frozenset(removed))
+    return replace(model, flow_specs=flow_specs, flows=flows, standard_changes=standard)
 
 
 def with_standard_flows(model: Model) -> Model:
     """Add, after the profile's own, each standard flow that its messages and fields allow."""
     specs, flows = dict(model.flow_specs), dict(model.flows)
-    for key, spec in _standard_flows().items() if model.standard_flows else ():
+    for key, standard in _standard_flows().items() if model.standard_flows else ():
         name = key.partition("/")[0]
-        if name not in specs and name not in model.removed_flows:
+        spec = model.standard_changes.get(name, standard)
+        if name not in specs and spec is not None:
             with suppress(ProfileError):
                 flows[name] = _flow(name, spec, Names(model))
                 specs[name] = spec
@@ -96,8 +102,8 @@ def _standard_flows() -> dict[str, FlowSpec]:
     return {key: convert(node, FlowSpec) for key, node in document.items()}
 
 
-class _Message:
-    """A message that a flow names, as the side that should send it does."""
+class SentMessage:
+    """A message that a profile names, as one side sends it."""
 
     def __init__(self, name: Text, origin: Origin, names: Names) -> None:
         self._names = names
@@ -130,7 +136,7 @@ class _Message:
 
 def _flow(name: str, spec: FlowSpec, names: Names) -> Flow:
     assert spec.request is not None
-    request = _Message(spec.request, "client", names)
+    request = SentMessage(spec.request, "client", names)
     if not spec.replies:
         raise spec.error("a flow needs replies")
     for key in ("timeout", "quiet"):
@@ -156,8 +162,10 @@ def _flow(name: str, spec: FlowSpec, names: Names) -> Flow:
     )
 
 
-def _reply(spec: ReplySpec, shared_match: Match | None, request: _Message, names: Names) -> Reply:
-    reply = _Message(spec.message, "venue", names)
+def _reply(
+    spec: ReplySpec, shared_match: Match | None, request: SentMessage, names: Names
+) -> Reply:
+    reply = SentMessage(spec.message, "venue", names)
     # Of a flow's alternatives, each reply takes those whose fields it has.
     resolve = names.tag if spec.match is None else reply.tag
     written = [
@@ -188,8 +196,8 @@ def _unsubscribe(
 ) -> Unsubscribe | None:
     if spec is None:
         return None
-    request = _Message(request_name, "client", names)
-    message = _Message(spec.message or request_name, "client", names)
+    request = SentMessage(request_name, "client", names)
+    message = SentMessage(spec.message or request_name, "client", names)
     pairs = {name: name for name in spec.copy} if isinstance(spec.copy, list) else spec.copy
     return Unsubscribe(
         msg_type=message.msg_type,

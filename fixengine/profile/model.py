@@ -150,9 +150,10 @@ class Model:
     policies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     flows: Mapping[str, Flow] = field(default_factory=dict)
     flow_specs: Mapping[str, FlowSpec] = field(default_factory=dict)  # the same, as written
-    # Whether it also has the standard flows, which are read on first use, and which it removed.
+    # Whether it also has the standard flows, which are read on first use, and those of them that
+    # it changed or, with None, removed.
     standard_flows: bool = False
-    removed_flows: frozenset[str] = frozenset()
+    standard_changes: Mapping[str, FlowSpec | None] = field(default_factory=dict)
     sections: Sections | None = None
 
     def scopes(self, outline: Outline, sender: Origin) -> tuple[Scope, Scope, Scope]:

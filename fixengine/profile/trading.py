@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from fixengine.profile.convert import Spec
-from fixengine.profile.flow_reading import _Message
+from fixengine.profile.flow_reading import SentMessage
 from fixengine.profile.flows import Condition
 from fixengine.profile.model import Model
 from fixengine.profile.names import Names
@@ -200,14 +200,14 @@ class _Reader:
 
     def _message(
         self, msg_type: str, origin: Literal["client", "venue"], spec: Spec
-    ) -> _Message | None:
+    ) -> SentMessage | None:
         """None if the profile has dropped the message, and with it what was said about it."""
         outline = self._names.model.messages.get(msg_type)
         if outline is None or origin not in outline.senders:
             return None
         name = Text(msg_type)
         name.place = spec.written.place
-        return _Message(name, origin, self._names)
+        return SentMessage(name, origin, self._names)
 
     def _instrument(self, spec: InstrumentSpec) -> None:
         result = self._result
@@ -217,7 +217,7 @@ class _Reader:
         result.identity = [self._names.tag(name) for name in spec.fields] or result.identity
         result.undated = frozenset(map(str, spec.undated))
 
-    def _trades(self, spec: TradesSpec, report: _Message) -> None:
+    def _trades(self, spec: TradesSpec, report: SentMessage) -> None:
         result = self._result
         result.capture, result.legs = spec.capture, spec.legs
         result.quantity = [report.tag(name) for name in spec.quantity] or result.quantity
@@ -225,7 +225,7 @@ class _Reader:
             result.far_quantity = [report.tag(name) for name in spec.far_leg.quantity]
             result.far_price = [report.tag(name) for name in spec.far_leg.price]
 
-    def _book(self, spec: BookSpec, snapshot: _Message) -> None:
+    def _book(self, spec: BookSpec, snapshot: SentMessage) -> None:
         result = self._result
         if request := self._message("V", "client", spec):
             result.book_fields = request.values(spec.set)
@@ -233,11 +233,11 @@ class _Reader:
         result.by_position = spec.increments == "position"
         result.take = self._deal(spec.take, snapshot) or result.take
 
-    def _deal(self, spec: DealSpec | None, price: _Message) -> Deal | None:
+    def _deal(self, spec: DealSpec | None, price: SentMessage) -> Deal | None:
         if spec is None:
             return None
         if spec.message:
-            message: _Message | None = _Message(spec.message, "client", self._names)
+            message: SentMessage | None = SentMessage(spec.message, "client", self._names)
         else:
             message = self._message("D", "client", spec)
         if message is None:
@@ -246,11 +246,11 @@ class _Reader:
         return Deal(message.msg_type, message.values(spec.set), buy, sell)
 
 
-def _copies(written: Copies, target: _Message, source: _Message) -> dict[int, int]:
+def _copies(written: Copies, target: SentMessage, source: SentMessage) -> dict[int, int]:
     return {target.tag(to): source.tag(of) for to, of in written.items()}
 
 
-def _default(spec: DefaultSpec, order: _Message) -> Default:
+def _default(spec: DefaultSpec, order: SentMessage) -> Default:
     if not (spec.set or spec.copy or spec.subscription):
         raise spec.error("needs one of the keys set, copy and subscription")
     return Default(
@@ -261,5 +261,5 @@ def _default(spec: DefaultSpec, order: _Message) -> Default:
     )
 
 
-def _change(spec: ChangeSpec, message: _Message) -> Change:
+def _change(spec: ChangeSpec, message: SentMessage) -> Change:
     return Change(spec.original == "OrderID", frozenset(map(message.tag, spec.omit)))

@@ -69,7 +69,8 @@ class _Exporter:
         definitions = [message for messages in sent.values() for message in messages]
         header = self._merged(message.header for message in definitions)
         trailer = self._merged(message.trailer for message in definitions)
-        for name in model.flows:
+        changed = [name for name, spec in model.standard_changes.items() if spec is not None]
+        for name in (*model.flows, *changed):
             self._lost["flows"][name] = None
         if model.policies or model.shared_policy.keys() - {"appl_ver_id"}:
             self._lost["session settings"] |= dict.fromkeys(profile.sessions)

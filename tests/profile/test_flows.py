@@ -111,6 +111,14 @@ def test_standard_flows_are_inherited_where_they_fit(load):
     assert load("keep: [D, 8]").flows == load_profile("fix41").flows == {}
 
 
+def test_a_changed_standard_flow_keeps_its_place(write, load, refusal):
+    write("flows: {snapshot: {timeout: 3}}", name="base")
+    flows = load("flows: {snapshot: {quiet: 4}}", "base.yaml").flows
+    assert list(flows) == [*STANDARD, "quotes"]
+    assert (flows["snapshot"].timeout, flows["snapshot"].quiet) == (3, 4)
+    assert "timeout: must be above 0" in refusal("flows: {snapshot: {timeout: 0}}")
+
+
 def test_every_session_setting_is_a_profile_key():
     assert set(keys_of(SessionSpec)) - {"note"} == {field.name for field in fields(SessionPolicy)}
 
