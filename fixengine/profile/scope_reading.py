@@ -240,7 +240,8 @@ class ScopeReader:
             raise spec.error(f"must be {form}", "default")
         default = spec.default if spec.const is None else spec.const
         if isinstance(default, Text):
-            settings |= {"default": self._names.wire(default), "auto": None}
+            self._names.wire(default)  # for its faults; the encoder takes text
+            settings |= {"default": str(default), "auto": None}
         elif default is not None and group is not None:
             settings["default"] = self.entries(default, group)
         if spec.auto is not None:
@@ -294,7 +295,8 @@ class ScopeReader:
             )
         if slot.default is not None:
             text = slot.default if isinstance(slot.default, str) else str(len(slot.default))
-            if fault := domain.fault(text):
+            wire = text.encode(self._names.model.encoding, "replace").decode("latin-1")
+            if fault := domain.fault(wire):
                 raise spec.error(f"the default is not allowed: {field} {fault[1]}", "default")
         if spec.implied is not None:
             self._names.value(spec.implied, field, domain)

@@ -237,3 +237,18 @@ def test_values_are_held_in_the_profiles_encoding(load):
     head = "35=B|49=A|56=B|34=1|52=20260101-00:00:00|148="
     good, bad = Decoder(profile).feed(frame(head + "CafÃ©") + frame(head + "Cafe"))
     assert (good.problems, [problem.tag for problem in bad.problems]) == ([], [148])
+
+
+def test_defaults_are_encoded_once(load):
+    profile = load("""
+        encoding: utf-8
+        messages:
+          News:
+            fields:
+              Headline: {const: Café}
+              URLLink: {default: é, max_length: 2}
+              NoLinesOfText: {default: [{Text: ü}], fields: {Text: required}}
+    """)
+    encoder = Encoder(profile, "A", "B")
+    for _ in range(6):  # often enough for the encoder to make a template
+        assert "148=Café\x01149=é\x0133=1\x0158=ü\x01".encode() in encoder.encode("News", 1)
