@@ -89,9 +89,8 @@ class Dictionaries:
             return ()
         from fixengine.profile.checks import compile_rules
 
-        sessions = set(model.policies if session is None else [session])
-        if session is None and outline.sessions:
-            sessions = set(outline.sessions)
+        possible = outline.sessions or model.policies or ["default"]
+        sessions = set(possible if session is None else [session])
         return tuple(
             rule
             for rule in compile_rules(model, outline, sender)

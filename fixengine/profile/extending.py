@@ -73,6 +73,7 @@ def extend(base: Model, spec: ProfileSpec, file_stem: str) -> Model:
         trailers=_envelope(base.trailers, spec.trailer, _TRAILER_TAGS, reader),
     )
     model = _read_messages(model, spec, reader)
+    _check_rules(model)
     read_trading(model)  # for its faults
     return read_flows(read_sessions(model, spec.sessions), spec.flows)
 
@@ -137,13 +138,17 @@ def _read_messages(model: Model, profile: ProfileSpec, reader: ScopeReader) -> M
         changed |= {msg_type: None for msg_type in model.messages if msg_type not in kept}
     messages = overlay(model.messages, changed)
     msg_types = {name: msg_type for name, msg_type in msg_types.items() if msg_type in messages}
-    model = replace(model, messages=messages, msg_types=msg_types)
+    described = tuple(t for t in dict.fromkeys((*keys, *model.described)) if t in messages)
+    return replace(model, messages=messages, msg_types=msg_types, described=described)
 
+
+def _check_rules(model: Model) -> None:
+    """Inherited rules too, which a change to a field or to the header may have broken."""
     # Header rules apply to every message, so any one of them shows whether they are sound.
-    for msg_type in (*keys, *list(messages)[:1]):
-        for sender in messages[msg_type].senders if msg_type in messages else ():
-            list(compile_rules(model, messages[msg_type], sender))
-    return model
+    for msg_type in (*model.described, *list(model.messages)[:1]):
+        outline = model.messages[msg_type]
+        for sender in outline.senders:
+            list(compile_rules(model, outline, sender))
 
 
 def _msg_type(key: Text, spec: MessageSpec | None, inherited: Names) -> str:

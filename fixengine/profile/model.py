@@ -144,6 +144,7 @@ class Model:
     blocks: Mapping[str, Scope]
     messages: Mapping[str, Outline]
     msg_types: Mapping[str, str]
+    described: tuple[str, ...] = ()  # the MsgTypes that a YAML file speaks of; others have no rules
     tolerate: Mapping[Origin, frozenset[Tolerance]] = field(default_factory=dict)
     # SessionPolicy's arguments: those that all sessions share, and each named session's own.
     shared_policy: Mapping[str, Any] = field(default_factory=dict)

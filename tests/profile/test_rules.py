@@ -286,6 +286,28 @@ def test_an_inherited_rule_finds_a_removed_field_absent(write, load):
 
 
 @pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("fields: {OrdType: {type: Boolean, values: any}}", "OrdType (40) is never '2'"),
+        ("header: {fields: {8: , 9: , 35: , 49: , 56: , 34: , 52: }}", "(50) is not a field"),
+    ],
+)
+def test_an_inherited_rule_that_a_profile_breaks_is_refused_on_loading(
+    write, refusal, change, words
+):
+    rule = "{r: {when: {OrdType: 2}, require: SenderSubID}}"
+    write(ORDER % {"top": rule, "entry": "{}", "inner": "{}"}, name="base")
+    assert words in refusal(change, "base.yaml")
+
+
+def test_a_rule_goes_with_its_session(write, load):
+    rule = "{r: {sessions: a, require: Price}}"
+    write(ORDER % {"top": rule, "entry": "{}", "inner": "{}"}, name="base")
+    profile = load("sessions: {a: remove, b: remove}", "base.yaml")
+    assert not profile.dictionary("client").messages["D"].rules
+
+
+@pytest.mark.parametrize(
     ("rule", "words"),
     [
         ("{when: {OrdType: 1}}", "rules.r: a rule needs an effect"),
