@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING
 from fixengine.codec.domain import Domain
 from fixengine.errors import Problem, RejectReason
 from fixengine.profile import rules
-from fixengine.profile.conditions import Scopes, View, compile_condition, meaning, value_test
+from fixengine.profile.conditions import (
+    Scopes,
+    View,
+    check_values,
+    compile_condition,
+    meaning,
+    value_test,
+)
+from fixengine.profile.field_reading import check_domain
 from fixengine.profile.model import Model, Outline, Scope
 from fixengine.profile.rules import Effect, Ref, Rule
 from fixengine.profile.wording import Wording
@@ -129,11 +137,9 @@ class _Compiler:
             view.find(ref)
         allowed = {ref.tag for ref in only.allowed}
         allowed |= {view.model.data_tags.get(tag, tag) for tag in allowed}
-        among = only.among or [
-            Ref(tag)
-            for tag, slot in view.scopes[-1].slots.items()
-            if only.among is None and not slot.required and tag not in self._envelope
-        ]
+        slots = view.scopes[-1].slots
+        optional = (t for t, slot in slots.items() if not slot.required and t not in self._envelope)
+        among = map(Ref, optional) if only.among is None else only.among
         return [ref for ref in among if ref.tag not in allowed]
 
     def _restrict(self, effect: rules.Restrict) -> Step:
@@ -142,6 +148,12 @@ class _Compiler:
         # Only what the rule adds is checked here; the member's own limits are the codec's job.
         starts_from_own = limits.added or limits.removed
         domain = limits.apply(Domain(own.types, own.values if starts_from_own else {}))
+        check_values(ref, limits.changes.get("values", ()), view)
+        if effect.spec is not None:
+            # A later profile may take from the member a value that this rule removes as well.
+            field = view.model.fields[ref.tag]
+            known = replace(own, values={**field.domain.values, **own.values})
+            check_domain(effect.spec, field, known, domain)
         as_text = domain if "types" in limits.changes else replace(domain, types=("String",))
         mean = meaning(domain)
         spellings = {mean(value): value for value in domain.values}

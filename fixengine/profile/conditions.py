@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -152,8 +152,8 @@ def meaning(domain: Domain) -> Callable[[str], object]:
     return str
 
 
-def value_test(ref: Ref, values: Sequence[str], view: View) -> Callable[[str], bool]:
-    """Whether a text is one of `values`. For a list of values, whether any of them is."""
+def check_values(ref: Ref, values: Iterable[str], view: View) -> None:
+    """Refuse a value that does not fit the field's type, which is most often its label."""
     domain = view.domain(ref)
     for value in values:
         fault = domain.fault(value)
@@ -161,6 +161,12 @@ def value_test(ref: Ref, values: Sequence[str], view: View) -> Callable[[str], b
             hint = suggestion(value, (f"{key} ({label})" for key, label in domain.values.items()))
             name = view.model.fields[ref.tag]
             raise ref.place.error(f"{name} is never {value!r}: it {fault[1]}{hint}")
+
+
+def value_test(ref: Ref, values: Sequence[str], view: View) -> Callable[[str], bool]:
+    """Whether a text is one of `values`. For a list of values, whether any of them is."""
+    check_values(ref, values, view)
+    domain = view.domain(ref)
     listed, mean = frozenset(values), meaning(domain)
     if domain.data_type.multiple:
         return lambda text: text in listed or not listed.isdisjoint(text.split(" "))

@@ -109,7 +109,7 @@ def _effects(spec: RuleSpec, when: Condition | None, names: Names) -> Iterator[E
     yield from map(rules.Require, required)
     yield from map(rules.Forbid, _refs(spec.forbid, names))
     for name, limits in spec.restrict.items():
-        yield rules.Restrict(_ref(name, names), _restriction(name, limits, names))
+        yield _restriction(name, limits, names)
     for how in ("at_least_one", "at_most_one", "exactly_one", "together"):
         if written := getattr(spec, how):
             fields = _refs(written, names)
@@ -126,6 +126,8 @@ def _effects(spec: RuleSpec, when: Condition | None, names: Names) -> Iterator[E
         raise spec.error("goes with only; write `only: []` to allow none of these", "among")
     for group, wanted in spec.includes.items():
         for name, values in wanted.items():
+            if not values:
+                raise name.error("lists no values")
             yield rules.Includes(_ref(group, names), _ref(name, names), tuple(values))
     for across in ("unique", "same"):
         for group, members in getattr(spec, across).items():
@@ -140,10 +142,11 @@ def _effects(spec: RuleSpec, when: Condition | None, names: Names) -> Iterator[E
         yield from map(rules.Holds, parts)
 
 
-def _restriction(name: Text, spec: list[Text] | LimitsSpec, names: Names) -> Limits:
+def _restriction(name: Text, spec: list[Text] | LimitsSpec, names: Names) -> rules.Restrict:
+    ref = _ref(name, names)
     if not (spec if isinstance(spec, list) else spec.given()):
         raise name.error("needs values or limits")
     if isinstance(spec, list):
-        return Limits({"values": labelled(spec, names)})
+        return rules.Restrict(ref, Limits({"values": labelled(spec, names)}))
     limits = read_limits(spec, names)
-    return replace(limits, changes={"open": False, **limits.changes})
+    return rules.Restrict(ref, replace(limits, changes={"open": False, **limits.changes}), spec)

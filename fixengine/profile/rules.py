@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import dataclasses
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
 from fixengine.profile.model import Limits
 from fixengine.profile.source import Place
+from fixengine.profile.spec import LimitsSpec
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class Ref:
 
     tag: int
     top: bool = False
-    place: Place = field(default=Place("", 0), compare=False, repr=False)
+    place: Place = dataclasses.field(default=Place("", 0), compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,9 @@ class Forbid:
 class Restrict:
     field: Ref
     limits: Limits
+    spec: LimitsSpec | None = dataclasses.field(
+        default=None, compare=False, repr=False
+    )  # to point at faults
 
 
 @dataclass(frozen=True)

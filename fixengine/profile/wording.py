@@ -132,6 +132,8 @@ class Wording:
         words = [listing(forms)] if "types" in limits.changes else []
         if limits.changes.get("values"):
             words.append(listing(domain.values))
+        elif limits.added:
+            words.append(listing(["one of its listed values", *limits.added]))
         if limits.removed:
             words.append(f"other than {listing(sorted(limits.removed))}")
         return f"{self.name(effect.field)} must be {', '.join(words + limit_words(domain))}"

@@ -300,6 +300,14 @@ def test_an_inherited_rule_that_a_profile_breaks_is_refused_on_loading(
     assert words in refusal(change, "base.yaml")
 
 
+def test_a_member_may_lose_a_value_that_an_inherited_rule_removes(write, load):
+    rule = "{r: {restrict: {OrdType: {remove_values: [1, 2]}}}}"
+    write(ORDER % {"top": rule, "entry": "{}", "inner": "{}"}, name="base")
+    profile = load("messages: {D: {patch: {OrdType: {remove_values: 1}}}}", "base.yaml")
+    [message] = Decoder(profile).feed(frame(HEAD + "40=2"))
+    assert [problem.rule for problem in message.problems] == ["r"]
+
+
 def test_a_rule_goes_with_its_session(write, load):
     rule = "{r: {sessions: a, require: Price}}"
     write(ORDER % {"top": rule, "entry": "{}", "inner": "{}"}, name="base")
@@ -315,6 +323,13 @@ def test_a_rule_goes_with_its_session(write, load):
         ("{require: PartyRole}", "it is inside NoPartyIDs (453)"),
         ("{when: {presnt: Price}, require: Price}", "did you mean present?"),
         ("{when: {OrdType: Limit}, require: Price}", "never 'Limit'"),
+        ("{restrict: {OrdType: Limit}}", "never 'Limit'"),
+        ("{restrict: {OrdType: {values: Limit}}}", "never 'Limit'"),
+        ("{restrict: {Symbol: {minimum: 5}}}", "applies to numbers"),
+        ("{restrict: {Price: {minimum: 5, maximum: 2}}}", "minimum (5) is above maximum (2)"),
+        ("{restrict: {Symbol: {remove_values: X}}}", "has no value 'X' to remove"),
+        ("{restrict: {LocateReqd: {remove_values: [Y, N]}}}", "leaves no values"),
+        ("{includes: {NoPartyIDs: {PartyRole: []}}}", "lists no values"),
         ("{when: {LocateReqd: true}, require: Price}", "must be Y or N"),
         ("{when: {}, require: Price}", "a condition needs at least one test"),
         ("{when: {Price: {some: {OrdType: 1}}}, require: Price}", "Price (44) is not a group"),
