@@ -64,6 +64,7 @@ class Report(NamedTuple):
     reference: str | None  # ExecRefID
     venue_order_id: str | None
     repeat: bool  # flagged as perhaps sent before
+    first_sent: datetime | None  # unknown if it has PossResend
 
 
 class Change(NamedTuple):
@@ -78,6 +79,7 @@ class _Execution:
     legs: list[Trade]
     venue_order_id: str | None
     lacks: str | None  # the MsgType of its other report, until that has come
+    last_news: datetime | None = None  # when its latest report was first sent
 
 
 class Blotter:
@@ -91,6 +93,7 @@ class Blotter:
         self._by_order: Recent[str | None, _Execution] = Recent()
         self._unpaired: OrderedDict[_Execution, None] = OrderedDict()
         self._positions: dict[tuple[str | None, str], Decimal] = {}
+        self._incomplete = False  # there were earlier trades than those held
 
     def __iter__(self) -> Iterator[Trade]:
         return iter([leg for execution in self._executions.values() for leg in execution.legs])
@@ -103,11 +106,19 @@ class Blotter:
                 net[symbol] = EXACT.add(net.get(symbol, ZERO), amount)
         return {symbol: amount for symbol, amount in net.items() if amount}
 
+    def _has(self, report: Report) -> bool:
+        """Whether this very report has come before."""
+        if report.key not in self._seen or report.kind != "correction":
+            return report.key in self._seen
+        # A correction may really be made again, after another one, and even come by resend.
+        execution = self._subject(report)
+        latest = execution.last_news if execution else None
+        return report.repeat and not (latest and report.first_sent and report.first_sent > latest)
+
     def _is_news(self, report: Report) -> bool:
         """Whether to book it. The second of a trade's two reports is noted here, and is not."""
         if report.key in self._seen:
-            # A correction may really be made again, after another one.
-            return report.kind == "correction" and not report.repeat
+            return not self._has(report)
         if report.kind == "trade" and self._paired and self._pairs_off(report):
             self._seen[report.key] = 0
             return False
@@ -118,7 +129,11 @@ class Blotter:
         times = self._seen.get(report.key) or 0
         self._seen[report.key] = times + 1
         known = None if report.kind == "trade" else self._subject(report)
-        if known is None and report.kind != "trade" and self._executions.forgot:
+        if (
+            known is None
+            and report.kind != "trade"
+            and (self._incomplete or self._executions.forgot)
+        ):
             # Its trade may be in the positions, by an amount that is no longer known.
             return times, [Change(report.kind, leg, None, ZERO) for leg in report.legs]
         other = "AE" if report.msg_type == "8" else "8"
@@ -130,6 +145,7 @@ class Blotter:
         elif not known.legs:
             return times, []  # it was cancelled before
         self._by_id[report.legs[0].id, report.legs[0].side] = execution
+        execution.last_news = report.first_sent or execution.last_news
         return times, self._replace(execution, report)
 
     def _add(self, report: Report, execution: _Execution) -> None:
@@ -215,6 +231,8 @@ def _corrected(old: Trade, new: Trade) -> Trade:
         order_id=old.order_id,
         time=old.time,
         account=new.account or old.account,
+        symbol=new.symbol or old.symbol,
+        currency=new.currency or old.currency,
         side=new.side or old.side,
         value_date=new.value_date or old.value_date,
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Self
 
+from fixengine.aio.options import check_seconds
 from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
 from fixengine.codec.message import Fields, Message
@@ -54,6 +55,7 @@ class Book:
         timeout: float | None,
         open_books: list[Book] | None,
     ) -> None:
+        check_seconds("timeout", timeout)
         self.symbol = symbol
         self.stale = True
         self._ladder = ladder

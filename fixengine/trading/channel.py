@@ -20,6 +20,9 @@ class Follower(Protocol):
 
     def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None: ...
 
+    def history_lost(self) -> None:
+        """The store no longer holds some of what was received."""
+
 
 class Channel:
     def __init__(self, session: Session) -> None:
@@ -65,7 +68,7 @@ class Channel:
         known = store.position
         async for record in store.history():
             self._replay(record)
-        self._position = max(self._position, known)
+        self._pass_over(known)
         while self._position < store.position and (
             records := await store.read_received(self._position, _PAGE)
         ):
@@ -89,12 +92,19 @@ class Channel:
         if record.direction == "sent":
             self._on_sent("", record.frame)
         elif record.number > self._position:
+            self._pass_over(record.number - 1)
             self._position = record.number
             self._follower.received(
                 self,
                 self.driver.wire.parser.parse(record.frame),
                 acknowledged=record.number <= self.driver.store.cursor,
             )
+
+    def _pass_over(self, position: int) -> None:
+        assert self._follower is not None
+        if position > self._position:
+            self._position = position
+            self._follower.history_lost()
 
     def _on_sent(self, _: str, frame: bytes) -> None:
         assert self._follower is not None

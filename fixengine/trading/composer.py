@@ -52,8 +52,9 @@ class Composer:
         return values
 
     def channel(self, msg_type: str, preferred: Channel | None = None) -> Channel:
-        for channel in (preferred, *self._channels):
-            if channel is not None and channel.layout(msg_type) is not None:
+        """The preferred one is passed over if it is another trader's."""
+        for channel in sorted(self._channels, key=lambda channel: channel is not preferred):
+            if channel.layout(msg_type) is not None:
                 return channel
         definition = self._dictionary.messages.get(msg_type)
         name = definition.name if definition else f"MsgType {msg_type}"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from fixengine.codec.display import printable
 from fixengine.profile.trading import Deal
 from fixengine.trading.book import Level, PriceUnavailable
@@ -23,10 +25,20 @@ def checked_level(level: object) -> Level:
 
 
 async def deal(
-    desk: Desk, rule: Deal, level: Level, terms: Values, order_id: str | None, given: Values
+    desk: Desk,
+    rule: Deal,
+    level: Level,
+    terms: Values,
+    order_id: str | None,
+    given: Values,
+    check: Callable[[], None] = lambda: None,
 ) -> Order:
+    """`check` may refuse it at the last moment, after any wait for room to send."""
     book, composer = level._book, desk.composer
     channel = composer.channel(rule.msg_type, book._channel)
+    theirs, ours = book._channel.session.profile.name, channel.session.profile.name
+    if theirs != ours:
+        raise PriceUnavailable(f"that is a price of {theirs}, not of {ours}")
     values = {tag: value for tag, value in book._given.items() if tag not in _OF_THE_REQUEST}
     values |= {40: "2", 44: level.price, **terms, **rule.set}
     for tag, source in (rule.buy if level._side == "buy" else rule.sell).items():
@@ -34,6 +46,7 @@ async def deal(
             values[tag] = value
 
     def compose(ids: Values) -> Values:
+        check()
         if not level.tradable or level._epoch != book._epoch:
             why = "stale" if level.tradable else "indicative"
             raise PriceUnavailable(f"{level.price} for {printable(book.symbol)} is {why}")

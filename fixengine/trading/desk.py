@@ -16,6 +16,7 @@ from fixengine.trading.order import DuplicateOrder, Order, Request
 from fixengine.trading.tracker import Tracker, hit_id
 from fixengine.trading.values import refusal
 
+NOT_OPEN = "this Trader is not open: use it inside `async with`"
 _WITH_IDS = ("D", "F", "G", "R", "AJ")
 
 
@@ -44,6 +45,11 @@ class Desk:
     def new_id(self) -> str:
         return self._ids.take(self._clock())
 
+    def check_open(self, channel: Channel) -> None:
+        """A session may outlive its trader, which would then not see what came of a request."""
+        if channel in self.closed:
+            raise FixError(NOT_OPEN)
+
     def check_unused(self, order_id: object) -> None:
         if not isinstance(order_id, str):
             raise refusal(11, f"an id is text, not {order_id!r}")
@@ -66,6 +72,7 @@ class Desk:
 
         def complete() -> Values:
             nonlocal order_id
+            self.check_open(channel)
             if 11 in layout.members:
                 order_id = self.new_id() if order_id is None else order_id
                 values = compose({11: order_id})
@@ -116,13 +123,15 @@ class Desk:
             request_id = given.get(11) or self.new_id()
 
             def complete() -> Values:
+                self.check_open(channel)
                 self.check_unused(request_id)
                 return compose(order, request_id, given)
 
             await channel.send(msg_type, complete)
             request = next((each for each in order._unanswered if each.id == request_id), None)
             if request is None:
-                return None
+                words = f"the request names an id that order {order.id} shares with another"
+                raise OutcomeUnknown(printable(words))
             await order._wait(
                 lambda: order.finished or request.answered or request.lost, bounded=True
             )

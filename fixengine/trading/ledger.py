@@ -19,6 +19,7 @@ from fixengine.trading.desk import Desk
 from fixengine.trading.fills import Fills
 from fixengine.trading.reconciler import Reconciler
 from fixengine.trading.reports import Reports
+from fixengine.trading.values import is_repeat
 
 _DAY = 86_400.0
 
@@ -72,18 +73,28 @@ class Ledger:
     def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None:
         if message.type in ("W", "X"):
             return
+        # An order must not count again what the blotter would not: it may have been corrected.
+        again = self._reports.read(message, None) if is_repeat(message) else None
+        if again is None or not self.blotter._has(again):
+            self._apply(channel, message, acknowledged)
+        if self._on_message is not None and channel.current.is_set():
+            self._on_message(message)
+
+    def history_lost(self) -> None:
+        self.blotter._incomplete = True
+
+    def _apply(self, channel: Channel, message: Message, acknowledged: bool) -> None:
         tracker = self._desk.tracker
         order = tracker.received(channel, message)
         self.reconcilers[channel].observe(message)
         report = self._reports.read(message, order)
         if report is not None and self.blotter._is_news(report):
-            if order is None and (hit := tracker.claim_trade(report.legs[0], message)):
+            unclaimed = order is None and report.kind == "trade"
+            if unclaimed and (hit := tracker.claim_trade(report.legs[0], message)):
                 report.legs[0] = dataclasses.replace(report.legs[0], order_id=hit.id)
             times, changes = self.blotter._book(report)
             if changes and self._queue_fills and not acknowledged:
                 self.fills.expect(report.key, times, changes)
-        if self._on_message is not None and channel.current.is_set():
-            self._on_message(message)
 
     def _on_event(self, channel: Channel, event: events.Event) -> None:
         desk, reconciler = self._desk, self.reconcilers[channel]

@@ -72,10 +72,11 @@ class Order:
         self._origin = origin  # what placed it, or the first report of another's order
         self._amendment: Message | None = None  # the last that was accepted
         self._current_id = order_id  # the ClOrdID by which the venue now knows it
-        self._ids = [order_id]
-        self._venue_ids: list[str] = []
+        self._ids = {order_id}
+        self._venue_ids: set[str] = set()
         self._unanswered: list[Request] = []
-        self._restatements: list[tuple[str, str]] = []  # ExecType and ExecID of each one applied
+        self._restatements: set[tuple[str, str]] = set()  # ExecType and ExecID of each one applied
+        self._announced = False  # a report has had ExecType New
         self._accepted = False
         self._inferred = False  # no report said that it has finished, so one may yet deny it
         self._heard = 0  # how many messages have been about it

@@ -39,15 +39,22 @@ class Registry:
         self.add_id(order, order.id, sent=order.own)
 
     def add_id(self, order: Order, order_id: str, *, sent: bool) -> None:
-        if order_id not in order._ids:
-            order._ids.append(order_id)
+        order._ids.add(order_id)
         (self._own if sent else self._others)[order_id] = order
         self.used[order_id] = sent or bool(self.used.get(order_id))
 
     def add_venue_id(self, order: Order, venue_id: str) -> None:
         if venue_id not in order._venue_ids:
-            order._venue_ids.append(venue_id)
+            order._venue_ids.add(venue_id)
             self._by_venue_id[venue_id] = order
+
+    def target(self, request: Message, *, by_venue_id: bool) -> Order | None:
+        """The order of our cancel or amendment. With `by_venue_id`, OrigClOrdID is its OrderID."""
+        original = request.get(41)
+        named = self._by_venue_id.get(request.get(37, original if by_venue_id else None))
+        if named is not None and (by_venue_id or original in named._ids):
+            return named
+        return self.get(original) or named
 
     def find(self, message: Message) -> Order | None:
         """The order of a report. Other senders' ClOrdIDs may repeat, and may equal ours."""
@@ -57,7 +64,7 @@ class Registry:
             return named
         for each in ids:
             order = self._own.get(each)
-            if order is not None and not _is_anothers(message, order):
+            if order and not (_is_anothers(message, order) or is_next_turn(message, order)):
                 return order
         if named is not None and (not named.finished or exec_type(message) in ("G", "H")):
             return named
@@ -92,6 +99,12 @@ class Registry:
                     del table[key]
 
 
+def is_next_turn(report: Message, order: Order) -> bool:
+    """Whether a filled order starts again, suspended and with a new OrderID, as in a loop."""
+    renamed = report.type == "8" and report.get(37) not in order._venue_ids
+    return order.status == "filled" and renamed and exec_type(report) == "9"
+
+
 def _is_anothers(report: Message, order: Order) -> bool:
     if report.type != "8" or report.get(39) == "8":
         return False
@@ -99,6 +112,5 @@ def _is_anothers(report: Message, order: Order) -> bool:
     securities = {found for found in (report.get(48), order._origin.get(48)) if found}
     if len(buys) > 1 or len(securities) > 1:
         return True
-    announced = any(kind == "0" for kind, _ in order._restatements)
-    again = announced and exec_type(report) == "0" and report.get(37) not in order._venue_ids
+    again = order._announced and exec_type(report) == "0" and report.get(37) not in order._venue_ids
     return again and report.get(11) == order.id and bool(order._venue_ids)

@@ -13,7 +13,7 @@ from fixengine.trading.blotter import Kind, Report, Trade
 from fixengine.trading.ids import digits
 from fixengine.trading.instruments import Instruments
 from fixengine.trading.order import Order
-from fixengine.trading.registry import NO_ID
+from fixengine.trading.registry import NO_ID, NO_VENUE_ID
 from fixengine.trading.values import (
     OPPOSITE,
     ZERO,
@@ -100,10 +100,16 @@ class Reports:
                     time=time,
                 )
             )
-        reference = None if kind == "trade" else message.get(19)
-        key = self.key(message, kind)
+        first_sent = typed(message, 122 if message.get(43) == "Y" else 52, "UTCTimestamp")
         return Report(
-            key, kind, message.type, trades, reference, message.get(37), is_repeat(message)
+            key=self.key(message, kind),
+            kind=kind,
+            msg_type=message.type,
+            legs=trades,
+            reference=None if kind == "trade" else message.get(19),
+            venue_order_id=None if message.get(37) in NO_VENUE_ID else message[37],
+            repeat=is_repeat(message),
+            first_sent=None if message.get(97) == "Y" else first_sent,
         )
 
     def _legs(self, message: Message, in_terms: bool, order: Order | None) -> Iterator[_Leg]:

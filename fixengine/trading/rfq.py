@@ -56,14 +56,13 @@ class RFQ(Book):
         desk, level = self._desk, checked_level(level)
         if level._book is not self:
             raise PriceUnavailable("that price is not a quote for this request")
-        if self._dealing():
-            raise PriceUnavailable("a quote for this request has been hit already")
         terms: Values = {38: self._quantity, 59: "4", 693: fresh_id(self._channel.driver.clock())}
         if 192 in self._given:
             terms[192] = self._given[192]
         desk.tracker.quotes[level._message.get(117)] = level._message
         given = desk.composer.resolve(fields, named)
-        order = self._hit = await deal(desk, desk.conventions.hit, level, terms, id, given)
+        order = await deal(desk, desk.conventions.hit, level, terms, id, given, self._check_unhit)
+        self._hit = order
         order._on_finish = self._end_if_dealing
         return order
 
@@ -80,6 +79,10 @@ class RFQ(Book):
     async def __aexit__(self, *_: object) -> None:
         self._end_if_dealing()
         await super().__aexit__()
+
+    def _check_unhit(self) -> None:
+        if self._dealing():
+            raise PriceUnavailable("a quote for this request has been hit already")
 
     def _dealing(self) -> bool:
         return self._hit is not None and (not self._hit.finished or self._hit.filled > 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
 from fixengine.trading.order import Order, Request, Status
 from fixengine.trading.recent import Recent
-from fixengine.trading.registry import NO_ID, NO_VENUE_ID, Registry
+from fixengine.trading.registry import NO_ID, NO_VENUE_ID, Registry, is_next_turn
 from fixengine.trading.values import (
     EXACT,
     OPPOSITE,
@@ -22,6 +23,7 @@ from fixengine.trading.values import (
     is_repeat,
     number,
     quotient,
+    typed,
 )
 
 if TYPE_CHECKING:
@@ -67,14 +69,16 @@ class Tracker:
             return
         elif msg_type in ("D", "AB") or (msg_type == "AJ" and message.get(694, "1") == "1"):
             self._describe(self._place(channel, message, sent_id), message)
-        elif msg_type in ("F", "G") and (
-            order := self.orders.get(message.get(41)) or self.orders.get(message.get(37))
-        ):
+        elif msg_type in ("F", "G") and (order := self._target(message)):
             self.orders.add_id(order, sent_id, sent=True)
             request = Request("cancel" if msg_type == "F" else "amend", sent_id, message)
             order._unanswered.append(request)
         else:
             self.orders.used[sent_id] = True
+
+    def _target(self, request: Message) -> Order | None:
+        rule = self._conventions.cancel if request.type == "F" else self._conventions.amend
+        return self.orders.target(request, by_venue_id=rule.names_order_id)
 
     def _place(self, channel: Channel, message: Message, order_id: str) -> Order:
         order = Order(self._desk, channel, message, order_id, own=True)
@@ -124,11 +128,12 @@ class Tracker:
         return None
 
     def _adopt(self, channel: Channel, report: Message) -> Order | None:
-        """Start to follow an order that another placed, or one of ours from long ago."""
+        """Start to follow another's order, or our own from long ago or from a loop's next turn."""
         order_id = report.get(37) if report.get(11) in NO_ID else report[11]
         if report.get(39) == "8" or report.get(37) in NO_VENUE_ID or report.get(911) == "0":
             return None
-        own = bool(self.orders.used.get(order_id)) and self.orders.own(order_id) is None
+        namesake = self.orders.own(order_id)
+        own = is_next_turn(report, namesake) if namesake else bool(self.orders.used.get(order_id))
         order = Order(self._desk, channel, report, order_id, own=own)
         self._describe(order, report)
         self.orders.add(order)
@@ -167,7 +172,8 @@ class Tracker:
         if kind != "I":
             identity = kind, report.get(17)
             if identity not in order._restatements:
-                order._restatements.append(identity)
+                order._restatements.add(identity)
+                order._announced = order._announced or kind == "0"
             elif is_repeat(report):
                 return False
         if kind == "5" and request is None:  # it may carry the order's id, not the request's
@@ -252,6 +258,8 @@ class Tracker:
             # Numbers are used again after a reset, so the latest is meant.
             found = [pair for pair in found if pair[1].message.get(34) == sent_as]
             found = sorted(found, key=lambda pair: pair[1].message.get(52))[-1:]
+            if reject.type == "3":  # never replayed, so it is of the present run of numbers
+                found = [pair for pair in found if not _predates_reset(pair[1], channel)]
         elif reference is not None:
             found = [pair for pair in found if reference in (pair[1].id, pair[1].message.get(693))]
         elif msg_type is None:
@@ -281,15 +289,14 @@ class Tracker:
 
     def claim_trade(self, trade: Trade, message: Message) -> Order | None:
         """Finish the hit that a trade with no order of its own came from."""
-        for order in self.orders.live:
-            terms = order.symbol, order.side, order.quantity
-            bare_hit = order._origin.type == "AJ" and 11 not in order._origin
-            if bare_hit and terms == (trade.symbol, trade.side, trade.quantity):
-                order._accepted = True
-                order.filled, order.average_price = trade.quantity, trade.price
-                self._conclude(order, "filled", message)
-                return order
-        return None
+        hits = [order for order in reversed(self.orders.live) if _could_have_made(order, trade)]
+        # Of equals the latest, since a hit that never arrived stays live.
+        order = max(hits, key=lambda hit: (hit.price == trade.price, hit._accepted), default=None)
+        if order is not None:
+            order._accepted = True
+            order.filled, order.average_price = trade.quantity, trade.price
+            self._conclude(order, "filled", message)
+        return order
 
     def _unanswered(
         self, channel: Channel, wanted: Callable[[Request], bool]
@@ -318,9 +325,25 @@ class Tracker:
 
 
 def _take_terms(order: Order, message: Message) -> None:
+    """Venues write zero for "none", but a zero of our own is a price, as a spread may have."""
+    absent = (None, ZERO) if message.type == "8" else (None,)
+    price, stop = number(message, 44), number(message, 99)
     order.quantity = number(message, 38) or order.quantity
-    order.price = number(message, 44) or order.price
-    order.stop = number(message, 99) or order.stop
+    order.price = order.price if price in absent else price
+    order.stop = order.stop if stop in absent else stop
+
+
+def _could_have_made(order: Order, trade: Trade) -> bool:
+    bare_hit = order._origin.type == "AJ" and 11 not in order._origin
+    terms = order.symbol, order.side, order.quantity
+    # One in doubt may never have arrived, so only a trade at its very price can be its own.
+    plausible = order.status != "unknown" or order.price == trade.price
+    return bare_hit and plausible and terms == (trade.symbol, trade.side, trade.quantity)
+
+
+def _predates_reset(request: Request, channel: Channel) -> bool:
+    sent = typed(request.message, 52, "UTCTimestamp")  # which may be in whole seconds
+    return sent is not None and sent.timestamp() < math.floor(channel.driver.store.reset_at)
 
 
 def _status(order: Order, kind: str, report: Message) -> Status:

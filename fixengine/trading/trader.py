@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import math
 from collections.abc import AsyncIterator, Callable, Mapping
 from typing import Any, Literal, Self
@@ -17,7 +18,7 @@ from fixengine.trading.book import Book, Level, PriceUnavailable
 from fixengine.trading.channel import Channel
 from fixengine.trading.composer import time_in_force_code
 from fixengine.trading.deals import checked_level, deal
-from fixengine.trading.desk import Desk
+from fixengine.trading.desk import NOT_OPEN, Desk
 from fixengine.trading.fills import FillReader
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.ladders import ById, ByPosition, Ladder, Quotes
@@ -58,6 +59,8 @@ class Trader:
             raise SettingsError(f"timeout must be a number of seconds above 0, not {timeout!r}")
         if on_message is not None and not callable(on_message):
             raise SettingsError("on_message must be callable")
+        if inspect.iscoroutinefunction(on_message):
+            raise SettingsError("on_message must be a plain function: it is not awaited")
         channels = [Channel(session) for session in sessions]
         conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
         settings = by_tag(fields or {}, dictionary) | by_tag({1: account}, dictionary)
@@ -231,7 +234,7 @@ class Trader:
             for channel in self._channels:
                 if channel.driver.inbox.failure is not None:
                     raise channel.driver.inbox.failure
-            raise FixError("this Trader is not open: use it inside `async with`")
+            raise FixError(NOT_OPEN)
         return self._desk
 
     def _subscription(self, symbol: str) -> str:

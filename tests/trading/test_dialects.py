@@ -175,3 +175,16 @@ async def test_each_leg_is_a_trade():
             (0, "buy", 4, "P"),
             (1, "sell", Decimal("-0.8"), "Q"),
         ]
+
+
+@virtual
+async def test_an_amendment_by_the_venues_id_is_not_of_the_order_with_that_clordid():
+    async with mits() as s:
+        orders = [await s.trader.place("X", "buy", 10, price=5, id=each) for each in "12"]
+        for ids in ("11=1|37=2", "11=2|37=3"):
+            await s.report(f"150=0|39=0|{ids}|{ON_FUTURE}")
+        amending = asyncio.create_task(orders[0].amend(price=6, ClOrdID="4"))
+        await settle()
+        await s.report(f"150=5|39=0|11=4|37=2|{ON_FUTURE}")
+        await amending
+        assert [order.price for order in orders] == [6, 5]

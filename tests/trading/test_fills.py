@@ -276,3 +276,65 @@ async def test_fills_that_never_came_are_logged_and_not_invented(report, caplog)
         await s.report(f"39=1|{report}")
         assert "event=fills_missed order=A quantity=3" in caplog.text
         assert s.trader.order("A").filled - s.trader.blotter.positions().get("X", 0) == 3
+
+
+@pytest.mark.parametrize("header", ["97=Y|", "43=Y|122=20260101-00:00:00|"])
+@virtual
+async def test_a_repeat_of_a_cancelled_fill_does_not_fill_the_order_again(header):
+    async with scripted() as s:
+        order = await s.working()
+        await s.fill(10, 10, text="17=F")
+        await s.report("150=H|39=0|19=F|32=10|31=5")
+        await s.fill(10, 10, text="17=F", header=header)
+        assert (order.status, order.filled, s.trader.blotter.positions()) == ("open", 0, {})
+
+
+@virtual
+async def test_a_correction_that_comes_by_resend_may_restore_an_earlier_one():
+    async with scripted() as s:
+        correction = "150=G|39=2|17=F|60=20260105-09:00:00|31=5|32={0}|14={0}".format
+        await s.fill(10, 10, text="17=F")
+        first_sent = stamp()
+        await s.report(correction(7))
+        await asyncio.sleep(2)
+        await s.report(correction(8))
+        await s.report(correction(7), header=f"43=Y|122={first_sent}|")
+        assert s.trader.blotter.positions() == {"X": 8}
+        await asyncio.sleep(2)
+        await s.report(correction(7), again=True)  # made while we were away
+        assert s.trader.blotter.positions() == {"X": 7}
+
+
+@virtual
+async def test_a_correction_of_a_trade_that_the_store_has_dropped_adds_nothing(monkeypatch):
+    async with scripted() as s:
+        await s.fill(10, 10, text="17=F")
+        await unread(s.trader.fills())
+        await s.trader.__aexit__()
+
+        async def nothing_retained():
+            return
+            yield
+
+        monkeypatch.setattr(s.session._driver.store, "history", nothing_retained)
+        s.trader = await trading.Trader(s.session).__aenter__()
+        await s.report("150=G|39=2|19=F|32=9|31=5|14=9")
+        assert [(f.kind, f.change) for f in await unread(s.trader.fills())] == [("correction", 0)]
+
+
+@virtual
+async def test_a_correction_keeps_the_symbol_that_it_leaves_out():
+    async with scripted() as s:
+        await s.fill(10, 10, text="17=F|11=|37=|15=USD")
+        await s.report("150=G|39=2|19=F|11=|37=|55=|32=9|31=5|14=9")
+        assert [(t.symbol, t.currency) for t in s.trader.blotter] == [("X", "USD")]
+        assert s.trader.blotter.positions() == {"X": 9}
+
+
+@pytest.mark.parametrize("no_id", ["NONE", "0"])
+@virtual
+async def test_a_cancellation_with_no_order_id_does_not_take_some_other_trade(no_id):
+    async with scripted() as s:
+        await s.fill(10, 10, text=f"11=|37={no_id}")
+        await s.report(f"150=H|39=4|11=|37={no_id}|55=Y|32=3|31=1")
+        assert s.trader.blotter.positions() == {"X": 10}

@@ -384,3 +384,56 @@ async def test_a_fill_under_an_amendments_id_confirms_it():
         await s.fill(10, 10, 6, "11=A2")
         await amending
         assert (order.price, order.status) == (6, "filled")
+
+
+@pytest.mark.parametrize("first_price", [0, 5])
+@virtual
+async def test_a_price_of_zero_is_kept_through_amendments(first_price):
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, price=first_price, id="A")
+        await s.peer.expect("35=D")
+        await s.report("150=0|39=0")
+        for terms in [{"price": 0}] * bool(first_price) + [{"quantity": 20}]:
+            amending = asyncio.create_task(order.amend(**terms))
+            request = await s.peer.expect("35=G|44=0")
+            await s.report(f"150=5|39=0|11={request[11]}|44=0")
+            await amending
+        assert order.price == 0
+
+
+@pytest.mark.parametrize("shared_id", ["A", "marker"])
+@virtual
+async def test_a_cancel_is_of_its_own_order_when_another_has_the_same_id(shared_id):
+    async with scripted() as s:
+        await s.working()
+        for venue_id in ("V2", "V3"):
+            await s.report(f"150=0|39=0|37={venue_id}|11={shared_id}")
+        cancelling = asyncio.create_task(s.trader.order("V2").cancel())
+        request = await s.peer.expect(f"35=F|37=V2|41={shared_id}")
+        await s.say(f"35=9|37=V2|11={request[11]}|41={shared_id}|39=0|434=1|58=not yours")
+        with pytest.raises(fix.RequestRejected, match="not yours"):
+            await cancelling
+        assert s.trader.order(request[11]).venue_id == "V2"
+
+
+@virtual
+async def test_a_reject_is_not_of_an_order_that_had_its_number_before_a_reset():
+    async with scripted(connect={"reset_on_logon": True}) as s:
+        order = await s.trader.place("X", "buy", 10, id="A")
+        await s.peer.expect("35=D|34=2")
+        await asyncio.sleep(2)
+        await s.reconnect()
+        await s.peer.expect("35=H|34=2")
+        await s.say("35=3|45=2|58=no status requests")
+        assert order.status == "unknown"
+
+
+@virtual
+async def test_nothing_is_sent_once_the_trader_has_been_left():
+    async with scripted() as s:
+        order = await s.working()
+        await s.trader.__aexit__()
+        for change in (order.cancel, order.amend):
+            with pytest.raises(fix.FixError, match="not open"):
+                await change()
+        await s.peer.expect_silence()

@@ -183,6 +183,7 @@ async def test_a_drop_copys_blotter_equals_the_venues():
         ({"fields": {"Acount": 1}}, "did you mean Account"),
         ({"instruments": ["EUR/USD"]}, "instruments must be a dict"),
         ({"timeout": 0}, "timeout must be"),
+        ({"on_message": settle}, "on_message must be a plain function"),
     ],
 )
 @virtual
@@ -206,3 +207,72 @@ async def test_misuse_is_named():
                 await prices_only.place("EUR/USD", "buy", 1)
     with pytest.raises(fix.FixError, match="not open"):
         await trader.place("EUR/USD", "buy", 1)
+
+
+@pytest.mark.parametrize("profile", RFQS)
+@virtual
+async def test_of_two_racing_hits_one_is_sent(profile, monkeypatch):
+    async with simulated(profile) as (venue, trader):
+        name, _ = first_instrument(venue)
+        async with trader.rfq(name, 10, **RFQS[profile]) as rfq:
+            levels = [await rfq.best(side) for side in ("buy", "sell")]
+            sender = rfq._channel.session._sender
+            monkeypatch.setattr(sender, "_streak", 10**6)  # each send now gives the loop a turn
+            order, error = await asyncio.gather(*map(rfq.hit, levels), return_exceptions=True)
+            assert isinstance(error, trading.PriceUnavailable)
+            assert trader.open_orders() == [order]
+
+
+@virtual
+async def test_a_hit_that_was_lost_does_not_take_the_trade_of_the_next():
+    async with simulated("mits") as (venue, trader):
+        name, _ = first_instrument(venue)
+        async with trader.rfq(name, 10, **RFQS["mits"]) as rfq:
+            lost = await rfq.hit(await rfq.best("buy"))
+            venue.drop_link()
+        await asyncio.sleep(5)
+        async with trader.rfq(name, 10, **RFQS["mits"]) as rfq:
+            order = await rfq.hit(await rfq.best("buy"))
+            await settle()
+        assert (lost.status, order.status, len(venue.trades())) == ("unknown", "filled", 1)
+
+
+@virtual
+async def test_a_price_from_another_trader_never_sends_on_that_traders_session():
+    async with (
+        simulated("pricemarkets") as (venue, first),
+        trading.connect("pricemarkets", **venue.trader_options("CLIENT2")) as other,
+        simulated("cfh") as (_, elsewhere),
+        first.book("EUR/USD") as book,
+    ):
+        with pytest.raises(trading.PriceUnavailable, match="pricemarkets, not of cfh"):
+            await elsewhere.take(await book.best("buy"), 10)
+        await (await other.take(await book.best("buy"), 10)).done()
+        assert (venue.positions("CLIENT1"), venue.positions("CLIENT2")) == ({}, {"EUR/USD": 10})
+
+
+@virtual
+async def test_each_turn_of_a_loop_is_an_open_order_that_can_be_cancelled():
+    async with simulated("commerzbank-fx") as (venue, trader):
+        for own, other, side, price in [("S", "B", "sell", "1.11"), ("B", "S", "buy", "1.09")]:
+            links = {20026: [{583: other, 20027: 3}], 20030: side == "buy"}
+            await trader.place("EUR/USD", side, 10, price=price, id=own, fields=links)
+        for bid in ("1.08", "1.12", "1.08"):
+            await settle()
+            venue.set_price("EUR/USD", bid, bid)
+        await settle()
+        states = sorted((order.id, order.status, order.own) for order in trader.open_orders())
+        assert states == [("B", "suspended", True), ("S", "open", True)]
+        for order in trader.open_orders():
+            await order.cancel()
+        assert venue._venue.desk.working() == []
+        assert trades_in(trader.blotter) == trades_at(venue)
+
+
+@virtual
+async def test_a_faulty_timeout_for_prices_is_named():
+    async with simulated("commerzbank-fx") as (_, trader):
+        with pytest.raises(fix.SettingsError, match="timeout must be"):
+            trader.book("EUR/USD", timeout="5")
+        with pytest.raises(fix.SettingsError, match="timeout must be"):
+            trader.rfq("EUR/USD", 1, timeout=-1)
