@@ -7,7 +7,9 @@ import contextlib
 import logging
 import sys
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import zip_longest
+from typing import Literal
 
 import click
 from rich.console import Console, Group
@@ -80,25 +82,38 @@ async def _trade(trader: trading.Trader, venue: Simulator, display: _Lines) -> t
     """Rest a bid below the market, and then raise it until it trades."""
     item = next(iter(venue.instruments.values()))
     symbol = f"{item.base}/{item.terms}" if item.base else item.symbol
-    async with trader.book(symbol) as book:
-        changes = aiter(book)
+    async with contextlib.AsyncExitStack() as stack:
+        book = None
+        if _has_market_data(venue.profile):
+            book = await stack.enter_async_context(trader.book(symbol))
+        else:
+            display.step("prices", f"{venue.profile.name} has no market data, so there is no book")
 
-        async def watch() -> None:
+        async def watch(side: Literal["buy", "sell"]) -> Decimal:
+            """Show some moves, and return the price at which one could then trade."""
+            if book is None:
+                return item.price
+            changes = aiter(book)
             for _ in range(_MOVES):
                 display.prices(await anext(changes))
+            return (await book.best(side)).price
 
-        await watch()
         # More than the best offer holds, so that it fills in parts.
-        quantity, price = item.quantity * 2, (await book.best("sell")).price - _AWAY * item.tick
+        quantity, price = item.quantity * 2, await watch("sell") - _AWAY * item.tick
         order = await trader.place(symbol, "buy", quantity, price=price)
         display.step("sent", f"order {order.id}: buy {quantity:,} {symbol} at {price}")
         await order.accepted()
         display.step("accepted", f"as {order.venue_id}")
-        await watch()
-        await order.amend(price=(await book.best("buy")).price + _AWAY * item.tick)
+        await order.amend(price=await watch("buy") + _AWAY * item.tick)
         display.step("amended", f"to {order.price}")
         await order.done()
         return order
+
+
+def _has_market_data(profile: Profile) -> bool:
+    """It came with FIX 4.2."""
+    requests = (profile.dictionary("client", name).messages.get("V") for name in profile.sessions)
+    return any(request is not None and not request.barred for request in requests)
 
 
 async def _show_fills(

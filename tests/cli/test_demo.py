@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from fixengine.cli import demo, main
+from fixengine.profile.loading import built_in_profiles
 from fixengine.sim import Simulator
 from fixengine.testing import loop
 
@@ -18,9 +19,7 @@ def invoke(monkeypatch):
     return functools.partial(CliRunner().invoke, main)
 
 
-@pytest.mark.parametrize(
-    "profile", ["commerzbank-fx", "commerzbank-dropcopy", "cfh", "pricemarkets", "mits", "fix44"]
-)
+@pytest.mark.parametrize("profile", built_in_profiles())
 def test_each_venue_shows_prices_and_a_fill_in_plain_lines(invoke, profile):
     result = invoke(["demo", profile])
     assert result.exit_code == 0, result.output
@@ -28,6 +27,7 @@ def test_each_venue_shows_prices_and_a_fill_in_plain_lines(invoke, profile):
     fill = "copy" if "dropcopy" in profile else "fill"
     assert labels == ["logon", "prices", "sent", "accepted", "amended", "filled", fill, "position"]
     assert "\x1b" not in result.output
+    assert ("has no market data" in result.output) == (profile in ("fix40", "fix41"))
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,9 @@ def test_no_fill_is_a_failure(invoke, monkeypatch, fault, words):
 def test_a_terminal_shows_the_book():
     pty = pytest.importorskip("pty")
     ours, theirs = pty.openpty()
-    command, shown = [sys.executable, "-m", "fixengine", "demo"], b""
+    # This one runs on the real clock, where a busy machine could use up the demo's patience.
+    program = "from fixengine.cli import demo, main; demo._PATIENCE = 240; main(['demo'])"
+    command, shown = [sys.executable, "-c", program], b""
     with subprocess.Popen(command, stdout=theirs, env={**os.environ, "TERM": "xterm"}) as process:
         os.close(theirs)
         try:
