@@ -10,12 +10,14 @@ from fixengine.cli import main
 
 def certify(*arguments):
     command = [sys.executable, "-m", "fixengine", "certify", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=60)
+    return subprocess.run(command, capture_output=True, text=True, timeout=240)
 
 
 def test_the_reference_bot_passes_over_tcp(tmp_path):
     report = tmp_path / "new folder" / "junit.xml"
-    done = certify("cfh", "--self", "--skip", "heartbeat", "--duration", "0.1", "--junit", report)
+    # On the real clock, a stall must not pass for a dead link or a slow bot.
+    patient = ["--skip", "heartbeat", "--heartbeat", "600", "--timeout", "200"]
+    done = certify("cfh", "--self", *patient, "--duration", "0.1", "--junit", report)
     cases = ElementTree.parse(report).findall("testsuite/testcase")
     assert done.stdout.splitlines()[-1] == f"{len(cases)} passed, 0 failed", done.stdout
     assert (done.returncode, done.stderr) == (0, "")

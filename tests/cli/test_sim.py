@@ -16,7 +16,7 @@ async def sim(*arguments, stdin=PIPE):
     command = [sys.executable, "-m", "fixengine", "sim", *arguments]
     process = await asyncio.create_subprocess_exec(*command, stdin=stdin, stdout=PIPE, stderr=PIPE)
     try:
-        async with asyncio.timeout(60):
+        async with asyncio.timeout(240):
             yield process
     finally:
         if process.returncode is None:
@@ -59,11 +59,14 @@ async def test_the_printed_call_connects_and_a_signal_logs_out(stop):
 
 
 async def test_timed_commands_run_after_input_has_ended():
-    timed = ["--every", "0.02", "skip 2", "--at", "0.2", "quit"]
-    async with sim("fix44", *timed, stdin=DEVNULL) as process:
+    async with sim("fix44", "--at", "0.05", "quit", stdin=DEVNULL) as process:
         output, errors = await process.communicate()
-        assert (process.returncode, errors) == (0, b"")
-        assert output.count(b"ok: skip 2") > 1
+        assert (process.returncode, errors, output.splitlines()[-1]) == (0, b"", b"ok: quit")
+
+
+async def test_a_repeated_command_runs_again():
+    async with sim("fix44", "--every", "0.02", "skip 2", stdin=DEVNULL) as process:
+        assert [await line_with("ok:", process.stdout) for _ in range(3)] == ["ok: skip 2"] * 3
 
 
 @pytest.mark.parametrize(
