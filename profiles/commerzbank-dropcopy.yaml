@@ -27,6 +27,7 @@ messages:
   ExecutionReport:
     from: venue
     note: A correction or cancellation names its trade by OrderID
+    tolerate: [field_order]  # the bank's table has DeliverToCompID in the body
     fields:
       OrderID: required
       ClOrdID: optional

@@ -22,6 +22,7 @@ VALID = [
     TRADE.but("40=G|63=1W|5459=3M|193=20260407|192=9|640=1.2|6808=9|195=-2.5|641=38"),
     TRADE.with_header("128=PB").plus(f"{UTIS}|{REPORTING}|20019=Y|528=P|7420=N|21=3|58="),
     TRADE.plus("6203=20260205|20000=USD NDF FIX TIME"),
+    TRADE.swap("1=FUND1", "1=FUND1|128=PB"),
     TRADE.but("150=G"),
     TRADE.but("150=H|39=4"),
     TRADE.but("32=0"),
