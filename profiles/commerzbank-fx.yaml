@@ -369,7 +369,23 @@ messages:
       TradingVenueTransactionId2: optional
       ExDestination: optional
       <LinksAndStrategy>: {}
-      <Allocations>: {}
+      <Allocations>:
+        patch:
+          NoAllocs:
+            # The bank does not say what a leg with no allocations means, so that is let through.
+            rules: &legs-share-accounts
+              near-account-is-on-far-leg:
+                when: {present: AllocQty, NoAllocs: {some: {present: AllocQty2}}}
+                check:
+                  NoAllocs:
+                    some: {present: AllocQty2, AllocAccount: &this-account {is: {field: outer.AllocAccount}}}
+                tag: AllocAccount
+                text: AllocAccount (79) is on a swap's near leg but not on its far leg
+              far-account-is-on-near-leg:
+                when: {present: AllocQty2, NoAllocs: {some: {present: AllocQty}}}
+                check: {NoAllocs: {some: {present: AllocQty, AllocAccount: *this-account}}}
+                tag: AllocAccount
+                text: AllocAccount (79) is on a swap's far leg but not on its near leg
       <Publications>: {}
     rules:
       account-or-allocations: {exactly_one: [Account, NoAllocs]}
@@ -518,6 +534,7 @@ messages:
     note: >-
       Only ExecType F is a fill. OrdStatus 4 with no OrigClOrdID is the bank's own cancel.
       ExecType D rolls a resting order to a new SettlDate
+    tolerate: [field_order]  # the bank's table has DeliverToCompID in the body
     fields:
       OrderID: required
       ClOrdID: required
@@ -676,10 +693,9 @@ messages:
       <Allocations>:
         patch:
           NoAllocs:
-            note: >-
-              Use the same accounts on both legs of a swap. On a two-way request, give sides as if
-              each leg were bought
+            note: On a two-way request, give sides as if each leg were bought
             patch: {AllocUTI: remove, AllocTradingVenueTransactionId: remove}
+            rules: *legs-share-accounts
     rules:
       account-or-allocations:
         unless: &multileg {NoRelatedSym: {some: {present: NoLegs}}}

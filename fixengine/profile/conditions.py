@@ -49,8 +49,11 @@ class View:
 
     def find(self, ref: Ref) -> tuple[int, Slot]:
         """The depth of the scope that `ref` means, and its slot there."""
-        depths = [0] if ref.top else range(len(self.scopes) - 1, -1, -1)
-        for depth in depths:
+        nearest = len(self.scopes) - 1
+        first = {"here": nearest, "outer": nearest - 1, "message": 0}[ref.start]
+        if first < 0:
+            raise ref.place.error("outer is for a group's rules, and for some and every")
+        for depth in range(first, -1, -1):
             scope = self.scopes[depth]
             if ref.tag in scope.slots:
                 return depth, scope.slots[ref.tag]

@@ -85,7 +85,7 @@ class Description:
             for rule in scope.rules.values()
             if rule.usual and (not rule.sessions or self._session in rule.sessions)
             for effect in rule.effects
-            if isinstance(effect, Require) and not effect.field.top
+            if isinstance(effect, Require) and effect.field.start == "here"
         }
 
     def lines(self) -> Iterator[str]:

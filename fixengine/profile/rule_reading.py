@@ -14,7 +14,6 @@ from fixengine.profile.source import Text
 from fixengine.profile.spec import ConditionSpec, LimitsSpec, OtherField, RuleSpec, TestsSpec
 
 _KEYWORDS = ("present", "absent", "all", "any", "not")
-_TOP = "message."
 
 
 def read_rule(name: str, spec: RuleSpec, names: Names) -> Rule:
@@ -62,9 +61,12 @@ def _negated(condition: Condition) -> Condition:
 
 
 def _ref(name: Text, names: Names, keywords: Iterable[str] = ()) -> Ref:
-    bare = Text(name.removeprefix(_TOP))
-    bare.place = name.place
-    return Ref(names.tag(bare, keywords), bare != name, name.place)
+    for start in ("message", "outer"):
+        if name.startswith(f"{start}."):
+            bare = Text(name.removeprefix(f"{start}."))
+            bare.place = name.place
+            return Ref(names.tag(bare), start, name.place)
+    return Ref(names.tag(name, keywords), place=name.place)
 
 
 def _refs(written: Iterable[Text], names: Names) -> tuple[Ref, ...]:

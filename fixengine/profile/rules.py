@@ -14,10 +14,11 @@ from fixengine.profile.spec import LimitsSpec
 
 @dataclass(frozen=True)
 class Ref:
-    """A field of the nearest scope that has it or, with `top`, of the message itself."""
+    """A field of the nearest scope that has it."""
 
     tag: int
-    top: bool = False
+    # Where the search starts: here, at the message itself, or in the scope around this one.
+    start: Literal["here", "message", "outer"] = "here"
     place: Place = dataclasses.field(default=Place("", 0), compare=False, repr=False)
 
 

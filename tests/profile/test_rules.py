@@ -259,6 +259,14 @@ def test_a_nested_rule_sees_the_nearest_scope_unless_told_otherwise(judge):
     assert not judge("{when: {message.Currency: USD}, require: PartySubIDType}", "inner")(body)
 
 
+def test_an_entry_may_be_compared_with_the_others(judge):
+    partner = "{PartyRole: 2, PartyID: {is: {field: outer.PartyID}}}"
+    rule = f"{{when: {{PartyRole: 1}}, check: {{NoPartyIDs: {{some: {partner}}}}}}}"
+    problems = judge(rule, "entry")
+    assert problems("453=2|448=a|452=1|448=a|452=2") == []
+    assert [problem.tag for problem in problems("453=2|448=a|452=1|448=b|452=2")] == [453]
+
+
 @pytest.mark.parametrize(("session", "count"), [("a", 1), ("b", 0), (None, 0)])
 def test_a_rule_may_belong_to_a_session(judge, session, count):
     assert len(judge("{sessions: a, require: Price}", session=session)("40=1")) == count
@@ -335,6 +343,7 @@ def test_a_rule_goes_with_its_session(write, load):
         ("{when: {Price: {some: {OrdType: 1}}}, require: Price}", "Price (44) is not a group"),
         ("{unique: {NoPartyIDs: Price}}", "Price (44) is not in NoPartyIDs (453)"),
         ("{exactly_one: [Price, Price]}", "needs two or more fields"),
+        ("{require: outer.Price}", "outer is for a group's rules"),
         ("{among: [Price]}", "among: goes with only"),
         ("{check: {Symbol: {matches: '('}}}", "is not a regular expression"),
         ("{sessions: c, require: Price}", "unknown session 'c'"),

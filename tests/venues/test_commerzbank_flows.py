@@ -157,6 +157,20 @@ async def test_a_quote_cancel_ends_the_stream_and_needs_no_pass():
     assert [message.type for message in peer.received] == ["A", "R", "5"]
 
 
+async def test_a_refused_pass_after_a_deal_is_only_delivered():
+    async with scripted(m.FX, session="quotes") as (session, peer):
+        async with session.subscribe("QuoteRequest", **fields_of(m.RFQ)):
+            await peer.receive()
+            await session.send("QuoteResponse", **fields_of(m.HIT))
+            await peer.receive()
+            peer.send(m.FILL)
+        passing = await peer.receive()
+        assert passing.QuoteRespType == 6
+        peer.send(m.QUOTE_STATUS.but(f"693={passing.QuoteRespID}"))
+        messages = aiter(session)
+        assert [(await anext(messages)).type for _ in range(2)] == ["8", "AI"]
+
+
 async def test_a_reject_ends_a_running_subscription():
     async with (
         scripted(m.FX, session="market-data") as (session, peer),

@@ -138,6 +138,17 @@ def shared_rules():
         m.ALLOCATE.but("78=2").plus("79=FUND2|467=b|80=5"),
     ):
         yield from refuses("allocation-ids-differ", sample, "467=b")
+    for swap in m.SWAP.without(1), m.SWAP_RFQ.without(1):
+        near_only = swap.plus("78=2|79=A|80=7|79=B|80=3")
+        apart = swap.plus("78=4|79=A|80=7|79=B|80=3|79=B|6381=9|79=A|6381=1")
+        joined = swap.plus("78=2|79=A|80=7|6381=1|79=B|80=3|6381=9")
+        for rule, passing, failing in [
+            ("near-account-is-on-far-leg", apart, apart.swap("79=B|6381=9", "79=A|6381=9")),
+            ("near-account-is-on-far-leg", near_only, joined.swap("6381=9", "")),
+            ("far-account-is-on-near-leg", apart, apart.swap("79=B|80=3", "79=A|80=3")),
+            ("far-account-is-on-near-leg", joined, joined.swap("80=3", "")),
+        ]:
+            yield RuleCase(rule, 79, passing, failing)
     for sample in m.FILL.plus(m.PARTIES), m.QUOTE.plus(m.PARTIES):
         yield RuleCase("one-party-a-role", 452, sample, sample.swap("452=122", "452=12"))
         yield RuleCase("investor-is-a-person", 2376, sample, sample.swap("2376=24", "2376=22"))
