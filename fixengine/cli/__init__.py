@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import io
+import os
+import sys
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -11,14 +15,19 @@ from fixengine.codec.display import printable
 from fixengine.errors import FixError
 
 _COMMANDS = ("certify", "decode", "demo", "profile", "serve", "sim", "store", "validate")
+# As a shell reports SIGINT and SIGPIPE. Left to click, both would look like a verdict.
+_INTERRUPTED, _CLOSED_PIPE = 130, 141
 
 
 class _Failure(click.ClickException):
     exit_code = 2  # 1 is a verdict, such as an invalid message or a failed scenario
 
+    def __init__(self, text: str) -> None:
+        super().__init__("\n".join(map(printable, text.split("\n"))))
+
 
 class _Commands(click.Group):
-    """Imports a command only when it runs, and shows engine errors without a traceback."""
+    """Imports a command only when it runs, and shows its errors without a traceback."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -30,10 +39,29 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except FixError as error:
-            raise _Failure("\n".join(map(printable, str(error).split("\n")))) from error
+            raise _Failure(str(error)) from error
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)
+        except OSError as error:
+            _drop_unwritable_output()
+            if isinstance(error, BrokenPipeError):
+                ctx.exit(_CLOSED_PIPE)
+            subject = f"{error.filename}: " if error.filename else ""
+            raise _Failure(f"{subject}{error.strerror or error}") from error
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try it again at exit, complain, and change the exit status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,4 +1,4 @@
-"""`fixengine profile`: list, show, check, import and export profiles."""
+"""`fixengine profile`: list, show, check, import and export profiles, and generate code."""
 
 from __future__ import annotations
 
@@ -7,20 +7,24 @@ from pathlib import Path
 
 import click
 
-from fixengine.cli import _codegen
 from fixengine.codec.dictionary import Origin
 from fixengine.codec.display import printable
 from fixengine.errors import ProfileError
 from fixengine.profile import built_in_profiles, load_profile
+from fixengine.profile.codegen import generate_module
 from fixengine.profile.describing import Description
 from fixengine.profile.model import ORIGINS
 from fixengine.profile.xml_export import export_xml
 from fixengine.profile.yaml_export import export_yaml
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_STDOUT = Path("-")
 
 _origin = click.option(
-    "--from", "origin", type=click.Choice(ORIGINS), help="Only what this side sends."
+    "--from",
+    "origin",
+    type=click.Choice(ORIGINS, case_sensitive=False),
+    help="Only what this side sends.",
 )
 _session = click.option("--session", help="Only what this session carries.")
 _output = click.option("-o", "--output", type=_FILE, help="The file to write, in place of stdout.")
@@ -30,9 +34,6 @@ _force = click.option("--force", is_flag=True, help="Overwrite a file that exist
 @click.group()
 def command() -> None:
     """List, show, check, import and export profiles, or generate code from one."""
-
-
-command.add_command(_codegen.command)
 
 
 @command.command("list")
@@ -140,17 +141,38 @@ def export(
         )
 
 
+@command.command()
+@click.argument("profile")
+@_output
+@click.option("--force", is_flag=True, help="Overwrite a file that this command did not write.")
+def codegen(profile: str, output: Path | None, force: bool) -> None:
+    """Write a Python module with a typed class for each message."""
+    source = generate_module(load_profile(profile))
+    heading = source.partition("\n")[0].encode()
+    _refuse_overwriting([output], force or _opening(output, len(heading)) == heading)
+    _write(source, output)
+
+
+def _opening(path: Path | None, size: int) -> bytes:
+    """The first bytes that writing to `path` would destroy."""
+    if path is None or path == _STDOUT or not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(size)
+
+
 def _refuse_overwriting(paths: list[Path | None], force: bool) -> None:
     for path in paths:
-        if path is not None and not force and path.is_file() and path.stat().st_size:
+        if not force and _opening(path, 1):
             raise click.UsageError(f"{printable(str(path))} exists; --force overwrites it")
 
 
 def _write(text: str, path: Path | None) -> None:
-    if path is None:
-        click.echo(text, nl=False)
+    data = text.encode()  # whatever the locale, since it is read back as UTF-8
+    if path is None or path == _STDOUT:
+        click.echo(data, nl=False)
         return
     try:
-        path.write_text(text, encoding="utf-8")
+        path.write_bytes(data)
     except OSError as error:
         raise ProfileError(f"{path}: cannot be written: {error.strerror}") from None

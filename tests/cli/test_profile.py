@@ -143,3 +143,27 @@ def test_fixt_takes_two_files(acme):
     assert "only for FIXT" in run("export", acme, "--transport", "t.xml", status=2)
     run("export", "fix50", "-o", "app.xml", "--transport", "t.xml")
     assert "extends: fix50\n" in run("import", "app.xml", "--transport", "t.xml")
+
+
+def test_codegen_replaces_only_its_own_module_unasked(acme, tmp_path):
+    assert "--force" in run("codegen", acme, "-o", acme, status=2)
+    assert (tmp_path / acme).read_text() == PROFILE
+    run("codegen", "fix40", "-o", "typed.py")
+    run("codegen", acme, "-o", "typed.py")
+    run("codegen", acme, "-o", acme, "--force")
+    assert (tmp_path / acme).read_text() == (tmp_path / "typed.py").read_text()
+
+
+@pytest.mark.parametrize("verb", ["export", "codegen"])
+def test_a_dash_is_standard_output(acme, tmp_path, verb):
+    assert run(verb, acme, "-o", "-") == run(verb, acme)
+    assert not (tmp_path / "-").exists()
+
+
+def test_output_survives_a_narrow_locale(acme, tmp_path):
+    (tmp_path / acme).write_text(PROFILE.replace("Acme", "€"), encoding="utf-8")
+    runner = CliRunner(charset="latin-1")
+    assert r"\u20ac" in runner.invoke(main, ["profile", "show", acme]).stdout
+    run("export", acme, "-o", "a.xml")
+    imported = runner.invoke(main, ["profile", "import", "a.xml", "--name", "ÉCU"])
+    assert "ÉCU".encode() in imported.stdout_bytes

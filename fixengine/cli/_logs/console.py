@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import click
 
@@ -18,7 +17,6 @@ from fixengine.codec.display import printable
 
 BIG_FILE_BYTES = 16 * 1024 * 1024
 _BATCH_SIZE = 256 * 1024
-_CLOSED_PIPE = 141  # as if by SIGPIPE
 _UNREADABLE = 2
 
 
@@ -74,17 +72,10 @@ class Console:
 
 @contextmanager
 def open_console() -> Iterator[Console]:
-    """Exits quietly if the output is closed, and with 2 if a log could not be read."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    """Exits with 2 at the end if a log could not be read."""
     console = Console()
-    try:
-        yield console
-        console.flush()
-    except BrokenPipeError:
-        with suppress(OSError):  # or Python would complain when it flushes at exit
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(_CLOSED_PIPE)
+    yield console
+    console.flush()
     if console.failed:
         sys.exit(_UNREADABLE)
 

@@ -42,7 +42,7 @@ def name_of(path: str) -> str:
 def read_chunks(path: str, on_read: Callable[[int], None]) -> Iterator[str]:
     """Yield text of one character a byte. `on_read` hears each size before the next read."""
     try:
-        head, chunks = _peek(_read(path, on_read))
+        head, chunks = _peek(_reported(_read(path), on_read))
         if head.startswith(_GZIP):
             head, chunks = _peek(_unzip(chunks))
         for magic, kind in _OTHER_ARCHIVES.items():
@@ -56,17 +56,20 @@ def read_chunks(path: str, on_read: Callable[[int], None]) -> Iterator[str]:
         raise LogError(f"the gzip data is damaged ({error})") from None
 
 
-def _read(path: str, on_read: Callable[[int], None]) -> Iterator[bytes]:
+def _read(path: str) -> Iterator[bytes]:
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as file:
             # read1 returns what a pipe holds now, so that `tail -f` is shown as it comes.
-            for chunk in iter(partial(getattr(file, "read1", file.read), _CHUNK_SIZE), b""):
-                yield chunk
-                on_read(len(chunk))
-    except BrokenPipeError:
-        raise  # from `on_read`: the output is at fault, not the log
+            yield from iter(partial(getattr(file, "read1", file.read), _CHUNK_SIZE), b"")
     except OSError as error:
         raise LogError(error.strerror or str(error)) from None
+
+
+def _reported(chunks: Iterator[bytes], on_read: Callable[[int], None]) -> Iterator[bytes]:
+    """Apart from `_read`, so that a failure to write the output is not blamed on the log."""
+    for chunk in chunks:
+        yield chunk
+        on_read(len(chunk))
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
