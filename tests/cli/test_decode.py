@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import os
@@ -89,10 +90,12 @@ def test_secrets_are_masked(output, delimiter):
         message("3", b"58=bad: 553=me^A554=hunter2\x01"),
         message("A", b"554=hunter2\x01").replace(b"\x01554", b"~554"),
         message("A", b"554=hunter2\x01").replace(SOH, b"~"),
+        message("A", "95=7|96=hunter2").replace(SOH, b"~"),
+        message("3", "58=bad: 35=BE,95=7,96=hunter2"),
     )
     result = run("decode", *output, log=log.replace(SOH, delimiter))
     assert "hunter2" not in result.output
-    assert result.stdout.count("***") >= 9
+    assert result.stdout.count("***") >= 11
 
 
 @pytest.mark.parametrize("output", [[], ["--json"], ["--csv"]])
@@ -101,8 +104,21 @@ def test_control_characters_are_escaped(output):
     assert run("decode", *output, log=log).stdout.replace("\n", "").isprintable()
 
 
+@pytest.mark.parametrize(
+    ("delimiter", "words"),
+    [
+        ("\t", r"'\t' is not a known delimiter"),
+        ("·", "'·' is not a known delimiter"),
+        ("", "it has no delimiters"),
+    ],
+)
+def test_an_unknown_delimiter_is_named(delimiter, words):
+    [row] = decoded(message("0").replace(SOH, delimiter.encode()))
+    assert row["problems"] == [{"tag": 8, "text": f"{words}: put | between the fields"}]
+
+
 LOG = lines(
-    message("D", "11=A1|54=1", number=1),
+    message("D", "11=A1|54=1|44=1.10|1=07", number=1),
     message("D", f"11=B1|{PARTIES}|54=2", number=2),
     message("8", "37=V1|11=A1", route=BACK),
     message("8", "37=NONE|11=B1", route=BACK),
@@ -124,6 +140,9 @@ LOG = lines(
         (["--type", "Heartbeat,G", "--type", "F"], [5, 8, 12]),
         (["--where", "Side=2"], [2]),
         (["--where", "54=buy"], [1]),
+        (["--where", "Price=1.1"], [1]),
+        (["--where", "Price=1.11"], []),
+        (["--where", "Account=7"], []),
         (["--where", "PartySubID"], [2]),
         (["--where", "11=A1", "--where", "37=V1"], [3]),
         (["--order", "A1"], [1, 3, 5, 6, 7, 8, 9, 10]),
@@ -223,9 +242,13 @@ def test_a_big_file_shows_progress_on_a_terminal(tmp_path):
     path.write_bytes(message("0") + b" " * BIG_FILE_BYTES)
     ours, theirs = os.openpty()
     environment = {**os.environ, "TERM": "xterm"}
-    output = subprocess.check_output([*COMMAND, "--json", path], stderr=theirs, env=environment)
-    os.close(theirs)
-    drawn = os.read(ours, 4096)
-    os.close(ours)
+    command, drawn = [*COMMAND, "--json", path], b""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=environment) as job:
+        os.close(theirs)
+        # Read as it is drawn, or a slow run would fill the terminal and block. Linux ends with EIO.
+        with open(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):
+            while piece := terminal.read(4096):
+                drawn += piece
+        output = job.stdout.read()
     assert b"Reading" in drawn
     assert json.loads(output)["type"] == "0"

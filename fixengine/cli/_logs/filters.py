@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from decimal import Decimal
 from functools import cache
 
 from fixengine.cli._logs.reader import Logged
 from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.codec.dictionary import Dictionary
+from fixengine.codec.domain import Domain
 from fixengine.codec.tokens import whole_number
 from fixengine.errors import SettingsError
 from fixengine.profile.source import suggestion
 
 Filter = Callable[[Logged], bool]
 _LONGEST_MSG_TYPE = 4  # shorter than any standard name but News
+_NUMBER = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)").fullmatch
 
 
 def by_type(names: Sequence[str], vocabularies: Vocabularies) -> Filter:
@@ -29,7 +33,7 @@ def by_type(names: Sequence[str], vocabularies: Vocabularies) -> Filter:
 
 
 def by_field(condition: str, vocabularies: Vocabularies) -> Filter:
-    """`FIELD` is there, or `FIELD=VALUE`, at any depth. The value may be given by its label."""
+    """`FIELD` is there, or `FIELD=VALUE`, at any depth."""
     name, equals, value = (part.strip() for part in condition.partition("="))
     check_field(name, vocabularies)
 
@@ -38,9 +42,9 @@ def by_field(condition: str, vocabularies: Vocabularies) -> Filter:
         tag = tag_of(name, dictionary)
         if tag is None or f"{tag}=" not in logged.text:
             return False
-        labels = dictionary.fields[tag].domain.values if tag in dictionary.fields else {}
+        domain = dictionary.fields[tag].domain if tag in dictionary.fields else None
         return any(
-            not equals or text == value or (text in labels and _same_label(labels[text], value))
+            not equals or text == value or (domain is not None and _means(text, value, domain))
             for found, text in logged.fields()[0]
             if found == tag
         )
@@ -63,7 +67,11 @@ def split_list(options: Sequence[str]) -> list[str]:
     return [item for item in items if item]
 
 
-def _same_label(label: str, given: str) -> bool:
+def _means(text: str, given: str, domain: Domain) -> bool:
+    """Whether `given` is the label of `text`, or the same number with other zeros."""
+    if domain.data_type.python in (int, Decimal) and _NUMBER(text) and _NUMBER(given):
+        return Decimal(text) == Decimal(given)
+    label = domain.values.get(text, "")
     return bool(label) and label.replace("_", "").lower() == given.replace("_", "").lower()
 
 

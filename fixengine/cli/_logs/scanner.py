@@ -8,11 +8,15 @@ from functools import cache
 from typing import NamedTuple
 
 from fixengine.cli._logs.wire import BLANK, framing_problems, has_right_length, is_intact, recover
+from fixengine.codec.display import quoted
 from fixengine.codec.framing import MAX_MESSAGE_SIZE
 from fixengine.codec.tokens import SOH
 from fixengine.errors import Problem, RejectReason
 
-_SPELLINGS = (SOH, "|", "^A", "<SOH>", "[SOH]", "␁", r"\x01", r"\u0001", r"\001", "#001", "¦", ";")
+_SPELLINGS = (
+    *(SOH, "|", "^A", "^", "<SOH>", "[SOH]", "␁", "¦", ";"),  # ^A before ^, or it would never match
+    *(r"\x01", r"\u0001", r"\001", "#001"),
+)
 _DELIMITER = "|".join(re.escape(text.encode().decode("latin-1")) for text in _SPELLINGS)
 _PAD = BLANK + "{0,16}"
 _PADDED = rf"(?P<padded>{_PAD}(?P<delimiter>{_DELIMITER}){_PAD})"
@@ -36,6 +40,7 @@ _FIRST_FIELD = re.compile(
     rf"|(?:{_DELIMITER}){_PAD}(?P<field>)[0-9]+=",
     re.ASCII,
 )
+_ODD_START = re.compile(rf"{_BEGIN}([^=]{{0,12}})9=[0-9]")
 _LINE = re.compile(r"[^\r\n]+")
 _LINE_END = re.compile(r"[\r\n]")
 _LOOKAHEAD = 128
@@ -172,7 +177,17 @@ class Scanner:
             first = _FIRST_FIELD.search(line[0])
             begin = sign.start() if first is None else max(first.start(), first.start("field"))
             text = recover(line[0][begin:], delimiter, sign["padded"] or delimiter)
-            yield number, text, framing_problems(text)
+            yield number, text, _unknown_delimiter(text) or framing_problems(text)
+
+
+def _unknown_delimiter(text: str) -> list[Problem]:
+    """Such a message reads as one long field, and would otherwise be called cut short."""
+    start = _ODD_START.match(text)
+    if start is None or SOH in start[1]:
+        return []
+    spelling = start[1].encode("latin-1").decode(errors="replace")
+    words = f"{quoted(spelling)} is not a known delimiter" if spelling else "it has no delimiters"
+    return [Problem(8, RejectReason.OTHER, f"{words}: put | between the fields")]
 
 
 def _intact(text: str, start: re.Match[str]) -> _Read | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.parser import Parser, reading_of
@@ -15,6 +15,8 @@ from fixengine.profile.loading import STANDARD, standard_name
 _BY_APPL_VER_ID = dict(zip("23456789", STANDARD, strict=True))
 _NEWEST = STANDARD[-1]
 _MOST_SESSIONS = 4096
+_QUOTED_CREDENTIALS = re.compile(r"35 ?= ?(?:A|BE)(?![A-Za-z0-9])").search
+_RAW_DATA = 96
 _PLAIN = re.compile(r"(?:[1-9][0-9]{0,8}+=[ !#-<>-\[\]-~]*+\x01)+").fullmatch
 
 
@@ -23,13 +25,12 @@ class Vocabulary:
 
     def __init__(self, dictionary: Dictionary, *, validate: bool = False) -> None:
         self.dictionary = dictionary
-        self.secret_tags = SECRET_TAGS | dictionary.secret_tags
+        secret_tags = SECRET_TAGS | dictionary.secret_tags
         self.parser = Parser(reading_of(dictionary, validate=validate))
         self._secrets = Secrets(dictionary)
-        choice = "|".join(map(str, sorted(self.secret_tags)))
-        # A delimiter may be spelt with digits, as in \x01, so those may come before the tag.
-        self._quoted_secret = re.compile(rf"(?:(?<![0-9])|(?<=01))((?:{choice}) ?=)[^\x01]*")
-        special = "|".join(map(str, sorted({*self.secret_tags, *dictionary.data_tags, 96})))
+        self._quoted_secret = _quoted_fields(secret_tags)
+        self._quoted_credential = _quoted_fields({*secret_tags, _RAW_DATA})
+        special = "|".join(map(str, sorted({*secret_tags, *dictionary.data_tags, _RAW_DATA})))
         self._special = re.compile(rf"\x01(?:{special})=").search
 
     def is_plain(self, text: str) -> bool:
@@ -54,7 +55,8 @@ class Vocabulary:
 
     def mask_quoted(self, text: str) -> str:
         """Mask the secrets of a message that is quoted in `text`, as in a Reject or XmlData."""
-        return self._quoted_secret.sub(rf"\1{MASK}", text)
+        secret = self._quoted_credential if _QUOTED_CREDENTIALS(text) else self._quoted_secret
+        return secret.sub(rf"\1{MASK}", text)
 
 
 class Vocabularies:
@@ -95,6 +97,12 @@ class Vocabularies:
                 self._defaults.clear()
             self._defaults[session] = default
         return value_of(text, 1128) or self._defaults.get(session, "")
+
+
+def _quoted_fields(tags: Set[int]) -> re.Pattern[str]:
+    choice = "|".join(map(str, sorted(tags)))
+    # A delimiter may be spelt with digits, as in \x01, so those may come before the tag.
+    return re.compile(rf"(?:(?<![0-9])|(?<=01))((?:{choice}) ?=)[^\x01]*")
 
 
 def value_of(text: str, tag: int) -> str:

@@ -40,7 +40,7 @@ def each(change):
 FORMS = {
     **{
         spelling: CLEAN.replace(SOH, spelling.encode())
-        for spelling in ["|", "^A", "<SOH>", "␁", r"\x01", r"\u0001", "#001", ";", " | ", "| "]
+        for spelling in ["|", "^A", "^", "<SOH>", "␁", r"\x01", r"\u0001", "#001", ";", " | ", "| "]
     },
     "quickfix": each(lambda m: b"20260105-10:00:00.000000000 : " + m),
     "quickfixj": each(lambda m: b"<20260105-10:00:00, FIX.4.4:A->B, incoming> (" + m + b")"),
