@@ -17,7 +17,8 @@ from fixengine.cli._run import run
 from fixengine.codec.display import printable
 from fixengine.codec.secrets import Secrets
 from fixengine.errors import StoreError
-from fixengine.store import quickfix
+from fixengine.profile.catalog import FIX4, FIXT
+from fixengine.store import parse_location, quickfix
 from fixengine.store.base import MAX_NUMBER, SessionId
 from fixengine.store.catalog import Catalog, Summary, open_catalog, own
 
@@ -40,7 +41,9 @@ def _on_a_session(action: Callable[..., Coroutine[Any, Any, None]]) -> Callable[
     @click.option("--sender", help="Our SenderCompID.")
     @click.option("--target", help="Our TargetCompID.")
     @click.option("--begin-string", help="Such as FIX.4.4.")
-    @click.option("--qualifier", help="What tells apart sessions with the same CompIDs.")
+    @click.option(
+        "--qualifier", help="Its qualifier, or its name in a profile of several sessions."
+    )
     @functools.wraps(action)
     def invoke(**options: Any) -> None:
         given = {name: options.pop(name) for name in SessionId._fields}
@@ -66,7 +69,7 @@ async def show(location: str, parts: _Parts, as_json: bool) -> None:
             else:
                 click.echo((_summary_json if as_json else _summary_text)(session_id, summary))
     if faults:
-        raise StoreError("\n".join(map(str, faults)))
+        raise _together(faults)
 
 
 @command.command()
@@ -127,20 +130,22 @@ async def set_seq(
 
 
 @command.command("import")
-@click.argument("source", type=click.Path(path_type=Path))
+@click.argument("source")
 @click.argument("location")
 @click.option("--numbers-only", is_flag=True, help="Copy no messages.")
 @click.option("--force", is_flag=True, help="Replace the numbers of a store that has been used.")
 @_on_a_session
 async def import_(
-    source: Path, location: str, parts: _Parts, numbers_only: bool, force: bool
+    source: str, location: str, parts: _Parts, numbers_only: bool, force: bool
 ) -> None:
     """Copy sessions from a QuickFIX or QuickFIX/J file store. Stop QuickFIX first.
 
     SOURCE is the FileStorePath folder, or one file of a session in it. Here --sender and
     its like name the new session, in place of what the files say.
     """
-    names = quickfix.find_sessions(source)
+    if not isinstance(parse_location(source), Path):  # not quoted: a URL may hold a password
+        raise click.UsageError("SOURCE must be QuickFIX's folder, and comes before LOCATION")
+    names = quickfix.find_sessions(Path(source))
     if parts and len(names) > 1:
         raise click.UsageError("SOURCE holds several sessions: to name one, give one of its files")
     sessions: dict[SessionId, quickfix.FileStore] = {}
@@ -151,19 +156,38 @@ async def import_(
         session_id = _named(known, f"cannot tell the CompIDs of {printable(name.name)}: {_NAME_IT}")
         if sessions.setdefault(session_id, files) is not files:
             raise StoreError(f"two stores are for {session_id}: import each with a --qualifier")
+    faults = []
     for session_id, files in sessions.items():
-        async with own(location, session_id, files.created_at) as store:
-            if not force and (store.next_out, store.next_in, store.position) != (1, 1, 0):
-                raise StoreError(f"{session_id} has been used: --force replaces its numbers")
-            copied, left_out = await files.copy_to(store)
-        click.echo(printable(str(session_id)))
-        click.echo(f"  next out    {store.next_out}\n  next in     {store.next_in}")
-        click.echo(f"  messages    {copied} copied, {left_out} session or secret ones left out")
+        try:
+            await _import_one(files, location, session_id, force)
+        except StoreError as error:
+            # The rest go on, or one session already in use would need --force for them all.
+            faults.append(error)
+    if faults:
+        raise _together(faults)
+
+
+async def _import_one(
+    files: quickfix.FileStore, location: str, session_id: SessionId, force: bool
+) -> None:
+    async with own(location, session_id, files.created_at) as store:
+        if not force and (store.next_out, store.next_in, store.position) != (1, 1, 0):
+            raise StoreError(f"{session_id} has been used: --force replaces its numbers")
+        copied, left_out = await files.copy_to(store)
+    click.echo(printable(str(session_id)))
+    click.echo(f"  next out    {store.next_out}\n  next in     {store.next_in}")
+    click.echo(f"  messages    {copied} copied, {left_out} session or secret ones left out")
+
+
+def _together(faults: list[StoreError]) -> StoreError:
+    return StoreError("\n".join(dict.fromkeys(map(str, faults))))
 
 
 def _named(parts: _Parts, complaint: str) -> SessionId:
     if not all(parts.get(name) for name in ("begin_string", "sender", "target")):
         raise click.UsageError(complaint)
+    if parts["begin_string"] not in (*FIX4, FIXT):  # no session would ever open such a store
+        raise click.UsageError(f"--begin-string must be one of {', '.join((*FIX4, FIXT))}")
     return SessionId(**parts)
 
 
@@ -172,7 +196,7 @@ def _matching(catalog: Catalog, parts: _Parts) -> list[SessionId]:
     if found:
         return found
     if catalog.faults:
-        raise StoreError("\n".join(map(str, catalog.faults)))
+        raise _together(catalog.faults)
     if catalog.sessions:
         raise StoreError(f"no session in {catalog.label} matches:{_listed(catalog.sessions)}")
     raise StoreError(f"there is no store in {catalog.label}")

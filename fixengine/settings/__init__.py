@@ -14,7 +14,7 @@ from fixengine.settings.model import SessionSettings, Settings
 
 __all__ = ["SessionSettings", "Settings", "load_settings"]
 
-_QUICKFIX_SECTION = re.compile(r"^\s*\[\s*(DEFAULT|SESSION)\s*\]", re.IGNORECASE | re.MULTILINE)
+_QUICKFIX_SECTION = re.compile(r"\[\s*(DEFAULT|SESSION)\s*\]", re.IGNORECASE)
 
 
 def load_settings(path: str | os.PathLike[str]) -> Settings:
@@ -35,6 +35,6 @@ def load_settings(path: str | os.PathLike[str]) -> Settings:
 
 
 def _is_yaml(file: Path, text: str) -> bool:
-    if _QUICKFIX_SECTION.search(text):
+    if any(_QUICKFIX_SECTION.match(line.lstrip()) for line in text.splitlines()):
         return False
     return file.suffix.lower() in (".yaml", ".yml", ".json") or "sessions:" in text

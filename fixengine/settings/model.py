@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from pathlib import Path
@@ -32,6 +33,7 @@ from fixengine.settings.unimported import refuse_unimported
 Role = Literal["initiator", "acceptor"]
 LOOPBACK = "127.0.0.1"
 _NOT_OPTIONS = ("profile", "host", "port", "sender", "target", "tls")
+_MORE_THAN_A_HOST = re.compile(r"[/\s]|\A[^:]+:[0-9]+\Z")  # a URL, a list, or a port
 
 
 class SessionSettings:
@@ -43,7 +45,7 @@ class SessionSettings:
         role: Role,
         place: Place,
         arguments: Mapping[str, Any],
-        extra: Mapping[str, str] | None = None,
+        extra: Mapping[str, Any] | None = None,
     ) -> None:
         self.name = name
         self.role = role
@@ -52,7 +54,7 @@ class SessionSettings:
         self.port: int = arguments["port"]
         self.sender: str | None = arguments.get("sender")
         self.target: str | list[str] | None = arguments.get("target")
-        self.extra: Mapping[str, str] = extra or {}  # the application's own keys
+        self.extra: Mapping[str, Any] = extra or {}  # the application's own keys
         self._place = place
         self._arguments = arguments
 
@@ -107,6 +109,8 @@ class SessionSettings:
         check_address(self.host or LOOPBACK, self.port, lowest_port=lowest_port)
         for address in self._arguments.get("backups", ()):
             check_address(*address)
+        if _MORE_THAN_A_HOST.search(self.host or ""):  # an initiator would try it for ever
+            raise SettingsError("host must be one name or address, without a scheme or port")
         for name, comp_id in (("sender", self.sender), *(("target", t) for t in self._targets)):
             if comp_id is not None:
                 check_comp_id(name, comp_id)

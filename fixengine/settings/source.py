@@ -11,7 +11,7 @@ from fixengine.codec.display import printable
 from fixengine.errors import InvalidMessage, ProfileError, SettingsError
 from fixengine.profile.source import Place
 
-_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][\w.]*)\}")
+_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][\w.]*+)([-:][^{}]*+)?\}")
 _BOOLEANS = {
     **dict.fromkeys(("y", "yes", "true", "on", "1"), True),
     **dict.fromkeys(("n", "no", "false", "off", "0"), False),
@@ -44,7 +44,15 @@ def variable(name: str, place: Place) -> str:
 
 def expanded(text: str, place: Place) -> str:
     """Put the environment's value in place of each `${NAME}`. `$${NAME}` is the text itself."""
-    return _VARIABLE.sub(lambda use: use[0][1:] if use[1] else variable(use[2], place), text)
+
+    def value(use: re.Match[str]) -> str:
+        if use[1]:
+            return use[0][1:]
+        if use[3]:  # as in ${NAME:-default}, which must not go out as a password
+            raise fault(place, "write a variable as ${NAME}, with no default or prefix")
+        return variable(use[2], place)
+
+    return _VARIABLE.sub(value, text)
 
 
 def boolean(text: str) -> bool | None:

@@ -1,4 +1,4 @@
-"""Stops a session from starting at 1 beside the QuickFIX store that holds its real numbers."""
+"""Stops a session from using wrong numbers beside the QuickFIX store that holds its real ones."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from typing import Any
 
 from fixengine.aio.options import Setup
 from fixengine.errors import SettingsError, StoreError
-from fixengine.store import SessionId, parse_location
-from fixengine.store.catalog import open_catalog
-from fixengine.store.quickfix import find_sessions
+from fixengine.store import parse_location
+from fixengine.store.catalog import Summary, open_catalog
+from fixengine.store.quickfix import FileStore, find_sessions
 
 
 async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written: object) -> None:
@@ -23,42 +23,74 @@ async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written:
     if store is None or policy.reset_on_logon or policy.reset_on_disconnect:
         return
     folders = {folder for folder in (store, _location(written)) if isinstance(folder, Path)}
-    begin_string, qualifier = setup.profile.begin_string, setup.qualifier
-
-    def is_named(file: Path, sender: str | None, target: str | Collection[str] | None) -> bool:
-        ours = _party(sender, setup.config.header, 50, 142)
-        theirs = _party(target, setup.config.header, 57, 143)
-        parts = [_loosely(begin_string), ours, theirs, _loosely(qualifier)]
-        return re.fullmatch("-".join(filter(None, parts)), file.name) is not None
-
     sender, target = arguments.get("sender"), arguments.get("target")
-    files = [
-        file for folder in folders for file in _stores(folder) if is_named(file, sender, target)
-    ]
-    known: list[SessionId] = []
-    state = "has not been imported"
-    try:
-        if files and (isinstance(store, str) or store.exists()):
-            async with open_catalog(str(store)) as catalog:
-                known = catalog.sessions
-    except StoreError as error:
-        state = f"may not have been imported ({error})"
-    for file in files:
-        if not any(
-            (each.begin_string, each.qualifier) == (begin_string, qualifier)
+    for file in (file for folder in sorted(folders) for file in _stores(folder)):
+        if not _is_named(file, setup, sender, target):
+            continue
+        words = _import_command(file, store, setup, sender, target)
+        try:
+            summaries = await _summaries(file, store, setup, sender)
+        except StoreError as error:
+            state = f"may not have been imported ({error})"
+        else:
+            if not summaries:
+                state = "has not been imported"
+            elif all(_is_ahead(file, summary) for summary in summaries):
+                state, words = "is ahead of its import", [*words, "--force"]
+            else:
+                continue
+        raise SettingsError(
+            f"{file.parent} holds a QuickFIX store that {state}. So as not to use a number twice, "
+            f"stop QuickFIX and run `{shlex.join(words)}`, or else move its files away"
+        )
+
+
+def _is_named(
+    file: Path, setup: Setup, sender: str | None, target: str | Collection[str] | None
+) -> bool:
+    ours = _party(sender, setup.config.header, 50, 142)
+    theirs = _party(target, setup.config.header, 57, 143)
+    ending = f"-{_loosely(setup.qualifier)}" if setup.qualifier else ""
+    if setup.options.qualifier is None:  # it comes from the profile, which QuickFIX never saw
+        ending = f"(?:{ending})?"
+    name = f"{_loosely(setup.profile.begin_string)}-{ours}-{theirs}{ending}"
+    return re.fullmatch(name, file.name) is not None
+
+
+async def _summaries(
+    file: Path, store: Path | str, setup: Setup, sender: str | None
+) -> list[Summary]:
+    """Of the sessions in `store` that `file` could have been imported as."""
+    if isinstance(store, Path) and not store.exists():
+        return []
+    async with open_catalog(str(store)) as catalog:
+        return [
+            await catalog.summary(each)
+            for each in catalog.sessions
+            if (each.begin_string, each.qualifier) == (setup.profile.begin_string, setup.qualifier)
             and sender in (None, each.sender)
-            and is_named(file, each.sender, each.target)
-            for each in known
-        ):
-            words = ["fixengine", "store", "import", str(file)]
-            words.append(str(store) if isinstance(store, Path) else "POSTGRESQL_URL")
-            if isinstance(sender, str) and isinstance(target, str):
-                words += ["--begin-string", begin_string, "--sender", sender, "--target", target]
-            words += ["--qualifier", qualifier] if qualifier else []
-            raise SettingsError(
-                f"{file.parent} holds a QuickFIX store that {state}. So as not to start again from "
-                f"1, stop QuickFIX and run `{shlex.join(words)}`, or else move its files away"
-            )
+            and _is_named(file, setup, each.sender, each.target)
+        ]
+
+
+def _is_ahead(file: Path, ours: Summary) -> bool:
+    """Whether QuickFIX got further in this same sequence: it ran on, or the import broke off."""
+    try:
+        theirs = FileStore(file, with_messages=False)
+    except StoreError:
+        return False
+    return abs(theirs.created_at - ours.reset_at) < 1 and theirs.next_out > ours.next_out
+
+
+def _import_command(
+    file: Path, store: Path | str, setup: Setup, sender: object, target: object
+) -> list[str]:
+    words = ["fixengine", "store", "import", str(file)]
+    words.append(str(store) if isinstance(store, Path) else "POSTGRESQL_URL")
+    if isinstance(sender, str) and isinstance(target, str):
+        words += ["--begin-string", setup.profile.begin_string]
+        words += ["--sender", sender, "--target", target]
+    return [*words, "--qualifier", setup.qualifier] if setup.qualifier else words
 
 
 def _location(store: object) -> Path | str | None:

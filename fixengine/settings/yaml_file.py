@@ -34,6 +34,7 @@ _REQUIRED = {
     "acceptor": ("profile", "port"),
 }
 _NULLS = ("null", "Null", "NULL", "~")
+_SWITCH_WORDS = ("true", "false", "yes", "no", "on", "off", "none")
 
 
 def read(file: Path) -> Settings:
@@ -69,7 +70,7 @@ class _Reader:
         self._special: dict[str, Callable[[Node], Any]] = {
             "profile": self._profile,
             "store": self._store,
-            "message_log": self._path,
+            "message_log": self._output,
             "tls": self._tls,
             "limits": self._limits,
             "schedule": self._schedule,
@@ -78,7 +79,7 @@ class _Reader:
             "resend": self._resend,
             "header": self._fields,
             "logon": self._fields,
-            "extra": self._fields,
+            "extra": self._extra,
         }
 
     def session(self, name: Text, node: Node, defaults: Mapping[Any, Node]) -> SessionSettings:
@@ -89,6 +90,9 @@ class _Reader:
         for key, value in given.items():
             if key in _CODE_ONLY:
                 raise fault(value.place, "is a function: pass it to connect or serve")
+            if role == "acceptor" and key in ("Username", "Password"):
+                words = f"would be sent to every client; to demand it of them, write {key.lower()}"
+                raise fault(value.place, words)
             if key in _KEYS and key not in (*_HINTS[role], "tls", "extra"):
                 if key in own:
                     raise fault(value.place, f"is not an option of an {role}")
@@ -120,11 +124,13 @@ class _Reader:
             return self._field(node)
         if node in _NULLS and key in ("schedule", "store", "message_log"):
             return None
-        if node in _NULLS and key in ("username", "password"):
-            raise fault(node.place, "cannot be null; give it a value or remove it")
+        if key in ("username", "password"):  # never None, which would drop the check
+            return self._text(node)
         if key in self._special:
             return self._special[key](node)
         if key == "target" and role == "acceptor" and isinstance(node, Series):
+            if not node:
+                raise fault(node.place, "must list one or more CompIDs")
             return [self._text(item) for item in node]
         return self._typed(node, _HINTS[role][key])
 
@@ -133,6 +139,8 @@ class _Reader:
         if isinstance(node, Text):
             if not node:
                 raise fault(node.place, "has no value; give it one or remove it")
+            if node in _NULLS:
+                raise fault(node.place, "cannot be null; give it a value or remove it")
             return expanded(str(node), node.place)
         if not _is_reference(node):
             raise fault(node.place, "must be one value, {env: NAME} or {file: PATH}")
@@ -171,6 +179,12 @@ class _Reader:
             raise fault(node.place, "holds a NUL character")
         return self._folder / os.path.expanduser(text)
 
+    def _output(self, node: Node) -> Path:
+        """A path that will be created, so that nothing else would show up a mistake in it."""
+        if isinstance(node, Text) and node.lower() in _SWITCH_WORDS:
+            raise fault(node.place, f"must be a path, such as ./{node}, or null for none")
+        return self._path(node)
+
     def _profile(self, node: Node) -> Profile:
         name, path = self._text(node), self._path(node)
         if name not in self._profiles:
@@ -182,7 +196,7 @@ class _Reader:
         text = self._text(node)
         with blamed_on(node.place):
             location = parse_location(text)
-        return self._path(node) if isinstance(location, Path) else location or ":memory:"
+        return self._output(node) if isinstance(location, Path) else location or ":memory:"
 
     def _tls(self, node: Node) -> TLS | None:
         if isinstance(node, Text) or _is_reference(node):
@@ -220,8 +234,9 @@ class _Reader:
     def _address(self, node: Node) -> tuple[str, int]:
         parts = node if isinstance(node, Series) else [node]
         host, _, port = ":".join(map(self._text, parts)).rpartition(":")
-        if not host or not re.fullmatch("[0-9]{1,5}", port):
-            raise fault(node.place, "must be host:port")
+        bare_ipv6 = len(parts) == 1 and ":" in host and not host.endswith("]")
+        if not host or bare_ipv6 or not re.fullmatch("[0-9]{1,5}", port) or int(port) > 65535:
+            raise fault(node.place, "must be host:port, with an IPv6 address in brackets")
         return host.strip("[]"), int(port)
 
     def _resend(self, node: Node) -> object:
@@ -237,6 +252,16 @@ class _Reader:
         if isinstance(node, Series):  # a repeating group
             return [self._fields(entry) for entry in node]
         return self._text(node)
+
+    def _extra(self, node: Node) -> dict[str, Any]:
+        return {str(key): self._anything(value) for key, value in _table(node).items()}
+
+    def _anything(self, node: Node) -> Any:
+        if isinstance(node, Series):
+            return [self._anything(item) for item in node]
+        if isinstance(node, Table) and not _is_reference(node):
+            return self._extra(node)
+        return None if node in _NULLS else "" if node == "" else self._text(node)
 
 
 def _is_reference(node: Node) -> bool:

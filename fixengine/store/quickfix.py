@@ -8,6 +8,9 @@ A session is a set of files that share a name:
     .session    the creation time, in UTC           the same, after a 2-byte length
     numbers     .seqnums: "next out : next in"      .senderseqnums and .targetseqnums, each
                                                     in decimal after a 2-byte length
+
+The name is BeginString-Sender-Target, and then any -Qualifier. QuickFIX/J adds sub and location IDs
+to a CompID with "_", and puts that in place of unusual characters.
 """
 
 from __future__ import annotations
@@ -71,9 +74,9 @@ class FileStore:
         if start := _START.match(self._last_frame):
             frame = self._last_frame
             ids = start[1].decode("latin-1"), _field(frame, 49), _field(frame, 56)
-            prefix = "-".join(ids) + "-"
-            return SessionId(*ids, name.removeprefix(prefix) if name.startswith(prefix) else "")
-        # QuickFIX/J joins sub-IDs with "_", and puts it in place of unusual characters.
+            parties = self._party(49, 50, 142), self._party(56, 57, 143)
+            qualified = re.fullmatch("-".join([re.escape(ids[0]), *parties, "(.+)"]), name)
+            return SessionId(*ids, qualified[1] if qualified else "")
         if name.count("-") == 2 and not (self._java and "_" in name):
             return SessionId(*name.split("-"))
         return None
@@ -95,6 +98,14 @@ class FileStore:
         store.set_numbers(self.next_out, self.next_in)
         self._check_stopped()
         return Imported(copied, len(self._offsets) - copied)
+
+    def _party(self, *tags: int) -> str:
+        """A pattern for one side's part of the name, from its CompID, sub-ID and location ID."""
+        texts = [_field(self._last_frame, tag) for tag in tags]
+        if not self._java:
+            return re.escape(texts[0])
+        comp_id, *route = (re.escape(re.sub("[^A-Za-z0-9.-]", "_", text)) for text in texts)
+        return comp_id + "".join(f"(?:_{text})?" for text in route if text)
 
     def _check_stopped(self) -> None:
         # QuickFIX takes no lock, so this is the only sign of it.

@@ -3,7 +3,6 @@ import json
 import shutil
 
 import pytest
-import structlog
 from click.testing import CliRunner
 
 from fixengine.cli import main
@@ -15,12 +14,6 @@ from tests.support import frame
 
 QUICKFIX = FIXTURES / "quickfix-1.15"
 OTHER = SESSION._replace(sender="OTHER")
-
-
-@pytest.fixture(autouse=True)
-def default_logging():
-    yield
-    structlog.reset_defaults()
 
 
 @pytest.fixture(params=["folder", "postgres"])
@@ -109,6 +102,7 @@ async def test_a_missing_store_is_an_error_and_is_created_only_when_asked(locati
         assert "there is no store" in await run(*arguments, location, status=2)
     create = "set-seq", location, "--next-in", 5, "--create", "--sender", "A", "--target", "B"
     assert "--begin-string" in await run(*create, status=2)
+    assert "FIXT.1.1" in await run(*create, "--begin-string", "FIX.5.0SP2", status=2)
     assert list(tmp_path.iterdir()) == []
     await run(*create, "--begin-string", "FIX.4.2")
     assert (await objects("show", location))[0]["next_in"] == 5
@@ -186,7 +180,8 @@ async def test_import_takes_every_session_or_one_by_name(tmp_path):
     shutil.copytree(QUICKFIX, source)
     for path in QUICKFIX.iterdir():
         shutil.copy(path, source / f"{path.stem}-prices{path.suffix}")
-    await run("import", source, location)
+    await run("import", QUICKFIX, location)
+    assert "has been used" in await run("import", source, location, status=2)
     assert [each["qualifier"] for each in await objects("show", location)] == ["", "prices"]
     assert "several" in await run("import", source, location, "--qualifier", "x", status=2)
 
@@ -206,3 +201,8 @@ async def test_import_changes_nothing_if_any_source_is_faulty_or_ambiguous(tmp_p
     assert "copy.body is damaged" in await run("import", source, location, status=2)
     assert "no QuickFIX" in await run("import", tmp_path / "absent", location, status=2)
     assert not location.exists()
+
+
+async def test_import_with_its_arguments_swapped_shows_no_password(tmp_path):
+    output = await run("import", "postgresql://u:hunter2@127.0.0.1/db", tmp_path, status=2)
+    assert "comes before LOCATION" in output and "hunter2" not in output

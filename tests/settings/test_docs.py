@@ -4,7 +4,7 @@ import re
 import pytest
 
 from fixengine.settings.quickfix import keys
-from tests.peer import ORDER
+from tests.peer import ORDER, virtual
 from tests.settings.support import ACCEPTOR, cfg, load
 from tests.support import ROOT
 
@@ -25,6 +25,7 @@ def test_the_yaml_example_loads(monkeypatch):
     settings.session("trade").connect(heartbeat=10)  # checks its options; only entering dials
 
 
+@virtual
 async def test_the_migration_example_runs(capsys):
     async def venue(session):
         await session.send("D", ClOrdID="A1", OrderQty=1, **ORDER)
@@ -34,9 +35,8 @@ async def test_the_migration_example_runs(capsys):
         cfg(f"SocketConnectPort={server.port}", "FileStorePath=store")
         exec(block("migration.md", "python"), example := {})
         running = asyncio.create_task(example["initiator"]())
-        async with asyncio.timeout(10):
-            while "NewOrderSingle A1" not in capsys.readouterr().out:
-                await asyncio.sleep(0.01)
+        await asyncio.sleep(1)
+        assert "NewOrderSingle A1" in capsys.readouterr().out
         running.cancel()
         with pytest.raises(asyncio.CancelledError):
             await running

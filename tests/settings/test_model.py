@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import fixengine as fix
-from tests.peer import ORDER
+from tests.peer import ORDER, virtual
 from tests.settings.support import ACCEPTOR, cfg, load, read_all
 
 
@@ -13,6 +13,7 @@ def client(server, *keys, **overrides):
     return session.connect(port=server.port, reconnect=False, **overrides)
 
 
+@virtual
 async def test_the_files_fields_reach_the_wire_under_the_callers():
     logons = []
     venue = cfg("Username=u", "Password=hunter2", base=ACCEPTOR)
@@ -29,6 +30,7 @@ async def test_the_files_fields_reach_the_wire_under_the_callers():
     assert "11=A" in log and "hunter2" not in log
 
 
+@virtual
 async def test_a_template_does_not_bypass_a_named_sessions_password():
     keys = ("TargetCompID=*", "AcceptorTemplate=Y", "[SESSION]", "Password=hunter2")
     async with cfg(*keys, base=ACCEPTOR).serve(read_all) as (server,):
@@ -64,6 +66,7 @@ async def test_a_backup_host_is_tried_from_the_local_address():
                 assert s.ready
 
 
+@virtual
 async def test_sub_ids_tell_sessions_apart():
     keys = (
         "TargetSubID=a",
@@ -94,16 +97,16 @@ def test_a_port_is_all_tls_or_all_plain(certificates):
         cfg(*keys, base=ACCEPTOR).serve(read_all)
 
 
+@virtual
 async def test_a_port_in_use_closes_the_others():
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
-        second = ("[SESSION]", "TargetCompID=B", f"SocketAcceptPort={taken.getsockname()[1]}")
-        settings = cfg(f"SocketAcceptPort={port}", *second, base=ACCEPTOR)
+    async with cfg("SocketAcceptPort=2", base=ACCEPTOR).serve(read_all):
+        second = ("[SESSION]", "TargetCompID=B", "SocketAcceptPort=2")
+        settings = cfg("SocketAcceptPort=1", *second, base=ACCEPTOR)
         with pytest.raises(fix.SettingsError, match="cannot listen"):
             async with settings.serve(read_all):
                 pass
-    socket.create_server(("127.0.0.1", port)).close()
+    async with cfg("SocketAcceptPort=1", base=ACCEPTOR).serve(read_all) as (server,):
+        assert server.port == 1
 
 
 def test_picking_a_session():

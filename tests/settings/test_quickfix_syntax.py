@@ -1,4 +1,5 @@
 import contextlib
+import os
 
 import pytest
 from hypothesis import given
@@ -19,6 +20,7 @@ FORMS = {
     "case": SAMPLE.replace("[SESSION]", "[ session ]").replace("ResetOnLogon=Y", "resetonlogon=y"),
     "comments": "# a\n; b\n" + SAMPLE.replace("=30", "=30 # s").replace("state", "state ; here"),
     "quotes": SAMPLE.replace("FUND", '"FUND"').replace("=state", "='state'"),
+    "a million blank lines": SAMPLE.replace("[DEFAULT]", "\n" * 10**6 + "#\n[DEFAULT]"),
     "defaults last": "[SESSION]\n" + SAMPLE.replace("[SESSION]", "[DEFAULT]"),
 }
 
@@ -93,6 +95,12 @@ def test_faulty_files(text, words):
     with pytest.raises(fix.SettingsError) as caught:
         load(text)
     assert words in str(caught.value) and "hunter2" not in str(caught.value)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it has drives")
+@pytest.mark.parametrize("key", ["FileStorePath", "FileLogPath"])
+def test_a_windows_drive_is_not_made_as_a_folder(key):
+    assert f":10: {key}: is on a Windows drive" in refusal(rf"{key}=C:\quickfix\state")
 
 
 def test_a_missing_file_is_a_settings_error():

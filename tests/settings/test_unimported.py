@@ -8,8 +8,10 @@ from click.testing import CliRunner
 
 import fixengine as fix
 from fixengine.cli import main
+from fixengine.store import SessionId
+from fixengine.store.catalog import own
 from tests import postgres
-from tests.settings.support import ACCEPTOR, cfg, read_all
+from tests.settings.support import ACCEPTOR, cfg, load, read_all
 from tests.support import ROOT
 
 OLD = ("FileStorePath=old store", "SenderCompID=FUND-8", "TargetCompID=VENUE")
@@ -25,16 +27,53 @@ async def next_out(*keys, **overrides):
         return (await server.session("VENUE")).stats().next_out
 
 
+async def do_as_told(caught):
+    await command(*shlex.split(str(caught.value).split("`")[1])[1:])
+
+
+async def command(*words):
+    result = await asyncio.to_thread(CliRunner().invoke, main, words)
+    assert result.exit_code == 0, result.output
+
+
 @pytest.mark.parametrize("overrides", [{}, {"store": "new"}])
 @pytest.mark.parametrize("keys", [(), ("AcceptorTemplate=Y", "TargetCompID=*")])
 async def test_the_command_that_it_names_carries_the_numbers_over(keys, overrides):
     with pytest.raises(fix.SettingsError, match="has not been imported") as caught:
         await next_out(*keys, **overrides)
-    command = shlex.split(str(caught.value).split("`")[1])
-    result = await asyncio.to_thread(CliRunner().invoke, main, command[1:])
-    assert result.exit_code == 0, result.output
+    await do_as_told(caught)
     (numbers,) = Path("old store").glob("*.seqnums")
     assert await next_out(*keys, **overrides) == int(numbers.read_text().split(":")[0]) > 1
+
+
+async def test_an_import_that_quickfix_has_outrun_is_refused():
+    await command("store", "import", "old store", "old store")
+    (numbers,) = Path("old store").glob("*.seqnums")
+    numbers.write_text("12 : 9")
+    with pytest.raises(fix.SettingsError, match="is ahead of its import") as caught:
+        await next_out()
+    await do_as_told(caught)
+    assert await next_out() == 12
+
+
+async def test_a_later_reset_leaves_quickfixs_numbers_behind():
+    await command("store", "import", "old store", "old store")
+    async with own("old store", SessionId("FIX.4.4", "FUND-8", "VENUE"), 0) as store:
+        store.reset(store.reset_at + 86_400)
+    assert await next_out() == 1
+
+
+async def test_a_venues_profile_needs_the_import_under_its_sessions_name():
+    keys = "role: acceptor, profile: cfh, session: trade, sender: FUND-8, target: VENUE"
+    text = f"sessions: {{a: {{{keys}, port: 0, schedule: null, store: old store}}}}"
+    settings = load(text, "fix.yaml")
+    await command("store", "import", "old store", "old store")
+    with pytest.raises(fix.SettingsError, match="--qualifier trade") as caught:
+        async with settings.serve(read_all):
+            pass
+    await do_as_told(caught)
+    async with settings.serve(read_all) as (server,):
+        assert (await server.session("VENUE")).stats().next_out == 7
 
 
 async def test_an_initiator_stops_before_it_dials():

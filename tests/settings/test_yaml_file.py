@@ -27,6 +27,8 @@ def yaml(*lines):
         ("sender: 010", "010"),
         ("local_address: 127.0.0.2:0", ("127.0.0.2", 0)),
         ("password: 1e3", "1e3"),
+        ("password: $${a:b}", "${a:b}"),
+        ("host: '::1'", "::1"),
         ("heartbeat: 5", 5),
         ("reconnect_delay: 0.25", 0.25),
         ("reconnect: no", False),
@@ -78,6 +80,13 @@ def test_secrets_come_from_the_environment_or_a_file(value, monkeypatch):
     assert "hunter2" not in repr((settings, settings.sessions))
 
 
+def test_extra_holds_any_shape(monkeypatch):
+    monkeypatch.setenv("FIX_SECRET", "k")
+    settings = yaml("extra: {env: '', pairs: [A, 1], risk: {cap: null, key: {env: FIX_SECRET}}}")
+    wanted = {"env": "", "pairs": ["A", "1"], "risk": {"cap": None, "key": "k"}}
+    assert settings.session().extra == wanted
+
+
 def test_a_default_reaches_only_the_role_that_has_it():
     text = BASE.replace("sessions:", "  reconnect_delay: 3\nsessions:")
     settings = load(
@@ -101,7 +110,20 @@ def test_a_default_reaches_only_the_role_that_has_it():
         ("password: {file: gone}", "cannot be read"),
         ("password: null", "cannot be null"),
         ("password: {hunter2}", "must be one value"),
-        ("password: [hunter2]", "Expected `str"),
+        ("password: [hunter2]", "must be one value"),
+        ("password: ${FIX_NONE:-hunter2}", "with no default"),
+        ("password: ${env:FIX_NONE}", "with no default"),
+        ("target: null", "cannot be null"),
+        ("SenderSubID: ~", "cannot be null"),
+        ("tls: {server_name: null}", "cannot be null"),
+        ("message_log: false", "must be a path"),
+        ("store: None", "must be a path"),
+        ("host: 127.0.0.1:5001", "without a scheme or port"),
+        ("host: tcp://127.0.0.1", "without a scheme or port"),
+        ("backups: ['::1']", "in brackets"),
+        ("local_address: 127.0.0.1:99999", "must be host:port"),
+        ("{role: acceptor, target: []}", "one or more"),
+        ("{role: acceptor, Password: hunter2}", "to demand it of them, write password"),
         ("password: *hunter2", "quotes"),
         ("password: !hunter2 a", "quotes"),
         ("password: hunter2: a", "is not valid YAML"),

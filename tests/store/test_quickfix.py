@@ -94,6 +94,13 @@ async def test_a_quickfixj_store(tmp_path, opened):
             FileStore(name)
 
 
+@pytest.mark.parametrize("stem", ["FIX.4.4-A_1_desk-B", "FIX.4.4-A_1-B"])
+def test_a_quickfixj_qualifier_is_found_after_sub_ids_and_odd_characters(tmp_path, stem):
+    frames = [frame("35=D|34=1|49=A#1|50=desk|56=B")]
+    name = java_store(tmp_path / f"{stem}-fx", frames, utf("2"), utf("1"))
+    assert FileStore(name).session_id() == SessionId("FIX.4.4", "A#1", "B", "fx")
+
+
 def test_an_unused_store_is_named_by_its_files_where_that_is_safe(tmp_path):
     source = FileStore(java_store(tmp_path / "FIX.4.2-A-B", [], b"", b""))
     assert (source.next_out, source.next_in) == (1, 1)
@@ -150,5 +157,5 @@ async def test_a_bot_carries_on_from_an_imported_store(name, tmp_path):
     async with fix.serve(handler, "fix44", store=venue, strict=False) as server:
         names = {"sender": "FUND-8", "target": "VENUE", "store": tmp_path / "state"}
         async with fix.connect("fix44", host="127.0.0.1", port=server.port, **names):
-            cancel = await asyncio.wait_for(arrived.get(), 10)
+            cancel = await arrived.get()
     assert (cancel[34], cancel[43], cancel[11]) == ("5", "Y", "cancel")

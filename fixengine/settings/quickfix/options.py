@@ -199,10 +199,10 @@ def _validation(section: Section) -> _Arguments:
 
 def _storage(section: Section, profile: Profile, session_id: SessionId) -> _Arguments:
     arguments: _Arguments = {"fsync": section.flag("FileStoreSync")}
-    if (store := section.location("FileStorePath")) is not None:
+    if (store := section.output("FileStorePath")) is not None:
         with blamed_on(section.place_of("FileStorePath")):
             arguments["store"] = parse_location(store) or ":memory:"
-    if (folder := section.location("FileLogPath")) is not None:
+    if (folder := section.output("FileLogPath")) is not None:
         name = re.sub(r"[^\w.-]", "_", "-".join(filter(None, session_id)))
         arguments["message_log"] = Path(os.path.expanduser(folder), f"{name}.log").absolute()
     if section.flag("PersistMessages") is False:

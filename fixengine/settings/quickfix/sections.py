@@ -118,6 +118,13 @@ class Section:
             return text
         return text.replace("\\", "/")
 
+    def output(self, key: str) -> str | None:
+        """A location that will be created, so that nothing else would show up a mistake in it."""
+        text = self.location(key)
+        if text is not None and os.sep == "/" and re.match("[A-Za-z]:/", text):
+            raise self.fault(key, "is on a Windows drive; give a folder of this machine")
+        return text
+
     def file(self, key: str) -> Path | None:
         """Something to read: from the working folder, as in QuickFIX, or else beside the file."""
         if (text := self.location(key)) is None:
