@@ -1,13 +1,14 @@
 """The pytest plugin. A test that asks for one of its fixtures runs on a virtual clock and network.
 
-It is loaded in every pytest run, so the engine is imported only when a fixture is used.
+It is loaded in every pytest run, so the engine is imported only when a fixture is used, and
+its hooks are the old kind of wrapper, which any release of pytest can load.
 """
 
 from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -74,28 +75,30 @@ def pytest_configure(config: pytest.Config) -> None:
         config.addinivalue_line("markers", line)
 
 
-@pytest.hookimpl(wrapper=True, tryfirst=True)
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
 def pytest_fixture_setup(
     fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
-) -> Generator[None, object, object]:
+) -> Iterator[None]:
     """Put the test's async fixtures on its virtual loop, before another plugin takes them."""
     function: Any = fixturedef.func
     is_async = inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)
     if not (is_async and request.scope == "function" and "_fix_stage" in request.fixturenames):
-        return (yield)
+        yield
+        return
     if inspect.ismethod(function) and isinstance(request.instance, type(function.__self__)):
         function = function.__func__.__get__(request.instance)
     stage: Stage = request.getfixturevalue("_fix_stage")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fixturedef, "func", stage.as_fixture(function))
-        return (yield)
+        yield
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_call(item: pytest.Item) -> Iterator[None]:
     """Run an async test on its virtual loop, in place of the loop another plugin would give it."""
     if not isinstance(item, pytest.Function) or "_fix_stage" not in item.funcargs:
-        return (yield)
+        yield
+        return
     stage: Any = item.funcargs["_fix_stage"]
     given = getattr(item.obj, "hypothesis", None)
     holder, name = (given, "inner_test") if given else (item, "obj")
@@ -103,4 +106,4 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
         if inspect.iscoroutinefunction(test := getattr(holder, name)):
             patch.setattr(holder, name, stage.as_test(test))
             patch.setattr(item, "runtest", functools.partial(pytest.Function.runtest, item))
-        return (yield)
+        yield

@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import functools
 import inspect
+import weakref
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import AbstractAsyncContextManager
 from datetime import datetime
@@ -29,6 +30,8 @@ class Stage:
             raise SettingsError(f"limit must be a number of seconds above 0, not {limit!r}")
         self.loop = VirtualLoop(start=start, seed=seed)
         self.loop.set_exception_handler(lambda _, context: self._unhandled.append(context))
+        self.loop.set_task_factory(self._new_task)
+        self._tasks: weakref.WeakSet[asyncio.Task[Any]] = weakref.WeakSet()
         self._runner = asyncio.Runner(loop_factory=lambda: self.loop)
         self._limit = limit
         self._unhandled: list[dict[str, Any]] = []
@@ -39,6 +42,11 @@ class Stage:
 
     def __exit__(self, *_: object) -> None:
         self._runner.close()
+        # asyncio reports these only once a task is freed, and a bot usually keeps its tasks.
+        for task in self._tasks:
+            if getattr(task, "_log_traceback", False):
+                error = task.exception()
+                self._unhandled.append({"message": f"nothing awaited {task}", "exception": error})
         self._report_unhandled()
 
     def run(self, work: Awaitable[T]) -> T:
@@ -69,6 +77,11 @@ class Stage:
                 yield self.run(fixture(**kwargs))
 
         return plain
+
+    def _new_task(self, loop: Any, coroutine: Any, **options: Any) -> asyncio.Task[Any]:
+        task = asyncio.Task(coroutine, loop=loop, **options)
+        self._tasks.add(task)
+        return task
 
     async def _limited(self, work: Awaitable[T]) -> T:
         try:

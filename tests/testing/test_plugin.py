@@ -109,6 +109,14 @@ async def test_background(fix_loop):
     asyncio.create_task(bot())
     await asyncio.sleep(1)
 
+kept = []
+
+async def test_background_and_kept(fix_loop):
+    async def bot():
+        raise ValueError("the kept bot crashed")
+    kept.append(asyncio.create_task(bot()))
+    await asyncio.sleep(1)
+
 async def test_no_profile(fix_venue): ...
 
 @pytest.mark.fix_venue("cfh", intervall=1)
@@ -121,13 +129,14 @@ async def test_positions(fix_venue): ...
 async def test_no_time(fix_loop): ...
 """
     result = run(IMPORTS + source)
-    result.assert_outcomes(failed=4, errors=4)
+    result.assert_outcomes(passed=1, failed=4, errors=5)
     result.stdout.fnmatch_lines_random(
         [
             "*assert (1 + 1) == 3",
             "*still waiting after 60 virtual seconds*",
             "*test_own_timeout - TimeoutError",
             "*ValueError: the bot crashed",
+            "*ValueError: the kept bot crashed",
             "*name a profile*",
             "*intervall is not an option*interval*",
             "*takes only profile by position",
@@ -144,6 +153,15 @@ async def test_every_venue_can_be_reached(fix_venue):
         async with fix.connect(fix_venue.profile, store=":memory:", **options) as connected:
             await connected.wait_ready()
     assert fix_venue.clients == ("FUND8",)
+
+
+def test_an_old_pytest_can_load_the_plugin():
+    """pluggy before 1.1 has no `wrapper` option, and every run of its pytest would fail."""
+    code = (
+        "import pytest; pytest.hookimpl = lambda hookwrapper, tryfirst=False: lambda hook: hook;"
+        "import fixengine.testing.plugin"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_loading_imports_neither_the_engine_nor_an_optional_package():
