@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import fixengine as fix
 from fixengine.prometheus import Collector
-from tests.peer import ORDER
+from tests.peer import ORDER, virtual
 
 CLIENT, VENUE = "FIX.4.4:FUND->VENUE", "FIX.4.4:VENUE->FUND"
 
@@ -38,6 +38,7 @@ def scrape(collector):
     return dict(samples)
 
 
+@virtual
 async def test_reports_a_session_and_the_sessions_of_a_server():
     async with fix.serve(never_read, "fix44", store=":memory:") as server:
         collector = Collector(server)
@@ -66,6 +67,7 @@ def test_every_figure_of_stats_has_a_metric():
         assert any(name.startswith(f"fixengine_{field.name}") for name in names), field.name
 
 
+@virtual
 async def test_a_new_session_replaces_its_namesake_and_can_be_removed():
     collector = Collector()
     for _ in range(2):
@@ -79,6 +81,7 @@ async def test_a_new_session_replaces_its_namesake_and_can_be_removed():
     assert scrape(collector) == {}
 
 
+@virtual
 async def test_a_comp_id_stays_text_in_its_label():
     async with fix.serve(read_all, "fix44", store=":memory:") as server, client(server, 'a"}\n'):
         assert scrape(Collector(server))["fixengine_logons_total", 'FIX.4.4:VENUE->a"}\\n'] == 1

@@ -1,7 +1,6 @@
 import asyncio
 import contextlib
 import re
-import socket
 import sys
 from subprocess import PIPE
 
@@ -16,7 +15,7 @@ defaults: {role: acceptor, profile: fix44, sender: VENUE, store: state, port: 0}
 sessions:
   a: {target: A}
   b: {target: B, profile: fix42}
-  c: {target: C, port: %d}
+  c: {target: C, host: "127.1"}  # loopback too, but spelt apart so as to get its own port
   out: {role: initiator, host: 127.0.0.1, port: 1, target: D}
 """
 
@@ -24,14 +23,13 @@ sessions:
 @contextlib.asynccontextmanager
 async def serving(folder, *flags):
     """Yield the process, its ports, and what it logged in starting."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        (folder / "fix.yaml").write_text(SETTINGS % free.getsockname()[1])
+    (folder / "fix.yaml").write_text(SETTINGS)
     process = await asyncio.create_subprocess_exec(
         sys.executable, "-m", "fixengine", "serve", folder / "fix.yaml", *flags, stderr=PIPE
     )
     try:
         log = (await process.stderr.readuntil(b"loopback_only")).decode()
-        ports = re.findall(r"listening +host=127.0.0.1 port=(\d+)", log)
+        ports = re.findall(r"listening +host=127\S+ port=(\d+)", log)
         yield process, list(map(int, ports)), log
     finally:
         with contextlib.suppress(ProcessLookupError):
