@@ -20,6 +20,14 @@ _TIMES_IN_FORCE = {"day": "0", "gtc": "1", "ioc": "3", "fok": "4", "gtd": "6"}
 _ORD_TYPES = {(False, False): "1", (True, False): "2", (False, True): "3", (True, True): "4"}
 _OF_ONE_REQUEST = (11, 37, 41, 60)
 _RELATED_SYM = 146
+_NAMES = {  # for errors, since a profile has no name for a message that it lacks
+    "D": "NewOrderSingle",
+    "F": "OrderCancelRequest",
+    "G": "OrderCancelReplaceRequest",
+    "R": "QuoteRequest",
+    "V": "MarketDataRequest",
+    "AJ": "QuoteResponse",
+}
 
 
 def time_in_force_code(name: str) -> str:
@@ -56,8 +64,7 @@ class Composer:
         for channel in sorted(self._channels, key=lambda channel: channel is not preferred):
             if channel.layout(msg_type) is not None:
                 return channel
-        definition = self._dictionary.messages.get(msg_type)
-        name = definition.name if definition else f"MsgType {msg_type}"
+        name = _NAMES.get(msg_type, f"MsgType {msg_type}")
         raise FixError(f"none of this trader's {self._dictionary.name} sessions can send {name}")
 
     def message(

@@ -16,7 +16,6 @@ from fixengine.trading.order import DuplicateOrder, Order, Request
 from fixengine.trading.tracker import Tracker, hit_id
 from fixengine.trading.values import refusal
 
-NOT_OPEN = "this Trader is not open: use it inside `async with`"
 _WITH_IDS = ("D", "F", "G", "R", "AJ")
 
 
@@ -36,6 +35,7 @@ class Desk:
         self.tracker = Tracker(self, conventions, instruments)
         self.orders = self.tracker.orders
         self.closed: set[Channel] = set()
+        self.is_open = False  # the trader has been entered, and not left
         self.on_doubt: Callable[[Order], None] = lambda order: None
         layouts = [channel.layout(msg_type) for channel in channels for msg_type in _WITH_IDS]
         domains = [each.members[11].domain for each in layouts if each and 11 in each.members]
@@ -45,14 +45,16 @@ class Desk:
     def new_id(self) -> str:
         return self._ids.take(self._clock())
 
-    def check_open(self, channel: Channel) -> None:
+    def check_open(self) -> None:
         """A session may outlive its trader, which would then not see what came of a request."""
-        if channel in self.closed:
-            raise FixError(NOT_OPEN)
+        if not self.is_open:
+            raise FixError("this Trader is not open: use it inside `async with`")
 
     def check_unused(self, order_id: object) -> None:
         if not isinstance(order_id, str):
             raise refusal(11, f"an id is text, not {order_id!r}")
+        if order_id == "NONE":
+            raise refusal(11, "an id cannot be NONE, which venues write for no order")
         if self.orders.is_used(order_id):
             words = printable(f"ClOrdID (11) {order_id} has been used, so nothing was sent")
             raise DuplicateOrder(words, self.orders.get(order_id))
@@ -72,7 +74,7 @@ class Desk:
 
         def complete() -> Values:
             nonlocal order_id
-            self.check_open(channel)
+            self.check_open()
             if 11 in layout.members:
                 order_id = self.new_id() if order_id is None else order_id
                 values = compose({11: order_id})
@@ -123,7 +125,7 @@ class Desk:
             request_id = given.get(11) or self.new_id()
 
             def complete() -> Values:
-                self.check_open(channel)
+                self.check_open()
                 self.check_unused(request_id)
                 return compose(order, request_id, given)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from fixengine.aio.logs import log
@@ -201,9 +202,8 @@ class Tracker:
             order._costed = EXACT.add(order._costed, last)
         reported = (last or order._increase) if kind == "F" else ZERO
         missed = EXACT.subtract(order._increase, reported)
-        news = order._origin is not report and order._channel.current.is_set()
-        if missed > 0 and news and kind not in ("G", "H"):
-            log("warning", "fills_missed", order=order.id, quantity=missed)
+        if missed > 0 and order._origin is not report and kind not in ("G", "H"):
+            _log_missed(order, missed)
         order.filled = total
         complete = total and order._costed == total and kind == "F"
         own_average = quotient(order._cost, total) if complete else None
@@ -248,7 +248,9 @@ class Tracker:
             self._conclude(order, "not_found", reject, inferred=True)
         elif state not in (None, "8") and reject.get(37) not in NO_VENUE_ID:
             order._accepted = True
-            order.filled = order.quantity if state == "2" else order.filled
+            if state == "2" and order.remaining:
+                _log_missed(order, order.remaining)
+                order.filled = order.quantity
             self._conclude(order, _STATUSES.get(state, "open"), reject, inferred=True)
 
     def _on_reject(self, channel: Channel, reject: Message) -> None:
@@ -331,6 +333,11 @@ def _take_terms(order: Order, message: Message) -> None:
     order.quantity = number(message, 38) or order.quantity
     order.price = order.price if price in absent else price
     order.stop = order.stop if stop in absent else stop
+
+
+def _log_missed(order: Order, quantity: Decimal) -> None:
+    if order._channel.current.is_set():  # a replay would only repeat it
+        log("warning", "fills_missed", order=order.id, quantity=quantity)
 
 
 def _could_have_made(order: Order, trade: Trade) -> bool:

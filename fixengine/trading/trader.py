@@ -11,14 +11,14 @@ from typing import Any, Literal, Self
 from fixengine.aio.session import Session
 from fixengine.codec.display import printable
 from fixengine.codec.message import Message
-from fixengine.errors import FixError, SettingsError
+from fixengine.errors import FixError, NotConnected, SettingsError
 from fixengine.profile.trading import read_trading
 from fixengine.trading.blotter import Blotter, Fill
 from fixengine.trading.book import Book, Level, PriceUnavailable
 from fixengine.trading.channel import Channel
 from fixengine.trading.composer import time_in_force_code
 from fixengine.trading.deals import checked_level, deal
-from fixengine.trading.desk import NOT_OPEN, Desk
+from fixengine.trading.desk import Desk
 from fixengine.trading.fills import FillReader
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.ladders import ById, ByPosition, Ladder, Quotes
@@ -78,10 +78,12 @@ class Trader:
             raise FixError("a Trader can be entered only once")
         self._stack = contextlib.AsyncExitStack()
         await self._stack.enter_async_context(self._ledger.following())
+        self._desk.is_open = True
         return self
 
     async def __aexit__(self, *_: object) -> None:
         assert self._stack is not None
+        self._desk.is_open = False
         await self._stack.aclose()
 
     async def wait_ready(self) -> None:
@@ -230,11 +232,12 @@ class Trader:
         return RFQ(self._open_desk(), symbol, checked_quantity(quantity), side, given, timeout)
 
     def _open_desk(self) -> Desk:
-        if self._stack is None or len(self._desk.closed) == len(self._channels):
+        self._desk.check_open()
+        if len(self._desk.closed) == len(self._channels):
             for channel in self._channels:
                 if channel.driver.inbox.failure is not None:
                     raise channel.driver.inbox.failure
-            raise FixError(NOT_OPEN)
+            raise NotConnected("this Trader's sessions have ended")
         return self._desk
 
     def _subscription(self, symbol: str) -> str:

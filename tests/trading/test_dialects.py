@@ -46,7 +46,7 @@ async def test_side_is_the_base_currencys_where_the_venues_is_the_dealt_ones(
 
 
 @virtual
-async def test_where_nothing_is_resent_a_lost_link_puts_working_orders_in_doubt():
+async def test_where_nothing_is_resent_a_lost_link_puts_working_orders_in_doubt(caplog):
     async with scripted("pricemarkets", connect={"password": "p", "DeliverToCompID": "A1"}) as s:
         order = await s.trader.place("EUR/USD", "buy", 10, price=5, id="A")
         await s.report("150=0|39=0|55=EUR/USD")
@@ -58,6 +58,7 @@ async def test_where_nothing_is_resent_a_lost_link_puts_working_orders_in_doubt(
         await s.say(f"35=9|37=V1|11={cancel[11]}|41=A|39=2|434=1|102=0")
         await cancelling
         assert (order.status, order.filled) == ("filled", 10)
+        assert "event=fills_missed order=A quantity=10" in caplog.text
 
 
 @pytest.mark.parametrize("capture_id", ["F1", "T1"])

@@ -46,6 +46,7 @@ async def test_terms_become_fields(terms, wire):
         (("X", "buy", 1), {"price": "cheap"}, r"Price \(44\)"),
         (("X", "buy", 1), {"time_in_force": "IOC"}, "one of day"),
         (("X", "buy", 1), {"id": 7}, "an id is text"),
+        (("X", "buy", 1), {"id": "NONE"}, "no order"),
         (("X", "buy", 1), {"id": "A\x0155=Y"}, "SOH"),
         (("X", "buy", 1), {"Acount": "A"}, "did you mean Account"),
     ],
@@ -327,6 +328,15 @@ async def test_waiting_ends_with_the_session():
         assert (await anext(fills)).quantity == 1
         with pytest.raises(fix.SessionFailed):
             await anext(fills)
+
+
+@virtual
+async def test_a_trader_whose_sessions_have_logged_out_says_so():
+    async with scripted() as s:
+        await s.session.logout()
+        await settle()
+        with pytest.raises(fix.NotConnected, match="sessions have ended"):
+            await s.trader.place("X", "buy", 1)
 
 
 @virtual

@@ -276,3 +276,10 @@ async def test_a_faulty_timeout_for_prices_is_named():
             trader.book("EUR/USD", timeout="5")
         with pytest.raises(fix.SettingsError, match="timeout must be"):
             trader.rfq("EUR/USD", 1, timeout=-1)
+
+
+@virtual
+async def test_a_message_that_the_venue_lacks_is_named():
+    async with simulated("pricemarkets") as (_, trader):
+        with pytest.raises(fix.FixError, match="can send QuoteRequest"):
+            trader.rfq("EUR/USD", 1)
