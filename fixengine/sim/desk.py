@@ -238,16 +238,23 @@ class Desk:
     def submit(self, order: Order) -> None:
         """Reject a new order, or accept it and set it to work."""
         try:
-            self.use_id(order.client, order.cl_ord_id, codes.DUPLICATE_ORDER)
-            self.register(order)
-            if text := self.venue.take_rejection():
-                raise Refused(text)
-            self.check(order)
+            self.admit(order)
         except Refused as refusal:
-            self.finish(order, codes.REJECTED, text=refusal.text, reason=refusal.reason)
+            self.reject(order, refusal)
             return
         self.accept(order)
         self.work(order, arriving=True)
+
+    def admit(self, order: Order) -> None:
+        """Record and judge a new order. Raises Refused."""
+        self.use_id(order.client, order.cl_ord_id, codes.DUPLICATE_ORDER)
+        self.register(order)
+        if text := self.venue.take_rejection():
+            raise Refused(text)
+        self.check(order)
+
+    def reject(self, order: Order, refusal: Refused) -> None:
+        self.finish(order, codes.REJECTED, text=refusal.text, reason=refusal.reason)
 
     def register(self, order: Order) -> None:
         self.orders[order.order_id] = order

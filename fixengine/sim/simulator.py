@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
@@ -51,7 +51,8 @@ def simulate(
     for name in settings.keys() - kind.settings.keys():
         hint = suggest(name, [*kind.settings, *(simulate.__kwdefaults__ or ())])
         raise SettingsError(f"{name} is not an option of the {loaded.name} simulator{hint}")
-    names = [clients] if isinstance(clients, str) else list(dict.fromkeys(clients))
+    given = [clients] if isinstance(clients, str) else clients
+    names = list(dict.fromkeys(given)) if isinstance(given, Iterable) else []
     if not names:
         raise SettingsError("clients must hold at least one CompID")
     for name in names:
@@ -220,9 +221,13 @@ class Simulator:
 
     def reject_next(self, text: str = "rejected by the simulator") -> None:
         """Refuse the next order, amendment or cancel."""
+        if not isinstance(text, str):
+            raise SettingsError(f"text must be a string, not {text!r}")
         self._venue.rejections.append(plain(text) or "rejected")
 
     def _standing(self, trade: Trade) -> Trade:
+        if not isinstance(trade, Trade):
+            raise SettingsError(f"trade must be one of `trades()`, not {trade!r}")
         found = self._venue.ledger.get(trade.client, trade.exec_id)
         if found is None:
             raise SettingsError(f"{trade.client} has no trade {trade.exec_id} that stands")

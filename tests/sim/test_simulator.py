@@ -228,6 +228,7 @@ async def test_a_fault_in_a_simulator_is_not_hidden():
     [
         ({"sead": 1}, "did you mean seed"),
         ({"clients": []}, "at least one"),
+        ({"clients": 2}, "at least one"),
         ({"clients": ["a\x01"]}, "CompID"),
         ({"interval": 0}, "interval"),
         ({"interval": float("nan")}, "interval"),
@@ -252,6 +253,8 @@ async def test_bad_arguments_are_refused(venue, client):
         (lambda: venue.set_price(PAIR, "one", 2), "bid"),
         (lambda: venue.set_price(PAIR, 1, 2, size=0.5), "whole"),
         (lambda: venue.skip_numbers(count=-1), "count"),
+        (lambda: venue.cancel_trade("E1"), "one of `trades"),
+        (lambda: venue.reject_next(5), "text must be"),
     ):
         with pytest.raises(fix.SettingsError, match=words):
             call()

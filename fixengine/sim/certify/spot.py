@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from typing import Any, ClassVar
 
 from fixengine.aio.errors import RequestRejected
@@ -14,8 +15,9 @@ from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.certify import prices
 from fixengine.sim.certify.bot import Bot
+from fixengine.sim.certify.orders import missed_fill, rejected_order
 from fixengine.sim.certify.run import Run
-from fixengine.sim.certify.scenario import Action, Failed, Scenario
+from fixengine.sim.certify.scenario import Action, Scenario
 from fixengine.sim.desk import Desk
 from fixengine.sim.order import Order
 
@@ -137,25 +139,8 @@ def spot_scenarios(desk: Desk, bot: type[SpotBot]) -> list[Scenario]:
         ids = {"ClOrdID": bot.new_id(), "OrigClOrdID": fill.ClOrdID}
         await session.request("F", fields={55: fill[55], 54: fill[54], 38: fill[151]}, **ids)
 
-    async def rejected(run: Run) -> None:
-        run.venue.rejections.append("certification: this order is rejected on purpose")
-        run.cue(SpotBot.order_twice)
-        first = await run.expect("an order, which will be rejected", "D")
-        second = await run.expect("another order", "D", lambda m: m is not first)
-        if second[11] == first[11]:
-            raise Failed("it used the rejected order's ClOrdID again")
-
-    async def filled_while_away(run: Run) -> None:
-        await _resting_order(run, desk)
-        await run.settle()
-        order, peer = await _resting_order(run, desk), run.peer()
-        peer.drop()
-        number = peer.driver.store.next_out
+    def fill(order: Order) -> None:
         desk.fill(order, order.leaves, order.price or Decimal(1))
-        await run.until(
-            "a new Logon, and a ResendRequest for the fill that was missed",
-            lambda: run.sent("8", lambda m: m.get(43) == "Y" and int(m[34]) == number),
-        )
 
     scenarios = [
         prices.subscribe(quotes),
@@ -203,13 +188,12 @@ def spot_scenarios(desk: Desk, bot: type[SpotBot]) -> list[Scenario]:
             cancel_the_rest,
             [orders],
         ),
-        Scenario("rejected-order", "Use a new id after a rejection.", rejected, sessions=[orders]),
+        rejected_order(SpotBot.order_twice, [orders]),
         prices.stale_prices(quotes, orders, lambda b: b.take()),
     ]
     if desk.venue.peer(desk.venue.clients[0], orders).keeps_numbers:
-        expects = "Rest a limit order, and recover a fill that came while the link was down."
         scenarios.append(
-            Scenario("missed-fill", expects, filled_while_away, SpotBot.rest, [orders])
+            missed_fill(partial(_resting_order, desk=desk), fill, SpotBot.rest, [orders])
         )
     return scenarios
 

@@ -79,17 +79,6 @@ class DealingDesk(Desk):
             order.details["NoAllocs"] = [entry.to_dict() for entry in request.group(78)]
         return order
 
-    def admit(self, order: Order) -> None:
-        """Take an order that deals at once, or raise Refused."""
-        self.use_id(order.client, order.cl_ord_id, codes.DUPLICATE_ORDER)
-        self.register(order)
-        if text := self.venue.take_rejection():
-            raise Refused(text)
-        self.check(order)
-
-    def reject(self, order: Order, refusal: Refused) -> None:
-        self.finish(order, codes.REJECTED, text=refusal.text, reason=refusal.reason)
-
     def check(self, order: Order) -> None:
         request = order.request
         if request.problems:

@@ -131,8 +131,10 @@ class CommerzbankDropCopy(Venue):
         )
         if change == "cancelled":
             del self._order_ids[key]
-            if far is not None:
-                self.ledger.cancel(near if trade is far else far)
+            other = near if trade is far else far
+            # Another drop copy of the same source may have been first to cancel it.
+            if other is not None and self.ledger.get(other.client, other.exec_id):
+                self.ledger.cancel(other)
 
     def _describe(self, trade: Trade, far: Trade | None) -> dict[str, Any]:
         details, pip = trade.details, products.pip(self.market.instruments[trade.symbol])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from fixengine.sim import order as codes
 from fixengine.sim.certify import prices
+from fixengine.sim.certify.orders import missed_fill, rejected_order
 from fixengine.sim.certify.run import Run, When
 from fixengine.sim.certify.scenario import Action, Failed, Scenario
 from fixengine.sim.mits import rfq, trades
@@ -147,13 +148,8 @@ class _Orders:
                 self._partial_fill,
                 MitsBot.cancel_after_fill,
             ),
-            Scenario(
-                "missed-fill",
-                "Rest a limit order, and recover a fill that came while the link was down.",
-                self._missed_fill,
-                MitsBot.rest,
-            ),
-            Scenario("rejected-order", "Use a new id after a rejection.", self._rejected),
+            missed_fill(self._resting, lambda o: self._desk.hit(o, o.leaves), MitsBot.rest),
+            rejected_order(MitsBot.order_twice),
         ]
 
     def _places(
@@ -187,26 +183,6 @@ class _Orders:
         self._desk.hit(order, order.leaves // 2)
         what = "a cancel of the rest of that order, which is now half filled"
         await run.until(what, lambda: order.status == codes.CANCELED)
-
-    async def _missed_fill(self, run: Run) -> None:
-        await self._resting(run)
-        await run.settle()
-        order, peer = await self._resting(run), run.peer()
-        peer.drop()
-        number = peer.driver.store.next_out
-        self._desk.hit(order, order.leaves)
-        await run.until(
-            "a new Logon, and a ResendRequest for the fill that was missed",
-            lambda: run.sent("8", lambda m: m.get(43) == "Y" and int(m[34]) == number),
-        )
-
-    async def _rejected(self, run: Run) -> None:
-        run.venue.rejections.append("certification: this order is rejected on purpose")
-        run.cue(MitsBot.order_twice)
-        first = await run.expect("an order, which will be rejected", "D")
-        second = await run.expect("another order", "D", lambda m: m is not first)
-        if second[11] == first[11]:
-            raise Failed("it used the rejected order's ClOrdID again")
 
 
 class _OffBook:

@@ -75,6 +75,15 @@ async def test_a_swap_is_corrected_and_cancelled_as_one(leg):
 
 
 @virtual
+async def test_a_swap_is_cancelled_once_for_each_of_two_drop_copies():
+    async with fx_venue() as fx, copy_of(fx) as first, copy_of(fx) as second:
+        await fx.take(await fx.subscribe("SP", "1M"))
+        fx.venue.cancel_trade(fx.venue.trades()[0])
+        assert column(await first.take(), 150) == column(await second.take(), 150) == ["F", "H"]
+        assert fx.venue.trades() == []
+
+
+@virtual
 async def test_alone_it_has_trades_waiting_and_makes_more_from_its_seed():
     async def reports(seed):
         async with simulate(DROP_COPY, seed=seed) as venue, client_of(venue) as copy:

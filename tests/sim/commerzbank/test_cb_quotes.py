@@ -138,7 +138,7 @@ async def test_a_bad_request_is_refused(terms, fields, reason, words):
         (BUY, [("A", 20, None), ("B", 30, None)], None),
         (None, [("A", 100, BUY), ("B", 50, SELL)], None),
         (BUY, [("A", 100, BUY), ("B", 50, SELL)], "net to the far leg"),
-        (BUY, [("A", 20, None), ("C", 30, None)], "same accounts"),
+        (BUY, [], "same accounts"),
     ],
 )
 @virtual
