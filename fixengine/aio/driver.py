@@ -8,10 +8,11 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from fixengine._log import log
 from fixengine.aio.eventlog import EventLog
 from fixengine.aio.inbox import Inbox
 from fixengine.aio.link import Link
-from fixengine.aio.logs import MessageLog, log
+from fixengine.aio.message_log import MessageLog
 from fixengine.aio.options import Setup
 from fixengine.aio.outbox import Outbox
 from fixengine.aio.signal import Signal

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import AsyncIterator
 
-from fixengine.aio.logs import log
+from fixengine._log import log
 from fixengine.aio.signal import Signal
 from fixengine.session import events
 

@@ -8,8 +8,8 @@ import ssl
 from collections.abc import Callable, Coroutine
 from typing import Any
 
+from fixengine._log import log
 from fixengine.aio.link import Link
-from fixengine.aio.logs import log
 from fixengine.codec.framing import first_frame
 from fixengine.errors import SettingsError
 from fixengine.session.limits import Limits

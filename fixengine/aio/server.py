@@ -8,11 +8,11 @@ import ssl
 from collections.abc import Collection
 from typing import Any, Self
 
+from fixengine._log import log
 from fixengine.aio.driver import Driver, wall_clock
 from fixengine.aio.endpoint import Endpoint, Handler
 from fixengine.aio.link import Link
 from fixengine.aio.listener import Listener
-from fixengine.aio.logs import log
 from fixengine.aio.options import ProfileSource, Setup, check_address
 from fixengine.aio.session import Session
 from fixengine.aio.tls import TLS, context_for

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from fixengine.aio.logs import log
+from fixengine._log import log
 from fixengine.aio.session import Session
 from fixengine.cli._echo import echo
 from fixengine.cli._run import run, stop_signal

@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from fixengine.aio.logs import log
+from fixengine._log import log
 from fixengine.errors import ProfileError, SettingsError
 from fixengine.profile.source import read_text
 from fixengine.settings import quickfix, yaml_file

@@ -13,8 +13,8 @@ from decimal import Decimal
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from fixengine._log import log
 from fixengine.aio.endpoint import Endpoint
-from fixengine.aio.logs import log
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, LogonRefused, Problem, RejectReason

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from functools import partial
 from typing import Any
 
-from fixengine.aio.logs import log
+from fixengine._log import log
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events

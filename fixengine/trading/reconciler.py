@@ -10,8 +10,8 @@ import contextlib
 from datetime import UTC, datetime
 from functools import partial
 
+from fixengine._log import log
 from fixengine.aio.errors import OutcomeUnknown
-from fixengine.aio.logs import log
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, InvalidMessage, NotConnected
 from fixengine.trading.channel import Channel

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from fixengine.aio.logs import log
+from fixengine._log import log
 from fixengine.codec.message import Message
 from fixengine.profile.trading import Conventions
 from fixengine.trading.blotter import Trade

@@ -8,7 +8,6 @@ its own clock, before the database would let another take over.
 from __future__ import annotations
 
 import asyncio
-import logging
 import math
 import secrets
 from collections import deque
@@ -16,8 +15,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import structlog
-
+from fixengine._log import log
 from fixengine.errors import SettingsError, StoreCorrupt, StoreError, StoreLocked
 from fixengine.store.base import MAX_NUMBER, Record, SessionId, Store
 from fixengine.store.postgres import lease, messages
@@ -31,13 +29,6 @@ _TRUSTED = 0.8  # of the lease; the rest is the margin for clocks that run at di
 _RENEW_AFTER = 0.2
 _POLL_SECONDS = 0.1
 _EXPIRE_SECONDS = 60.0
-
-
-def _log(level: int, event: str, **details: str) -> None:
-    if structlog.is_configured():  # else it would print to the application's standard output
-        structlog.get_logger("fixengine").log(level, event, **details)
-    else:
-        logging.getLogger("fixengine").log(level, "event=%s %s", event, details)
 
 
 class _Batch(NamedTuple):
@@ -318,7 +309,7 @@ class PostgresStore(Store):
                 if not waiting or isinstance(error, StoreCorrupt):
                     raise
                 if not cut_off:
-                    _log(logging.WARNING, "standby_cut_off", store=self._label, error=str(error))
+                    log("warning", "standby_cut_off", store=self._label, error=str(error))
                 cut_off = True
                 database.close()
                 await asyncio.sleep(5 * _POLL_SECONDS)
@@ -326,7 +317,7 @@ class PostgresStore(Store):
             if not self._standby:
                 raise StoreLocked(f"{self._label} is in use by another session or process")
             if not waiting:
-                _log(logging.INFO, "standby", store=self._label)
+                log("info", "standby", store=self._label)
             waiting, cut_off = True, False
             await asyncio.sleep(_POLL_SECONDS)
 
