@@ -160,6 +160,8 @@ class Blotter:
         for old, new in zip_longest(execution.legs, [] if report.kind == "cancel" else report.legs):
             if old is not None and new is not None:
                 new = _corrected(old, new)
+            elif report.kind == "correction":
+                new = new or old  # a leg that it leaves out stands
             if new is not None:
                 legs.append(new)
             if new != old:

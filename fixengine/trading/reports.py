@@ -127,6 +127,7 @@ class Reports:
             quantity = quantity or order._increase
             price = order.average_price if price is None and quantity == order.filled else price
         yield side, quantity, price, message, 64
-        if far_price := first_number(message, *conventions.far_price):
-            far_quantity = first_number(message, *conventions.far_quantity) or quantity
-            yield side and OPPOSITE[side], far_quantity, far_price, message, 193
+        far_price = first_number(message, *conventions.far_price) or None
+        far_quantity = first_number(message, *conventions.far_quantity)
+        if far_price or (far_quantity and 193 in message and self.kind(message) == "correction"):
+            yield side and OPPOSITE[side], far_quantity or quantity, far_price, message, 193

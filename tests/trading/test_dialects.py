@@ -159,6 +159,18 @@ async def test_a_drop_copy_ties_corrections_to_the_order_id():
         assert list(s.trader.blotter) == []
 
 
+@pytest.mark.parametrize(("far_leg", "far_quantity"), [("", 7), ("|193=20260407|192=6", 6)])
+@virtual
+async def test_a_swap_keeps_what_its_correction_leaves_out_of_the_far_leg(far_leg, far_quantity):
+    async with scripted("commerzbank-dropcopy") as s:
+        trade = "17=V1|11=|55=EUR/USD|15=EUR|39=2|31=1.1"
+        await s.report(f"{trade}|150=F|32=10|193=20260407|192=7|640=1.2")
+        await s.report(f"{trade}|150=G|32=9{far_leg}")
+        legs = [(leg.side, leg.quantity, str(leg.price)) for leg in s.trader.blotter]
+        assert legs == [("buy", 9, "1.1"), ("sell", far_quantity, "1.2")]
+        assert s.trader.blotter.positions() == {"EUR/USD": 9 - far_quantity}
+
+
 @virtual
 async def test_each_leg_is_a_trade():
     async with scripted("commerzbank-fx", connect={"session": "quotes"}) as s:
