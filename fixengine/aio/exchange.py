@@ -51,6 +51,17 @@ def _keys(reply: Reply, request: Message) -> list[Key]:
     return list(keys) or [((), ())]
 
 
+def _reasons(refusal: Message) -> str:
+    """Spell out the codes of a refusal that has no text. FIX names all such fields alike."""
+    members, words = refusal._shape.layout.members, []
+    for member in (members[tag] for tag in refusal if tag in members):
+        if member.field.name.endswith(("Reason", "Result")):
+            code = refusal[member.field.tag]
+            label = member.domain.values.get(code) or member.field.domain.values.get(code)
+            words.append(f"{member.field} is {code}{f' ({label})' if label else ''}")
+    return ", ".join(words)
+
+
 class Exchange:
     """Collects replies until the flow says it has finished or failed."""
 
@@ -108,7 +119,7 @@ class Exchange:
             self.end()
 
     def refuse(self, message: Message) -> None:
-        detail = message.get(58) or message.get(1328) or str(message)
+        detail = message.get(58) or message.get(1328) or _reasons(message) or str(message)
         words = f"{self.request.name} was refused by {message.name}: {printable(detail)}"
         self.end(RequestRejected(words, message))
 

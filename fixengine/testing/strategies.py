@@ -50,7 +50,8 @@ def near_misses(
     found = builders(profile, messages, origin, session)
     names = sorted({name for builder in found for name in builder.rules})
     if rule is not None and rule not in names:
-        raise SettingsError(f"{profile.name} has no rule {rule!r} here{suggestion(rule, names)}")
+        hint = suggestion(str(rule), names)
+        raise SettingsError(f"{profile.name} has no rule {rule!r} here{hint}")
     makers: list[Callable[[Pick], Sample]] = [
         partial(builder.near_miss, rule=name)
         for builder in found

@@ -33,6 +33,20 @@ async def test_a_request_inside_the_loop_gets_its_reply_which_the_loop_gets_too(
 
 
 @pytest.mark.parametrize(
+    ("code", "words"), [(2, r"is 2 \(unknown.?security\)$"), (77, r"Reason \(380\) is 77$")]
+)
+@virtual
+async def test_a_refusal_with_no_text_names_its_reason(code, words):
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        asking = place(s, "A")
+        await peer.expect("35=D")
+        peer.send(f"35=j|45=2|372=D|380={code}")
+        with pytest.raises(fix.RequestRejected, match=f"(?i){words}"):
+            await asking
+
+
+@pytest.mark.parametrize(
     "refusal", ["35=3|45=3", "35=j|45=3|372=D|380=0", "35=j|372=D|379=B|380=0"]
 )
 @virtual
