@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import hmac
 import inspect
+import os
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from fixengine.aio.driver import wall_clock
+from fixengine.aio.message_log import MessageLog
 from fixengine.aio.options import AcceptorOptions, ProfileSource, Setup, check_comp_id, resolve
 from fixengine.aio.session import Session
 from fixengine.aio.wire import Wire, peer_parser
 from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, SettingsError
 from fixengine.session.checks import HeaderChecks
+from fixengine.store import check_location
 
 Handler = Callable[[Session], Awaitable[object]]
 _REFUSAL = "the credentials were refused"
@@ -45,6 +48,14 @@ class Endpoint:
         self.setup, self.options = resolve(AcceptorOptions, profile, "-", "-", options)
         Wire(self.setup)  # bad header fields are refused now, not at a client's Logon
         self._parser = peer_parser(self.setup)
+
+    def check_paths(self) -> None:
+        """A client's store and log are opened at its Logon, which is late to learn of a typo."""
+        options = self.options
+        if isinstance(options.store, str | os.PathLike):
+            check_location(options.store)
+        if options.message_log is not None and not callable(options.message_log):
+            MessageLog(options.message_log, "").close()
 
     def read(self, frame: bytes) -> Message:
         return self._parser.parse(frame)

@@ -26,6 +26,7 @@ ProfileSource = str | os.PathLike[str] | Profile
 Authenticator = Callable[[Message], bool | Awaitable[bool]]
 
 _ENGINE_TAGS = frozenset({8, 9, 10, 34, 35, 43, 49, 52, 56, 122})
+_CREDENTIALS = {553: "username", 554: "password"}
 # Zero would make these time out at once, or spin.
 _POSITIVE = ("_timeout", "_delay", "lease")
 
@@ -145,6 +146,8 @@ def resolve(
     if initiator:
         credentials = {553: options.username, 554: options.password}
         logon |= {tag: value for tag, value in credentials.items() if value is not None}
+    else:
+        _refuse_credentials(logon, dictionary)
 
     config = Config(
         initiator=initiator,
@@ -164,6 +167,15 @@ def resolve(
         sign=getattr(options, "sign", None),
     )
     return Setup(profile, session, options, config), options
+
+
+def _refuse_credentials(logon: Mapping[int, Any], dictionary: Dictionary) -> None:
+    for tag, option in _CREDENTIALS.items():
+        if logon.get(tag) is not None:
+            raise SettingsError(
+                f"{dictionary.describe(tag)} would be sent to every client; "
+                f"to demand it of them, write {option}"
+            )
 
 
 def suggest(name: str, known: list[str]) -> str:

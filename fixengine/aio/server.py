@@ -106,6 +106,8 @@ class Server:
         raise SettingsError(f"this server has no session for target {target!r}")
 
     async def __aenter__(self) -> Self:
+        for endpoint in self._endpoints:
+            endpoint.check_paths()
         self.port = await self._listener.start(self.host, self.port)
         return self
 

@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from fixengine.errors import SettingsError
+from fixengine.errors import SettingsError, StoreError
 from fixengine.store.base import Record, SessionId, Store
 from fixengine.store.journal.store import JournalStore
 from fixengine.store.memory import MemoryStore
@@ -39,6 +39,17 @@ def create_store(
     from fixengine.store.postgres.store import PostgresStore
 
     return PostgresStore(place, session_id, retention=retention, lease=lease)
+
+
+def check_location(location: str | os.PathLike[str]) -> None:
+    """Raise StoreError if a journal plainly cannot be made there. Nothing is created."""
+    place = parse_location(location)
+    if isinstance(place, Path):
+        nearest = next((path for path in (place, *place.parents) if os.path.lexists(path)), place)
+        if not os.path.isdir(nearest):
+            raise StoreError(f"cannot keep a store in {place}: {nearest} is not a folder")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise StoreError(f"cannot keep a store in {place}: {nearest} is not writable")
 
 
 def parse_location(location: str | os.PathLike[str]) -> Path | str | None:

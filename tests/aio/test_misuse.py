@@ -100,6 +100,33 @@ async def test_what_connect_returns_can_be_entered_again_but_not_twice_at_once(t
             assert (first.ready, await second.send("D", ClOrdID="A", **ORDER)) == (False, 4)
 
 
+@pytest.mark.parametrize(
+    "options", [{"Password": "hunter2"}, {"Username": "u"}, {"logon": {554: "hunter2"}}]
+)
+def test_an_acceptor_does_not_send_the_credentials_that_it_was_meant_to_demand(options):
+    with pytest.raises(fix.SettingsError, match="would be sent to every client") as raised:
+        fix.serve(drain, "fix44", store=":memory:", **options)
+    assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize("option", ["store", "message_log"])
+@virtual
+async def test_a_server_refuses_an_unusable_path_before_it_listens(tmp_path, option):
+    (tmp_path / "file").touch()
+    options = {"store": ":memory:", option: tmp_path / "file" / "below"}
+    with pytest.raises(fix.FixError, match="file/below"):
+        async with fix.serve(drain, "fix44", **options):
+            pass
+
+
+@virtual
+async def test_a_server_refuses_a_store_that_it_may_not_write(tmp_path, monkeypatch):
+    monkeypatch.setattr("os.access", lambda path, mode: False)  # root may write anywhere
+    with pytest.raises(fix.StoreError, match="is not writable"):
+        async with fix.serve(drain, "fix44", store=tmp_path / "state"):
+            pass
+
+
 def test_a_server_needs_a_handler():
     with pytest.raises(fix.SettingsError, match="handler"):
         fix.serve("fix44", drain, store=":memory:")
