@@ -15,7 +15,7 @@ from fixengine.codec.dictionary import (
     checked_source,
 )
 from fixengine.codec.display import quoted
-from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal
+from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal, seal_text
 from fixengine.codec.parser import Parser, reading_of
 from fixengine.codec.passed import Passed
 from fixengine.codec.screen import Screens
@@ -68,7 +68,7 @@ class Encoder:
         if self._digits not in TIMESTAMP_DIGITS:
             raise SettingsError(f"timestamp_digits must be one of {TIMESTAMP_DIGITS}")
         self._encoding = self._reading.encoding
-        self._begin_string = dictionary.begin_string.encode()
+        self._begin_string = dictionary.begin_string
         self._stamp = Stamper(self._digits).stamp
         self._clock = clock
         self._max_size = max_message_size
@@ -106,7 +106,7 @@ class Encoder:
         templates = self._templates.get(msg_type) or self._templates_for(msg_type)
         try:
             text, key = templates.write(values, str(number), stamp)
-            frame = seal(self._begin_string, text.encode(self._encoding))
+            frame = seal_text(self._begin_string, text, self._encoding)
         except ValueError:
             pass
         else:
@@ -152,7 +152,7 @@ class Encoder:
         writer = self._writer(definition, stamp)
         given = {**self._constants, 52: stamp, **writer.by_tag(values), 34: number}
         text = f"35={definition.msg_type}{SOH}{writer.scope(definition.layout, given)}"
-        frame = seal(self._begin_string, text.encode(self._encoding, "surrogateescape"))
+        frame = seal(self._begin_string.encode(), text.encode(self._encoding, "surrogateescape"))
         problems = writer.problems
         if len(frame) > self._max_size:
             words = f"the message is {len(frame)} bytes, over the limit of {self._max_size}"

@@ -5,7 +5,7 @@ the function only as the value of a name. For `Symbol="X", OrderQty=5` it reads,
 
     def fill(values, number, stamp):
         [value0, value1] = values.values()
-        if type(value0) is not kind0 or type(value1) is not kind1: raise TypeError
+        if type(value1) is not kind1: raise TypeError
         text1 = convert1(value1)
         text = ''.join((piece0, value0, piece1, text1, piece2))
         if text.count('\\x01') != delimiters: raise Unwritable
@@ -52,7 +52,9 @@ def filler_for(
         **{f"kind{n}": kind for n, kind in enumerate(kinds)},
         **{f"piece{n}": piece for n, piece in enumerate(pieces)},
     }
-    mistyped = " or ".join(f"type(value{n}) is not kind{n}" for n in range(len(kinds)))
+    # `join` checks the values that are to be text.
+    converted = [n for n, kind in enumerate(kinds) if kind is not str]
+    mistyped = " or ".join(f"type(value{n}) is not kind{n}" for n in converted)
     lines = [
         f"[{', '.join(f'value{n}' for n in range(len(kinds)))}] = values.values()",
         f"if {mistyped or False}: raise TypeError",

@@ -37,8 +37,16 @@ def checksum(data: bytes) -> int:
 def seal(begin_string: bytes, body: bytes) -> bytes:
     """Frame a body that runs from `35=` to the SOH before CheckSum."""
     data = b"8=%b\x019=%d\x01%b" % (begin_string, len(body), body)
-    exact = len(data) <= _EXACT_ASCII and data.isascii()
-    return data + _TRAILERS[adler32(data, 0) & 255 if exact else checksum(data)]
+    return data + _TRAILERS[checksum(data)]
+
+
+def seal_text(begin_string: str, body: str, encoding: str) -> bytes:
+    """As `seal`, and quicker for short ASCII. Raises UnicodeEncodeError."""
+    text = f"8={begin_string}\x019={len(body)}\x01{body}"
+    if len(text) > _EXACT_ASCII or not text.isascii():
+        return seal(begin_string.encode(), body.encode(encoding))
+    data = text.encode()
+    return data + _TRAILERS[adler32(data, 0) & 255]
 
 
 def unseal(frame: bytes) -> tuple[bytes, bytes]:

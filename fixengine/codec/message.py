@@ -48,7 +48,7 @@ class Shape:
         self.encoding = encoding
         self.verified = verified  # every value is known to fit its domain
         self.may_hold_secrets = True
-        # Of a learned application message: where 8, 49, 56, 34 and 52 are.
+        # Of a learned message that the session only delivers: where 8, 49, 56, 34, 52 and 43 are.
         self.envelope: tuple[int, ...] | None = None
         self.index: dict[int, int] = {}  # tag -> position among the values
         self.problems: Sequence[Problem] = ()

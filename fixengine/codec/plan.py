@@ -23,6 +23,7 @@ from fixengine.codec.tokens import SOH
 _ANY = r"[^\x01]*+"
 _COUNT = r"[0-9]{1,9}+"
 _ENVELOPE = (8, 49, 56, 34, 52)
+_NEVER_ROUTINE = ADMIN_TYPES | {"j"}  # the session acts on these
 
 Matcher = Callable[..., re.Match[str] | None]
 
@@ -192,8 +193,8 @@ class Plan:
         self.shape = scope.shape
         self.shape.may_hold_secrets = Secrets(reading.dictionary).could_be_among(scope.tags)
         index = scope.shape.index
-        if definition.msg_type not in ADMIN_TYPES and index.keys() >= set(_ENVELOPE):
-            self.shape.envelope = tuple(index[tag] for tag in _ENVELOPE)
+        if definition.msg_type not in _NEVER_ROUTINE and index.keys() >= set(_ENVELOPE):
+            self.shape.envelope = (*(index[tag] for tag in _ENVELOPE), index.get(43, 0))
         self.source = scope.source + r"\Z"
         self.cost = scope.cost
 

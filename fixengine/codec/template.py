@@ -32,17 +32,23 @@ class Templates:
         self._constants = constants
         self._screens = screens if screens is not None and screens.usable else None
         self._by_types: dict[tuple[Any, ...], Filler] = {}
-        self._latest: dict[tuple[Any, ...], Filler] = {}  # by keys alone, which is quicker
+        self._by_keys: dict[tuple[Any, ...], Filler] = {}  # the latest of each, which is quicker
+        self._last_keys: list[Any] | None = None  # comparing these is quicker still
+        self._last: Filler
 
     def write(self, values: Values, number: str, stamp: str) -> tuple[str, Hashable]:
         """Return the text and its verdict's key. Raises ValueError to call for the reference."""
+        keys = [*values]
         try:
-            return self._latest[tuple(values)](values, number, stamp)
+            if keys != self._last_keys:
+                self._last, self._last_keys = self._by_keys[tuple(keys)], keys
+            return self._last(values, number, stamp)
         except (KeyError, TypeError):
             pass
-        key = (*values, *map(type, values.values()))
+        key = (*keys, *map(type, values.values()))
         fill = self._by_types.get(key) or self._learn(key, values)
-        self._latest[tuple(values)] = fill
+        self._by_keys[tuple(keys)] = self._last = fill
+        self._last_keys = keys
         return fill(values, number, stamp)
 
     def _write_entries(self, entries: list[Any], stamp: str) -> str:
@@ -60,7 +66,7 @@ class Templates:
             raise Unwritable
         if len(self._by_types) >= _MOST_TEMPLATES:
             self._by_types.clear()
-            self._latest.clear()
+            self._by_keys.clear()
         kinds = [type(value) for value in values.values()]
         pieces, holes = self._lay_out(writer, values, kinds)
         fill = filler_for(kinds, pieces, holes, screened=self._screens is not None)

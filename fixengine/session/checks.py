@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 from fixengine.codec.display import printable, quoted
@@ -33,11 +34,21 @@ def epoch_seconds(text: str | None) -> float | None:
     return seconds
 
 
+def _window(second: float | None, limit: float) -> tuple[float, float]:
+    """When our clock, in whole seconds, is within `limit` of `second`. Empty if that is None."""
+    if second is None:
+        return math.inf, math.inf
+    return math.ceil(second - limit), math.floor(second + limit) + 1
+
+
 class HeaderChecks:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._second = ""  # of the last SendingTime, which most messages repeat
         self._seconds: float | None = None
+        # The wall times at which that second is within the limit.
+        self._timely_from = -math.inf
+        self._timely_until = math.inf if config.max_latency is None else -math.inf
         self._ids = (config.dictionary.begin_string, config.target, config.sender)
 
     def all_routine(self, messages: list[Message], number: int, wall: float) -> bool:
@@ -45,19 +56,19 @@ class HeaderChecks:
 
         A shortcut: false means only that each must be looked at in full.
         """
-        limit, second, ids = self._config.max_latency, self._second, self._ids
-        if limit is not None and (self._seconds is None or abs(int(wall) - self._seconds) > limit):
+        if not self._timely_from <= wall < self._timely_until:
             return False
+        begin_string, sender, target = self._ids
         for message in messages:
-            shape = message._shape
-            if shape.envelope is None or shape.problems or shape.msg_type == "j":
+            envelope, values = message._shape.envelope, message._values
+            if envelope is None:
                 return False
-            found = message._values.group(*shape.envelope)
-            if found[:3] != ids or found[3] != str(number):
+            at_8, at_49, at_56, at_34, at_52, at_43 = envelope
+            if values[at_8] != begin_string or values[at_49] != sender or values[at_56] != target:
                 return False
-            if (limit is not None and (found[4] or "")[:17] != second) or (
-                43 in shape.index and 43 in message
-            ):
+            if values[at_34] != str(number) or (at_43 and values[at_43] is not None):
+                return False
+            if self._second and (values[at_52] or "")[:17] != self._second:
                 return False
             number += 1
         return True
@@ -82,7 +93,8 @@ class HeaderChecks:
         second = message.get(52, "")[:17]
         if second != self._second:
             self._second, self._seconds = second, epoch_seconds(second)
-        if self._seconds is None or -limit <= int(wall) - self._seconds <= limit:
+            self._timely_from, self._timely_until = _window(self._seconds, limit)
+        if self._seconds is None or self._timely_from <= wall < self._timely_until:
             return None
         words = f"SendingTime (52) is {abs(wall - self._seconds):.0f} s from our clock"
         return Problem(52, RejectReason.SENDING_TIME_ACCURACY, words)
