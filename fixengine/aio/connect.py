@@ -6,10 +6,9 @@ import asyncio
 import contextlib
 import random
 import ssl
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any
 
 from fixengine.aio.driver import Driver
@@ -22,6 +21,7 @@ from fixengine.aio.options import (
     check_comp_id,
     resolve,
 )
+from fixengine.aio.reusable import reusable
 from fixengine.aio.session import Session
 from fixengine.aio.tls import TLS, context_for
 from fixengine.aio.wire import Wire
@@ -59,35 +59,10 @@ def connect(
     Wire(setup).check_logon()
     context = context_for(tls, server=False)
     server_name = tls.server_name if isinstance(tls, TLS) else None
-    return _Opening(partial(_open, setup, checked, addresses, context, server_name))
+    return _open(setup, checked, addresses, context, server_name)
 
 
-class _Opening:
-    """Opens a new session each time it is entered, as a caller's retry loop expects."""
-
-    def __init__(self, opener: Callable[[], AbstractAsyncContextManager[Session]]) -> None:
-        self._opener = opener
-        self._stack: contextlib.AsyncExitStack | None = None
-
-    async def __aenter__(self) -> Session:
-        if self._stack is not None:
-            raise FixError("this session is already open; leave its `async with` first")
-        self._stack = contextlib.AsyncExitStack()
-        try:
-            return await self._stack.enter_async_context(self._opener())
-        except BaseException:
-            self._stack = None
-            raise
-
-    async def __aexit__(self, *_: object) -> None:
-        assert self._stack is not None
-        try:
-            await self._stack.aclose()
-        finally:
-            self._stack = None
-
-
-@contextlib.asynccontextmanager
+@reusable
 async def _open(
     setup: Setup,
     options: InitiatorOptions,

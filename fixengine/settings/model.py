@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import re
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,6 +19,7 @@ from fixengine.aio.options import (
     check_comp_id,
     resolve,
 )
+from fixengine.aio.reusable import reusable
 from fixengine.aio.server import Server, serve
 from fixengine.aio.session import Session
 from fixengine.aio.wire import Wire
@@ -73,7 +74,7 @@ class SessionSettings:
             opening = connect(**_with_context(arguments, server=False))
         return self._entered(opening, arguments)
 
-    @asynccontextmanager
+    @reusable
     async def _entered(
         self, opening: AbstractAsyncContextManager[Session], arguments: Mapping[str, Any]
     ) -> AsyncIterator[Session]:
@@ -207,7 +208,7 @@ def _servers(handler: Handler, acceptors: _Acceptors) -> list[Server]:
     return servers
 
 
-@asynccontextmanager
+@reusable
 async def _serving(acceptors: _Acceptors, servers: list[Server]) -> AsyncIterator[list[Server]]:
     for session, arguments in acceptors:
         await session._check_store(arguments)

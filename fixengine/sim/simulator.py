@@ -12,6 +12,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from fixengine.aio.options import ProfileSource, check_address, check_comp_id, suggest
+from fixengine.aio.reusable import reusable
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile, load_profile
 from fixengine.session.admin import plain
@@ -80,7 +81,7 @@ def simulate(
     return _run(kind, setup, host, port)
 
 
-@contextlib.asynccontextmanager
+@reusable
 async def _run(kind: type[Venue], setup: Setup, host: str, port: int) -> AsyncIterator[Simulator]:
     venue = kind(setup)
     async with venue.running(host, port):

@@ -9,6 +9,7 @@ from typing import Any
 
 from fixengine.aio.connect import connect as connect_session
 from fixengine.aio.options import ProfileSource
+from fixengine.aio.reusable import reusable
 from fixengine.aio.session import Session
 from fixengine.errors import SettingsError
 from fixengine.profile import load_profile
@@ -42,7 +43,7 @@ def connect(
     return _open([connect_session(profile, **each) for each in keywords], own)
 
 
-@contextlib.asynccontextmanager
+@reusable
 async def _open(
     openings: list[AbstractAsyncContextManager[Session]], options: dict[str, Any]
 ) -> AsyncIterator[Trader]:

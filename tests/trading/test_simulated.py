@@ -283,3 +283,16 @@ async def test_a_message_that_the_venue_lacks_is_named():
     async with simulated("pricemarkets") as (_, trader):
         with pytest.raises(fix.FixError, match="can send QuoteRequest"):
             trader.rfq("EUR/USD", 1)
+
+
+@virtual
+async def test_a_simulator_and_a_trader_can_be_entered_again(tmp_path):
+    simulating = simulate("cfh", interval=None)
+    async with simulating:
+        pass
+    async with simulating as venue:
+        opening = trading.connect("cfh", store=tmp_path, **venue.trader_options())
+        async with opening as trader:
+            await (await trader.place("EUR/USD", "buy", 100_000)).done()
+        async with opening as trader:
+            assert trader.blotter.positions() == {"EUR/USD": 100_000}
