@@ -44,5 +44,6 @@ def measure(
                 cost = (time.process_time() - started) / size * 1e6
                 if not (len(answers) == size if engine == "floor" else batch.is_right(answers)):
                     raise SystemExit(f"{engine} gave wrong answers on {workload}")
+                del answers  # or the next engine would pay for freeing them
                 best[workload][engine] = min(cost, known or cost)
     return best

@@ -69,7 +69,8 @@ class Encoder:
             raise SettingsError(f"timestamp_digits must be one of {TIMESTAMP_DIGITS}")
         self._encoding = self._reading.encoding
         self._begin_string = dictionary.begin_string
-        self._stamp = Stamper(self._digits).stamp
+        self._stamper = Stamper(self._digits)
+        self._stamp = self._stamper.stamp
         self._clock = clock
         self._max_size = max_message_size
         # Validating the finished frame gives `send` and `fixengine validate` the same verdicts.
@@ -102,10 +103,10 @@ class Encoder:
 
     def _build(self, msg_type: str, number: int, values: Values, now: float) -> tuple[bytes, bool]:
         """Return the frame, and whether it needs searching for secrets before it is stored."""
-        stamp = self._stamp(now)
+        stamp = self._stamper.stamp(now)
         templates = self._templates.get(msg_type) or self._templates_for(msg_type)
         try:
-            text, key = templates.write(values, str(number), stamp)
+            text, key = templates.write(values, f"{number}", stamp)
             frame = seal_text(self._begin_string, text, self._encoding)
         except ValueError:
             pass

@@ -42,7 +42,8 @@ class Templates:
         try:
             if keys != self._last_keys:
                 self._last, self._last_keys = self._by_keys[tuple(keys)], keys
-            return self._last(values, number, stamp)
+            fill = self._last
+            return fill(values, number, stamp)
         except (KeyError, TypeError):
             pass
         key = (*keys, *map(type, values.values()))

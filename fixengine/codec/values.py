@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from functools import cached_property
+from math import floor
 from typing import Any
 
 MAX_FLOAT_DIGITS = 15
@@ -60,12 +61,12 @@ def _parse_timestamp(text: str) -> datetime:
 _STRING = DataType(TEXT, str, str, "text")
 _LIST = DataType(r"[^\x01 ]++(?: [^\x01 ]++)*", str, str, "a space-separated list", True)
 _UNSIGNED = DataType(_COUNT, int, int, "a whole number, zero or more")
-_DECIMAL = DataType(r"-?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)", Decimal, Decimal, "a decimal number")
+_DECIMAL = DataType(r"-?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)", Decimal, Decimal, "a decimal number")
 _DAY = DataType(_DATE, date, date.fromisoformat, "a date (YYYYMMDD)")
 _DATA = DataType(r"(?s:.+)", bytes, lambda text: text.encode("latin-1"), "data")
 
 TYPES: dict[str, DataType] = {
-    "int": DataType(r"-?[0-9]{1,40}+", int, int, "a whole number"),
+    "int": DataType(r"-?+[0-9]{1,40}+", int, int, "a whole number"),
     **dict.fromkeys(("Length", "SeqNum", "NumInGroup", "TagNum"), _UNSIGNED),
     "DayOfMonth": DataType(r"(?:[12][0-9]|3[01]|0?[1-9])", int, int, "a day of the month"),
     **dict.fromkeys(("float", "Qty", "Price", "PriceOffset", "Amt", "Percentage"), _DECIMAL),
@@ -107,8 +108,8 @@ def format_decimal(value: Decimal) -> str:
 
 def format_float(value: float) -> str:
     """Write the shortest decimal that reads back as `value`, refusing arithmetic noise."""
-    text = repr(value)
-    if len(text) > MAX_FLOAT_DIGITS or "e" in text or "n" in text:
+    text = f"{value!r}"
+    if len(text) > MAX_FLOAT_DIGITS or not 0.0001 <= value < 1e15:  # else it has no exponent
         text = format_decimal(Decimal(text))
         if len(text.replace(".", "").strip("-0")) > MAX_FLOAT_DIGITS:
             raise ValueError(
@@ -158,7 +159,7 @@ class Stamper:
         # The nudge keeps .123, which a float holds as .1229999, from being cut to .122.
         milliseconds = (now - self._epoch_second) * 1000.0 + 0.0005
         if self._digits == 3 and 0.0 <= milliseconds < 1000.0:
-            return self._prefix + _MILLISECONDS[int(milliseconds)]
+            return self._prefix + _MILLISECONDS[floor(milliseconds)]
         return self.write(datetime.fromtimestamp(now, UTC))
 
     def write(self, value: datetime) -> str:
