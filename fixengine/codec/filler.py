@@ -1,4 +1,4 @@
-"""Compiles a template into a function, since a loop over its holes would cost twice as much.
+"""Compiles a template into a function, which is quicker than a loop over its holes.
 
 The source is made of the names below and their numbers. Text from a caller or a profile reaches
 the function only as the value of a name. For `Symbol="X", OrderQty=5` it reads, in part:

@@ -33,23 +33,25 @@ class Templates:
         self._screens = screens if screens is not None and screens.usable else None
         self._by_types: dict[tuple[Any, ...], Filler] = {}
         self._by_keys: dict[tuple[Any, ...], Filler] = {}  # the latest of each, which is quicker
-        self._last_keys: list[Any] | None = None  # comparing these is quicker still
-        self._last: Filler
+        # Comparing with the last call's keys is quicker still. One pair, so no thread sees half.
+        self._last: tuple[list[Any] | None, Any] = None, None
 
     def write(self, values: Values, number: str, stamp: str) -> tuple[str, Hashable]:
         """Return the text and its verdict's key. Raises ValueError to call for the reference."""
         keys = [*values]
+        last_keys, last_fill = self._last
         try:
-            if keys != self._last_keys:
-                self._last, self._last_keys = self._by_keys[tuple(keys)], keys
-            fill = self._last
-            return fill(values, number, stamp)
+            if keys != last_keys:
+                last_fill = self._by_keys[tuple(keys)]
+                self._last = keys, last_fill
+            written: tuple[str, Hashable] = last_fill(values, number, stamp)
+            return written
         except (KeyError, TypeError):
             pass
         key = (*keys, *map(type, values.values()))
         fill = self._by_types.get(key) or self._learn(key, values)
-        self._by_keys[tuple(keys)] = self._last = fill
-        self._last_keys = keys
+        self._by_keys[tuple(keys)] = fill
+        self._last = keys, fill
         return fill(values, number, stamp)
 
     def _write_entries(self, entries: list[Any], stamp: str) -> str:
