@@ -12,8 +12,10 @@ def say(event, session, frame=b""):
 
 
 def on_event(session, event):
-    if event.kind in ("logon", "skipped"):
-        say(event.kind, session)
+    if event.kind == "logon":
+        say("logon", session)
+    elif event.kind == "skipped":
+        say("skipped", session, bytes(event.message))
     elif event.kind == "disconnect":
         say("logout", session)
     elif event.kind in ("reject", "reject_sent"):

@@ -1,7 +1,6 @@
 """What the two engines do together. Each runs in a network namespace of its own."""
 
 import contextlib
-import signal
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -112,11 +111,11 @@ async def kill_each_side(folder, venue_program, client_program):
         await trade(client, venue, "first")
 
         # The client dies part-way through some fills, with others unread and more to come.
-        client.signal(signal.SIGSTOP)
+        client.freeze()
         await send(venue, fill, *burst)
-        client.signal(signal.SIGCONT)
+        client.thaw()
         await client.until(lambda: any(len(client.said("app", v)) > 20 for v in VERSIONS))
-        client.signal(signal.SIGSTOP)
+        client.freeze()
         await send(venue, fill, "unread")
         await client.kill()
         await logged_off(venue)
@@ -126,7 +125,7 @@ async def kill_each_side(folder, venue_program, client_program):
         await trade(client, venue, "second")
 
         # The venue dies with an order and a cancel unread.
-        venue.signal(signal.SIGSTOP)
+        venue.freeze()
         await send(client, order, "stale")
         await send(client, cancel, "cancel")
         await venue.kill()
@@ -142,7 +141,9 @@ async def kill_each_side(folder, venue_program, client_program):
         assert received(client, version) == ["first", *burst, "unread", "away", "second", "third"]
         stale = [] if client.is_ours else ["stale"]  # QuickFIX resends an old order; we say so
         assert received(venue, version) == ["first", "second", *stale, "cancel", "third"]
-        assert len(client.said("skipped", version)) == 1 - len(stale)
+        # The order before is skipped too, if the venue died before it had counted that one.
+        skipped = [frame for (frame,) in client.said("skipped", version) if "=second|" not in frame]
+        assert ["|11=stale|" in frame for frame in skipped] == [True] * client.is_ours
 
 
 async def switch_engines(folder, quickfix):

@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -78,8 +79,13 @@ class Engine:
         )
         await self.until(lambda: ["ready"] in self.lines[self._since :])
 
-    def signal(self, number):
-        self._process.send_signal(number)
+    def freeze(self):
+        """Return only once it has stopped: its threads can run on for a while after the signal."""
+        self._process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self._process.pid, os.WSTOPPED)
+
+    def thaw(self):
+        self._process.send_signal(signal.SIGCONT)
 
     async def kill(self):
         if self._process is not None and self._process.returncode is None:
