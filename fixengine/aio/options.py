@@ -144,7 +144,7 @@ def resolve(
     for tag, value in _by_tag(named, dictionary).items():
         (header if tag in dictionary.header.members else logon)[tag] = value
     if initiator:
-        credentials = {553: options.username, 554: options.password}
+        credentials = {tag: getattr(options, name) for tag, name in _CREDENTIALS.items()}
         logon |= {tag: value for tag, value in credentials.items() if value is not None}
     else:
         _refuse_credentials(logon, dictionary)

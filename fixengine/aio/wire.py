@@ -38,7 +38,7 @@ class Wire:
         self.parse_own = Parser(own).parse
         # The session's own messages are not validated: a profile must never stop a Logout.
         self._lenient = self._encoder(validate=False)
-        self.stamp = self._lenient._stamp
+        self.stamp = self._lenient._stamper.stamp
         checked = self._encoder(validate=setup.options.validate)
         checked._reserved |= _SESSION_TAGS
         self.build = checked._build

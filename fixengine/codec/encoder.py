@@ -70,7 +70,6 @@ class Encoder:
         self._encoding = self._reading.encoding
         self._begin_string = dictionary.begin_string
         self._stamper = Stamper(self._digits)
-        self._stamp = self._stamper.stamp
         self._clock = clock
         self._max_size = max_message_size
         # Validating the finished frame gives `send` and `fixengine validate` the same verdicts.
@@ -141,7 +140,7 @@ class Encoder:
 
     def _templates_for(self, msg_type: str) -> Templates:
         definition = self._definition(msg_type)
-        writer = self._writer(definition, self._stamp(0))
+        writer = self._writer(definition, self._stamper.stamp(0))
         screens = None if self._parser is None else Screens(definition)
         templates = Templates(writer, definition, definition.layout, self._constants, screens)
         self._templates[msg_type] = templates

@@ -13,7 +13,7 @@ MASK = "***"
 # SecureData, Password, NewPassword, EncryptedPassword and EncryptedNewPassword.
 SECRET_TAGS = frozenset({91, 554, 925, 1402, 1404})
 # RawData carries credentials in these; in News or Email it is just data.
-_RAW_DATA = 96
+RAW_DATA = 96
 _CREDENTIAL_TYPES = ("A", "BE")
 _DATA_TAGS = {91: 90, 96: 95, 1402: 1401, 1404: 1403}
 
@@ -24,14 +24,14 @@ class Secrets:
     def __init__(self, dictionary: Dictionary | None = None) -> None:
         self._tags = SECRET_TAGS | dictionary.secret_tags if dictionary else SECRET_TAGS
         self._data_tags = dictionary.data_tags if dictionary else _DATA_TAGS
-        choice = "|".join(map(str, sorted({*self._tags, _RAW_DATA})))
+        choice = "|".join(map(str, sorted({*self._tags, RAW_DATA})))
         self._search = re.compile(rf"\x01(?:{choice})=".encode()).search
 
     def is_secret(self, tag: int, msg_type: str) -> bool:
-        return tag in self._tags or (tag == _RAW_DATA and msg_type in _CREDENTIAL_TYPES)
+        return tag in self._tags or (tag == RAW_DATA and msg_type in _CREDENTIAL_TYPES)
 
     def could_be_among(self, tags: Set[int]) -> bool:
-        return _RAW_DATA in tags or not self._tags.isdisjoint(tags)
+        return RAW_DATA in tags or not self._tags.isdisjoint(tags)
 
     def found(self, frame: bytes) -> bool:
         return self._search(frame) is not None and self._masked(frame) is not None

@@ -88,9 +88,8 @@ class Forbid:
 class Restrict:
     field: Ref
     limits: Limits
-    spec: LimitsSpec | None = dataclasses.field(
-        default=None, compare=False, repr=False
-    )  # to point at faults
+    # As written, to point at faults.
+    spec: LimitsSpec | None = dataclasses.field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,6 @@ class Blotter:
         self._by_order: Recent[str | None, _Execution] = Recent()
         self._unpaired: OrderedDict[_Execution, None] = OrderedDict()
         self._positions: dict[tuple[str | None, str], Decimal] = {}
-        self._incomplete = False  # there were earlier trades than those held
 
     def __iter__(self) -> Iterator[Trade]:
         return iter([leg for execution in self._executions.values() for leg in execution.legs])
@@ -129,11 +128,7 @@ class Blotter:
         times = self._seen.get(report.key) or 0
         self._seen[report.key] = times + 1
         known = None if report.kind == "trade" else self._subject(report)
-        if (
-            known is None
-            and report.kind != "trade"
-            and (self._incomplete or self._executions.forgot)
-        ):
+        if known is None and report.kind != "trade" and self._executions.forgot:
             # Its trade may be in the positions, by an amount that is no longer known.
             return times, [Change(report.kind, leg, None, ZERO) for leg in report.legs]
         other = "AE" if report.msg_type == "8" else "8"
@@ -202,6 +197,10 @@ class Blotter:
             twin.lacks = None
             self._unpaired.pop(twin, None)
         return twin is not None
+
+    def _note_forgotten(self) -> None:
+        """There were earlier trades than those held."""
+        self._executions.forgot = True
 
     def _turn(self) -> None:
         for table in (self._executions, self._seen, self._by_id, self._by_order):

@@ -81,7 +81,7 @@ class Ledger:
             self._on_message(message)
 
     def history_lost(self) -> None:
-        self.blotter._incomplete = True
+        self.blotter._note_forgotten()
 
     def _apply(self, channel: Channel, message: Message, acknowledged: bool) -> None:
         tracker = self._desk.tracker

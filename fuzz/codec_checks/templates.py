@@ -73,7 +73,7 @@ def check(case: Case, rng: Random, calls: int = 40) -> Counter[str]:
         for _ in range(rng.randrange(3) if number > 5 else 0):
             values = rng.choice([_changed, _changed, relisted])(values, rng)
         got = _outcome(partial(encoder.encode, definition.msg_type, number, fields=values))
-        stamp = encoder._stamp(NOW)
+        stamp = encoder._stamper.stamp(NOW)
         wanted = _outcome(partial(encoder._write_slowly, definition, number, values, stamp))
         assert got == wanted, (got, wanted)
         if options["validate"] and isinstance(got, bytes):

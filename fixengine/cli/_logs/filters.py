@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from decimal import Decimal
 from functools import cache
@@ -12,12 +11,13 @@ from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.domain import Domain
 from fixengine.codec.tokens import whole_number
+from fixengine.codec.values import TYPES
 from fixengine.errors import SettingsError
 from fixengine.profile.source import suggestion
 
 Filter = Callable[[Logged], bool]
 _LONGEST_MSG_TYPE = 4  # shorter than any standard name but News
-_NUMBER = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)").fullmatch
+_NUMBER = TYPES["float"].fits
 
 
 def by_type(names: Sequence[str], vocabularies: Vocabularies) -> Filter:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Set
 
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.parser import Parser, reading_of
-from fixengine.codec.secrets import MASK, SECRET_TAGS, Secrets
+from fixengine.codec.secrets import MASK, RAW_DATA, SECRET_TAGS, Secrets
 from fixengine.codec.tokens import SOH, decode_text
 from fixengine.profile import load_profile
 from fixengine.profile.loading import STANDARD, standard_name
@@ -16,7 +16,6 @@ _BY_APPL_VER_ID = dict(zip("23456789", STANDARD, strict=True))
 _NEWEST = STANDARD[-1]
 _MOST_SESSIONS = 4096
 _QUOTED_CREDENTIALS = re.compile(r"35 ?= ?(?:A|BE)(?![A-Za-z0-9])").search
-_RAW_DATA = 96
 _PLAIN = re.compile(r"(?:[1-9][0-9]{0,8}+=[ !#-<>-\[\]-~]*+\x01)+").fullmatch
 
 
@@ -29,8 +28,8 @@ class Vocabulary:
         self.parser = Parser(reading_of(dictionary, validate=validate))
         self._secrets = Secrets(dictionary)
         self._quoted_secret = _quoted_fields(secret_tags)
-        self._quoted_credential = _quoted_fields({*secret_tags, _RAW_DATA})
-        special = "|".join(map(str, sorted({*secret_tags, *dictionary.data_tags, _RAW_DATA})))
+        self._quoted_credential = _quoted_fields({*secret_tags, RAW_DATA})
+        special = "|".join(map(str, sorted({*secret_tags, *dictionary.data_tags, RAW_DATA})))
         self._special = re.compile(rf"\x01(?:{special})=").search
 
     def is_plain(self, text: str) -> bool:
