@@ -109,7 +109,7 @@ async def test_the_blotter_ends_equal_to_the_venues(profile, tmp_path):
     assert (len(changes), sum(changes.values())) == (len(trades), position)
 
     assert min(chaos.faults["kills"], chaos.faults["drops"]) > 0
-    assert trades  # how many depends on how fast the machine is
+    assert len(trades) > ORDERS / 4
     print(
         f"\n{profile}: {dict(chaos.faults)}, {len(trades)} trades, "
         f"{len(chaos.deliveries) - len(changes)} fills repeated, "
