@@ -25,7 +25,7 @@ coverage: $(VENV)/.dev
 
 fuzz: $(VENV)/.dev
 	-$(BIN)/pip install --quiet atheris
-	$(BIN)/python -m fuzz $(ARGS)
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 bench: $(VENV)/.engine
 	$(BIN)/python -m benchmarks.peers.install

@@ -1,1 +1,1 @@
-"""Measures fixengine beside other engines. `make bench` runs it; docs/performance.md explains."""
+"""Measures fixengine beside other engines. `make bench` runs it."""

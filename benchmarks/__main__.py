@@ -18,7 +18,7 @@ from rich.console import Console
 
 import fixengine as fix
 from benchmarks import codec, link, own_log, peers, report
-from fixengine.profile.xml_export import export_xml
+from fixengine.profile.export.quickfix_xml import export_xml
 
 Progress = Callable[[str], None]
 Table = dict[str, dict[str, float]]

@@ -24,10 +24,10 @@ from fixengine.errors import (
 if TYPE_CHECKING:
     from fixengine.aio.connect import connect
     from fixengine.aio.errors import OutcomeUnknown, RequestRejected
+    from fixengine.aio.flows.subscription import Subscription
     from fixengine.aio.server import Server, serve
     from fixengine.aio.session import Session
     from fixengine.aio.stats import Stats
-    from fixengine.aio.subscription import Subscription
     from fixengine.aio.tls import TLS
     from fixengine.codec.decoder import Decoder
     from fixengine.codec.encoder import Encoder
@@ -81,7 +81,7 @@ _HOMES = {
     "aio.server": ("Server", "serve"),
     "aio.session": ("Session",),
     "aio.stats": ("Stats",),
-    "aio.subscription": ("Subscription",),
+    "aio.flows.subscription": ("Subscription",),
     "aio.tls": ("TLS",),
     "codec.decoder": ("Decoder",),
     "codec.encoder": ("Encoder",),

@@ -166,7 +166,7 @@ async def test_f8_stale_order_is_gap_filled(tmp_path):
 
 @virtual
 async def test_f9_stored_before_sent(tmp_path):
-    """tests/aio/test_crash.py kills a real process; this pins the order of the two writes."""
+    """test_crash.py kills a real process; this pins the order of the two writes."""
     seen = []
 
     def on_frame(session, direction, data):

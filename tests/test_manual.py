@@ -64,7 +64,7 @@ async def test_tutorial(capsys):
 
 @virtual
 async def test_sessions(capsys):
-    names = await run_page("docs/sessions.md")
+    names = await run_page("docs/guides/sessions.md")
     assert "listening on" in capsys.readouterr().out
     assert len(names["sign"](dict.fromkeys((52, 35, 34, 49, 56), "x"))["RawData"]) == 64
 
@@ -76,28 +76,35 @@ async def test_operations(monkeypatch):
     monkeypatch.setattr(prometheus_client, "REGISTRY", prometheus_client.CollectorRegistry())
     async with fix.serve(drain, "fix44", store=":memory:") as server:
         options = {"host": "127.0.0.1", "port": server.port, "sender": "C", "target": "V"}
-        await run_page("docs/operations.md", fix=fix, options={**options, "store": ":memory:"})
+        await run_page(
+            "docs/guides/operations.md", fix=fix, options={**options, "store": ":memory:"}
+        )
     labels = {"session": "FIX.4.4:C->V"}
     assert prometheus_client.REGISTRY.get_sample_value("fixengine_logons_total", labels) == 1
 
 
 @virtual
 async def test_add_your_venue(tmp_path):
-    [profile], [commands] = blocks("docs/venues.md", "yaml"), blocks("docs/venues.md", "sh")
+    [profile], [commands] = (
+        blocks("docs/reference/venues.md", "yaml"),
+        blocks("docs/reference/venues.md", "sh"),
+    )
     (tmp_path / "broker.yaml").write_text(profile)
     for command in commands.splitlines():
         result = CliRunner().invoke(main, shlex.split(command)[1:])
         assert result.exit_code == 0, result.output
     assert "market-orders-are-small" in result.output
-    await run_page("docs/venues.md")
+    await run_page("docs/reference/venues.md")
 
 
 @virtual
 async def test_simulators():
-    await (await run_page("docs/simulators.md"))["test_a_fill_is_recovered"]()
+    await (await run_page("docs/guides/simulators.md"))["test_a_fill_is_recovered"]()
 
 
-@pytest.mark.parametrize("page", sorted(p.stem for p in (ROOT / "docs/venues").glob("*.md")))
+@pytest.mark.parametrize(
+    "page", sorted(p.stem for p in (ROOT / "docs/reference/venues").glob("*.md"))
+)
 @virtual
 async def test_each_venues_page_works_on_its_simulator(page, monkeypatch, capsys):
     opened, connect = [], fix.connect
@@ -115,7 +122,7 @@ async def test_each_venues_page_works_on_its_simulator(page, monkeypatch, capsys
         names["maturity"] = next(iter(venue.instruments.values())).fields.get("MaturityDate")
         try:
             async with asyncio.timeout(30):
-                await run_page(f"docs/venues/{page}.md", fix=fix, **names)
+                await run_page(f"docs/reference/venues/{page}.md", fix=fix, **names)
         except TimeoutError:  # the example streams for ever
             assert capsys.readouterr().out
     assert opened
@@ -125,7 +132,7 @@ async def test_each_venues_page_works_on_its_simulator(page, monkeypatch, capsys
 def test_every_option_event_and_name_is_in_the_reference():
     text = "".join(
         (ROOT / f"docs/{page}.md").read_text()
-        for page in ("api", "sessions", "profiles", "settings")
+        for page in ("reference/api", "guides/sessions", "reference/profiles", "reference/settings")
     )
     kinds = (InitiatorOptions, AcceptorOptions, SessionPolicy, fix.Limits, fix.TLS)
     names = [field.name for kind in kinds for field in dataclasses.fields(kind)]

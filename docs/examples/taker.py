@@ -2,7 +2,7 @@
 
     python taker.py settings.json EUR/USD buy 1000000
 
-The settings are the keywords of `trading.connect`; docs/trading.md says what each venue needs.
+The settings are the keywords of `trading.connect`. Each venue's page says what it needs.
 """
 
 import asyncio

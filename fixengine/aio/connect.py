@@ -11,8 +11,9 @@ from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime
 from typing import Any
 
-from fixengine.aio.driver import Driver
-from fixengine.aio.link import Link
+from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.driver import Driver
+from fixengine.aio.engine.session_codec import Wire
 from fixengine.aio.options import (
     InitiatorOptions,
     ProfileSource,
@@ -24,7 +25,6 @@ from fixengine.aio.options import (
 from fixengine.aio.reusable import reusable
 from fixengine.aio.session import Session
 from fixengine.aio.tls import TLS, context_for
-from fixengine.aio.wire import Wire
 from fixengine.errors import FixError, LogonRefused, SessionFailed, StoreCorrupt, StoreError
 from fixengine.session import events
 
@@ -44,7 +44,7 @@ def connect(
 ) -> AbstractAsyncContextManager[Session]:
     """Open a session as initiator. It is entered once logged on, and logs out on exit.
 
-    Lower-case keywords are options; docs/api.md lists them. CamelCase ones are FIX fields: a
+    Lower-case keywords are options. CamelCase ones are FIX fields: a
     header field goes on every message, and any other on the Logon.
 
     Raises SettingsError, ProfileError or InvalidMessage at once. Entering keeps trying, and

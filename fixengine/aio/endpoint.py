@@ -8,11 +8,11 @@ import os
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
 from typing import Any
 
-from fixengine.aio.driver import wall_clock
-from fixengine.aio.message_log import MessageLog
+from fixengine.aio.engine.driver import wall_clock
+from fixengine.aio.engine.message_log import MessageLog
+from fixengine.aio.engine.session_codec import Wire, peer_parser
 from fixengine.aio.options import AcceptorOptions, ProfileSource, Setup, check_comp_id, resolve
 from fixengine.aio.session import Session
-from fixengine.aio.wire import Wire, peer_parser
 from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, SettingsError
 from fixengine.session.checks import HeaderChecks

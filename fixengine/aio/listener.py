@@ -9,7 +9,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from fixengine._log import log
-from fixengine.aio.link import Link
+from fixengine.aio.engine.connection import Link
 from fixengine.codec.framing import first_frame
 from fixengine.errors import SettingsError
 from fixengine.session.limits import Limits

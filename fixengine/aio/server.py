@@ -9,14 +9,14 @@ from collections.abc import Collection
 from typing import Any, Self
 
 from fixengine._log import log
-from fixengine.aio.driver import Driver, wall_clock
 from fixengine.aio.endpoint import Endpoint, Handler
-from fixengine.aio.link import Link
+from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.driver import Driver, wall_clock
+from fixengine.aio.engine.session_codec import Wire
 from fixengine.aio.listener import Listener
 from fixengine.aio.options import ProfileSource, Setup, check_address
 from fixengine.aio.session import Session
 from fixengine.aio.tls import TLS, context_for
-from fixengine.aio.wire import Wire
 from fixengine.codec.display import quoted
 from fixengine.errors import FixError, LogonRefused, NotConnected, SettingsError, StoreError
 from fixengine.session import admin
@@ -39,7 +39,7 @@ def serve(
 
     `await handler(session)` runs after each Logon, and the client is logged out when it returns.
     `sender` is our CompID and `target` the clients'; None admits any. The other keywords are
-    listed in docs/api.md. Raises SettingsError or ProfileError.
+    listed in docs/reference/api.md. Raises SettingsError or ProfileError.
     """
     check_address(host, port, lowest_port=0)
     endpoint = Endpoint(handler, profile, sender, target, options)

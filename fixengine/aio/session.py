@@ -7,15 +7,15 @@ from collections.abc import AsyncIterator
 from functools import partial
 from typing import Any
 
-from fixengine.aio.driver import Driver
+from fixengine.aio.engine.driver import Driver
+from fixengine.aio.engine.inbox import Reader
+from fixengine.aio.engine.send_gate import Sender, TypedMessage
 from fixengine.aio.errors import OutcomeUnknown
-from fixengine.aio.inbox import Reader
+from fixengine.aio.flows.requests import Requests
+from fixengine.aio.flows.router import Router
+from fixengine.aio.flows.subscription import Subscription
 from fixengine.aio.options import check_seconds
-from fixengine.aio.requests import Requests
-from fixengine.aio.router import Router
-from fixengine.aio.sender import Sender, TypedMessage
 from fixengine.aio.stats import Stats
-from fixengine.aio.subscription import Subscription
 from fixengine.codec.message import Message
 from fixengine.errors import NotConnected, StoreError
 from fixengine.profile import Profile

@@ -11,11 +11,11 @@ from fixengine.codec.dictionary import Origin
 from fixengine.codec.display import printable
 from fixengine.errors import ProfileError
 from fixengine.profile import built_in_profiles, load_profile
-from fixengine.profile.codegen import generate_module
-from fixengine.profile.describing import Description
-from fixengine.profile.model import ORIGINS
-from fixengine.profile.xml_export import export_xml
-from fixengine.profile.yaml_export import export_yaml
+from fixengine.profile.export.codegen import generate_module
+from fixengine.profile.export.describing import Description
+from fixengine.profile.export.quickfix_xml import export_xml
+from fixengine.profile.export.yaml_profile import export_yaml
+from fixengine.profile.model.structure import ORIGINS
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _STDOUT = Path("-")

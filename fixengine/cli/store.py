@@ -17,7 +17,7 @@ from fixengine.cli._run import run
 from fixengine.codec.display import printable
 from fixengine.codec.secrets import Secrets
 from fixengine.errors import StoreError
-from fixengine.profile.catalog import FIX4, FIXT
+from fixengine.profile.read.catalog import FIX4, FIXT
 from fixengine.store import parse_location, quickfix
 from fixengine.store.base import MAX_NUMBER, SessionId
 from fixengine.store.catalog import Catalog, Summary, open_catalog, own

@@ -15,12 +15,12 @@ from fixengine.codec.dictionary import (
     checked_source,
 )
 from fixengine.codec.display import quoted
+from fixengine.codec.fast.passed import Passed
+from fixengine.codec.fast.quick_check import Screens
+from fixengine.codec.fast.template import Templates
 from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal, seal_text
 from fixengine.codec.parser import Parser, reading_of
-from fixengine.codec.passed import Passed
-from fixengine.codec.screen import Screens
 from fixengine.codec.secrets import Secrets
-from fixengine.codec.template import Templates
 from fixengine.codec.tokens import SOH
 from fixengine.codec.values import Stamper
 from fixengine.codec.writer import Values, Writer

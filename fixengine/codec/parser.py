@@ -6,9 +6,15 @@ import codecs
 from collections.abc import Iterable
 
 from fixengine.codec.dictionary import TOLERANCES, Dictionary, Tolerance
+from fixengine.codec.fast.field_order import Order
+from fixengine.codec.fast.learned_layout import (
+    Disagreement,
+    Plan,
+    SortedPlan,
+    Unlearnable,
+    ordered_plan,
+)
 from fixengine.codec.message import Message
-from fixengine.codec.order import Order
-from fixengine.codec.plan import Disagreement, Plan, SortedPlan, Unlearnable, ordered_plan
 from fixengine.codec.reference import Parse, Reading
 from fixengine.errors import SettingsError
 

@@ -8,13 +8,13 @@ from fixengine.profile.profile import Profile
 __all__ = ["Profile", "Schedule", "SessionPolicy", "built_in_profiles", "load_profile"]
 
 if TYPE_CHECKING:
-    from fixengine.profile.policy import SessionPolicy
-    from fixengine.profile.schedule import Schedule
+    from fixengine.profile.model.policy import SessionPolicy
+    from fixengine.profile.model.schedule import Schedule
 else:
     # Imported on first use, since a program that only decodes has no sessions.
     def __getattr__(name: str) -> Any:
         if name not in ("Schedule", "SessionPolicy"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from fixengine.profile import policy
+        from fixengine.profile.model import policy
 
         return getattr(policy, name)

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from fixengine.profile.loading import STANDARD, TRANSPORT, standard_path
-from fixengine.profile.xml_import import read_xml
+from fixengine.profile.read.quickfix_xml import read_xml
 
 
 def generate(xml_folder: Path) -> dict[Path, str]:

@@ -11,9 +11,9 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from fixengine.errors import ProfileError
-from fixengine.profile.catalog import FIX5, FIXT, Catalog, combine, to_model
-from fixengine.profile.model import Model
+from fixengine.profile.model.structure import Model
 from fixengine.profile.profile import Profile
+from fixengine.profile.read.catalog import FIX5, FIXT, Catalog, combine, to_model
 from fixengine.profile.source import BUILT_IN_FOLDER, Text, suggestion
 
 STANDARD = ("fix40", "fix41", "fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2")
@@ -111,10 +111,10 @@ def _model(
 
 def _file_model(path: Path, transport: Path | None, chain: tuple[Path, ...]) -> Model:
     if path.suffix.lower() == ".xml":
-        from fixengine.profile.xml_import import read_xml
+        from fixengine.profile.read.quickfix_xml import read_xml
 
         return _catalog_model(path.stem, read_xml(path), transport)
-    from fixengine.profile.extending import extend, read_profile
+    from fixengine.profile.read.extending import extend, read_profile
 
     spec = read_profile(path)
     base = _model(spec.extends, path.parent, transport, (*chain, path.resolve()))
@@ -124,7 +124,7 @@ def _file_model(path: Path, transport: Path | None, chain: tuple[Path, ...]) -> 
 def _catalog_model(name: str, catalog: Catalog, transport: Path | None) -> Model:
     version = catalog.version
     if transport is not None:
-        from fixengine.profile.xml_import import read_xml
+        from fixengine.profile.read.quickfix_xml import read_xml
 
         carrier = (
             _standard_catalog(TRANSPORT) if str(transport) == TRANSPORT else read_xml(transport)

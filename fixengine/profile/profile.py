@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from fixengine.codec.dictionary import Dictionary, Origin
 from fixengine.errors import SettingsError
-from fixengine.profile.dictionaries import Dictionaries
-from fixengine.profile.model import ORIGINS, Model, merged
+from fixengine.profile.compile.dictionaries import Dictionaries
+from fixengine.profile.model.structure import ORIGINS, Model, merged
 from fixengine.profile.source import suggestion
 
 if TYPE_CHECKING:
-    from fixengine.profile.flows import Flow
-    from fixengine.profile.policy import SessionPolicy
-    from fixengine.profile.sections import Sections
+    from fixengine.profile.model.flows import Flow
+    from fixengine.profile.model.policy import SessionPolicy
+    from fixengine.profile.schema.sections import Sections
 
 
 class Profile:
@@ -42,7 +42,7 @@ class Profile:
     @cached_property
     def sessions(self) -> Mapping[str, SessionPolicy]:
         """Each session's policy. A profile that names no session has one, `default`."""
-        from fixengine.profile.policy import SessionPolicy
+        from fixengine.profile.model.policy import SessionPolicy
 
         policies = {}
         for name, own in (self.model.policies or {"default": {}}).items():
@@ -56,14 +56,14 @@ class Profile:
         """By name, in the order in which they are tried."""
         if not self.model.standard_flows:
             return self.model.flows
-        from fixengine.profile.flow_reading import with_standard_flows
+        from fixengine.profile.read.flows import with_standard_flows
 
         return with_standard_flows(self.model).flows
 
     @property
     def sections(self) -> Sections:
         """`trading` and `sim`, each None unless the profile has it."""
-        from fixengine.profile.sections import Sections
+        from fixengine.profile.schema.sections import Sections
 
         return self.model.sections or Sections()
 

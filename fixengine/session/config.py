@@ -8,7 +8,7 @@ from typing import Any
 
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.message import Message
-from fixengine.profile.policy import SessionPolicy
+from fixengine.profile.model.policy import SessionPolicy
 from fixengine.session.limits import Limits
 
 Signer = Callable[[Message], Mapping[Any, Any]]

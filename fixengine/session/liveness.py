@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fixengine.profile.policy import SessionPolicy
+from fixengine.profile.model.policy import SessionPolicy
 
 _PATIENCE = 1.2  # of HeartBtInt: silence before a TestRequest, and again before closing
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.codec.framing import seal, unseal
-from fixengine.profile.policy import Resend
+from fixengine.profile.model.policy import Resend
 from fixengine.session.checks import epoch_seconds
 from fixengine.session.config import Config
 

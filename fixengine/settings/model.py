@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from fixengine.aio.connect import connect
 from fixengine.aio.endpoint import Handler
+from fixengine.aio.engine.session_codec import Wire
 from fixengine.aio.options import (
     AcceptorOptions,
     InitiatorOptions,
@@ -22,7 +23,6 @@ from fixengine.aio.options import (
 from fixengine.aio.reusable import reusable
 from fixengine.aio.server import Server, serve
 from fixengine.aio.session import Session
-from fixengine.aio.wire import Wire
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile
 from fixengine.profile.source import Place, suggestion

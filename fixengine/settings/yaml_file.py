@@ -15,7 +15,7 @@ from fixengine.aio.options import AcceptorOptions, InitiatorOptions
 from fixengine.aio.tls import TLS
 from fixengine.errors import InvalidMessage, SettingsError
 from fixengine.profile import Profile, Schedule, SessionPolicy, load_profile
-from fixengine.profile.document import Node, Series, Table, read_document
+from fixengine.profile.schema.document import Node, Series, Table, read_document
 from fixengine.profile.source import Text, read_text, suggestion
 from fixengine.session.limits import Limits
 from fixengine.settings.model import Role, SessionSettings, Settings

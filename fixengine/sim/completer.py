@@ -7,15 +7,15 @@ import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from fixengine.aio.exchange import find
+from fixengine.aio.flows.pending_request import find
 from fixengine.codec.decoder import Decoder
 from fixengine.codec.dictionary import Layout, Member, Origin
 from fixengine.codec.encoder import Encoder
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError, InvalidMessage, Problem
 from fixengine.profile import Profile
-from fixengine.profile.flows import Condition
-from fixengine.profile.names import Names
+from fixengine.profile.model.flows import Condition
+from fixengine.profile.read.names import Names
 from fixengine.profile.source import Text
 from fixengine.sim.clock import Clock
 from fixengine.sim.guesses import guesses, mentioned

@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from fixengine.aio.endpoint import Endpoint
-from fixengine.aio.link import Link
+from fixengine.aio.engine.connection import Link
 from fixengine.aio.server import Server
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import ADMIN_TYPES, Dictionary, Origin
-from fixengine.codec.domain import Domain
 from fixengine.codec.message import Message
 from fixengine.errors import Problem
 from fixengine.profile import Profile

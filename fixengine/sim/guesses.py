@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from fixengine.codec.domain import Domain
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.values import TYPES
-from fixengine.profile import rules
+from fixengine.profile.model import rules
 
 _TEXTS = ("USD", "EUR", "EUR/USD", "EURUSD", "US", "Y", "N", "A", "a")
 

@@ -6,9 +6,10 @@ import importlib
 
 from fixengine.profile import Profile, load_profile
 from fixengine.profile.loading import built_in_profiles
+from fixengine.sim import venues
 from fixengine.sim.venue import Venue
 
-# The name, and the class within this package.
+# The name, and the class within `venues`.
 _VENUES = {
     "basic": "basic.venue.Basic",
     "cfh": "cfh.venue.Cfh",
@@ -31,5 +32,5 @@ def venue_class(profile: Profile) -> type[Venue]:
         assert section is not None
         raise section.error(f"{name!r} is not one of {', '.join(_VENUES)}", "venue")
     module, _, attribute = _VENUES[name].rpartition(".")
-    found: type[Venue] = getattr(importlib.import_module(f"fixengine.sim.{module}"), attribute)
+    found: type[Venue] = getattr(importlib.import_module(f"{venues.__name__}.{module}"), attribute)
     return found

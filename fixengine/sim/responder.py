@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from fixengine.aio.exchange import Exchange, find
+from fixengine.aio.flows.pending_request import Exchange, find
 from fixengine.codec.message import Message
-from fixengine.profile.flows import Flow, Reply
-from fixengine.sim.composer import CannotCompose
+from fixengine.profile.model.flows import Flow, Reply
+from fixengine.sim.completer import CannotCompose
 from fixengine.sim.market import Book
 from fixengine.sim.peer import Peer, Stream
 

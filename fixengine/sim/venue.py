@@ -21,7 +21,7 @@ from fixengine.errors import FixError, LogonRefused, Problem, RejectReason
 from fixengine.profile import Profile
 from fixengine.session import events
 from fixengine.sim.clock import Clock
-from fixengine.sim.composer import Composer
+from fixengine.sim.completer import Composer
 from fixengine.sim.gateway import AnyHeartbeat, Gateway
 from fixengine.sim.ledger import Ledger
 from fixengine.sim.market import Book, Instrument, Market

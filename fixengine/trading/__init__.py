@@ -1,11 +1,11 @@
 """One view of orders, books, quotes and trades, whichever venue's messages it is built from."""
 
-from fixengine.trading.blotter import Blotter, Fill, Trade
-from fixengine.trading.book import Book, Level, PriceUnavailable
 from fixengine.trading.connect import connect
-from fixengine.trading.order import DuplicateOrder, Order
-from fixengine.trading.rfq import RFQ
+from fixengine.trading.orders.order import DuplicateOrder, Order
+from fixengine.trading.prices.book import Book, Level, PriceUnavailable
+from fixengine.trading.prices.rfq import RFQ
 from fixengine.trading.trader import Trader
+from fixengine.trading.trades.blotter import Blotter, Fill, Trade
 
 __all__ = [
     "RFQ",

@@ -13,12 +13,12 @@ from fixengine._log import log
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events
-from fixengine.trading.blotter import Blotter
 from fixengine.trading.channel import Channel
-from fixengine.trading.desk import Desk
-from fixengine.trading.fills import Fills
-from fixengine.trading.reconciler import Reconciler
-from fixengine.trading.reports import Reports
+from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.reconciler import Reconciler
+from fixengine.trading.trades.blotter import Blotter
+from fixengine.trading.trades.fills import Fills
+from fixengine.trading.trades.reports import Reports
 from fixengine.trading.values import is_repeat
 
 _DAY = 86_400.0

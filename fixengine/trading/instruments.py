@@ -8,13 +8,13 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from fixengine.aio.exchange import find
+from fixengine.aio.flows.pending_request import find
 from fixengine.aio.options import suggest
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.message import Fields
 from fixengine.codec.values import format_date
 from fixengine.errors import SettingsError
-from fixengine.profile.trading import Conventions
+from fixengine.profile.model.conventions import Conventions
 from fixengine.trading.values import OPPOSITE, Side, plain
 
 Values = dict[int, Any]

@@ -12,19 +12,19 @@ from fixengine.aio.session import Session
 from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
-from fixengine.profile.trading import read_trading
-from fixengine.trading.blotter import Blotter, Fill
-from fixengine.trading.book import Book, Level, PriceUnavailable
+from fixengine.profile.read.conventions import read_trading
 from fixengine.trading.channel import Channel
-from fixengine.trading.composer import time_in_force_code
-from fixengine.trading.deals import checked_level, deal
-from fixengine.trading.desk import Desk
-from fixengine.trading.fills import FillReader
+from fixengine.trading.dispatcher import Ledger
 from fixengine.trading.instruments import Instruments, Values, by_tag
-from fixengine.trading.ladders import ById, ByPosition, Ladder, Quotes
-from fixengine.trading.ledger import Ledger
-from fixengine.trading.order import Order
-from fixengine.trading.rfq import RFQ
+from fixengine.trading.orders.builder import time_in_force_code
+from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.order import Order
+from fixengine.trading.prices.book import Book, Level, PriceUnavailable
+from fixengine.trading.prices.deals import checked_level, deal
+from fixengine.trading.prices.ladders import ById, ByPosition, Ladder, Quotes
+from fixengine.trading.prices.rfq import RFQ
+from fixengine.trading.trades.blotter import Blotter, Fill
+from fixengine.trading.trades.fills import FillReader
 from fixengine.trading.values import Amount, Side, checked_quantity, checked_side
 
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]

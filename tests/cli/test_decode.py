@@ -50,7 +50,7 @@ def test_text_shows_names_labels_and_nested_groups():
 
 def test_the_manual_shows_real_output():
     log = frame("35=D|49=FUND8|56=CFH|54=1|453=1|448=desk7|452=3")[:-4] + b"000"
-    manual = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/guides/logs.md").read_text(encoding="utf-8")
     assert run("decode", log=log).stdout.strip() in manual
     assert run("decode", "--json", log=frame("35=0")).stdout in manual
 

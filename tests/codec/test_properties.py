@@ -7,10 +7,11 @@ from random import Random
 import pytest
 
 import fixengine as fix
-from fixengine.codec import framing, plan, screen, template
-from fuzz import codec
-from fuzz.codec_checks import layouts, round_trip, streams, templates
-from fuzz.codec_checks.cases import PROFILES, QUIRKS, VENUES, cases_of
+from fixengine.codec import framing
+from fixengine.codec.fast import learned_layout, quick_check, template
+from tests.fuzz import codec
+from tests.fuzz.codec_checks import layouts, round_trip, streams, templates
+from tests.fuzz.codec_checks.cases import PROFILES, QUIRKS, VENUES, cases_of
 
 
 def each(names):
@@ -57,6 +58,9 @@ def test_an_endless_scrap_is_not_held(scrap):
     assert decoder.garbled_bytes >= 2000 * len(scrap) - 1000
 
 
+REAL_VALUE = learned_layout.Scope._value
+
+
 def without_the_soh_check(self, values, number, stamp, write=template.Templates.write):
     def cleaned(value):
         return value.replace("\x01", "") if type(value) is str else value
@@ -67,13 +71,13 @@ def without_the_soh_check(self, values, number, stamp, write=template.Templates.
 @pytest.mark.parametrize(
     ("check", "owner", "name", "fault"),
     [
-        (layouts.check, plan, "_broken", lambda rules, message: False),
-        (layouts.check, plan.Scope, "_value", lambda self, tag, top, real=plan.Scope._value: (
+        (layouts.check, learned_layout, "_broken", lambda rules, message: False),
+        (layouts.check, learned_layout.Scope, "_value", lambda self, tag, top, real=REAL_VALUE: (
             f"(?:{real(self, tag, top)}|)"
         )),
         (templates.check, template.Templates, "write", without_the_soh_check),
-        (templates.check, screen, "_screen", lambda domain, kind: screen.Screen("True")),
-        (templates.check, screen.Screens, "of", lambda self, tag, kind: screen._screen(
+        (templates.check, quick_check, "_screen", lambda domain, kind: quick_check.Screen("True")),
+        (templates.check, quick_check.Screens, "of", lambda self, tag, kind: quick_check._screen(
             self._members[tag].domain, kind
         )),
         (streams.check_damage, framing.Framer, "_skip", lambda self, at, to: to),
@@ -93,4 +97,4 @@ def test_the_campaign_says_how_to_replay_a_failure(monkeypatch):
     assert codec.run(range(1, 2)).failures == []
     monkeypatch.setattr(framing.Framer, "split", lambda self, chunk: 1 / 0)
     [failure] = codec.run(range(1, 2)).failures
-    assert failure.startswith("python -m fuzz.codec 1\n")
+    assert failure.startswith("python -m tests.fuzz.codec 1\n")

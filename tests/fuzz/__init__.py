@@ -1,1 +1,1 @@
-"""Long searches for faults: `python -m fuzz`. docs/reliability.md gives the method."""
+"""Long searches for faults: `python -m tests.fuzz` (docs/internals/reliability.md)."""

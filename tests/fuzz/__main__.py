@@ -8,7 +8,7 @@ import math
 import sys
 import time
 
-from fuzz.campaign import Campaign, Tally, cores, run_campaign
+from tests.fuzz.campaign import Campaign, Tally, cores, run_campaign
 
 # Each of these modules has a CAMPAIGN.
 _MODULES = ("schedules", "kills", "stores", "planted", "codec", "coverage_guided")
@@ -17,9 +17,9 @@ _FAILURES_SHOWN = 10
 
 
 def main(arguments: list[str] | None = None) -> int:
-    every = [importlib.import_module(f"fuzz.{module}").CAMPAIGN for module in _MODULES]
+    every = [importlib.import_module(f"tests.fuzz.{module}").CAMPAIGN for module in _MODULES]
     campaigns: dict[str, Campaign] = {campaign.name: campaign for campaign in every}
-    parser = argparse.ArgumentParser(prog="python -m fuzz", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m tests.fuzz", description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="share of a full run (default 1)")
     parser.add_argument("--only", nargs="+", choices=list(campaigns), default=list(campaigns))
     parser.add_argument("--seed", type=int, default=0, help="the first seed (default 0)")
@@ -61,7 +61,7 @@ def _run(campaign: Campaign, seeds: range, jobs: int) -> Tally:
 
 
 def _replay(seed: int) -> int:
-    from fuzz.model.schedule import run_schedule
+    from tests.fuzz.model.schedule import run_schedule
 
     trace = run_schedule(seed)
     print(trace)

@@ -1,4 +1,4 @@
-"""The codec campaign. `python -m fuzz.codec SEED` replays one round of it."""
+"""The codec campaign. `python -m tests.fuzz.codec SEED` replays one round of it."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Callable
 from random import Random
 
-from fuzz.campaign import Campaign, Tally
-from fuzz.codec_checks import layouts, round_trip, streams, templates
-from fuzz.codec_checks.cases import Case, every_case, some_case
+from tests.fuzz.campaign import Campaign, Tally
+from tests.fuzz.codec_checks import layouts, round_trip, streams, templates
+from tests.fuzz.codec_checks.cases import Case, every_case, some_case
 
 # Seeds take these in turn. A full run makes just over five million decoder inputs.
 TURNS: list[Callable[[Case, Random], Counter[str]]] = [
@@ -37,7 +37,9 @@ def run(seeds: range) -> Tally:
         try:
             tally.counts += run_round(seed)
         except Exception:
-            tally.failures.append(f"python -m fuzz.codec {seed}\n{traceback.format_exc(-2)[:2000]}")
+            tally.failures.append(
+                f"python -m tests.fuzz.codec {seed}\n{traceback.format_exc(-2)[:2000]}"
+            )
     return tally
 
 

@@ -1,9 +1,9 @@
-"""The campaign of fault schedules. `fuzz.model` runs each one."""
+"""The campaign of fault schedules. `tests.fuzz.model` runs each one."""
 
 from __future__ import annotations
 
-from fuzz.campaign import Campaign, Tally
-from fuzz.model.schedule import run_schedule
+from tests.fuzz.campaign import Campaign, Tally
+from tests.fuzz.model.schedule import run_schedule
 
 
 def run(seeds: range) -> Tally:

@@ -14,7 +14,7 @@ import pytest
 from fixengine.store import Store
 from fixengine.store.journal.store import JournalStore
 from fixengine.store.memory import MemoryStore
-from fuzz.campaign import Campaign, Tally
+from tests.fuzz.campaign import Campaign, Tally
 from tests.store import test_contract as contract
 from tests.store import test_journal_damage as damage
 from tests.store.support import NOW, SESSION, fill, order

@@ -4,8 +4,8 @@ import importlib.util
 
 import pytest
 
-from fuzz import coverage_guided
-from fuzz.coverage_guided.targets import TARGETS
+from tests.fuzz import coverage_guided
+from tests.fuzz.coverage_guided.targets import TARGETS
 
 
 @pytest.mark.parametrize("name", coverage_guided.RUNS)

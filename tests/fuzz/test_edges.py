@@ -7,9 +7,9 @@ import pytest
 
 import fixengine as fix
 from fixengine.store.memory import MemoryStore
-from fuzz.model.disk import Disk, FaultyStore
-from fuzz.model.process import Process
-from fuzz.model.trace import Trace
+from tests.fuzz.model.disk import Disk, FaultyStore
+from tests.fuzz.model.process import Process
+from tests.fuzz.model.trace import Trace
 from tests.peer import Venue, dial, drain, event, fill, log_on, now, order, stamp, take, virtual
 
 FILL = {"OrderID": "O", "ExecType": "F", "OrdStatus": 2, "Symbol": "X", "Side": 1}

@@ -1,11 +1,11 @@
-"""The checks can fail. `python -m fuzz --only planted` also tries the slower ones."""
+"""The checks can fail. `python -m tests.fuzz --only planted` also tries the slower ones."""
 
 import pytest
 
 from fixengine.session import replay
-from fuzz.planted import catch
-from fuzz.planted.faults import FAULTS
-from fuzz.planted.patching import CodeMoved, edited
+from tests.fuzz.planted import catch
+from tests.fuzz.planted.faults import FAULTS
+from tests.fuzz.planted.patching import CodeMoved, edited
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)

@@ -1,10 +1,10 @@
-"""The short form of `python -m fuzz --only schedules`."""
+"""The short form of `python -m tests.fuzz --only schedules`."""
 
 import pytest
 
-from fuzz import schedules
-from fuzz.model.process import CRASH_POINTS
-from fuzz.model.schedule import run_schedule
+from tests.fuzz import schedules
+from tests.fuzz.model.process import CRASH_POINTS
+from tests.fuzz.model.schedule import run_schedule
 
 STRIKES = [
     *(f"crash {point}" for point in (*CRASH_POINTS, "while idle")),

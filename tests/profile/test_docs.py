@@ -3,11 +3,12 @@ import re
 import pytest
 
 from fixengine.codec.values import TYPES
-from fixengine.profile import load_profile, spec
-from fixengine.profile.convert import is_spec, keys_of
+from fixengine.profile import load_profile
+from fixengine.profile.schema import spec
+from fixengine.profile.schema.convert import is_spec, keys_of
 from tests.support import ROOT
 
-PAGE = (ROOT / "docs/profiles.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/profiles.md").read_text(encoding="utf-8")
 WHOLE, *FRAGMENTS = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
 
 

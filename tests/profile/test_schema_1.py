@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import fixengine as fix
-from fixengine.profile.trading import read_trading
+from fixengine.profile.read.conventions import read_trading
 from tests.support import frame
 
 PATH = Path(__file__).parent / "fixtures/schema-1.yaml"

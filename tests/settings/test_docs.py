@@ -17,7 +17,7 @@ def block(page, language):
 
 def test_the_yaml_example_loads(monkeypatch):
     monkeypatch.setenv("CFH_PASSWORD", "hunter2")
-    settings = load(block("settings.md", "yaml"), "fix.yaml")
+    settings = load(block("reference/settings.md", "yaml"), "fix.yaml")
     assert [(each.name, each.role) for each in settings.sessions] == [
         ("trade", "initiator"),
         ("clients", "acceptor"),
@@ -33,7 +33,7 @@ async def test_the_migration_example_runs(capsys):
 
     async with cfg(base=ACCEPTOR).serve(venue) as (server,):
         cfg(f"SocketConnectPort={server.port}", "FileStorePath=store")
-        exec(block("migration.md", "python"), example := {})
+        exec(block("guides/migration.md", "python"), example := {})
         running = asyncio.create_task(example["initiator"]())
         await asyncio.sleep(1)
         assert "NewOrderSingle A1" in capsys.readouterr().out
@@ -43,5 +43,5 @@ async def test_the_migration_example_runs(capsys):
 
 
 def test_every_key_that_is_applied_is_in_the_table():
-    page = (ROOT / "docs" / "migration.md").read_text()
+    page = (ROOT / "docs" / "guides/migration.md").read_text()
     assert [key for key in keys.APPLIED if f"`{key}`" not in page] == []

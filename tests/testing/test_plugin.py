@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import fixengine as fix
-from fuzz.codec_checks.cases import VENUES
+from tests.fuzz.codec_checks.cases import VENUES
 from tests.support import ROOT
 
 pytest_plugins = ["pytester"]
@@ -33,7 +33,7 @@ def run(pytester):
 
 
 def test_the_manual_runs(run):
-    page = (ROOT / "docs/testing.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guides/testing.md").read_text(encoding="utf-8")
     source = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
     quick = "settings(max_examples=20, derandomize=True, deadline=None, "
     quick += "suppress_health_check=list(HealthCheck))"

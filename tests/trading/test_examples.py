@@ -102,7 +102,7 @@ def test_the_drop_copys_text_is_never_a_formula(value, written):
 
 
 def manuals_first(language):
-    text = (EXAMPLES.parent / "trading.md").read_text()
+    text = (EXAMPLES.parent / "guides/trading.md").read_text()
     return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 import fixengine as fix
-from fixengine.profile.describing import Description
+from fixengine.profile.export.describing import Description
 from tests.venues import commerzbank_samples as m
 from tests.venues.support import STAMP, assert_invalid, assert_required, assert_valid
 

@@ -9,14 +9,14 @@ from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fixengine._log import log
-from fixengine.aio.eventlog import EventLog
-from fixengine.aio.inbox import Inbox
-from fixengine.aio.link import Link
-from fixengine.aio.message_log import MessageLog
+from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.event_log import EventLog
+from fixengine.aio.engine.inbox import Inbox
+from fixengine.aio.engine.message_log import MessageLog
+from fixengine.aio.engine.outbox import Outbox
+from fixengine.aio.engine.session_codec import Wire
 from fixengine.aio.options import Setup
-from fixengine.aio.outbox import Outbox
 from fixengine.aio.signal import Signal
-from fixengine.aio.wire import Wire
 from fixengine.codec.framing import Framer, first_frame
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError

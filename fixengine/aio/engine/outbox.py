@@ -10,7 +10,7 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 
-from fixengine.aio.link import Link
+from fixengine.aio.engine.connection import Link
 from fixengine.aio.signal import Signal
 from fixengine.errors import StoreError
 from fixengine.session.limits import Limits

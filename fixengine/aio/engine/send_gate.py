@@ -6,7 +6,7 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from fixengine.aio.driver import Driver
+from fixengine.aio.engine.driver import Driver
 from fixengine.codec.encoder import merged
 from fixengine.errors import InvalidMessage, NotConnected, Problem, RejectReason
 from fixengine.session.machine import ACTIVE

@@ -10,7 +10,7 @@ from fixengine.codec.display import printable
 from fixengine.codec.message import Fields, Message
 from fixengine.codec.tokens import whole_number
 from fixengine.errors import FixError
-from fixengine.profile.flows import Flow, Reply
+from fixengine.profile.model.flows import Flow, Reply
 
 # Reply tags, and the values that they must have.
 Key = tuple[tuple[int, ...], tuple[object, ...]]

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import Any
 from weakref import WeakValueDictionary
 
-from fixengine.aio.driver import Driver
+from fixengine.aio.engine.driver import Driver
+from fixengine.aio.engine.send_gate import Sender
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
-from fixengine.aio.exchange import Exchange
-from fixengine.aio.router import Router
-from fixengine.aio.sender import Sender
+from fixengine.aio.flows.pending_request import Exchange
+from fixengine.aio.flows.router import Router
 from fixengine.aio.signal import Signal
 from fixengine.codec.message import Message
 

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fixengine.aio.driver import Driver
-from fixengine.aio.exchange import Exchange, Key, find, key_value
+from fixengine.aio.engine.driver import Driver
+from fixengine.aio.flows.pending_request import Exchange, Key, find, key_value
 from fixengine.aio.ids import fresh_id
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
-from fixengine.profile.flows import Flow
+from fixengine.profile.model.flows import Flow
 from fixengine.session import events
 
 

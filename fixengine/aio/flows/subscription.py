@@ -8,12 +8,12 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any, Self
 
-from fixengine.aio.driver import Driver
+from fixengine.aio.engine.driver import Driver
+from fixengine.aio.engine.send_gate import Sender
 from fixengine.aio.errors import OutcomeUnknown
-from fixengine.aio.exchange import Exchange, find
+from fixengine.aio.flows.pending_request import Exchange, find
+from fixengine.aio.flows.router import Router
 from fixengine.aio.ids import fresh_id
-from fixengine.aio.router import Router
-from fixengine.aio.sender import Sender
 from fixengine.aio.signal import Signal
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.message import Message

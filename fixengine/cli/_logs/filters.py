@@ -8,8 +8,8 @@ from functools import cache
 
 from fixengine.cli._logs.reader import Logged
 from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Dictionary
-from fixengine.codec.domain import Domain
 from fixengine.codec.tokens import whole_number
 from fixengine.codec.values import TYPES
 from fixengine.errors import SettingsError

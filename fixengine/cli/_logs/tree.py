@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fixengine.cli._logs.reader import Logged
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.display import printable
-from fixengine.codec.domain import Domain
 from fixengine.codec.message import Fields
 
 _VALUE_COLUMN = 32

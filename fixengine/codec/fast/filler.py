@@ -19,7 +19,7 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any, NamedTuple
 
-from fixengine.codec.screen import Screen
+from fixengine.codec.fast.quick_check import Screen
 from fixengine.codec.tokens import SOH
 from fixengine.codec.writer import Values
 

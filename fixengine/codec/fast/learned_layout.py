@@ -11,11 +11,11 @@ from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from operator import itemgetter
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import ADMIN_TYPES, Layout, MessageDef, Rule
-from fixengine.codec.domain import Domain
+from fixengine.codec.fast.field_order import Order
+from fixengine.codec.fast.passed import Passed
 from fixengine.codec.message import Fields, Message, Shape
-from fixengine.codec.order import Order
-from fixengine.codec.passed import Passed
 from fixengine.codec.reference import Reading
 from fixengine.codec.secrets import Secrets
 from fixengine.codec.tokens import SOH

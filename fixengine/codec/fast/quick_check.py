@@ -11,8 +11,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import MessageDef
-from fixengine.codec.domain import Domain
 from fixengine.codec.values import TEXT, TYPES
 
 _DECIMAL, _UNSIGNED, _TIMESTAMP = TYPES["float"], TYPES["SeqNum"], TYPES["UTCTimestamp"]

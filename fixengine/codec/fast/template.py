@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import Any
 
 from fixengine.codec.dictionary import Layout, MessageDef
-from fixengine.codec.filler import NUMBER, STAMP, TODAY, Filler, Hole, Unwritable, filler_for
-from fixengine.codec.screen import Screens
+from fixengine.codec.fast.filler import NUMBER, STAMP, TODAY, Filler, Hole, Unwritable, filler_for
+from fixengine.codec.fast.quick_check import Screens
 from fixengine.codec.tokens import SOH
 from fixengine.codec.writer import Values, Writer
 

@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from fixengine.codec.domain import Domain
+from fixengine.codec.allowed_values import Domain
 from fixengine.errors import Problem, RejectReason
-from fixengine.profile import rules
-from fixengine.profile.conditions import (
+from fixengine.profile.compile.conditions import (
     Scopes,
     View,
     check_values,
@@ -17,10 +16,11 @@ from fixengine.profile.conditions import (
     meaning,
     value_test,
 )
-from fixengine.profile.field_reading import check_domain
-from fixengine.profile.model import Model, Outline, Scope
-from fixengine.profile.rules import Effect, Ref, Rule
-from fixengine.profile.wording import Wording
+from fixengine.profile.compile.limits import check_domain
+from fixengine.profile.compile.wording import Wording
+from fixengine.profile.model import rules
+from fixengine.profile.model.rules import Effect, Ref, Rule
+from fixengine.profile.model.structure import Model, Outline, Scope
 
 if TYPE_CHECKING:
     from fixengine.codec.dictionary import Origin

@@ -14,12 +14,12 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from fixengine.codec.domain import Domain
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.values import TYPES
 from fixengine.errors import RejectReason
-from fixengine.profile import rules
-from fixengine.profile.model import Model, Scope, Slot
-from fixengine.profile.rules import Condition, Ref
+from fixengine.profile.model import rules
+from fixengine.profile.model.rules import Condition, Ref
+from fixengine.profile.model.structure import Model, Scope, Slot
 from fixengine.profile.source import suggestion
 
 if TYPE_CHECKING:

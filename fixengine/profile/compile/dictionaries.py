@@ -15,7 +15,7 @@ from fixengine.codec.dictionary import (
     Rule,
 )
 from fixengine.profile.lazy import LazyMap
-from fixengine.profile.model import Model, Outline, Scope, Slot
+from fixengine.profile.model.structure import Model, Outline, Scope, Slot
 
 
 class Dictionaries:
@@ -87,7 +87,7 @@ class Dictionaries:
         model = self._model
         if not any(scope.has_rules for scope in model.scopes(outline, sender)):
             return ()
-        from fixengine.profile.checks import compile_rules
+        from fixengine.profile.compile.checks import compile_rules
 
         possible = outline.sessions or model.policies or ["default"]
         sessions = set(possible if session is None else [session])

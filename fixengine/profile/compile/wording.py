@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Field
-from fixengine.codec.domain import Domain
 from fixengine.codec.values import TYPES
-from fixengine.profile import rules
-from fixengine.profile.rules import Condition, Effect, Ref, Rule
+from fixengine.profile.model import rules
+from fixengine.profile.model.rules import Condition, Effect, Ref, Rule
 
 _OPERATORS = {
     "is": "equal to",

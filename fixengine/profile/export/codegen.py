@@ -16,13 +16,13 @@ from datetime import datetime, time
 from decimal import Decimal
 from importlib.resources import files
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Dictionary, Layout, Member, MessageDef
-from fixengine.codec.domain import Domain
 from fixengine.codec.message import Message
 from fixengine.codec.secrets import Secrets
 from fixengine.codec.values import TYPES
-from fixengine.profile import codegen_base
-from fixengine.profile.model import ORIGINS
+from fixengine.profile.export import codegen_base
+from fixengine.profile.model.structure import ORIGINS
 from fixengine.profile.profile import Profile
 
 _WIDTH = 100

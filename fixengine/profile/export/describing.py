@@ -10,16 +10,16 @@ from typing import Any
 from fixengine.codec.dictionary import Layout, Origin
 from fixengine.codec.secrets import Secrets
 from fixengine.errors import SettingsError
-from fixengine.profile.flow_reading import When, with_standard_flows
-from fixengine.profile.flows import Flow, Reply
-from fixengine.profile.model import ORIGINS, Outline, Scope, Slot
-from fixengine.profile.names import Names
-from fixengine.profile.policy import SessionPolicy
+from fixengine.profile.compile.wording import Wording, limit_words, listing
+from fixengine.profile.model.flows import Flow, Reply
+from fixengine.profile.model.policy import SessionPolicy
+from fixengine.profile.model.rules import Require
+from fixengine.profile.model.schedule import Schedule
+from fixengine.profile.model.structure import ORIGINS, Outline, Scope, Slot
 from fixengine.profile.profile import Profile
-from fixengine.profile.rules import Require
-from fixengine.profile.schedule import Schedule
+from fixengine.profile.read.flows import When, with_standard_flows
+from fixengine.profile.read.names import Names
 from fixengine.profile.source import suggestion
-from fixengine.profile.wording import Wording, limit_words, listing
 
 WIDTH = 100
 

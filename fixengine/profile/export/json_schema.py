@@ -1,4 +1,4 @@
-"""The JSON Schema for editors: `python -m fixengine.profile.json_schema > profiles/schema.json`.
+"""The JSON Schema for editors. Run as a module, it prints what profiles/schema.json holds.
 
 It comes from the annotations that the loader checks. Editors type YAML scalars, which the loader
 does not, so text may look like a number or a Boolean here.
@@ -9,9 +9,9 @@ from __future__ import annotations
 import json
 from typing import Any, Literal, get_args, get_origin
 
-from fixengine.profile.convert import NUMBERS, Spec, is_spec, keys_of, options_of
-from fixengine.profile.sections import Sections
-from fixengine.profile.spec import ProfileSpec
+from fixengine.profile.schema.convert import NUMBERS, Spec, is_spec, keys_of, options_of
+from fixengine.profile.schema.sections import Sections
+from fixengine.profile.schema.spec import ProfileSpec
 
 Schema = dict[str, Any]
 

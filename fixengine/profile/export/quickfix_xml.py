@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import ADMIN_TYPES, Layout, Member, MessageDef, Origin
-from fixengine.codec.domain import Domain
-from fixengine.profile.catalog import FIXT
-from fixengine.profile.model import ORIGINS
+from fixengine.profile.compile.wording import limit_words
+from fixengine.profile.model.structure import ORIGINS
 from fixengine.profile.profile import Profile
-from fixengine.profile.wording import limit_words
+from fixengine.profile.read.catalog import FIXT
 
 _MOST_INLINE_MEMBERS = 40  # a larger group is written once, as a component
 _SIGNATURE = 89

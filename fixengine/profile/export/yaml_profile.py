@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from fixengine.codec.dictionary import ADMIN_TYPES, Field
-from fixengine.profile.field_reading import is_numeric
+from fixengine.profile.compile.limits import is_numeric
 from fixengine.profile.loading import load_profile, standard_name
-from fixengine.profile.model import Model, Scope, Slot
+from fixengine.profile.model.structure import Model, Scope, Slot
 from fixengine.profile.profile import Profile
 
 Mapping = dict[str, Any]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from fixengine.profile.schedule import Schedule
+from fixengine.profile.model.schedule import Schedule
 
 # Whether a stored message is sent again on request; a number is its greatest age in seconds.
 Resend = Literal["never", "always"] | float

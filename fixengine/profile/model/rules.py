@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
-from fixengine.profile.model import Limits
+from fixengine.profile.model.structure import Limits
+from fixengine.profile.schema.spec import LimitsSpec
 from fixengine.profile.source import Place
-from fixengine.profile.spec import LimitsSpec
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Field, Origin, Tolerance
-from fixengine.codec.domain import Domain
 
 if TYPE_CHECKING:
-    from fixengine.profile.flows import Flow
-    from fixengine.profile.rules import Rule
-    from fixengine.profile.sections import Sections
-    from fixengine.profile.spec import FlowSpec
+    from fixengine.profile.model.flows import Flow
+    from fixengine.profile.model.rules import Rule
+    from fixengine.profile.schema.sections import Sections
+    from fixengine.profile.schema.spec import FlowSpec
 
 MAX_MEMBERS = 100_000  # of one message, so that reused blocks cannot multiply without bound
 

@@ -11,10 +11,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import ADMIN_TYPES, Field
-from fixengine.codec.domain import Domain
 from fixengine.profile.lazy import LazyMap
-from fixengine.profile.model import ORIGINS, Model, Outline, Scope, Side, Slot
+from fixengine.profile.model.structure import ORIGINS, Model, Outline, Scope, Side, Slot
 
 FIXT = "FIXT.1.1"
 FIX4 = ("FIX.4.0", "FIX.4.1", "FIX.4.2", "FIX.4.3", "FIX.4.4")

@@ -12,20 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from fixengine.codec.dictionary import ADMIN_TYPES, Origin
-from fixengine.profile.checks import compile_rules
-from fixengine.profile.convert import convert
-from fixengine.profile.document import Table, read_document
-from fixengine.profile.field_reading import read_fields
-from fixengine.profile.flow_reading import read_flows
+from fixengine.profile.compile.checks import compile_rules
 from fixengine.profile.lazy import overlay
-from fixengine.profile.model import ORIGINS, Model, Outline, Scope, Side
-from fixengine.profile.names import Names
-from fixengine.profile.scope_reading import ScopeReader
-from fixengine.profile.sections import merge_sections
-from fixengine.profile.session_reading import name_sessions, read_sessions
+from fixengine.profile.model.structure import ORIGINS, Model, Outline, Scope, Side
+from fixengine.profile.read.conventions import read_trading
+from fixengine.profile.read.fields import read_fields
+from fixengine.profile.read.flows import read_flows
+from fixengine.profile.read.names import Names
+from fixengine.profile.read.scopes import ScopeReader
+from fixengine.profile.read.sessions import name_sessions, read_sessions
+from fixengine.profile.schema.convert import convert
+from fixengine.profile.schema.document import Table, read_document
+from fixengine.profile.schema.sections import merge_sections
+from fixengine.profile.schema.spec import EnvelopeSpec, MessageSpec, ProfileSpec, SideSpec
 from fixengine.profile.source import Text, suggestion
-from fixengine.profile.spec import EnvelopeSpec, MessageSpec, ProfileSpec, SideSpec
-from fixengine.profile.trading import read_trading
 
 _HEADER_TAGS = (8, 9, 35, 49, 56, 34, 52)
 _TRAILER_TAGS = (10,)

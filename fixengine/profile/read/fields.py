@@ -7,18 +7,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Field
-from fixengine.codec.domain import Domain
 from fixengine.codec.values import TYPES
+from fixengine.profile.compile.limits import check_domain
 from fixengine.profile.lazy import overlay
-from fixengine.profile.model import Limits, Model
-from fixengine.profile.names import Names, checked_pattern
+from fixengine.profile.model.structure import Limits, Model
+from fixengine.profile.read.names import Names, checked_pattern
+from fixengine.profile.schema.spec import FieldSpec, LimitsSpec
 from fixengine.profile.source import Text, suggestion
-from fixengine.profile.spec import FieldSpec, LimitsSpec
 
 _UNLIMITED = Domain(("String",))
 _PLAIN_KEYS = ("open", "min_length", "max_length", "minimum", "maximum", "positive", "whole")
-_NUMBER_KEYS = ("minimum", "maximum", "positive", "whole")
 _NAME = re.compile(r"(?![0-9]+$)[^\s.<>]+")
 
 
@@ -52,28 +52,6 @@ def read_limits(spec: LimitsSpec, names: Names) -> Limits:
 def labelled(values: list[Text] | dict[Text, str], names: Names) -> dict[str, str]:
     labels = values if isinstance(values, dict) else dict.fromkeys(values, "")
     return {names.wire(value): label for value, label in labels.items()}
-
-
-def check_domain(spec: LimitsSpec, field: Field, before: Domain, domain: Domain) -> None:
-    """Refuse limits that nothing could meet, or that would never be applied."""
-    for low, high in (("min_length", "max_length"), ("minimum", "maximum")):
-        least, most = getattr(domain, low), getattr(domain, high)
-        if least is not None and most is not None and least > most:
-            raise spec.error(f"{low} ({least}) is above {high} ({most})")
-    for key in _NUMBER_KEYS:
-        if getattr(spec, key) is not None and not is_numeric(domain):
-            raise spec.error(f"applies to numbers, but {field} is a {domain.types[0]}", key)
-    for value in spec.remove_values or ():
-        if value.isascii() and value not in before.values:
-            raise value.error(f"{field} has no value {value!r} to remove")
-    if spec.remove_values and not domain.values:
-        raise spec.error("leaves no values", "remove_values")
-
-
-def is_numeric(domain: Domain) -> bool:
-    return any(
-        TYPES[name].fits("1") and TYPES[name].python not in (str, bytes) for name in domain.types
-    )
 
 
 def _type(name: Text) -> str:

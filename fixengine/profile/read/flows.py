@@ -12,17 +12,16 @@ import msgspec
 
 from fixengine.codec.dictionary import Origin
 from fixengine.errors import ProfileError
-from fixengine.profile import rules
-from fixengine.profile.conditions import Test, View, compile_condition
-from fixengine.profile.convert import convert
-from fixengine.profile.document import Table, read_document
-from fixengine.profile.flows import Flow, Reply, Unsubscribe
-from fixengine.profile.model import Model
-from fixengine.profile.names import Names
-from fixengine.profile.rule_reading import read_condition
-from fixengine.profile.scope_reading import ScopeReader
-from fixengine.profile.source import BUILT_IN_FOLDER, Text, suggestion
-from fixengine.profile.spec import (
+from fixengine.profile.compile.conditions import Test, View, compile_condition
+from fixengine.profile.model import rules
+from fixengine.profile.model.flows import Flow, Reply, Unsubscribe
+from fixengine.profile.model.structure import Model
+from fixengine.profile.read.names import Names
+from fixengine.profile.read.rules import read_condition
+from fixengine.profile.read.scopes import ScopeReader
+from fixengine.profile.schema.convert import convert
+from fixengine.profile.schema.document import Table, read_document
+from fixengine.profile.schema.spec import (
     ConditionSpec,
     FlowSpec,
     Match,
@@ -30,6 +29,7 @@ from fixengine.profile.spec import (
     ReplySpec,
     UnsubscribeSpec,
 )
+from fixengine.profile.source import BUILT_IN_FOLDER, Text, suggestion
 
 if TYPE_CHECKING:
     from fixengine.codec.message import Fields

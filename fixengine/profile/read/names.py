@@ -6,9 +6,9 @@ import re
 import warnings
 from collections.abc import Iterable
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Field
-from fixengine.codec.domain import Domain
-from fixengine.profile.model import Model
+from fixengine.profile.model.structure import Model
 from fixengine.profile.source import Text, suggestion
 
 _TAG = re.compile(r"[0-9]{1,9}")

@@ -9,8 +9,8 @@ from pathlib import Path
 from xml.parsers import expat
 
 from fixengine.codec.values import TYPES
-from fixengine.profile.catalog import EARLY, FIX4, FIX5, FIXT, Catalog, Items
-from fixengine.profile.model import MAX_MEMBERS
+from fixengine.profile.model.structure import MAX_MEMBERS
+from fixengine.profile.read.catalog import EARLY, FIX4, FIX5, FIXT, Catalog, Items
 from fixengine.profile.source import Place, read_text, suggestion
 
 MAX_DEPTH = 64  # of elements, and of components and groups within each other

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from fixengine.profile import rules
-from fixengine.profile.field_reading import labelled, read_limits
-from fixengine.profile.model import Limits
-from fixengine.profile.names import Names, checked_pattern
-from fixengine.profile.rules import Condition, Effect, Ref, Rule
+from fixengine.profile.model import rules
+from fixengine.profile.model.rules import Condition, Effect, Ref, Rule
+from fixengine.profile.model.structure import Limits
+from fixengine.profile.read.fields import labelled, read_limits
+from fixengine.profile.read.names import Names, checked_pattern
+from fixengine.profile.schema.spec import ConditionSpec, LimitsSpec, OtherField, RuleSpec, TestsSpec
 from fixengine.profile.source import Text
-from fixengine.profile.spec import ConditionSpec, LimitsSpec, OtherField, RuleSpec, TestsSpec
 
 _KEYWORDS = ("present", "absent", "all", "any", "not")
 

@@ -10,14 +10,15 @@ from typing import Any
 
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
-from fixengine.profile.document import Series, Table
-from fixengine.profile.field_reading import check_domain, is_numeric, read_limits
-from fixengine.profile.model import MAX_MEMBERS, Limits, Scope, Slot
-from fixengine.profile.names import Names
-from fixengine.profile.rule_reading import read_rule
-from fixengine.profile.rules import Rule
+from fixengine.profile.compile.limits import check_domain, is_numeric
+from fixengine.profile.model.rules import Rule
+from fixengine.profile.model.structure import MAX_MEMBERS, Limits, Scope, Slot
+from fixengine.profile.read.fields import read_limits
+from fixengine.profile.read.names import Names
+from fixengine.profile.read.rules import read_rule
+from fixengine.profile.schema.document import Series, Table
+from fixengine.profile.schema.spec import CountSpec, Members, MemberSpec, Rules, ScopeSpec
 from fixengine.profile.source import Text, suggestion
-from fixengine.profile.spec import CountSpec, Members, MemberSpec, Rules, ScopeSpec
 
 MAX_GROUP_DEPTH = 16
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from fixengine.errors import SettingsError
-from fixengine.profile.model import Model, merged
-from fixengine.profile.names import Names
-from fixengine.profile.schedule import Schedule
-from fixengine.profile.scope_reading import ScopeReader
+from fixengine.profile.model.schedule import Schedule
+from fixengine.profile.model.structure import Model, merged
+from fixengine.profile.read.names import Names
+from fixengine.profile.read.scopes import ScopeReader
+from fixengine.profile.schema.spec import Remove, ScheduleSpec, SessionSpec
 from fixengine.profile.source import Text, suggestion
-from fixengine.profile.spec import Remove, ScheduleSpec, SessionSpec
 
 _SHARED = "all"
 _LOGON = "A"

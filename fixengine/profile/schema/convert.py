@@ -17,7 +17,7 @@ from typing import Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin,
 import msgspec
 
 from fixengine.errors import ProfileError
-from fixengine.profile.document import Node, Series, Table
+from fixengine.profile.schema.document import Node, Series, Table
 from fixengine.profile.source import Text, suggestion
 
 S = TypeVar("S", bound="Spec")

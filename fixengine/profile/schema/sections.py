@@ -7,10 +7,10 @@ that name the file, line and key, and `Names(profile.model)` resolves names with
 
 from __future__ import annotations
 
-from fixengine.profile.convert import Spec, convert
-from fixengine.profile.document import Table
+from fixengine.profile.schema.convert import Spec, convert
+from fixengine.profile.schema.document import Table
+from fixengine.profile.schema.trading import TradingSpec
 from fixengine.profile.source import Text
-from fixengine.profile.trading import TradingSpec
 
 
 class Sim(Spec, kw_only=True):

@@ -1,4 +1,4 @@
-"""The keys of the profile language, as docs/profiles.md describes them. None is "not given"."""
+"""The keys of the profile language (docs/reference/profiles.md). None is "not given"."""
 
 # ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
 
@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from fixengine.codec.dictionary import Origin, Tolerance
-from fixengine.profile.convert import Spec
+from fixengine.profile.schema.convert import Spec
 from fixengine.profile.source import Text
 
 Remove = Literal["remove"]

@@ -9,7 +9,7 @@ from typing import Any
 
 from fixengine.codec.display import quoted
 from fixengine.profile import Profile
-from fixengine.profile.catalog import EARLY, FIXT
+from fixengine.profile.read.catalog import EARLY, FIXT
 from fixengine.session.checks import MAX_HEARTBEAT
 from fixengine.settings.model import SessionSettings
 from fixengine.settings.quickfix import keys

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from fixengine.codec.display import quoted
 from fixengine.profile import Profile, load_profile
-from fixengine.profile.catalog import FIX4, FIX5, FIXT
 from fixengine.profile.loading import STANDARD, TRANSPORT, standard_name
+from fixengine.profile.read.catalog import FIX4, FIX5, FIXT
 from fixengine.settings.quickfix.sections import Section
 from fixengine.settings.source import blamed_on
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from fixengine.codec.dictionary import Layout, Member, Origin
 from fixengine.errors import ProfileError
-from fixengine.profile.model import Scope, Slot
+from fixengine.profile.model.structure import Scope, Slot
 from fixengine.profile.profile import Profile
 from fixengine.testing.generate.choices import Pick, one_of
 from fixengine.testing.generate.constraints import ANY, Constraints, is_needed

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
-from fixengine.codec.domain import Domain
-from fixengine.profile import rules
-from fixengine.profile.conditions import View
-from fixengine.profile.rules import Condition, Effect, Ref
+from fixengine.codec.allowed_values import Domain
+from fixengine.profile.compile.conditions import View
+from fixengine.profile.model import rules
+from fixengine.profile.model.rules import Condition, Effect, Ref
 from fixengine.testing.generate.texts import Texts
 
 _STEPS = (Decimal(0), Decimal(1), Decimal(-1), Decimal("0.001"), Decimal("-0.001"))

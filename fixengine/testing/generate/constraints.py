@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.dictionary import Origin
-from fixengine.codec.domain import Domain
 from fixengine.codec.values import TYPES
-from fixengine.profile import rules
-from fixengine.profile.checks import Check
-from fixengine.profile.conditions import View, compile_condition, meaning
-from fixengine.profile.model import Limits, Scope, Slot
+from fixengine.profile.compile.checks import Check
+from fixengine.profile.compile.conditions import View, compile_condition, meaning
+from fixengine.profile.model import rules
+from fixengine.profile.model.rules import Condition, Effect, Ref
+from fixengine.profile.model.structure import Limits, Scope, Slot
 from fixengine.profile.profile import Profile
-from fixengine.profile.rules import Condition, Effect, Ref
 from fixengine.testing.generate.candidates import Candidates
 from fixengine.testing.generate.logic import Cell, Formula, Is, all_of, any_of, implies, negated
 from fixengine.testing.generate.texts import Texts

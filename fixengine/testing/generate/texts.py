@@ -7,7 +7,7 @@ import random
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
-from fixengine.codec.domain import Domain
+from fixengine.codec.allowed_values import Domain
 from fixengine.codec.values import TYPES, format_date, format_time
 from fixengine.testing.generate.choices import Pick, between, one_of
 from fixengine.testing.generate.patterns import PRINTABLE, matching

@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from fixengine.aio.flows.subscription import _within
 from fixengine.aio.ids import fresh_id
-from fixengine.aio.subscription import _within
 from fixengine.codec.dictionary import Layout
 from fixengine.errors import FixError
-from fixengine.profile.trading import Change, Conventions
+from fixengine.profile.model.conventions import Change, Conventions
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values, by_tag
-from fixengine.trading.order import Order
+from fixengine.trading.orders.order import Order
 from fixengine.trading.values import Side, refusal
 
 _TIMES_IN_FORCE = {"day": "0", "gtc": "1", "ioc": "3", "fok": "4", "gtd": "6"}

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
-from fixengine.profile.trading import Conventions
+from fixengine.profile.model.conventions import Conventions
 from fixengine.trading.channel import Channel
-from fixengine.trading.composer import Composer
-from fixengine.trading.ids import Ids
 from fixengine.trading.instruments import Instruments, Values
-from fixengine.trading.order import DuplicateOrder, Order, Request
-from fixengine.trading.tracker import Tracker, hit_id
+from fixengine.trading.orders.builder import Composer
+from fixengine.trading.orders.ids import Ids
+from fixengine.trading.orders.order import DuplicateOrder, Order, Request
+from fixengine.trading.orders.tracker import Tracker, hit_id
 from fixengine.trading.values import refusal
 
 _WITH_IDS = ("D", "F", "G", "R", "AJ")

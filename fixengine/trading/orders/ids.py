@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Sequence
 
 from fixengine.aio.ids import fresh_id
-from fixengine.codec.domain import Domain
+from fixengine.codec.allowed_values import Domain
 from fixengine.errors import SettingsError
 
 ALPHANUMERIC = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"

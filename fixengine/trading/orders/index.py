@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import OrderedDict
 
 from fixengine.codec.message import Message
-from fixengine.trading.order import Order, Status
+from fixengine.trading.orders.order import Order, Status
 from fixengine.trading.recent import Recent
 from fixengine.trading.values import exec_type
 

@@ -17,7 +17,7 @@ from fixengine.trading.channel import Channel
 from fixengine.trading.values import EXACT, ZERO, Amount, Side, checked_quantity
 
 if TYPE_CHECKING:
-    from fixengine.trading.desk import Desk
+    from fixengine.trading.orders.entry import Desk
 
 Status = Literal[
     "pending", "unknown", "open", "suspended",

@@ -15,8 +15,8 @@ from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, InvalidMessage, NotConnected
 from fixengine.trading.channel import Channel
-from fixengine.trading.desk import Desk
-from fixengine.trading.order import Order
+from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.order import Order
 from fixengine.trading.values import exec_type, typed
 
 

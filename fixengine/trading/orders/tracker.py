@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from fixengine._log import log
 from fixengine.codec.message import Message
-from fixengine.profile.trading import Conventions
-from fixengine.trading.blotter import Trade
+from fixengine.profile.model.conventions import Conventions
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
-from fixengine.trading.order import Order, Request, Status
+from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID, Registry, is_next_turn
+from fixengine.trading.orders.order import Order, Request, Status
 from fixengine.trading.recent import Recent
-from fixengine.trading.registry import NO_ID, NO_VENUE_ID, Registry, is_next_turn
+from fixengine.trading.trades.blotter import Trade
 from fixengine.trading.values import (
     EXACT,
     OPPOSITE,
@@ -28,7 +28,7 @@ from fixengine.trading.values import (
 )
 
 if TYPE_CHECKING:
-    from fixengine.trading.desk import Desk
+    from fixengine.trading.orders.entry import Desk
 
 _STATUSES: dict[str | None, Status] = {
     "2": "filled",

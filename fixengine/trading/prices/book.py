@@ -13,9 +13,9 @@ from fixengine.codec.display import printable
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError
 from fixengine.trading.channel import Channel
-from fixengine.trading.feed import Feed
 from fixengine.trading.instruments import Values
-from fixengine.trading.ladders import BID, OFFER, Ladder
+from fixengine.trading.prices.feed import Feed
+from fixengine.trading.prices.ladders import BID, OFFER, Ladder
 from fixengine.trading.values import Side, checked_side
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from fixengine.codec.display import printable
-from fixengine.profile.trading import Deal
-from fixengine.trading.book import Level, PriceUnavailable
-from fixengine.trading.desk import Desk
+from fixengine.profile.model.conventions import Deal
 from fixengine.trading.instruments import Values
-from fixengine.trading.order import Order
+from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.order import Order
+from fixengine.trading.prices.book import Level, PriceUnavailable
 from fixengine.trading.values import refusal
 
 # What a request for prices says that an order on them must not repeat.

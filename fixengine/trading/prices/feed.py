@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from fixengine.aio.errors import RequestRejected
-from fixengine.aio.subscription import Subscription
+from fixengine.aio.flows.subscription import Subscription
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.session import events
 from fixengine.trading.channel import Channel
-from fixengine.trading.ladders import OutOfStep
+from fixengine.trading.prices.ladders import OutOfStep
 
 _FIRST_RETRY, _LAST_RETRY = 1.0, 30.0
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import RejectReason
-from fixengine.profile.trading import Conventions
+from fixengine.profile.model.conventions import Conventions
 from fixengine.trading.values import number
 
 BID, OFFER = "0", "1"

@@ -9,12 +9,12 @@ from typing import Any
 
 from fixengine.aio.ids import fresh_id
 from fixengine.errors import FixError
-from fixengine.trading.book import Book, Level, PriceUnavailable
-from fixengine.trading.deals import checked_level, deal
-from fixengine.trading.desk import Desk
 from fixengine.trading.instruments import Values
-from fixengine.trading.ladders import Quotes
-from fixengine.trading.order import Order
+from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.order import Order
+from fixengine.trading.prices.book import Book, Level, PriceUnavailable
+from fixengine.trading.prices.deals import checked_level, deal
+from fixengine.trading.prices.ladders import Quotes
 from fixengine.trading.values import Side
 
 

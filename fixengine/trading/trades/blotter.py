@@ -16,7 +16,7 @@ from fixengine.trading.recent import Recent
 from fixengine.trading.values import EXACT, ZERO, Side, quotient
 
 if TYPE_CHECKING:
-    from fixengine.trading.order import Order
+    from fixengine.trading.orders.order import Order
 
 Kind = Literal["trade", "correction", "cancel"]
 

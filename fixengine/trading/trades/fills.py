@@ -13,10 +13,10 @@ from collections.abc import Callable
 from fixengine.aio.signal import Signal
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
-from fixengine.trading.blotter import Change, Fill, Trade
 from fixengine.trading.channel import Channel
-from fixengine.trading.registry import Registry
-from fixengine.trading.reports import Reports, digest
+from fixengine.trading.orders.index import Registry
+from fixengine.trading.trades.blotter import Change, Fill, Trade
+from fixengine.trading.trades.reports import Reports, digest
 
 _TRADE_FIELDS = [field.name for field in dataclasses.fields(Trade)]
 

@@ -6,14 +6,14 @@ import hashlib
 from collections.abc import Iterator
 from decimal import Decimal
 
-from fixengine.aio.exchange import find
+from fixengine.aio.flows.pending_request import find
 from fixengine.codec.message import Fields, Message
-from fixengine.profile.trading import Conventions
-from fixengine.trading.blotter import Kind, Report, Trade
-from fixengine.trading.ids import digits
+from fixengine.profile.model.conventions import Conventions
 from fixengine.trading.instruments import Instruments
-from fixengine.trading.order import Order
-from fixengine.trading.registry import NO_ID, NO_VENUE_ID
+from fixengine.trading.orders.ids import digits
+from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID
+from fixengine.trading.orders.order import Order
+from fixengine.trading.trades.blotter import Kind, Report, Trade
 from fixengine.trading.values import (
     OPPOSITE,
     ZERO,

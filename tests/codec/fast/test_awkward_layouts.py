@@ -7,7 +7,7 @@ from types import MappingProxyType
 import pytest
 
 import fixengine as fix
-from fixengine.codec.domain import Domain
+from fixengine.codec.allowed_values import Domain
 from tests.codec.samples import faults, message
 
 PROFILE = """

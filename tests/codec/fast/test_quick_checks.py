@@ -8,8 +8,8 @@ import pytest
 
 import fixengine as fix
 from fixengine.codec import parser
-from fixengine.codec.screen import _screen
-from fuzz.codec_checks.cases import QUIRKS, VENUES
+from fixengine.codec.fast.quick_check import _screen
+from tests.fuzz.codec_checks.cases import QUIRKS, VENUES
 
 ORDER = {"ClOrdID": "A", "Symbol": "EUR/USD", "Currency": "EUR", "OrdType": "2", "Price": "1.5"}
 ORDER |= {"OrderQty": 5, "MinQty": "1", "Account": "a", "Score": 1.5}

@@ -13,7 +13,7 @@ from fixengine.codec.dictionary import TOLERANCES, Layout
 from fixengine.codec.framing import seal
 from fixengine.codec.parser import reading_of
 from fixengine.codec.reference import Parse, Reading
-from fuzz.codec_checks.cases import Case
+from tests.fuzz.codec_checks.cases import Case
 
 Field = tuple[int, bytes]
 

@@ -7,7 +7,7 @@ from random import Random
 from typing import Any
 
 import fixengine as fix
-from fuzz.codec_checks.cases import Case
+from tests.fuzz.codec_checks.cases import Case
 
 
 def check(case: Case, rng: Random, messages: int = 4) -> Counter[str]:

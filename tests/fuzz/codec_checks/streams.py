@@ -9,7 +9,7 @@ from random import Random
 
 import fixengine as fix
 from fixengine.codec.framing import seal, unseal
-from fuzz.codec_checks.cases import Case
+from tests.fuzz.codec_checks.cases import Case
 
 _LONGEST_HEAD = 44  # held while BodyLength is awaited, however low the limit
 _SCRAPS = [

@@ -13,7 +13,7 @@ from typing import Any
 
 import fixengine as fix
 from fixengine.codec.dictionary import Layout
-from fuzz.codec_checks.cases import NOW, Case
+from tests.fuzz.codec_checks.cases import NOW, Case
 
 
 class _Side(enum.StrEnum):

@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing with atheris. Each target runs in a process and a folder of its own.
 
-`python -m fuzz.coverage_guided TARGET FILE` replays an input, and needs no atheris.
+`python -m tests.fuzz.coverage_guided TARGET FILE` replays an input, and needs no atheris.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from fuzz.campaign import Campaign, Tally
+from tests.fuzz.campaign import Campaign, Tally
 
 # Inputs for each target in a full run.
 RUNS = {
@@ -25,7 +25,7 @@ RUNS = {
     "journal": 20_000,
 }
 _TOTAL = sum(RUNS.values())
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 _LIMITS = ["-max_len=8192", "-timeout=60", "-rss_limit_mb=2048"]
 
 
@@ -49,7 +49,7 @@ def fuzz(target: str, runs: int, seed: int) -> int:
     with tempfile.TemporaryDirectory(prefix="fixengine-fuzz-") as folder:
         flags = [f"-runs={runs}", f"-seed={seed}", *_LIMITS]
         done = subprocess.run(
-            [sys.executable, "-m", "fuzz.coverage_guided.worker", target, *flags],
+            [sys.executable, "-m", "tests.fuzz.coverage_guided.worker", target, *flags],
             cwd=folder,
             # Settings files can name variables, so the caller's own are kept out of reach.
             env={"PYTHONPATH": str(_ROOT), "PYTHONHASHSEED": "0", "HOME": folder},
@@ -65,7 +65,7 @@ def fuzz(target: str, runs: int, seed: int) -> int:
         if (failure := Path(folder, "failure")).exists():
             with tempfile.NamedTemporaryFile(prefix=f"fixengine-{target}-", delete=False) as kept:
                 kept.write(failure.read_bytes())
-            words += f": python -m fuzz.coverage_guided {target} {kept.name}"
+            words += f": python -m tests.fuzz.coverage_guided {target} {kept.name}"
         raise AssertionError(f"{words}\n{done.stderr[-1500:]}\n{done.stdout[-4000:]}")
 
 

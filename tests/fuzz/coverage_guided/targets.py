@@ -18,9 +18,9 @@ from fixengine.store import SessionId
 from fixengine.store.journal import format as fmt
 from fixengine.store.journal.store import JournalStore
 from fixengine.testing.loop import run
-from fuzz.codec_checks import layouts, streams
-from fuzz.codec_checks.cases import NOW, QUIRKS, cases_of
-from fuzz.coverage_guided.mutation import reworded, words_of
+from tests.fuzz.codec_checks import layouts, streams
+from tests.fuzz.codec_checks.cases import NOW, QUIRKS, cases_of
+from tests.fuzz.coverage_guided.mutation import reworded, words_of
 
 _SEEDS = Path(__file__).with_name("seeds")
 

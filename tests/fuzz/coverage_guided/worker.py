@@ -16,7 +16,7 @@ _CROSSINGS = ("socket.connect", "socket.bind", "socket.getaddrinfo", "subprocess
 
 def confine(folder: Path) -> None:
     """Inputs name files and hosts at random. Let them reach only this folder, and our own code."""
-    roots = [folder, Path(__file__).parents[2], sys.prefix, sys.base_prefix, *zoneinfo.TZPATH]
+    roots = [folder, Path(__file__).parents[3], sys.prefix, sys.base_prefix, *zoneinfo.TZPATH]
     allowed = tuple(os.path.abspath(root) + os.sep for root in roots)
 
     def audit(event: str, arguments: tuple[Any, ...]) -> None:
@@ -33,7 +33,7 @@ def main(name: str, *flags: str) -> None:
     folder, corpus = Path.cwd(), Path("corpus")
     # The engine imports much of itself late, so the hook stays for the whole run.
     with atheris.instrument_imports(include=["fixengine"], enable_loader_override=False):
-        from fuzz.coverage_guided.targets import TARGETS
+        from tests.fuzz.coverage_guided.targets import TARGETS
 
         target = TARGETS[name](folder)
         corpus.mkdir(exist_ok=True)

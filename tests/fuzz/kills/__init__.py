@@ -23,12 +23,12 @@ from random import Random
 import uvloop
 
 import fixengine as fix
-from fuzz.campaign import Campaign, Tally
-from fuzz.kills import bot
-from fuzz.kills.venue import Venue
-from fuzz.model import judge
-from fuzz.model.judge import Sent, Stream
-from fuzz.model.trace import Trace
+from tests.fuzz.campaign import Campaign, Tally
+from tests.fuzz.kills import bot
+from tests.fuzz.kills.venue import Venue
+from tests.fuzz.model import judge
+from tests.fuzz.model.judge import Sent, Stream
+from tests.fuzz.model.trace import Trace
 
 _LONGEST_LIFE = 0.2
 _RECOVERY_TIME = 60

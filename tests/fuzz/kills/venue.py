@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from datetime import UTC, datetime
 
-from fuzz.model.judge import Stream
+from tests.fuzz.model.judge import Stream
 from tests.support import frame
 
 _FRAME = re.compile(rb"8=FIX.*?\x0110=\d{3}\x01", re.S)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from fixengine.errors import StoreError
 from fixengine.store import Record, Store
-from fuzz.model.plan import START
-from fuzz.model.process import Process
+from tests.fuzz.model.plan import START
+from tests.fuzz.model.process import Process
 
 
 class Entry(NamedTuple):

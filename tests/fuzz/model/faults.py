@@ -6,9 +6,9 @@ import asyncio
 from collections.abc import Callable
 from random import Random
 
-from fuzz.model.plan import MAX_LATENCY
-from fuzz.model.process import CRASH_POINTS
-from fuzz.model.sides import Client, Side, Venue
+from tests.fuzz.model.plan import MAX_LATENCY
+from tests.fuzz.model.process import CRASH_POINTS
+from tests.fuzz.model.sides import Client, Side, Venue
 
 _SPELLS = (0.005, 0.1, 1, 7)  # seconds that a fault lasts
 

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
-from fuzz.model.trace import Trace
+from tests.fuzz.model.trace import Trace
 
 IN_ORDER = "in-order delivery"
 NOTHING_LOST = "nothing lost"

@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 import fixengine as fix
-from fuzz.model.judge import TRANSIENT
+from tests.fuzz.model.judge import TRANSIENT
 
 START = datetime(2026, 1, 5, 9, tzinfo=UTC)
 MAX_LATENCY = 120

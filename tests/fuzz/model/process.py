@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextvars import ContextVar
 
-from fuzz.model.trace import Trace
+from tests.fuzz.model.trace import Trace
 
 CRASH_POINTS = (
     "before a store write",

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from random import Random
 from typing import Any
 
-from fuzz.model import judge
-from fuzz.model.faults import Faults
-from fuzz.model.plan import draw_plan
-from fuzz.model.sides import Client, Side, Venue
-from fuzz.model.trace import Trace
-from fuzz.model.wire import Socket, WatchedLoop
+from tests.fuzz.model import judge
+from tests.fuzz.model.faults import Faults
+from tests.fuzz.model.plan import draw_plan
+from tests.fuzz.model.sides import Client, Side, Venue
+from tests.fuzz.model.trace import Trace
+from tests.fuzz.model.wire import Socket, WatchedLoop
 
 RECOVERY_TIME = 180  # seconds; a dead link takes 72 to notice at the longest heartbeat
 _STEPS = (4, 6, 6, 8, 8, 20)

@@ -11,13 +11,13 @@ from typing import Any
 
 import fixengine as fix
 from fixengine import events
-from fuzz.model import judge
-from fuzz.model.disk import Disk, FaultyStore
-from fuzz.model.judge import NAME_TAGS, Sent, Stream
-from fuzz.model.plan import Plan
-from fuzz.model.process import Process, current
-from fuzz.model.trace import Trace
-from fuzz.model.wire import WatchedLoop
+from tests.fuzz.model import judge
+from tests.fuzz.model.disk import Disk, FaultyStore
+from tests.fuzz.model.judge import NAME_TAGS, Sent, Stream
+from tests.fuzz.model.plan import Plan
+from tests.fuzz.model.process import Process, current
+from tests.fuzz.model.trace import Trace
+from tests.fuzz.model.wire import WatchedLoop
 
 _PORT = 9000
 _TRADE = {"Symbol": "X", "Side": 1}

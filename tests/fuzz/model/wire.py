@@ -8,8 +8,8 @@ from random import Random
 from typing import Any
 
 from fixengine.testing.loop import VirtualLoop
-from fuzz.model.plan import START
-from fuzz.model.process import Process, current
+from tests.fuzz.model.plan import START
+from tests.fuzz.model.process import Process, current
 
 
 class WatchedLoop(VirtualLoop):

@@ -7,10 +7,10 @@ import io
 
 import pytest
 
-from fuzz import kills
-from fuzz.campaign import Campaign, Tally
-from fuzz.model.schedule import run_schedule
-from fuzz.planted.faults import FAULTS, Fault
+from tests.fuzz import kills
+from tests.fuzz.campaign import Campaign, Tally
+from tests.fuzz.model.schedule import run_schedule
+from tests.fuzz.planted.faults import FAULTS, Fault
 from tests.support import ROOT
 
 _MOST_SCHEDULES = 3000

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-from fuzz.planted.patching import edited
+from tests.fuzz.planted.patching import edited
 
 _ABUSE = "tests/aio/test_abuse.py::"
 
@@ -22,35 +22,35 @@ class Fault(NamedTuple):
 
 
 FAULTS = (
-    Fault("send before store", "aio.outbox", "backlog[0][0] <= store.durable", "True"),
+    Fault("send before store", "aio.engine.outbox", "backlog[0][0] <= store.durable", "True"),
     Fault(
         "deliver before store",
-        "aio.inbox",
+        "aio.engine.inbox",
         "store.durable >= store.appended and not self._unsure",
         "True",
     ),
     Fault(
         "early acknowledgement",
-        "aio.inbox",
+        "aio.engine.inbox",
         "self._pending = message\n",
         "self._pending = message; self._finish()\n",
     ),
     Fault(
         "redelivery unflagged after a restart",
-        "aio.inbox",
+        "aio.engine.inbox",
         "position <= self._doubtful",
         "False",
     ),
     Fault(
         "redelivery unflagged after an exception",
-        "aio.inbox",
+        "aio.engine.inbox",
         "as_redelivered(self._pending)",
         "self._pending",
     ),
-    Fault("one read delivered backwards", "aio.inbox", "+= messages", "+= messages[::-1]"),
+    Fault("one read delivered backwards", "aio.engine.inbox", "+= messages", "+= messages[::-1]"),
     Fault(
         "message sent though its store write failed",
-        "aio.driver",
+        "aio.engine.driver",
         "store.append_sent(number, frame if keep else None)",
         "try: store.append_sent(number, frame if keep else None)\n"
         "        except StoreError: self.connected and self.outbox.add(frame); raise",
@@ -76,14 +76,14 @@ FAULTS = (
     ),
     Fault(
         "quiet restart from 1",
-        "aio.driver",
+        "aio.engine.driver",
         "self.inbox.restore()",
         "self.store.set_numbers(1, 1); self.inbox.restore()",
     ),
     Fault("scheduled reset made twice", "session.machine", " and due > self._reset_at", ""),
     Fault(
         "reset discards unread messages",
-        "aio.driver",
+        "aio.engine.driver",
         "self.store.reset(self.clock())",
         "self.store.reset(self.clock()); self.store.acknowledge(self.store.position); "
         "self.inbox.restore()",
@@ -110,10 +110,10 @@ FAULTS = (
     ),
     Fault(
         "learned layout skips a check",
-        "codec.plan",
+        "codec.fast.learned_layout",
         "entries is None or len(entries) != int(count)",
         "entries is None",
-        "tests/codec/test_learning.py::test_learned_layouts_agree_with_the_reference",
+        "tests/codec/fast/test_learning.py::test_learned_layouts_agree_with_the_reference",
     ),
     Fault(
         "password not checked",

@@ -1,7 +1,7 @@
 import pytest
 
 from fixengine import Decoder, Encoder, InvalidMessage
-from fixengine.profile import rules
+from fixengine.profile.model import rules
 from tests.support import frame
 
 ORDER = """

@@ -13,7 +13,7 @@ import pytest
 
 import fixengine as fix
 from fixengine.profile import built_in_profiles
-from fixengine.profile.codegen import generate_module
+from fixengine.profile.export.codegen import generate_module
 from fixengine.profile.loading import STANDARD
 from tests.cli._logs.samples import ORDER, message, run
 from tests.support import ROOT, frame, shared
@@ -292,7 +292,7 @@ def test_modules_pass_ruff_and_mypy_which_finds_a_missing_field(tmp_path, odd):
         result = tool("ruff", *arguments, "--no-cache", "--config", "pyproject.toml")
         assert result.returncode == 0, result.stdout
     (tmp_path / "bot.py").write_text(BOT)
-    manual = (ROOT / "docs" / "typed-messages.md").read_text()
+    manual = (ROOT / "docs/guides/typed-messages.md").read_text()
     example = manual.split("```python")[1].split("```")[0]
     (tmp_path / "example.py").write_text(example.replace("cfh_messages", "m_cfh"))
     errors = tool("mypy", "--strict", "--follow-imports=silent", "--no-error-summary").stdout

@@ -4,7 +4,7 @@ import pytest
 import yaml
 from jsonschema import Draft7Validator
 
-from fixengine.profile.json_schema import json_schema
+from fixengine.profile.export.json_schema import json_schema
 from tests.support import ROOT
 
 STORED = (ROOT / "profiles/schema.json").read_text()
@@ -12,7 +12,7 @@ VALIDATOR = Draft7Validator(json.loads(STORED))
 
 
 def test_the_stored_schema_is_current():
-    hint = "run: python -m fixengine.profile.json_schema > profiles/schema.json"
+    hint = "run: python -m fixengine.profile.export.json_schema > profiles/schema.json"
     assert json.loads(json_schema()) == VALIDATOR.schema, hint
     Draft7Validator.check_schema(VALIDATOR.schema)
 

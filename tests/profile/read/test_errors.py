@@ -2,7 +2,8 @@ import pytest
 import yaml
 
 from fixengine.errors import ProfileError
-from fixengine.profile import document, load_profile, source
+from fixengine.profile import load_profile, source
+from fixengine.profile.schema import document
 
 
 def patch(text):

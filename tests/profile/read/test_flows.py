@@ -4,9 +4,9 @@ import pytest
 
 from fixengine import Decoder, Schedule, load_profile
 from fixengine.profile import SessionPolicy
-from fixengine.profile.convert import keys_of
-from fixengine.profile.flows import Reply, Unsubscribe
-from fixengine.profile.spec import SessionSpec
+from fixengine.profile.model.flows import Reply, Unsubscribe
+from fixengine.profile.schema.convert import keys_of
+from fixengine.profile.schema.spec import SessionSpec
 from tests.support import frame
 
 FLOWS = """

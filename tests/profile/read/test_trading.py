@@ -1,6 +1,6 @@
 import pytest
 
-from fixengine.profile.trading import read_trading
+from fixengine.profile.read.conventions import read_trading
 
 
 @pytest.mark.parametrize(

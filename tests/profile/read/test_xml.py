@@ -5,8 +5,8 @@ import pytest
 
 from fixengine.errors import ProfileError
 from fixengine.profile import built_in_profiles, load_profile
-from fixengine.profile.xml_export import export_xml
-from fixengine.profile.yaml_export import export_yaml
+from fixengine.profile.export.quickfix_xml import export_xml
+from fixengine.profile.export.yaml_profile import export_yaml
 from tests.support import shared
 
 FIELDS = """

@@ -1,8 +1,9 @@
 import pytest
 
 from fixengine.errors import ProfileError
-from fixengine.profile import load_profile, sections
-from fixengine.profile.convert import Spec
+from fixengine.profile import load_profile
+from fixengine.profile.schema import sections
+from fixengine.profile.schema.convert import Spec
 from fixengine.profile.source import Text
 
 

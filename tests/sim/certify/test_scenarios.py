@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from fixengine.sim.certify.spot import SpotBot
-from fixengine.sim.cfh.scenarios import CfhBot
+from fixengine.sim.venues.cfh.scenarios import CfhBot
 from tests.peer import virtual
 from tests.sim.support import rehearse
 

@@ -1,9 +1,9 @@
 import pytest
 
 from fixengine.aio import ids
-from fixengine.codec.domain import Domain
+from fixengine.codec.allowed_values import Domain
 from fixengine.errors import SettingsError
-from fixengine.trading.ids import Ids
+from fixengine.trading.orders.ids import Ids
 from tests.peer import virtual
 from tests.trading.support import scripted
 

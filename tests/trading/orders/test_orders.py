@@ -8,7 +8,7 @@ import pytest
 
 import fixengine as fix
 from fixengine import trading
-from fixengine.trading import registry
+from fixengine.trading.orders import index
 from tests.peer import now, virtual
 from tests.trading.support import scripted, settle
 
@@ -341,7 +341,7 @@ async def test_a_trader_whose_sessions_have_logged_out_says_so():
 
 @virtual
 async def test_old_finished_orders_are_freed_and_their_ids_stay_refused(monkeypatch):
-    monkeypatch.setattr(registry, "FINISHED_ORDERS", 2)
+    monkeypatch.setattr(index, "FINISHED_ORDERS", 2)
     async with scripted() as s:
         orders = []
         for name in "ABCDE":

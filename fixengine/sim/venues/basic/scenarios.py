@@ -8,13 +8,13 @@ from typing import Any
 
 from fixengine.aio.errors import RequestRejected
 from fixengine.codec.message import Message
-from fixengine.profile.flows import Flow
+from fixengine.profile.model.flows import Flow
 from fixengine.sim.certify.bot import Bot
 from fixengine.sim.certify.run import Run
 from fixengine.sim.certify.scenario import Certification, Scenario
 from fixengine.sim.certify.sessions import certification
 from fixengine.sim.clock import Clock
-from fixengine.sim.composer import Composer
+from fixengine.sim.completer import Composer
 from fixengine.sim.responder import is_unsubscribe
 from fixengine.sim.venue import Venue
 

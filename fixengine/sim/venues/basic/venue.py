@@ -8,12 +8,11 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from fixengine.aio.exchange import find
+from fixengine.aio.flows.pending_request import find
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
-from fixengine.sim.basic.scenarios import basic_certification
 from fixengine.sim.certify.scenario import Certification
-from fixengine.sim.composer import Composer
+from fixengine.sim.completer import Composer
 from fixengine.sim.desk import Desk
 from fixengine.sim.ledger import Trade
 from fixengine.sim.market import Book, Instrument, fx_pairs
@@ -21,6 +20,7 @@ from fixengine.sim.order import Order
 from fixengine.sim.peer import Peer, Stream
 from fixengine.sim.responder import price_fields
 from fixengine.sim.venue import Handler, Setup, Venue
+from fixengine.sim.venues.basic.scenarios import basic_certification
 
 _SHARE = Instrument(
     symbol="", price=Decimal("100.00"), tick=Decimal("0.01"), quantity=Decimal(1000)

@@ -8,12 +8,12 @@ from typing import Any
 
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
-from fixengine.sim.cfh.accounts import EVERY_TRACK, Accounts
 from fixengine.sim.desk import Desk, number
 from fixengine.sim.ledger import Trade
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import NOT_AUTHORIZED, Venue
+from fixengine.sim.venues.cfh.accounts import EVERY_TRACK, Accounts
 
 _FIRST_TOUCH = "F"  # HandlInst
 _MOST_MARK_UP = Decimal("0.01")  # of the price

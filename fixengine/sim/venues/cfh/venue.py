@@ -11,10 +11,6 @@ from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, Problem, RejectReason, SettingsError
 from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.certify.sessions import certification
-from fixengine.sim.cfh.accounts import Accounts
-from fixengine.sim.cfh.orders import CfhDesk
-from fixengine.sim.cfh.prices import UNSUPPORTED_REQUEST_TYPE, Prices, refuse
-from fixengine.sim.cfh.scenarios import CfhBot, scenarios
 from fixengine.sim.market import Instrument, fx_pairs
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import (
@@ -25,6 +21,10 @@ from fixengine.sim.venue import (
     Setup,
     Venue,
 )
+from fixengine.sim.venues.cfh.accounts import Accounts
+from fixengine.sim.venues.cfh.orders import CfhDesk
+from fixengine.sim.venues.cfh.prices import UNSUPPORTED_REQUEST_TYPE, Prices, refuse
+from fixengine.sim.venues.cfh.scenarios import CfhBot, scenarios
 
 _MOST_WRONG_PASSWORDS = 6
 

@@ -7,11 +7,11 @@ from decimal import Decimal
 
 from fixengine.codec.message import Fields, Message
 from fixengine.sim import order as codes
-from fixengine.sim.commerzbank.products import size_of
 from fixengine.sim.desk import Desk
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import Venue
+from fixengine.sim.venues.commerzbank.products import size_of
 
 # AllocRejCode (88)
 UNKNOWN_ACCOUNT, QUANTITY, AVERAGE_PRICE, UNKNOWN_ORDER, OTHER, ALLOCATED = 0, 1, 2, 5, 7, 8

@@ -14,7 +14,7 @@ from fixengine.aio.session import Session
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError, NotConnected
 from fixengine.sim.certify.bot import Bot
-from fixengine.sim.commerzbank.products import KINDS
+from fixengine.sim.venues.commerzbank.products import KINDS
 
 PRICES, ORDERS, QUOTES = "market-data", "orders", "quotes"  # the sessions
 BUY, SELL = "1", "2"

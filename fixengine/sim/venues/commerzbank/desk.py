@@ -11,20 +11,20 @@ from typing import Any
 from fixengine.codec.message import Message
 from fixengine.session.admin import plain
 from fixengine.sim import order as codes
-from fixengine.sim.commerzbank import reports
-from fixengine.sim.commerzbank.accounts import check_account, check_pre_trade
-from fixengine.sim.commerzbank.ladders import Ladders
-from fixengine.sim.commerzbank.products import (
-    Product,
-    fixing_reference,
-    product_of,
-    size_of,
-)
 from fixengine.sim.desk import Desk
 from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import Venue
+from fixengine.sim.venues.commerzbank import reports
+from fixengine.sim.venues.commerzbank.accounts import check_account, check_pre_trade
+from fixengine.sim.venues.commerzbank.ladders import Ladders
+from fixengine.sim.venues.commerzbank.products import (
+    Product,
+    fixing_reference,
+    product_of,
+    size_of,
+)
 
 PREVIOUSLY_QUOTED, FOREX_SWAP = "D", "G"  # OrdType (40)
 UTI_PREFIX = "SIMULATOR0"

@@ -14,13 +14,13 @@ from fixengine.sim.certify import sessions
 from fixengine.sim.certify.bot import Bot
 from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.clock import add_business_days, close_of
-from fixengine.sim.commerzbank import products
-from fixengine.sim.commerzbank.desk import FOREX_SWAP, PREVIOUSLY_QUOTED, UTI_PREFIX, far_leg
-from fixengine.sim.commerzbank.dropcopy_scenarios import dropcopy_scenarios
-from fixengine.sim.commerzbank.products import KINDS
 from fixengine.sim.ledger import Change, Trade
 from fixengine.sim.market import Book, Instrument
 from fixengine.sim.venue import Handler, Setup, Venue
+from fixengine.sim.venues.commerzbank import products
+from fixengine.sim.venues.commerzbank.desk import FOREX_SWAP, PREVIOUSLY_QUOTED, UTI_PREFIX, far_leg
+from fixengine.sim.venues.commerzbank.dropcopy_scenarios import dropcopy_scenarios
+from fixengine.sim.venues.commerzbank.products import KINDS
 
 _EXEC_TYPES = {"new": "F", "corrected": "G", "cancelled": "H"}
 _COPIED = ("FixingDate", "FixingRef", "UTIPrefix", "UTI", "UTI2", "LastForwardPoints")

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 from fixengine.sim.certify.run import Run
 from fixengine.sim.certify.scenario import Failed, Scenario
-from fixengine.sim.commerzbank.products import KINDS
 from fixengine.sim.ledger import Trade
+from fixengine.sim.venues.commerzbank.products import KINDS
 
 
 def dropcopy_scenarios(make_trade: Callable[[str, str, bool], Trade]) -> list[Scenario]:

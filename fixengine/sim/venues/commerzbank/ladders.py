@@ -8,13 +8,13 @@ from typing import Any
 
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
-from fixengine.sim.commerzbank.issued import Issued, check_repeats
-from fixengine.sim.commerzbank.products import Product, levels, product_of, size_of, spot_for
 from fixengine.sim.desk import number
 from fixengine.sim.market import Book
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer, Stream
 from fixengine.sim.venue import Venue
+from fixengine.sim.venues.commerzbank.issued import Issued, check_repeats
+from fixengine.sim.venues.commerzbank.products import Product, levels, product_of, size_of, spot_for
 
 _UNKNOWN_SYMBOL, _DUPLICATE_MD_REQ_ID = "0", "1"  # MDReqRejReason
 _MOST_BANDS = 20

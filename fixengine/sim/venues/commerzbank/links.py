@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
-from fixengine.sim.commerzbank.products import pip, product_of
 from fixengine.sim.desk import Desk
 from fixengine.sim.order import Order, Refused
+from fixengine.sim.venues.commerzbank.products import pip, product_of
 
 IF_DONE, ONE_CANCELS_OTHER, LOOP = "1", "2", "3"  # ClOrdLinkType (20027)
 

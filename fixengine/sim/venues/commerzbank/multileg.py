@@ -8,13 +8,13 @@ from decimal import Decimal
 from typing import Any
 
 from fixengine.codec.message import Fields, Message
-from fixengine.sim.commerzbank.accounts import check_account
-from fixengine.sim.commerzbank.desk import UTI_PREFIX, DealingDesk
-from fixengine.sim.commerzbank.issued import check_repeats
-from fixengine.sim.commerzbank.products import Leg, fixing_reference, product_of, size_of
 from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.venue import Venue
+from fixengine.sim.venues.commerzbank.accounts import check_account
+from fixengine.sim.venues.commerzbank.desk import UTI_PREFIX, DealingDesk
+from fixengine.sim.venues.commerzbank.issued import check_repeats
+from fixengine.sim.venues.commerzbank.products import Leg, fixing_reference, product_of, size_of
 
 
 @dataclass(frozen=True)

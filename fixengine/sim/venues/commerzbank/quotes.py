@@ -9,22 +9,27 @@ from typing import Any, Literal
 from fixengine.codec.message import Message
 from fixengine.session.admin import plain
 from fixengine.sim import order as codes
-from fixengine.sim.commerzbank import multileg
-from fixengine.sim.commerzbank.accounts import check_account, check_pre_trade
-from fixengine.sim.commerzbank.desk import (
+from fixengine.sim.market import Book
+from fixengine.sim.order import Refused
+from fixengine.sim.peer import Peer, Stream
+from fixengine.sim.venue import Venue
+from fixengine.sim.venues.commerzbank import multileg
+from fixengine.sim.venues.commerzbank.accounts import check_account, check_pre_trade
+from fixengine.sim.venues.commerzbank.desk import (
     FOREX_SWAP,
     PREVIOUSLY_QUOTED,
     DealingDesk,
     inherit_reporting,
     set_dates,
 )
-from fixengine.sim.commerzbank.issued import Issued, check_repeats
-from fixengine.sim.commerzbank.products import fixing_reference, product_of, size_of, spot_for
-from fixengine.sim.commerzbank.reports import DECISION_MAKERS
-from fixengine.sim.market import Book
-from fixengine.sim.order import Refused
-from fixengine.sim.peer import Peer, Stream
-from fixengine.sim.venue import Venue
+from fixengine.sim.venues.commerzbank.issued import Issued, check_repeats
+from fixengine.sim.venues.commerzbank.products import (
+    fixing_reference,
+    product_of,
+    size_of,
+    spot_for,
+)
+from fixengine.sim.venues.commerzbank.reports import DECISION_MAKERS
 
 HIT = "1"  # QuoteRespType (694)
 CANCELED, REJECTED, NOT_FOUND = 1, 5, 9  # QuoteStatus (297)

@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import Any
 
 from fixengine.sim import order as codes
-from fixengine.sim.commerzbank.issued import pick
 from fixengine.sim.ledger import Trade
 from fixengine.sim.order import Order
+from fixengine.sim.venues.commerzbank.issued import pick
 
 SUSPENDED, RESTATED = "9", "D"
 DECISION_MAKERS = [

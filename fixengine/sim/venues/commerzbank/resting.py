@@ -11,16 +11,16 @@ from fixengine.codec.message import Message
 from fixengine.session.admin import plain
 from fixengine.sim import order as codes
 from fixengine.sim.clock import close_of
-from fixengine.sim.commerzbank import links
-from fixengine.sim.commerzbank.desk import DealingDesk, check_strategy, set_dates
-from fixengine.sim.commerzbank.ladders import Ladders
-from fixengine.sim.commerzbank.products import SPOT, TENORS, levels
-from fixengine.sim.commerzbank.reports import RESTATED, status_of
 from fixengine.sim.desk import number
 from fixengine.sim.ledger import in_base
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import Venue
+from fixengine.sim.venues.commerzbank import links
+from fixengine.sim.venues.commerzbank.desk import DealingDesk, check_strategy, set_dates
+from fixengine.sim.venues.commerzbank.ladders import Ladders
+from fixengine.sim.venues.commerzbank.products import SPOT, TENORS, levels
+from fixengine.sim.venues.commerzbank.reports import RESTATED, status_of
 
 _EFFECTIVE_TIME, _LINKED_ORDER = 1, 2  # why an order is suspended, or has become active
 _GT_RENEWAL = 1  # ExecRestatementReason (378)

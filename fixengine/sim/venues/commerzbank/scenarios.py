@@ -16,12 +16,12 @@ from fixengine.sim import order as codes
 from fixengine.sim.certify import prices
 from fixengine.sim.certify.run import Run
 from fixengine.sim.certify.scenario import Action, Scenario
-from fixengine.sim.commerzbank.bot import BUY, ORDERS, PRICES, QUOTES, SELL, FxBot
-from fixengine.sim.commerzbank.ladders import Ladders
-from fixengine.sim.commerzbank.products import KINDS, TENORS, is_deliverable
-from fixengine.sim.commerzbank.quotes import HIT, Quotes, Rfq
 from fixengine.sim.desk import Desk
 from fixengine.sim.ledger import Trade
+from fixengine.sim.venues.commerzbank.bot import BUY, ORDERS, PRICES, QUOTES, SELL, FxBot
+from fixengine.sim.venues.commerzbank.ladders import Ladders
+from fixengine.sim.venues.commerzbank.products import KINDS, TENORS, is_deliverable
+from fixengine.sim.venues.commerzbank.quotes import HIT, Quotes, Rfq
 
 _SIDES = {"buy": BUY, "sell": SELL}
 _NO_LIQUIDITY = str(codes.EXCEEDS_LIMIT)

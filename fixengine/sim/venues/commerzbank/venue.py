@@ -11,16 +11,16 @@ from fixengine.session.admin import plain
 from fixengine.sim import order as codes
 from fixengine.sim.certify import sessions
 from fixengine.sim.certify.scenario import Certification
-from fixengine.sim.commerzbank import accounts, products
-from fixengine.sim.commerzbank.bot import FxBot
-from fixengine.sim.commerzbank.ladders import Ladders
-from fixengine.sim.commerzbank.quotes import Quotes
-from fixengine.sim.commerzbank.resting import RestingDesk
-from fixengine.sim.commerzbank.scenarios import fx_scenarios
 from fixengine.sim.market import Instrument
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer
 from fixengine.sim.venue import Handler, Setup, Venue
+from fixengine.sim.venues.commerzbank import accounts, products
+from fixengine.sim.venues.commerzbank.bot import FxBot
+from fixengine.sim.venues.commerzbank.ladders import Ladders
+from fixengine.sim.venues.commerzbank.quotes import Quotes
+from fixengine.sim.venues.commerzbank.resting import RestingDesk
+from fixengine.sim.venues.commerzbank.scenarios import fx_scenarios
 
 _COMP_IDS = {"market-data": "COBAMD", "orders": "COBAORD", "quotes": "COBARFQ"}
 _OPEN, _CLOSED, _REQUEST_REJECTED = 2, 3, 6  # TradSesStatus (340)

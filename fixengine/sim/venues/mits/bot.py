@@ -13,9 +13,9 @@ from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.certify.bot import Bot
 from fixengine.sim.market import Instrument
-from fixengine.sim.mits.members import CONTRA_FIRM, EXECUTING_FIRM
-from fixengine.sim.mits.rfq import ACTIVE
-from fixengine.sim.mits.trades import BUY, SELL
+from fixengine.sim.venues.mits.members import CONTRA_FIRM, EXECUTING_FIRM
+from fixengine.sim.venues.mits.rfq import ACTIVE
+from fixengine.sim.venues.mits.trades import BUY, SELL
 
 _SIZE = 10
 _AWAY = 5000  # ticks from the market, at which an order rests

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.desk import number
-from fixengine.sim.mits import instruments
-from fixengine.sim.mits.instruments import Listing
-from fixengine.sim.mits.members import CONTRA_FIRM, Party, named
-from fixengine.sim.mits.phases import CAPTURE
-from fixengine.sim.mits.trades import BUY, REPORTED, SELL, check_terms
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer
+from fixengine.sim.venues.mits import instruments
+from fixengine.sim.venues.mits.instruments import Listing
+from fixengine.sim.venues.mits.members import CONTRA_FIRM, Party, named
+from fixengine.sim.venues.mits.phases import CAPTURE
+from fixengine.sim.venues.mits.trades import BUY, REPORTED, SELL, check_terms
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 _ACCEPTED, _REJECTED = 0, 1  # TrdRptStatus (939)
 _ACCEPT = 2  # TradeReportType (856)

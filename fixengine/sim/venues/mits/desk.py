@@ -12,16 +12,22 @@ from fixengine.sim import order as codes
 from fixengine.sim.desk import Desk, number
 from fixengine.sim.ledger import Trade
 from fixengine.sim.market import Book, Level
-from fixengine.sim.mits import instruments
-from fixengine.sim.mits.book import OrderBook
-from fixengine.sim.mits.members import EXECUTING_FIRM, EXECUTING_TRADER, Firm, named, party_group
-from fixengine.sim.mits.phases import ORDERS, end_of
-from fixengine.sim.mits.trades import ON_BOOK, check_terms
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
+from fixengine.sim.venues.mits import instruments
+from fixengine.sim.venues.mits.book import OrderBook
+from fixengine.sim.venues.mits.members import (
+    EXECUTING_FIRM,
+    EXECUTING_TRADER,
+    Firm,
+    named,
+    party_group,
+)
+from fixengine.sim.venues.mits.phases import ORDERS, end_of
+from fixengine.sim.venues.mits.trades import ON_BOOK, check_terms
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 _MOST_PEAKS = 1000  # of an iceberg, since each is a trade of its own
 

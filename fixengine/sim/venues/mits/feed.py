@@ -10,11 +10,11 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from fixengine.codec.message import Message
-from fixengine.sim.mits.instruments import EQUITY, INDICES
 from fixengine.sim.peer import Peer, Stream
+from fixengine.sim.venues.mits.instruments import EQUITY, INDICES
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 Values = dict[str, Any]
 

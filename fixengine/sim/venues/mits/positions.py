@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 from fixengine.codec.message import Message
 from fixengine.sim.ledger import Trade
-from fixengine.sim.mits.instruments import Listing
-from fixengine.sim.mits.members import Party
-from fixengine.sim.mits.phases import ALLOCATION, EXERCISE
-from fixengine.sim.mits.trades import ALLOCATED, EXERCISED, check_terms
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer
+from fixengine.sim.venues.mits.instruments import Listing
+from fixengine.sim.venues.mits.members import Party
+from fixengine.sim.venues.mits.phases import ALLOCATION, EXERCISE
+from fixengine.sim.venues.mits.trades import ALLOCATED, EXERCISED, check_terms
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 _EXERCISE = 1  # PosTransType (709)
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from fixengine.codec.message import Message
-from fixengine.sim.mits.instruments import BOND, INDICES, OPTION, Listing
-from fixengine.sim.mits.members import CLIENT_ID, EXECUTING_FIRM, EXECUTING_TRADER, Firm
 from fixengine.sim.peer import Peer
+from fixengine.sim.venues.mits.instruments import BOND, INDICES, OPTION, Listing
+from fixengine.sim.venues.mits.members import CLIENT_ID, EXECUTING_FIRM, EXECUTING_TRADER, Firm
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 _INDEX_CODES = 2  # SecurityRequestType (321)
 _CLIENTS_A_MESSAGE = 50

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 from fixengine.codec.message import Message
 from fixengine.sim.market import Book
-from fixengine.sim.mits.instruments import Listing
-from fixengine.sim.mits.members import CONTRA_FIRM, Firm, Party, named
-from fixengine.sim.mits.trades import BUY, QUOTED, SELL, check_terms
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer
+from fixengine.sim.venues.mits.instruments import Listing
+from fixengine.sim.venues.mits.members import CONTRA_FIRM, Firm, Party, named
+from fixengine.sim.venues.mits.trades import BUY, QUOTED, SELL, check_terms
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 EXPIRED, ACTIVE, CANCELED, TRADED = 7, 16, 17, 22  # QuoteStatus (297)
 _USUAL_SECONDS = 300  # for which a request stands, unless it says

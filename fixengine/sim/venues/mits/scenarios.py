@@ -12,14 +12,14 @@ from fixengine.sim.certify import prices
 from fixengine.sim.certify.orders import missed_fill, rejected_order
 from fixengine.sim.certify.run import Run, When
 from fixengine.sim.certify.scenario import Action, Failed, Scenario
-from fixengine.sim.mits import rfq, trades
-from fixengine.sim.mits.bot import MitsBot
-from fixengine.sim.mits.capture import Leg
-from fixengine.sim.mits.members import Party
 from fixengine.sim.order import Order
+from fixengine.sim.venues.mits import rfq, trades
+from fixengine.sim.venues.mits.bot import MitsBot
+from fixengine.sim.venues.mits.capture import Leg
+from fixengine.sim.venues.mits.members import Party
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 _SIZE = Decimal(10)
 

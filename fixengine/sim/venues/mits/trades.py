@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.ledger import Trade
-from fixengine.sim.mits.instruments import BOND, STRATEGY, Listing
-from fixengine.sim.mits.members import Firm, Party, party_group
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer
+from fixengine.sim.venues.mits.instruments import BOND, STRATEGY, Listing
+from fixengine.sim.venues.mits.members import Firm, Party, party_group
 
 if TYPE_CHECKING:
-    from fixengine.sim.mits.venue import Mits
+    from fixengine.sim.venues.mits.venue import Mits
 
 # A trade's details["origin"]
 ON_BOOK, REPORTED, QUOTED, EXERCISED, ALLOCATED = "book", "report", "rfq", "exercise", "allocation"

@@ -13,21 +13,21 @@ from fixengine.session.admin import plain
 from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.certify.sessions import certification
 from fixengine.sim.market import Book, Instrument, Level
-from fixengine.sim.mits.bot import MitsBot
-from fixengine.sim.mits.capture import Capture
-from fixengine.sim.mits.desk import MitsDesk
-from fixengine.sim.mits.feed import Feed
-from fixengine.sim.mits.instruments import INDICES, Catalogue
-from fixengine.sim.mits.members import Firm, Members
-from fixengine.sim.mits.phases import Timetable
-from fixengine.sim.mits.positions import Positions
-from fixengine.sim.mits.reference import Reference
-from fixengine.sim.mits.rfq import Negotiation
-from fixengine.sim.mits.scenarios import scenarios
-from fixengine.sim.mits.trades import Trades
 from fixengine.sim.order import Refused
 from fixengine.sim.peer import Peer, Values
 from fixengine.sim.venue import OTHER, Handler, Setup, Venue
+from fixengine.sim.venues.mits.bot import MitsBot
+from fixengine.sim.venues.mits.capture import Capture
+from fixengine.sim.venues.mits.desk import MitsDesk
+from fixengine.sim.venues.mits.feed import Feed
+from fixengine.sim.venues.mits.instruments import INDICES, Catalogue
+from fixengine.sim.venues.mits.members import Firm, Members
+from fixengine.sim.venues.mits.phases import Timetable
+from fixengine.sim.venues.mits.positions import Positions
+from fixengine.sim.venues.mits.reference import Reference
+from fixengine.sim.venues.mits.rfq import Negotiation
+from fixengine.sim.venues.mits.scenarios import scenarios
+from fixengine.sim.venues.mits.trades import Trades
 
 _LONGEST_CREDENTIAL = 16
 _SHORTEST_NEW_PASSWORD = 8

@@ -6,7 +6,7 @@ import pytest
 
 from fixengine.sim import simulate
 from fixengine.sim.certify.bot import Bot
-from fixengine.sim.commerzbank.bot import FxBot
+from fixengine.sim.venues.commerzbank.bot import FxBot
 from tests.peer import virtual
 from tests.sim.support import rehearse
 from tests.support import shared

@@ -5,8 +5,16 @@ from decimal import Decimal
 import pytest
 
 from tests.peer import virtual
-from tests.sim.commerzbank.support import BUY, MILLION, PAIR, SELL, allocation, fx_venue, refusal
 from tests.sim.support import client_of, column, new_id
+from tests.sim.venues.commerzbank.support import (
+    BUY,
+    MILLION,
+    PAIR,
+    SELL,
+    allocation,
+    fx_venue,
+    refusal,
+)
 
 
 @pytest.mark.parametrize(

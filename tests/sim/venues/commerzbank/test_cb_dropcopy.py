@@ -4,8 +4,8 @@ import pytest
 
 from fixengine.sim import simulate
 from tests.peer import virtual
-from tests.sim.commerzbank.support import SELL, fx_venue
 from tests.sim.support import client_of, column
+from tests.sim.venues.commerzbank.support import SELL, fx_venue
 
 DROP_COPY = "commerzbank-dropcopy"
 

@@ -7,8 +7,8 @@ import pytest
 import fixengine as fix
 from fixengine.testing.generate.selection import builders
 from tests.peer import virtual
-from tests.sim.commerzbank.support import PAIR, fx_venue, refusal
 from tests.sim.support import column
+from tests.sim.venues.commerzbank.support import PAIR, fx_venue, refusal
 
 ANSWERS = {
     "g": {"h"},

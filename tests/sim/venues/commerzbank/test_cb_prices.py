@@ -3,10 +3,18 @@ from decimal import Decimal
 
 import pytest
 
-from fixengine.sim.commerzbank.products import TENORS, tenor_date
+from fixengine.sim.venues.commerzbank.products import TENORS, tenor_date
 from tests.peer import virtual
-from tests.sim.commerzbank.support import BUY, MILLION, PAIR, SELL, fx_venue, refusal, side_of
 from tests.sim.support import column
+from tests.sim.venues.commerzbank.support import (
+    BUY,
+    MILLION,
+    PAIR,
+    SELL,
+    fx_venue,
+    refusal,
+    side_of,
+)
 
 
 @pytest.mark.parametrize(

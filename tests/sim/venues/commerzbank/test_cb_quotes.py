@@ -1,8 +1,16 @@
 import pytest
 
 from tests.peer import virtual
-from tests.sim.commerzbank.support import BUY, MILLION, PAIR, SELL, allocation, fx_venue, refusal
 from tests.sim.support import column, new_id
+from tests.sim.venues.commerzbank.support import (
+    BUY,
+    MILLION,
+    PAIR,
+    SELL,
+    allocation,
+    fx_venue,
+    refusal,
+)
 
 SWAP = {"OrdType": "G", "SettlDate": "1W", "SettlDate2": "1M"}
 

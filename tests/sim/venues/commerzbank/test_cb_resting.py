@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import pytest
 
 from tests.peer import virtual
-from tests.sim.commerzbank.support import BUY, MILLION, PAIR, SELL, fx_venue, refusal
 from tests.sim.support import column
+from tests.sim.venues.commerzbank.support import BUY, MILLION, PAIR, SELL, fx_venue, refusal
 
 HOUR = 3600
 LAST_HOUR = datetime(2026, 1, 5, 21, tzinfo=UTC)

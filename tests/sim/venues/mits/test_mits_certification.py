@@ -1,8 +1,8 @@
 import pytest
 
 from fixengine.sim import simulate
-from fixengine.sim.mits.bot import MitsBot
-from fixengine.sim.mits.scenarios import scenarios
+from fixengine.sim.venues.mits.bot import MitsBot
+from fixengine.sim.venues.mits.scenarios import scenarios
 from tests.peer import virtual
 from tests.sim.support import rehearse
 

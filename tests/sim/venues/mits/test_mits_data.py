@@ -2,8 +2,8 @@ import asyncio
 from decimal import Decimal
 
 from tests.peer import virtual
-from tests.sim.mits.support import BOND, BUY, FUTURE, SELL, exchange, fills, only, refusal
 from tests.sim.support import column
+from tests.sim.venues.mits.support import BOND, BUY, FUTURE, SELL, exchange, fills, only, refusal
 
 
 def entries(snapshot, *tags):

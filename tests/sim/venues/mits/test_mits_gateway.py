@@ -3,8 +3,8 @@ import pytest
 import fixengine as fix
 from fixengine.sim import simulate
 from tests.peer import virtual
-from tests.sim.mits.support import BUY, exchange
 from tests.sim.support import client_of, column
+from tests.sim.venues.mits.support import BUY, exchange
 from tests.venues import mits_samples as samples
 from tests.venues.support import Sample
 

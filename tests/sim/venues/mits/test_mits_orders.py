@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 
 from tests.peer import virtual
-from tests.sim.mits.support import BOND, BUY, FUTURE, SELL, exchange, fills, only, refusal
 from tests.sim.support import column
+from tests.sim.venues.mits.support import BOND, BUY, FUTURE, SELL, exchange, fills, only, refusal
 
 DAY = 86400  # the virtual clock starts at nine on 5 January 2026
 

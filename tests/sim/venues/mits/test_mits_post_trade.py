@@ -3,8 +3,19 @@ from datetime import date
 import pytest
 
 from tests.peer import virtual
-from tests.sim.mits.support import BOND, BUY, CALL, FUTURE, PUT, SELL, exchange, legs, only, refusal
 from tests.sim.support import column
+from tests.sim.venues.mits.support import (
+    BOND,
+    BUY,
+    CALL,
+    FUTURE,
+    PUT,
+    SELL,
+    exchange,
+    legs,
+    only,
+    refusal,
+)
 
 MONDAY, DAY = date(2026, 1, 5), 86400
 

@@ -1,8 +1,8 @@
 import pytest
 
 from tests.peer import virtual
-from tests.sim.mits.support import BOND, BUY, SELL, exchange, legs, only, refusal
 from tests.sim.support import column
+from tests.sim.venues.mits.support import BOND, BUY, SELL, exchange, legs, only, refusal
 
 SECURITY = [{"SecurityID": BOND}]
 

@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from tests.peer import virtual
-from tests.sim.mits.support import BUY, FUTURE, SELL, exchange, only
+from tests.sim.venues.mits.support import BUY, FUTURE, SELL, exchange, only
 
 EXTRAS = [{}] * 4 + [{"DisplayQty": 2}, {"ExecInst": "G"}]
 

@@ -1,0 +1,1 @@
+"""What runs one session: the driver, its connection, inbox and outbox."""

@@ -1,0 +1,1 @@
+"""Requests and subscriptions, as a profile's flows define them."""

@@ -1,0 +1,1 @@
+"""Learned layouts, templates and quick checks. They only accept, or defer to the reference."""

@@ -1,0 +1,1 @@
+"""Turns a model into the dictionaries and checks that the codec runs."""

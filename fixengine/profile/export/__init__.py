@@ -1,0 +1,1 @@
+"""Writes a profile as YAML, XML, typed messages or a description."""

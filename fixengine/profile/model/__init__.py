@@ -1,0 +1,1 @@
+"""What a profile says, as the rest of the engine reads it."""

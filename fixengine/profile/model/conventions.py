@@ -1,0 +1,65 @@
+"""What a profile's `trading` key means, by tag."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from fixengine.profile.model.flows import Condition
+
+
+@dataclass(frozen=True)
+class Default:
+    """Fields for a new order that meets `when`, unless the caller gives them."""
+
+    when: Condition | None
+    set: Mapping[int, str]
+    copy: Mapping[int, int]  # from another field of the order
+    subscription: int | None  # takes the MDReqID of the instrument's book
+
+
+@dataclass(frozen=True)
+class Change:
+    names_order_id: bool = False  # OrigClOrdID holds the venue's OrderID
+    omit: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Deal:
+    """How to trade on one price. Copies go from that price's entry or message, by its side."""
+
+    msg_type: str = "D"
+    set: Mapping[int, str] = field(default_factory=dict)
+    buy: Mapping[int, int] = field(default_factory=dict)
+    sell: Mapping[int, int] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class Conventions:
+    """What the trading layer needs to know of a venue. The defaults are plain FIX."""
+
+    dealt_side: bool = False
+    pair_separator: str | None = None  # None unless symbols are currency pairs
+    identity: Sequence[int] = (55,)
+    undated: frozenset[str] = frozenset()
+    market_time_in_force: str = "ioc"
+    defaults: Sequence[Default] = ()
+    cancel: Change = Change()
+    amend: Change = Change()
+    amend_needs_quantity: Condition | None = None
+    status: bool = True
+    open_orders: Mapping[int, str] = field(default_factory=dict)
+    quiet: float = 2
+    capture: bool = False
+    quantity: Sequence[int] = (32,)
+    far_quantity: Sequence[int] = ()
+    far_price: Sequence[int] = ()
+    legs: bool = False
+    book_fields: Mapping[int, str] = field(default_factory=dict)
+    book_when: Condition | None = None
+    by_position: bool = False
+    take: Deal = field(default_factory=Deal)
+    quotes_by_id: bool = False
+    withdrawn: Condition | None = None
+    traded: Condition | None = None
+    hit: Deal = field(default_factory=lambda: Deal("D", {40: "D"}, {117: 117}, {117: 117}))

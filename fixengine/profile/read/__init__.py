@@ -1,0 +1,1 @@
+"""Reads YAML and XML into a profile's model, applying `extends`."""

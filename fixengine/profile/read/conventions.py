@@ -1,0 +1,133 @@
+"""Reads a profile's `trading` key."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from fixengine.profile.model.conventions import Change, Conventions, Deal, Default
+from fixengine.profile.model.structure import Model
+from fixengine.profile.read.flows import SentMessage
+from fixengine.profile.read.names import Names
+from fixengine.profile.schema.convert import Spec
+from fixengine.profile.schema.trading import (
+    BookSpec,
+    ChangeSpec,
+    Copies,
+    DealSpec,
+    DefaultSpec,
+    InstrumentSpec,
+    TradesSpec,
+    TradingSpec,
+)
+from fixengine.profile.source import Text
+
+
+def read_trading(model: Model) -> Conventions:
+    """Resolve the section against the finished profile. Raises ProfileError."""
+    spec = model.sections.trading if model.sections else None
+    return Conventions() if spec is None else _Reader(model).read(spec)
+
+
+class _Reader:
+    def __init__(self, model: Model) -> None:
+        self._names = Names(model)
+        self._result = Conventions()
+
+    def read(self, spec: TradingSpec) -> Conventions:
+        result = self._result
+        if spec.instrument:
+            self._instrument(spec.instrument)
+        result.dealt_side = spec.side == "dealt"
+        if result.dealt_side and result.pair_separator is None:
+            raise spec.error("needs instrument.pair, to tell the two currencies apart", "side")
+        if spec.orders and (order := self._message("D", "client", spec.orders)):
+            result.market_time_in_force = spec.orders.market_time_in_force
+            result.defaults = [_default(item, order) for item in spec.orders.defaults]
+        if spec.cancel and (cancel := self._message("F", "client", spec.cancel)):
+            result.cancel = _change(spec.cancel, cancel)
+        if spec.amend and (amend := self._message("G", "client", spec.amend)):
+            result.amend = _change(spec.amend, amend)
+            result.amend_needs_quantity = amend.when(spec.amend.needs_quantity)
+        if spec.status == "none":
+            result.status = False
+        elif spec.status and (status := self._message("H", "client", spec.status)):
+            if not spec.status.quiet:
+                raise spec.status.error("must be above 0", "quiet")
+            result.open_orders = status.values(spec.status.open_orders)
+            result.quiet = spec.status.quiet
+        if spec.trades and (report := self._message("8", "venue", spec.trades)):
+            self._trades(spec.trades, report)
+        if spec.book and (snapshot := self._message("W", "venue", spec.book)):
+            self._book(spec.book, snapshot)
+        if spec.quotes and (quote := self._message("S", "venue", spec.quotes)):
+            result.quotes_by_id = spec.quotes.replace == "id"
+            result.withdrawn = quote.when(spec.quotes.withdrawn)
+            result.traded = quote.when(spec.quotes.traded)
+            result.hit = self._deal(spec.quotes.hit, quote) or result.hit
+        return result
+
+    def _message(
+        self, msg_type: str, origin: Literal["client", "venue"], spec: Spec
+    ) -> SentMessage | None:
+        """None if the profile has dropped the message, and with it what was said about it."""
+        outline = self._names.model.messages.get(msg_type)
+        if outline is None or origin not in outline.senders:
+            return None
+        name = Text(msg_type)
+        name.place = spec.written.place
+        return SentMessage(name, origin, self._names)
+
+    def _instrument(self, spec: InstrumentSpec) -> None:
+        result = self._result
+        if spec.pair and spec.fields:
+            raise spec.error("a pair is named by Symbol alone", "fields")
+        result.pair_separator = {"slash": "/", "joined": "", None: None}[spec.pair]
+        result.identity = [self._names.tag(name) for name in spec.fields] or result.identity
+        result.undated = frozenset(map(str, spec.undated))
+
+    def _trades(self, spec: TradesSpec, report: SentMessage) -> None:
+        result = self._result
+        result.capture, result.legs = spec.capture, spec.legs
+        result.quantity = [report.tag(name) for name in spec.quantity] or result.quantity
+        if spec.far_leg:
+            result.far_quantity = [report.tag(name) for name in spec.far_leg.quantity]
+            result.far_price = [report.tag(name) for name in spec.far_leg.price]
+
+    def _book(self, spec: BookSpec, snapshot: SentMessage) -> None:
+        result = self._result
+        if request := self._message("V", "client", spec):
+            result.book_fields = request.values(spec.set)
+        result.book_when = snapshot.when(spec.when)
+        result.by_position = spec.increments == "position"
+        result.take = self._deal(spec.take, snapshot) or result.take
+
+    def _deal(self, spec: DealSpec | None, price: SentMessage) -> Deal | None:
+        if spec is None:
+            return None
+        if spec.message:
+            message: SentMessage | None = SentMessage(spec.message, "client", self._names)
+        else:
+            message = self._message("D", "client", spec)
+        if message is None:
+            return None
+        buy, sell = (_copies(spec.copy | own, message, price) for own in (spec.buy, spec.sell))
+        return Deal(message.msg_type, message.values(spec.set), buy, sell)
+
+
+def _copies(written: Copies, target: SentMessage, source: SentMessage) -> dict[int, int]:
+    return {target.tag(to): source.tag(of) for to, of in written.items()}
+
+
+def _default(spec: DefaultSpec, order: SentMessage) -> Default:
+    if not (spec.set or spec.copy or spec.subscription):
+        raise spec.error("needs one of the keys set, copy and subscription")
+    return Default(
+        order.when(spec.when),
+        order.values(spec.set),
+        _copies(spec.copy, order, order),
+        order.optional_tag(spec.subscription),
+    )
+
+
+def _change(spec: ChangeSpec, message: SentMessage) -> Change:
+    return Change(spec.original == "OrderID", frozenset(map(message.tag, spec.omit)))

@@ -1,0 +1,1 @@
+"""The YAML language, as msgspec types."""

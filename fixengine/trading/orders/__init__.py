@@ -1,0 +1,1 @@
+"""Sending orders, and following what becomes of them."""

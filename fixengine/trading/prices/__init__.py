@@ -1,0 +1,1 @@
+"""Books, quotes, and dealing on them."""

@@ -1,0 +1,1 @@
+"""Trades, fills and positions."""
