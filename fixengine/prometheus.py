@@ -30,7 +30,7 @@ _COUNTERS = {
     "rejects_sent": "Rejects sent.",
     "rejects_received": "Rejects received.",
     "overflows": "Times that unread messages which are not stored were dropped.",
-    "garbled_bytes": "Bytes received that were part of no sound message.",
+    "garbled_bytes": "Bytes received that were part of no valid message.",
 }
 _GAUGES = {
     "next_out": ("next_out", "The next MsgSeqNum to send."),

@@ -11,9 +11,9 @@ from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime
 from typing import Any
 
-from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.driver import Driver
-from fixengine.aio.engine.session_codec import Wire
+from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.options import (
     InitiatorOptions,
     ProfileSource,
@@ -56,7 +56,7 @@ def connect(
     addresses = [(host, port), *checked.backups]
     for address in addresses:
         check_address(*address)
-    Wire(setup).check_logon()
+    SessionCodec(setup).check_logon()
     context = context_for(tls, server=False)
     server_name = tls.server_name if isinstance(tls, TLS) else None
     return _open(setup, checked, addresses, context, server_name)
@@ -198,13 +198,13 @@ class _Dialler:
                 )
         return False, close.reason
 
-    async def _dial(self, host: str, port: int) -> Link:
+    async def _dial(self, host: str, port: int) -> Connection:
         secure: dict[str, Any] = {}
         if self._context is not None:
             secure = {"ssl": self._context, "server_hostname": self._server_name or host}
         async with asyncio.timeout(self._options.connect_timeout):
             _, link = await self._driver.loop.create_connection(
-                Link, host, port, local_addr=self._options.local_address, **secure
+                Connection, host, port, local_addr=self._options.local_address, **secure
             )
         return link
 

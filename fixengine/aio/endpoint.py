@@ -10,7 +10,7 @@ from typing import Any
 
 from fixengine.aio.engine.driver import wall_clock
 from fixengine.aio.engine.message_log import MessageLog
-from fixengine.aio.engine.session_codec import Wire, peer_parser
+from fixengine.aio.engine.session_codec import SessionCodec, peer_parser
 from fixengine.aio.options import AcceptorOptions, ProfileSource, Setup, check_comp_id, resolve
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
@@ -46,7 +46,7 @@ class Endpoint:
         for name in self.targets or ():
             check_comp_id("target", name)
         self.setup, self.options = resolve(AcceptorOptions, profile, "-", "-", options)
-        Wire(self.setup)  # bad header fields are refused now, not at a client's Logon
+        SessionCodec(self.setup)  # bad header fields are refused now, not at a client's Logon
         self._parser = peer_parser(self.setup)
 
     def check_paths(self) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from fixengine._log import log
-from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.connection import Connection
 from fixengine.codec.framing import first_frame
 from fixengine.errors import SettingsError
 from fixengine.session.limits import Limits
@@ -17,7 +17,7 @@ from fixengine.session.limits import Limits
 _BACKLOG = 1024
 
 # Given a connection and its first frame. Returns a reason to drop it, or None having taken it over.
-Admit = Callable[[Link, bytes], Coroutine[Any, Any, str | None]]
+Admit = Callable[[Connection, bytes], Coroutine[Any, Any, str | None]]
 
 
 class Listener:
@@ -41,7 +41,7 @@ class Listener:
         try:
             if self._context is None:
                 server = await loop.create_server(
-                    lambda: Link(self._on_plain), host, port, backlog=_BACKLOG
+                    lambda: Connection(self._on_plain), host, port, backlog=_BACKLOG
                 )
                 self._server, sock = server, server.sockets[0]
                 return int(sock.getsockname()[1])
@@ -73,16 +73,16 @@ class Listener:
                 log("error", "accept_failed", reason=str(error))
                 await asyncio.sleep(1)
                 continue
-            self._hold(Link(), sock)
+            self._hold(Connection(), sock)
             await asyncio.sleep(0)
 
-    def _on_plain(self, link: Link) -> None:
+    def _on_plain(self, link: Connection) -> None:
         if self._closed:  # it was accepted just before, and the loop has only now set it up
             link.transport.abort()
         else:
             self._hold(link, None)
 
-    def _hold(self, link: Link, sock: socket.socket | None) -> None:
+    def _hold(self, link: Connection, sock: socket.socket | None) -> None:
         if len(self._pending) >= self._limits.pending_connections:
             # The oldest silent one goes, so that idle connections cannot lock a client out.
             idle = (task for task in self._pending if task not in self._admitting)
@@ -103,7 +103,7 @@ class Listener:
 
         task.add_done_callback(finish)
 
-    async def _greet(self, link: Link, sock: socket.socket | None) -> None:
+    async def _greet(self, link: Connection, sock: socket.socket | None) -> None:
         reason: str | None
         try:
             async with asyncio.timeout(self._timeout):
@@ -129,7 +129,7 @@ class Listener:
                 link.disown()
                 link.transport.close()
 
-    async def _first_frame(self, link: Link) -> bytes | None:
+    async def _first_frame(self, link: Connection) -> bytes | None:
         """Returns None if the connection closes first."""
         arrived = asyncio.Event()
         limit = self._limits.logon_size

@@ -10,9 +10,9 @@ from typing import Any, Self
 
 from fixengine._log import log
 from fixengine.aio.endpoint import Endpoint, Handler
-from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.driver import Driver, wall_clock
-from fixengine.aio.engine.session_codec import Wire
+from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.listener import Listener
 from fixengine.aio.options import ProfileSource, Setup, check_address
 from fixengine.aio.session import Session
@@ -129,7 +129,7 @@ class Server:
             self._seats[key] = _Seat(setup)
         return self._seats[key]
 
-    async def _admit(self, link: Link, frame: bytes) -> str | None:
+    async def _admit(self, link: Connection, frame: bytes) -> str | None:
         for endpoint in self._endpoints:
             logon = endpoint.read(frame)
             if endpoint.fits(logon):
@@ -147,7 +147,9 @@ class Server:
             if str(refusal) and not link.transport.is_closing():
                 # Number 1, since a stranger may neither use nor learn the session's own.
                 fields = {58: admin.plain(str(refusal))}
-                link.transport.write(Wire(setup).write_admin("5", 1, fields, wall_clock(setup)()))
+                link.transport.write(
+                    SessionCodec(setup).write_admin("5", 1, fields, wall_clock(setup)())
+                )
             return f"{who} failed authentication"
         except Exception as error:
             # Some log renderers show each frame's variables, and this one has the Logon unmasked.

@@ -9,7 +9,7 @@ from typing import Any
 
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.engine.inbox import Reader
-from fixengine.aio.engine.send_gate import Sender, TypedMessage
+from fixengine.aio.engine.send_gate import SendGate, TypedMessage
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.aio.flows.requests import Requests
 from fixengine.aio.flows.router import Router
@@ -34,9 +34,9 @@ class Session:
 
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
-        self._sender = Sender(driver)
+        self._gate = SendGate(driver)
         self._router = Router(driver)
-        self._requests = Requests(driver, self._sender, self._router)
+        self._requests = Requests(driver, self._gate, self._router)
         self._reader: Reader | None = None
         options = driver.setup.options
         if options.on_event is not None:
@@ -74,10 +74,10 @@ class Session:
         This waits only for room to write. If it is cancelled, or raises InvalidMessage,
         NotConnected or StoreError, nothing was sent and no number was used.
         """
-        sender, driver = self._sender, self._driver
-        msg_type, values = sender.compose(message, named)
-        if not sender.has_room():
-            await sender.wait_for_room(may_queue=True)
+        gate, driver = self._gate, self._driver
+        msg_type, values = gate.compose(message, named)
+        if not gate.has_room():
+            await gate.wait_for_room(may_queue=True)
         number = driver.commit(msg_type, values)
         self._router.plain_sends[msg_type] = driver.machine.liveness.sent_at
         return number
@@ -99,7 +99,7 @@ class Session:
         """
         check_seconds("timeout", timeout)
         check_seconds("quiet", quiet)
-        return await self._requests.make(*self._sender.compose(message, named), timeout, quiet)
+        return await self._requests.make(*self._gate.compose(message, named), timeout, quiet)
 
     def subscribe(
         self,
@@ -111,8 +111,8 @@ class Session:
     ) -> Subscription:
         """Return a stream to enter with `async with`. It is renewed after each reconnect."""
         check_seconds("timeout", timeout)
-        msg_type, values = self._sender.compose(message, named)
-        return Subscription(self._driver, self._sender, self._router, msg_type, values, timeout)
+        msg_type, values = self._gate.compose(message, named)
+        return Subscription(self._driver, self._gate, self._router, msg_type, values, timeout)
 
     async def reject(self, message: Message, reason: int = 0, text: str | None = None) -> int:
         """Answer with a BusinessMessageReject whose BusinessRejectReason (380) is `reason`.
@@ -122,7 +122,7 @@ class Session:
         config = self._driver.setup.config
         fields = {**admin.reply_route(message, config), 45: message.get(34), 58: text}
         definition = config.dictionary.messages.get("j")
-        if definition is None or definition.barred:
+        if definition is None or definition.not_allowed:
             return await self.send("3", fields=fields)
         fields |= {372: message.type, 380: reason}
         members = definition.layout.members
@@ -153,7 +153,7 @@ class Session:
         """
         check_seconds("timeout", timeout)
         driver, machine = self._driver, self._driver.machine
-        await self._sender.wait_for_room()
+        await self._gate.wait_for_room()
         outbox = driver.outbox
         probe = machine.test_request(driver.loop.time(), driver.clock())
         driver.apply()

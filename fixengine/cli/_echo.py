@@ -42,5 +42,5 @@ async def _refuse(session: Session, message: Message) -> None:
     # The cases want DefaultApplVerID here, although no dictionary allows it.
     fields = {45: message[34], 372: message.type, 380: _UNSUPPORTED_MESSAGE_TYPE, 58: text}
     fields |= {**admin.reply_route(message, config), 1137: config.policy.appl_ver_id}
-    await session._sender.wait_for_room()
+    await session._gate.wait_for_room()
     driver.commit("j", fields, checked=False)

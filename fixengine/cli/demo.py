@@ -113,7 +113,7 @@ async def _trade(trader: trading.Trader, venue: Simulator, display: _Lines) -> t
 def _has_market_data(profile: Profile) -> bool:
     """It came with FIX 4.2."""
     requests = (profile.dictionary("client", name).messages.get("V") for name in profile.sessions)
-    return any(request is not None and not request.barred for request in requests)
+    return any(request is not None and not request.not_allowed for request in requests)
 
 
 async def _show_fills(

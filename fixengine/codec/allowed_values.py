@@ -17,7 +17,7 @@ _TRUE = frozenset({"Y", "TRUE", "1"})
 
 
 @dataclass(frozen=True, eq=False)
-class Domain:
+class AllowedValues:
     """A type and its limits. Text is wire text, one character a byte, so lengths count bytes."""
 
     types: tuple[str, ...]  # keys of TYPES; a value must fit one, and the first that fits reads it

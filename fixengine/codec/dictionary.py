@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Protocol, get_args
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.errors import Problem, SettingsError
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Field:
 
     tag: int
     name: str
-    domain: Domain
+    domain: AllowedValues
     length_tag: int | None = None  # of a data field: the tag that comes first and gives its size
     secret: bool = False  # masked in logs and errors, and never stored
 
@@ -49,7 +49,7 @@ class Member:
     """A field in its place. For a group, `field` is its NumInGroup and `domain` limits that."""
 
     field: Field
-    domain: Domain
+    domain: AllowedValues
     required: bool = False
     group: Layout | None = None
     # What the encoder writes if the caller does not: wire text, or a group's entries by tag.
@@ -138,7 +138,7 @@ class MessageDef:
     rules: Sequence[Rule] = ()
     tolerate: frozenset[Tolerance] = frozenset()
     # Why this side may not send it here, as in "is not sent on the price session".
-    barred: str | None = None
+    not_allowed: str | None = None
     # If set, a tag outside these is undefined: FIXT judges admin messages by its own fields.
     known_tags: frozenset[int] | None = None
 
@@ -196,7 +196,7 @@ class DictionarySource(Protocol):
         """What `origin` sends, on `session` or on any. The result is cached.
 
         Types that only the other side sends, or that belong to another session, are present but
-        `barred`. With `either`, the other side's types are not barred.
+        `not_allowed`. With `either`, the other side's types are allowed.
         """
 
 

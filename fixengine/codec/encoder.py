@@ -16,7 +16,7 @@ from fixengine.codec.dictionary import (
 )
 from fixengine.codec.display import quoted
 from fixengine.codec.fast.passed import Passed
-from fixengine.codec.fast.quick_check import Screens
+from fixengine.codec.fast.quick_check import QuickChecks
 from fixengine.codec.fast.template import Templates
 from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal, seal_text
 from fixengine.codec.parser import Parser, reading_of
@@ -141,8 +141,8 @@ class Encoder:
     def _templates_for(self, msg_type: str) -> Templates:
         definition = self._definition(msg_type)
         writer = self._writer(definition, self._stamper.stamp(0))
-        screens = None if self._parser is None else Screens(definition)
-        templates = Templates(writer, definition, definition.layout, self._constants, screens)
+        quick_checks = None if self._parser is None else QuickChecks(definition)
+        templates = Templates(writer, definition, definition.layout, self._constants, quick_checks)
         self._templates[msg_type] = templates
         return templates
 

@@ -6,11 +6,11 @@ import codecs
 from collections.abc import Iterable
 
 from fixengine.codec.dictionary import TOLERANCES, Dictionary, Tolerance
-from fixengine.codec.fast.field_order import Order
+from fixengine.codec.fast.field_order import FieldOrder
 from fixengine.codec.fast.learned_layout import (
     Disagreement,
-    Plan,
-    SortedPlan,
+    LearnedLayout,
+    SortedLayout,
     Unlearnable,
     ordered_plan,
 )
@@ -32,12 +32,12 @@ class _Learner:
     """What is known of one message type."""
 
     def __init__(self) -> None:
-        self.order = Order()
+        self.order = FieldOrder()
         self.flat_tags: set[int] = set()
         self.misses = 0
         self.shuffles = False
-        self.ordered: Plan | None = None
-        self.sorted: Plan | None = None
+        self.ordered: LearnedLayout | None = None
+        self.sorted: LearnedLayout | None = None
 
 
 class Parser:
@@ -48,7 +48,7 @@ class Parser:
         self._class = reading.classes[0]
         self._latin1 = reading.encoding == "iso8859-1"
         self._learners: dict[str, _Learner] = {}
-        self._last: Plan | None = None
+        self._last: LearnedLayout | None = None
         self._credit = _MOST_CREDIT
 
     def parse(self, frame: bytes) -> Message:
@@ -61,20 +61,20 @@ class Parser:
     def parse_all(self, frames: list[bytes]) -> list[Message]:
         """As `parse`, with the common case written out, since a call costs a tenth of it."""
         messages = []
-        new, latin1, plan = self._class, self._latin1, self._last
+        new, latin1, learned = self._class, self._latin1, self._last
         for frame in frames:
-            if plan is not None and (latin1 or frame.isascii()):
-                match = plan.match(frame.decode("latin-1"))
+            if learned is not None and (latin1 or frame.isascii()):
+                match = learned.match(frame.decode("latin-1"))
                 if match is not None:
                     message = new()
                     message._values = match
-                    message._shape = plan.shape
+                    message._shape = learned.shape
                     message._frame = frame
-                    if plan.simple or plan.finish(message, match):
+                    if learned.simple or learned.finish(message, match):
                         messages.append(message)
                         continue
             messages.append(self._parse_by_type(frame))
-            plan = self._last
+            learned = self._last
         return messages
 
     def _parse_by_type(self, frame: bytes) -> Message:
@@ -82,9 +82,13 @@ class Parser:
         start = text.index("\x0135=") + 4
         learner = self._learners.get(text[start : text.index("\x01", start)])
         if learner is not None and (self._latin1 or text.isascii()):
-            plan = learner.ordered
-            if plan is not None and plan is not self._last and (message := plan.read(text, frame)):
-                self._last = plan
+            learned = learner.ordered
+            if (
+                learned is not None
+                and learned is not self._last
+                and (message := learned.read(text, frame))
+            ):
+                self._last = learned
                 return message
             if learner.sorted is not None and (message := learner.sorted.read(text, frame)):
                 return message
@@ -105,7 +109,7 @@ class Parser:
         if not message._groups:
             learner.flat_tags.update(message)
         if max(learner.order.size, len(learner.flat_tags)) > MOST_LEARNED_TAGS:
-            learner.order, learner.flat_tags = Order(), set()
+            learner.order, learner.flat_tags = FieldOrder(), set()
             return
         learner.misses += 1
         if learner.misses < _MISSES_BEFORE_LEARNING or self._credit < _CREDIT_A_TRY:
@@ -115,22 +119,22 @@ class Parser:
         self._credit -= _CREDIT_A_TRY
         try:
             if learner.shuffles and not message._groups:
-                plan: Plan = SortedPlan(self.reading, definition, learner.flat_tags)
-                learner.sorted = self._adopt(plan, learner.sorted)
+                learned: LearnedLayout = SortedLayout(self.reading, definition, learner.flat_tags)
+                learner.sorted = self._adopt(learned, learner.sorted)
             else:
-                plan = ordered_plan(self.reading, definition, learner.order)
-                learner.ordered = self._last = self._adopt(plan, learner.ordered)
+                learned = ordered_plan(self.reading, definition, learner.order)
+                learner.ordered = self._last = self._adopt(learned, learner.ordered)
         except Unlearnable as error:
             learner.shuffles |= isinstance(error, Disagreement)
-            learner.order = Order()
+            learner.order = FieldOrder()
 
-    def _adopt(self, plan: Plan, current: Plan | None) -> Plan | None:
-        if plan.cost > _DEAREST_PLAN:
+    def _adopt(self, learned: LearnedLayout, current: LearnedLayout | None) -> LearnedLayout | None:
+        if learned.cost > _DEAREST_PLAN:
             return current
-        if current is not None and (plan.source, plan.cost) == (current.source, current.cost):
+        if current is not None and (learned.source, learned.cost) == (current.source, current.cost):
             return current
-        self._credit -= plan.cost  # into debt if need be, which puts off the next one
-        return plan
+        self._credit -= learned.cost  # into debt if need be, which puts off the next one
+        return learned
 
 
 def reading_of(

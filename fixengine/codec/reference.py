@@ -75,7 +75,7 @@ class Reading:
             Layout({}),
             self.dictionary.trailer,
             tolerate=frozenset({"unknown_tags", "user_defined_tags"}),
-            barred=f"is not defined in {self.dictionary.name}",
+            not_allowed=f"is not defined in {self.dictionary.name}",
         )
 
 
@@ -289,8 +289,8 @@ class Parse:
         if message[8] != self._dictionary.begin_string:
             words = f"must be {self._dictionary.begin_string}, not {quoted(message[8])}"
             self._report(8, RejectReason.VALUE_INCORRECT, words)
-        if self._definition.barred:
-            words = f"{quoted(self._definition.msg_type)} {self._definition.barred}"
+        if self._definition.not_allowed:
+            words = f"{quoted(self._definition.msg_type)} {self._definition.not_allowed}"
             self._report(35, RejectReason.INVALID_MSG_TYPE, words)
 
 

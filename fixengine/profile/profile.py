@@ -73,7 +73,7 @@ class Profile:
         """What `origin` sends, on `session` or on any.
 
         Types that only the other side sends, or that belong to another session, are present but
-        barred. With `either`, the other side's types are not barred.
+        not allowed. With `either`, the other side's types are allowed.
         """
         key = origin, session, either
         if key not in self._dictionaries:

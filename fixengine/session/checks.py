@@ -52,7 +52,7 @@ class HeaderChecks:
         self._ids = (config.dictionary.begin_string, config.target, config.sender)
 
     def all_routine(self, messages: list[Message], number: int, wall: float) -> bool:
-        """Whether these are sound application messages, in sequence from `number`.
+        """Whether these are valid application messages, in sequence from `number`.
 
         A shortcut: false means only that each must be looked at in full.
         """

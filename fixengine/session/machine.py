@@ -303,13 +303,13 @@ class Machine:
                 self._on_logout(message, number)
             case "2":  # both sides may be waiting for each other
                 repeated = number < self.next_in and message.get(43) == "Y"
-                if not repeated and self._is_sound(message):
+                if not repeated and self._is_valid(message):
                     self._on_resend_request(message)
                 if number > self.next_in:
                     self._too_high(number, None)
                 self._count(number)
             case "4" if message.get(123) != "Y":
-                if self._is_sound(message):
+                if self._is_valid(message):
                     self._on_new_number(message)
             case "A" if message.get(141) == "Y" and message.get(43) != "Y":
                 if fault := self._checks.logon(message, self._wall):
@@ -330,7 +330,7 @@ class Machine:
                 self._reject_duplicate(message, problem)
                 return
             message = with_problem(message, problem)
-        if not self._is_sound(message):
+        if not self._is_valid(message):
             return
         msg_type = message.type
         if msg_type in ADMIN_TYPES:
@@ -455,7 +455,7 @@ class Machine:
 
     # Rejects
 
-    def _is_sound(self, message: Message) -> bool:
+    def _is_valid(self, message: Message) -> bool:
         """In strict mode, reject a message that has problems."""
         if self.config.strict and (problems := message.problems):
             self._reject(message, problems[0])

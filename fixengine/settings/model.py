@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from fixengine.aio.connect import connect
 from fixengine.aio.endpoint import Handler
-from fixengine.aio.engine.session_codec import Wire
+from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.options import (
     AcceptorOptions,
     InitiatorOptions,
@@ -115,7 +115,7 @@ class SessionSettings:
         for name, comp_id in (("sender", self.sender), *(("target", t) for t in self._targets)):
             if comp_id is not None:
                 check_comp_id(name, comp_id)
-        Wire(self._setup(self._arguments))
+        SessionCodec(self._setup(self._arguments))
 
     async def _check_store(self, arguments: Mapping[str, Any]) -> None:
         with blamed_on(self._place):

@@ -28,11 +28,11 @@ _UNWANTED = 5  # faults that a message which does not fit its flow is worth
 _MOST_GUESSES = 24  # for one field in one step
 
 
-class CannotCompose(FixError):
+class CannotComplete(FixError):
     pass
 
 
-class Composer:
+class ReplyCompleter:
     def __init__(self, profile: Profile, origin: Origin, session: str, clock: Clock) -> None:
         self.dictionary = profile.dictionary(origin, session)
         self._encoder = Encoder(
@@ -47,7 +47,7 @@ class Composer:
 
     def can_send(self, msg_type: str) -> bool:
         definition = self.dictionary.messages.get(msg_type)
-        return definition is not None and definition.barred is None
+        return definition is not None and definition.not_allowed is None
 
     def compose(
         self,
@@ -95,7 +95,7 @@ class Composer:
                     return draft, message
                 changes = search.changes(layout, draft, suspects, pinned)
                 heapq.heappush(queue, (score, len(tried), changes))
-        raise CannotCompose(
+        raise CannotComplete(
             f"cannot make a valid {definition.name} ({fault}); "
             "a profile can give a field's value under `sim: values:`"
         )
@@ -121,14 +121,16 @@ def _rules(compiled: Iterable[object]) -> list[object]:
 
 
 class _Search:
-    def __init__(self, composer: Composer, echo: Fields | None, hints: Mapping[int, list[str]]):
-        self._composer = composer
+    def __init__(
+        self, completer: ReplyCompleter, echo: Fields | None, hints: Mapping[int, list[str]]
+    ):
+        self._completer = completer
         self._echo = echo
         self._hints = hints
 
     def filled(self, layout: Layout, values: Mapping[Any, Any], *, entry: bool = False) -> Draft:
         """The values that have a place in this scope, and whatever else it requires."""
-        tags, draft = self._composer.dictionary.tags, {}
+        tags, draft = self._completer.dictionary.tags, {}
         for key, value in values.items():
             member = layout.members.get(tags.get(key, key))
             if member is not None and value is not None:
@@ -182,7 +184,7 @@ class _Search:
     def _values(self, member: Member) -> Iterator[Any]:
         tag = member.field.tag
         if member.group is None:
-            yield from self._composer.candidates(member, self._echo, self._hints.get(tag, ()))
+            yield from self._completer.candidates(member, self._echo, self._hints.get(tag, ()))
             return
         if self._echo is not None and (entries := self._echo.group(tag)):
             yield [self.filled(member.group, entry.to_dict(), entry=True) for entry in entries]

@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 from fixengine.aio.endpoint import Endpoint
-from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.connection import Connection
 from fixengine.aio.server import Server
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import ADMIN_TYPES, Dictionary, Origin
 from fixengine.codec.message import Message
 from fixengine.errors import Problem
@@ -30,7 +30,7 @@ class Gateway(Server):
         super().__init__(first, host, port, None)
         self._on_refusal = on_refusal
 
-    async def _admit(self, link: Link, frame: bytes) -> str | None:
+    async def _admit(self, link: Connection, frame: bytes) -> str | None:
         reason = await super()._admit(link, frame)
         if reason is not None:
             self._on_refusal(reason)
@@ -56,8 +56,8 @@ class VenueMachine(Machine):
         self._now, self._wall = now, wall
         self._send("0", {})
 
-    def _is_sound(self, message: Message) -> bool:
-        return message.type not in ADMIN_TYPES or super()._is_sound(message)
+    def _is_valid(self, message: Message) -> bool:
+        return message.type not in ADMIN_TYPES or super()._is_valid(message)
 
 
 class Muted:
@@ -87,7 +87,7 @@ class AnyHeartbeat(Profile):
             whole = super().dictionary(origin, session, either=either)
             logon = whole.messages["A"]
             members = dict(logon.body.members)
-            members[108] = replace(members[108], domain=Domain(("int",)))
+            members[108] = replace(members[108], domain=AllowedValues(("int",)))
             logon = replace(logon, body=replace(logon.body, members=members))
             messages = ChainMap({"A": logon}, whole.messages)  # type: ignore[arg-type]
             self._dictionaries[key] = replace(whole, messages=messages)

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.values import TYPES
 from fixengine.profile.model import rules
 
 _TEXTS = ("USD", "EUR", "EUR/USD", "EURUSD", "US", "Y", "N", "A", "a")
 
 
-def guesses(domain: Domain, now: datetime, serial: str) -> Iterator[str]:
+def guesses(domain: AllowedValues, now: datetime, serial: str) -> Iterator[str]:
     """Most natural first, and not all of them valid. `serial` makes an id differ from the last."""
     yield from domain.values
     if "Currency" in domain.types:
@@ -49,7 +49,7 @@ def mentioned(things: Iterable[object]) -> dict[int, list[str]]:
             case rules.Compare(ref, _, Decimal() as bound):
                 found[ref.tag] += [f"{bound + step:f}" for step in (0, 1, -1)]
             case rules.Restrict(ref, limits):
-                limited = limits.apply(Domain(("String",)))
+                limited = limits.apply(AllowedValues(("String",)))
                 bounds = [f"{n:f}" for n in (limited.minimum, limited.maximum) if n is not None]
                 found[ref.tag] += [*limited.values, *bounds]
             case rules.Ref(tag):

@@ -41,7 +41,7 @@ class Peer:
         )
         driver.machine = self.machine
         self.streams: dict[Any, Stream] = {}  # by any key; they end with the connection
-        self.barred_until = 0.0  # loop time before which a Logon gets no answer
+        self.refusing_until = 0.0  # loop time before which a Logon gets no answer
         # Adapts what the venue sends to a profile that it was not written for.
         self.adapt: Callable[[str, Values], Values | None] | None = None
 
@@ -90,7 +90,7 @@ class Peer:
         """Answer with as much of a BusinessMessageReject as the profile has, or else a Reject."""
         definition = self.dictionary.messages.get("j")
         fields = {45: message.get(34), 58: admin.plain(text)}
-        if definition is None or definition.barred:
+        if definition is None or definition.not_allowed:
             if self.ready:
                 self.driver.commit("3", fields, checked=False)
             return
@@ -123,7 +123,7 @@ class Peer:
 
     def drop(self, seconds: float = 0) -> None:
         """Break the link, losing what is unwritten, and answer no Logon for `seconds`."""
-        self.barred_until = self.driver.loop.time() + seconds
+        self.refusing_until = self.driver.loop.time() + seconds
         self.driver.drop("the simulator dropped the link")
 
     def skip_numbers(self, count: int) -> None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from fixengine.aio.flows.pending_request import Exchange, find
+from fixengine.aio.flows.pending_request import PendingRequest, find
 from fixengine.codec.message import Message
 from fixengine.profile.model.flows import Flow, Reply
-from fixengine.sim.completer import CannotCompose
+from fixengine.sim.completer import CannotComplete
 from fixengine.sim.market import Book
 from fixengine.sim.peer import Peer, Stream
 
@@ -47,23 +47,23 @@ class Responder:
 
     def _reply(self, peer: Peer, flow: Flow, request: Message) -> None:
         """Send the shortest answer that holds something: a count of one, that one, and the end."""
-        exchange = Exchange(flow, request, lambda message: None)
+        pending = PendingRequest(flow, request, lambda message: None)
         counts = [r for r in flow.replies if r.expect is not None and r.then != "fail"]
         items = [r for r in flow.replies if r.then == "collect"]
         ends = [r for r in flow.replies if r.then == "done"]
         notes = [r for r in flow.replies if r.then == "note"]
         for choices in [counts, items, ends] if counts or items or ends else [notes]:
-            if choices and not exchange.finished:
-                exchange.take(*self._send_one(peer, exchange, choices, {}))
+            if choices and not pending.finished:
+                pending.take(*self._send_one(peer, pending, choices, {}))
 
     def _subscribe(self, peer: Peer, flow: Flow, request: Message) -> None:
-        exchange = Exchange(flow, request, lambda message: None)
+        pending = PendingRequest(flow, request, lambda message: None)
         updates = [r for r in flow.replies if r.then == "collect"]
         updates = updates or [r for r in flow.replies if r.then != "fail"]
 
         def publish(book: Book) -> None:
             if updates:
-                self._send_one(peer, exchange, updates, price_fields(book))
+                self._send_one(peer, pending, updates, price_fields(book))
 
         stream = Stream(
             self._venue.priced(find(request, 55) or find(request, 48)), publish, request
@@ -85,17 +85,17 @@ class Responder:
     def _refuse(self, peer: Peer, flow: Flow, request: Message, text: str) -> None:
         if failures := [reply for reply in flow.replies if reply.then == "fail"]:
             self._send_one(
-                peer, Exchange(flow, request, lambda message: None), failures, {58: text}
+                peer, PendingRequest(flow, request, lambda message: None), failures, {58: text}
             )
         else:
             peer.business_reject(request, 0, text)
 
     def _send_one(
-        self, peer: Peer, exchange: Exchange, choices: list[Reply], values: Mapping[Any, Any]
+        self, peer: Peer, pending: PendingRequest, choices: list[Reply], values: Mapping[Any, Any]
     ) -> tuple[Reply, Message]:
         """Send the first of these replies that can be made."""
-        composer, request = self._venue.composer(peer.session), exchange.request
-        failure = CannotCompose(f"flow {exchange.flow.name} has no reply for this session")
+        completer, request = self._venue.completer(peer.session), pending.request
+        failure = CannotComplete(f"flow {pending.flow.name} has no reply for this session")
         for reply in choices:
             pinned = {theirs: find(request, ours) for theirs, ours in next(iter(reply.match), ())}
             pinned = {tag: value for tag, value in pinned.items() if value is not None}
@@ -104,22 +104,22 @@ class Responder:
             counted: dict[int, Any] = {} if reply.count is None else {reply.count: [{}]}
 
             def is_this_reply(message: Message, reply: Reply = reply) -> bool:
-                found = exchange.reply_for(message)
+                found = pending.reply_for(message)
                 return found is not None and found[0] is reply
 
             try:
-                if composer.can_send(reply.msg_type):
-                    fields, message = composer.compose(
+                if completer.can_send(reply.msg_type):
+                    fields, message = completer.compose(
                         reply.msg_type,
                         {**values, **counted},
                         echo=request,
                         pinned=pinned,
                         wanted=is_this_reply,
-                        conditions=[reply.when, *(other.when for other in exchange.flow.replies)],
+                        conditions=[reply.when, *(other.when for other in pending.flow.replies)],
                     )
                     peer.send(reply.msg_type, fields)
                     return reply, message
-            except CannotCompose as error:
+            except CannotComplete as error:
                 failure = error
         raise failure
 

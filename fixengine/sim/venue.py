@@ -21,7 +21,7 @@ from fixengine.errors import FixError, LogonRefused, Problem, RejectReason
 from fixengine.profile import Profile
 from fixengine.session import events
 from fixengine.sim.clock import Clock
-from fixengine.sim.completer import Composer
+from fixengine.sim.completer import ReplyCompleter
 from fixengine.sim.gateway import AnyHeartbeat, Gateway
 from fixengine.sim.ledger import Ledger
 from fixengine.sim.market import Book, Instrument, Market
@@ -84,7 +84,7 @@ class Venue:
         self._handlers: Mapping[str, Handler] = {}
         self._bug: Exception | None = None
         self.responder = Responder(self)
-        self._composers: dict[str, Composer] = {}
+        self._composers: dict[str, ReplyCompleter] = {}
         self._request: Message | None = None  # the one being handled
 
     # What a venue defines
@@ -151,9 +151,9 @@ class Venue:
         listed = self.market.instruments
         return symbol if symbol is not None and symbol in listed else next(iter(listed))
 
-    def composer(self, session: str) -> Composer:
+    def completer(self, session: str) -> ReplyCompleter:
         if session not in self._composers:
-            self._composers[session] = Composer(self.profile, "venue", session, self.clock)
+            self._composers[session] = ReplyCompleter(self.profile, "venue", session, self.clock)
         return self._composers[session]
 
     def knows_credentials(self, peer: Peer, logon: Message) -> bool:
@@ -251,20 +251,20 @@ class Venue:
                 peer = Peer(client, name, await gateway.session(client, sender=ours))
                 peer.driver.observers.append(partial(self._on_event, peer))
                 if not self.setup.built_in:
-                    peer.adapt = partial(self._adapt, self.composer(name))
+                    peer.adapt = partial(self._adapt, self.completer(name))
                 self.peers[client, name] = peer
         assert gateway is not None
         return gateway
 
-    def _adapt(self, composer: Composer, msg_type: str, values: Values) -> Values | None:
+    def _adapt(self, completer: ReplyCompleter, msg_type: str, values: Values) -> Values | None:
         """Fit a message to a profile that the venue's code was not written for."""
-        if not composer.can_send(msg_type):
+        if not completer.can_send(msg_type):
             return None
-        return composer.compose(msg_type, values, echo=self._request)[0]
+        return completer.compose(msg_type, values, echo=self._request)[0]
 
     def _admit(self, session: str, logon: Message) -> bool:
         peer = self.peers[logon[49], session]
-        if self.clock.loop.time() < peer.barred_until:
+        if self.clock.loop.time() < peer.refusing_until:
             raise LogonRefused
         self.authenticate(peer, logon)
         return True

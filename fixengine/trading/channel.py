@@ -37,7 +37,7 @@ class Channel:
             policy.reset_on_logon or policy.reset_on_disconnect
         )
         report = session.profile.dictionary("venue", driver.setup.session).messages.get("8")
-        self.has_reports = report is not None and not report.barred
+        self.has_reports = report is not None and not report.not_allowed
         self.current = asyncio.Event()  # the follower has been told of all that the store holds
         self._position = 0  # of the last stored message that it surely has been told of
         self._follower: Follower | None = None
@@ -45,7 +45,7 @@ class Channel:
     def layout(self, msg_type: str) -> Layout | None:
         """The fields of a message, if we may send it here."""
         definition = self.dictionary.messages.get(msg_type)
-        return None if definition is None or definition.barred else definition.layout
+        return None if definition is None or definition.not_allowed else definition.layout
 
     def attach(self, follower: Follower) -> None:
         if self.driver.on_received is not None:
@@ -79,8 +79,8 @@ class Channel:
     async def send(self, msg_type: str, compose: Callable[[], dict[int, Any]]) -> int:
         """Nothing runs between `compose` and the commit, so what it checked still holds."""
         session, driver = self.session, self.driver
-        while not (self.current.is_set() and session._sender.has_room()):
-            await session._sender.wait_for_room()
+        while not (self.current.is_set() and session._gate.has_room()):
+            await session._gate.wait_for_room()
             if not self.current.is_set():
                 await driver.changed.wait()
         number = driver.commit(msg_type, compose())

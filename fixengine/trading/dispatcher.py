@@ -14,7 +14,7 @@ from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events
 from fixengine.trading.channel import Channel
-from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.reconciler import Reconciler
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import Fills
@@ -24,25 +24,27 @@ from fixengine.trading.values import is_repeat
 _DAY = 86_400.0
 
 
-class Ledger:
+class Dispatcher:
     def __init__(
         self,
-        desk: Desk,
+        order_entry: OrderEntry,
         channels: list[Channel],
         queue_fills: bool,
         on_message: Callable[[Message], None] | None,
     ) -> None:
-        self.blotter = Blotter(paired=desk.conventions.capture)
-        self._reports = Reports(desk.conventions, desk.instruments)
-        self.fills = Fills(self._reports, desk.orders)
-        self.reconcilers = {each: Reconciler(desk, each) for each in channels if each.has_reports}
-        self._desk = desk
+        self.blotter = Blotter(paired=order_entry.conventions.capture)
+        self._reports = Reports(order_entry.conventions, order_entry.instruments)
+        self.fills = Fills(self._reports, order_entry.orders)
+        self.reconcilers = {
+            each: Reconciler(order_entry, each) for each in channels if each.has_reports
+        }
+        self._order_entry = order_entry
         self._channels = channels
         self._queue_fills = queue_fills
         self._on_message = on_message
         self._tasks: set[asyncio.Task[None]] = set()
         self._pumping = len(channels)
-        desk.on_doubt = lambda order: self.reconcilers[order._channel].ask_about(order)
+        order_entry.on_unknown = lambda order: self.reconcilers[order._channel].ask_about(order)
 
     @contextlib.asynccontextmanager
     async def following(self) -> AsyncIterator[None]:
@@ -57,7 +59,7 @@ class Ledger:
                 stack.callback(channel.driver.observers.remove, observer)
             for channel, reconciler in self.reconcilers.items():
                 await channel.catch_up()
-                self._desk.doubt_all(channel, reports_lost=not channel.recovers)
+                self._order_entry.mark_all_unknown(channel, reports_lost=not channel.recovers)
                 reconciler.ask_about(*reconciler.unfinished())
                 self._spawn(reconciler.run())
             for channel in self._channels:
@@ -68,7 +70,7 @@ class Ledger:
             yield
 
     def sent(self, channel: Channel, message: Message) -> None:
-        self._desk.tracker.sent(channel, message)
+        self._order_entry.tracker.sent(channel, message)
 
     def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None:
         if message.type in ("W", "X"):
@@ -84,7 +86,7 @@ class Ledger:
         self.blotter._note_forgotten()
 
     def _apply(self, channel: Channel, message: Message, acknowledged: bool) -> None:
-        tracker = self._desk.tracker
+        tracker = self._order_entry.tracker
         order = tracker.received(channel, message)
         self.reconcilers[channel].observe(message)
         report = self._reports.read(message, order)
@@ -97,18 +99,18 @@ class Ledger:
                 self.fills.expect(report.key, times, changes)
 
     def _on_event(self, channel: Channel, event: events.Event) -> None:
-        desk, reconciler = self._desk, self.reconcilers[channel]
+        order_entry, reconciler = self._order_entry, self.reconcilers[channel]
         match event:
             case events.Disconnected():
-                desk.disconnected(channel)
+                order_entry.disconnected(channel)
             case events.NumbersReset() | events.Gap(recovering=False):
-                desk.doubt_all(channel, reports_lost=True)
+                order_entry.mark_all_unknown(channel, reports_lost=True)
             case events.Skipped(message=message):
-                order = desk.orders.own(message.get(11))
+                order = order_entry.orders.own(message.get(11))
                 if order is not None and order.status == "pending":
-                    desk.doubt(order)
+                    order_entry.mark_unknown(order)
             case events.RejectReceived(message=message) if message.type == "3":
-                desk.tracker.received(channel, message)
+                order_entry.tracker.received(channel, message)
                 reconciler.observe(message)
             case events.StoreFailed():
                 channel.fall_behind()
@@ -123,7 +125,7 @@ class Ledger:
         except StoreError as error:
             channel.driver.drop(f"the store could not be read: {error}")
         else:
-            self._desk.doubt_all(channel, reports_lost=not channel.recovers)
+            self._order_entry.mark_all_unknown(channel, reports_lost=not channel.recovers)
             self.reconcilers[channel].ask_about(*self.reconcilers[channel].unfinished())
             channel.driver.changed.fire()
 
@@ -141,7 +143,7 @@ class Ledger:
         """Fail those who await orders, even while unread fills hold the pump up."""
         async for _ in channel.session.events():
             pass
-        self._desk.close(channel)
+        self._order_entry.close(channel)
 
     async def _forget(self) -> None:
         """Hold ids and trades for as long as the stores do, and for at most twice that."""
@@ -149,7 +151,7 @@ class Ledger:
         while None not in retentions:
             await asyncio.sleep(max(_DAY, *filter(None, retentions), 0))
             self.blotter._turn()
-            self._desk.orders.used.turn()
+            self._order_entry.orders.used.turn()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
@@ -165,7 +167,7 @@ class Ledger:
     async def _stop(self) -> None:
         self.fills.close()
         for channel in self._channels:
-            self._desk.close(channel)
+            self._order_entry.close(channel)
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)

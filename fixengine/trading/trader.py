@@ -14,10 +14,10 @@ from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
 from fixengine.profile.read.conventions import read_trading
 from fixengine.trading.channel import Channel
-from fixengine.trading.dispatcher import Ledger
+from fixengine.trading.dispatcher import Dispatcher
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.orders.builder import time_in_force_code
-from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.deals import checked_level, deal
@@ -67,8 +67,8 @@ class Trader:
         named = Instruments(conventions, dictionary, instruments or {})
         self.sessions: Mapping[str, Session] = {s._driver.setup.session: s for s in sessions}
         self._channels = channels
-        self._desk = Desk(channels, conventions, named, settings, timeout)
-        self._ledger = Ledger(self._desk, channels, queue_fills, on_message)
+        self._order_entry = OrderEntry(channels, conventions, named, settings, timeout)
+        self._dispatcher = Dispatcher(self._order_entry, channels, queue_fills, on_message)
         self._queue_fills = queue_fills
         self._books: list[Book] = []
         self._stack: contextlib.AsyncExitStack | None = None
@@ -77,13 +77,13 @@ class Trader:
         if self._stack is not None:
             raise FixError("a Trader can be entered only once")
         self._stack = contextlib.AsyncExitStack()
-        await self._stack.enter_async_context(self._ledger.following())
-        self._desk.is_open = True
+        await self._stack.enter_async_context(self._dispatcher.following())
+        self._order_entry.is_open = True
         return self
 
     async def __aexit__(self, *_: object) -> None:
         assert self._stack is not None
-        self._desk.is_open = False
+        self._order_entry.is_open = False
         await self._stack.aclose()
 
     async def wait_ready(self) -> None:
@@ -112,17 +112,17 @@ class Trader:
         With neither `price` nor `stop` it is a market order. If this is cancelled, or raises
         DuplicateOrder or what `Session.send` does, nothing was sent.
         """
-        desk, composer = self._open_desk(), self._desk.composer
-        channel, side = composer.channel("D"), checked_side(side)
+        order_entry, builder = self._open_order_entry(), self._order_entry.builder
+        channel, side = builder.channel("D"), checked_side(side)
         own = {38: checked_quantity(quantity), 44: price, 99: stop, 15: currency}
-        given = composer.resolve(own, fields, named)
-        terms = composer.order_terms(given, time_in_force)
+        given = builder.resolve(own, fields, named)
+        terms = builder.order_terms(given, time_in_force)
 
         def compose(ids: Values) -> Values:
-            order = composer.message(channel, "D", symbol, side, terms | ids, given)
-            return composer.with_defaults(channel, order, lambda: self._subscription(symbol))
+            order = builder.message(channel, "D", symbol, side, terms | ids, given)
+            return builder.with_defaults(channel, order, lambda: self._subscription(symbol))
 
-        return await desk.place(channel, "D", given.pop(11, id), compose)
+        return await order_entry.place(channel, "D", given.pop(11, id), compose)
 
     async def take(
         self,
@@ -135,35 +135,35 @@ class Trader:
         **named: Any,
     ) -> Order:
         """Buy at a book's offer or sell at its bid. Raises as `place` does, or PriceUnavailable."""
-        desk, level = self._open_desk(), checked_level(level)
+        order_entry, level = self._open_order_entry(), checked_level(level)
         if isinstance(level._book, RFQ):
             raise PriceUnavailable("that price is a quote: deal on it with RFQ.hit")
         terms = {38: checked_quantity(quantity), 59: time_in_force_code(time_in_force)}
-        given = desk.composer.resolve(fields, named)
-        return await deal(desk, desk.conventions.take, level, terms, id, given)
+        given = order_entry.builder.resolve(fields, named)
+        return await deal(order_entry, order_entry.conventions.take, level, terms, id, given)
 
     def order(self, id: str) -> Order | None:
         """Find an order by any ClOrdID that it has had, or by the venue's OrderID."""
-        return self._desk.orders.get(id)
+        return self._order_entry.orders.get(id)
 
     def open_orders(self) -> list[Order]:
         """Every order that has not finished: unknown ones and other senders' too."""
-        return list(self._desk.orders.live)
+        return list(self._order_entry.orders.live)
 
     async def reconcile(self) -> None:
         """Ask the venue about open orders, as is done after each Logon, and await the answers.
 
         Does nothing where there is no status request. Raises NotConnected or OutcomeUnknown.
         """
-        self._open_desk()
-        for reconciler in self._ledger.reconcilers.values():
+        self._open_order_entry()
+        for reconciler in self._dispatcher.reconcilers.values():
             await reconciler.reconcile()
 
     # Trades
 
     @property
     def blotter(self) -> Blotter:
-        return self._ledger.blotter
+        return self._dispatcher.blotter
 
     def fills(self) -> AsyncIterator[Fill]:
         """Yield each fill, until the sessions end. Asking for the next acknowledges the last.
@@ -173,11 +173,11 @@ class Trader:
         """
         if self._stack is None or not self._queue_fills:
             raise FixError("fills are read from a Trader that is entered and has queue_fills=True")
-        return FillReader(self._ledger.fills)
+        return FillReader(self._dispatcher.fills)
 
     def ack(self, fill: Fill) -> None:
         """Finish with a fill without asking for the next, as before a `break`."""
-        self._ledger.fills.acknowledge(fill)
+        self._dispatcher.fills.acknowledge(fill)
 
     # Prices
 
@@ -193,10 +193,10 @@ class Trader:
         **named: Any,
     ) -> Book:
         """Return a book to enter with `async with`. `quotes` builds it from a stream of Quotes."""
-        desk, conventions = self._open_desk(), self._desk.conventions
-        given = desk.composer.resolve({15: currency}, fields, named)
+        order_entry, conventions = self._open_order_entry(), self._order_entry.conventions
+        given = order_entry.builder.resolve({15: currency}, fields, named)
         msg_type = "R" if quotes else "V"
-        channel = desk.composer.channel(msg_type)
+        channel = order_entry.builder.channel(msg_type)
         if depth is not None and (type(depth) is not int or depth < 0):
             raise SettingsError(f"depth must be a whole number, not {depth!r}")
         ladder: Ladder
@@ -204,15 +204,18 @@ class Trader:
             ladder, terms = Quotes(conventions, depth or 0), {}
         else:
             ladder = (ByPosition if conventions.by_position else ById)(conventions, depth or 0)
-            terms = desk.composer.resolve({**conventions.book_fields, 264: depth})
+            terms = order_entry.builder.resolve({**conventions.book_fields, 264: depth})
             layout = channel.layout("V")
             if layout and 267 in layout.members and layout.members[267].default is None:
                 terms[267] = _BID_AND_OFFER
         # The currency is for deals on these prices, and the request may have no place for it.
         terms |= {15: given[15]} if 15 in given else {}
         rest = {tag: value for tag, value in given.items() if tag != 15}
-        request = msg_type, desk.composer.message(channel, msg_type, symbol, None, terms, rest)
-        name = desk.instruments.canonical(symbol)
+        request = (
+            msg_type,
+            order_entry.builder.message(channel, msg_type, symbol, None, terms, rest),
+        )
+        name = order_entry.instruments.canonical(symbol)
         return Book(name, ladder, channel, request, given, timeout, self._books)
 
     def rfq(
@@ -228,20 +231,22 @@ class Trader:
     ) -> RFQ:
         """Return a request for quote to enter with `async with`. With no `side` it is two-way."""
         side = None if side is None else checked_side(side)
-        given = self._desk.composer.resolve({15: currency}, fields, named)
-        return RFQ(self._open_desk(), symbol, checked_quantity(quantity), side, given, timeout)
+        given = self._order_entry.builder.resolve({15: currency}, fields, named)
+        return RFQ(
+            self._open_order_entry(), symbol, checked_quantity(quantity), side, given, timeout
+        )
 
-    def _open_desk(self) -> Desk:
-        self._desk.check_open()
-        if len(self._desk.closed) == len(self._channels):
+    def _open_order_entry(self) -> OrderEntry:
+        self._order_entry.check_open()
+        if len(self._order_entry.closed) == len(self._channels):
             for channel in self._channels:
                 if channel.driver.inbox.failure is not None:
                     raise channel.driver.inbox.failure
             raise NotConnected("this Trader's sessions have ended")
-        return self._desk
+        return self._order_entry
 
     def _subscription(self, symbol: str) -> str:
-        name = self._desk.instruments.canonical(symbol)
+        name = self._order_entry.instruments.canonical(symbol)
         for book in self._books:
             request = book._feed.request
             if book.symbol == name and not book.stale and request is not None and 262 in request:

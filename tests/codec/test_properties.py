@@ -9,6 +9,7 @@ import pytest
 import fixengine as fix
 from fixengine.codec import framing
 from fixengine.codec.fast import learned_layout, quick_check, template
+from fixengine.codec.fast.quick_check import QuickCheck, QuickChecks
 from tests.fuzz import codec
 from tests.fuzz.codec_checks import layouts, round_trip, streams, templates
 from tests.fuzz.codec_checks.cases import PROFILES, QUIRKS, VENUES, cases_of
@@ -76,8 +77,8 @@ def without_the_soh_check(self, values, number, stamp, write=template.Templates.
             f"(?:{real(self, tag, top)}|)"
         )),
         (templates.check, template.Templates, "write", without_the_soh_check),
-        (templates.check, quick_check, "_screen", lambda domain, kind: quick_check.Screen("True")),
-        (templates.check, quick_check.Screens, "of", lambda self, tag, kind: quick_check._screen(
+        (templates.check, quick_check, "_quick_check", lambda domain, kind: QuickCheck("True")),
+        (templates.check, QuickChecks, "of", lambda self, tag, kind: quick_check._quick_check(
             self._members[tag].domain, kind
         )),
         (streams.check_damage, framing.Framer, "_skip", lambda self, at, to: to),

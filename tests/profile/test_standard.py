@@ -36,7 +36,7 @@ def test_each_version(name, begin_string, appl_ver_id, digits, messages):
     assert profile.sessions["default"].appl_ver_id == appl_ver_id
     assert len(dictionary.messages) == messages
     for message in dictionary.messages.values():
-        assert message.barred is None
+        assert message.not_allowed is None
         assert list(message.layout.members)[:3] == [8, 9, 35]
         assert message.body.members.keys().isdisjoint(message.header.members)
     for field in dictionary.fields.values():

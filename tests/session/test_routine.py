@@ -21,7 +21,7 @@ async def warmed(header="", **options):
 
 @pytest.mark.parametrize("max_latency", [120, 2.5, None])
 @virtual
-async def test_a_sound_message_takes_the_shortcut(max_latency, monkeypatch):
+async def test_a_valid_message_takes_the_shortcut(max_latency, monkeypatch):
     async with warmed(max_latency=max_latency) as (s, peer):
         with monkeypatch.context() as patch:
             patch.setattr(Machine, "receive", None)

@@ -71,7 +71,7 @@ async def client_of(venue, session=None, *, client=None, **options):
 def unanswered_types(venue, *clients):
     """The application messages that a client may send, and that none has had a reply to."""
     messages = venue.profile.dictionary("client").messages
-    allowed = {code for code in messages if not messages[code].barred} - set("012345A")
+    allowed = {code for code in messages if not messages[code].not_allowed} - set("012345A")
     return allowed.difference(*(client.answered for client in clients))
 
 

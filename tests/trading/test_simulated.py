@@ -216,7 +216,7 @@ async def test_of_two_racing_hits_one_is_sent(profile, monkeypatch):
         name, _ = first_instrument(venue)
         async with trader.rfq(name, 10, **RFQS[profile]) as rfq:
             levels = [await rfq.best(side) for side in ("buy", "sell")]
-            sender = rfq._channel.session._sender
+            sender = rfq._channel.session._gate
             monkeypatch.setattr(sender, "_streak", 10**6)  # each send now gives the loop a turn
             order, error = await asyncio.gather(*map(rfq.hit, levels), return_exceptions=True)
             assert isinstance(error, trading.PriceUnavailable)

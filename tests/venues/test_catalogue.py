@@ -36,7 +36,7 @@ SESSIONS = [(name, session) for name, sessions in CATALOGUE.items() for session 
 
 def carried(name, origin, session=None):
     messages = fix.load_profile(name).dictionary(origin, session).messages
-    return {msg_type for msg_type, message in messages.items() if not message.barred}
+    return {msg_type for msg_type, message in messages.items() if not message.not_allowed}
 
 
 def test_the_profiles_define_83_application_messages():

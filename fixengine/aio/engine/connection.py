@@ -15,12 +15,12 @@ def _ignore(*_: object) -> None:
     pass
 
 
-class Link(asyncio.Protocol):
+class Connection(asyncio.Protocol):
     """Passes a transport's callbacks on to whoever owns the connection at the time."""
 
     transport: asyncio.Transport
 
-    def __init__(self, on_made: Callable[[Link], None] = _ignore) -> None:
+    def __init__(self, on_made: Callable[[Connection], None] = _ignore) -> None:
         self._on_made = on_made
         self.early = bytearray()  # what came before anyone was listening
         self.on_data: Callable[[bytes], None] = self.early.extend

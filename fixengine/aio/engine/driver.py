@@ -9,12 +9,12 @@ from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fixengine._log import log
-from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.event_log import EventLog
 from fixengine.aio.engine.inbox import Inbox
 from fixengine.aio.engine.message_log import MessageLog
 from fixengine.aio.engine.outbox import Outbox
-from fixengine.aio.engine.session_codec import Wire
+from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.options import Setup
 from fixengine.aio.signal import Signal
 from fixengine.codec.framing import Framer, first_frame
@@ -47,7 +47,7 @@ class Driver:
         )
         self.loop = asyncio.get_running_loop()
         self.clock = wall_clock(setup)
-        self.wire = Wire(setup)
+        self.wire = SessionCodec(setup)
         self.machine = Machine(config, self.wire.write_admin, self.wire.parse_own)
         self.store = _store_for(setup, self.id)
         self.store.on_durable = self._on_durable
@@ -77,7 +77,7 @@ class Driver:
         self.on_frame: Callable[[str, bytes], None] | None = None
 
         self._policy = config.policy
-        self._link: Link | None = None
+        self._link: Connection | None = None
         self._framer = Framer()
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
@@ -156,7 +156,7 @@ class Driver:
     def connected(self) -> bool:
         return self._link is not None
 
-    def attach(self, link: Link) -> None:
+    def attach(self, link: Connection) -> None:
         """Run the session on `link`, starting with whatever has already come on it."""
         config, store = self.setup.config, self.store
         if self.outbox is not None:

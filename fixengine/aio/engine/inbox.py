@@ -62,7 +62,7 @@ class Inbox:
         self._clock = clock
         self._turn_began = 0.0
         self._changed = Signal()
-        self.usable = False  # the store is open and sound
+        self.usable = False  # the store is open and has not failed
         self.ended = False  # readers stop once nothing is left
         self.failure: FixError | None = None  # and raise this, if it is set
 

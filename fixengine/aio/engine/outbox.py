@@ -10,7 +10,7 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 
-from fixengine.aio.engine.connection import Link
+from fixengine.aio.engine.connection import Connection
 from fixengine.aio.signal import Signal
 from fixengine.errors import StoreError
 from fixengine.session.limits import Limits
@@ -25,7 +25,7 @@ Pages = AsyncIterator[list[bytes]]
 class Outbox:
     def __init__(
         self,
-        link: Link,
+        link: Connection,
         store: Store,
         limits: Limits,
         write_timeout: float,

@@ -21,7 +21,7 @@ class TypedMessage(Protocol):
     def __fix__(self) -> tuple[str, dict[int, Any]]: ...
 
 
-class Sender:
+class SendGate:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._machine = driver.machine

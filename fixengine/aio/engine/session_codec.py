@@ -28,7 +28,7 @@ def peer_parser(setup: Setup) -> Parser:
     )
 
 
-class Wire:
+class SessionCodec:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         dictionary = setup.config.dictionary

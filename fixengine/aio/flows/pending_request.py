@@ -62,7 +62,7 @@ def _reasons(refusal: Message) -> str:
     return ", ".join(words)
 
 
-class Exchange:
+class PendingRequest:
     """Collects replies until the flow says it has finished or failed."""
 
     def __init__(

@@ -8,18 +8,18 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from fixengine.aio.engine.driver import Driver
-from fixengine.aio.engine.send_gate import Sender
+from fixengine.aio.engine.send_gate import SendGate
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
-from fixengine.aio.flows.pending_request import Exchange
+from fixengine.aio.flows.pending_request import PendingRequest
 from fixengine.aio.flows.router import Router
 from fixengine.aio.signal import Signal
 from fixengine.codec.message import Message
 
 
 class Requests:
-    def __init__(self, driver: Driver, sender: Sender, router: Router) -> None:
+    def __init__(self, driver: Driver, gate: SendGate, router: Router) -> None:
         self._driver = driver
-        self._sender = sender
+        self._gate = gate
         self._router = router
         self._turns: WeakValueDictionary[object, asyncio.Lock] = WeakValueDictionary()
 
@@ -35,31 +35,33 @@ class Requests:
                 replies.append(reply)
             changed.fire()
 
-        exchange = Exchange(flow, draft, on_change)
+        pending = PendingRequest(flow, draft, on_change)
         timeout = flow.timeout if timeout is None else timeout
         quiet = flow.quiet if quiet is None or flow.quiet is None else quiet
-        async with self._turns.setdefault(exchange.turn, asyncio.Lock()):
-            await self._sender.wait_for_room()
-            self._router.add(exchange, self._driver.commit(msg_type, values))
+        async with self._turns.setdefault(pending.turn, asyncio.Lock()):
+            await self._gate.wait_for_room()
+            self._router.add(pending, self._driver.commit(msg_type, values))
             try:
-                while flow.replies and not exchange.finished:
-                    await _wait(exchange, changed, timeout, quiet)
+                while flow.replies and not pending.finished:
+                    await _wait(pending, changed, timeout, quiet)
             finally:
-                self._router.remove(exchange)
-        if isinstance(exchange.error, OutcomeUnknown | RequestRejected):
-            exchange.error.replies = replies
-            raise exchange.error
+                self._router.remove(pending)
+        if isinstance(pending.error, OutcomeUnknown | RequestRejected):
+            pending.error.replies = replies
+            raise pending.error
         return replies
 
 
-async def _wait(exchange: Exchange, changed: Signal, timeout: float, quiet: float | None) -> None:
+async def _wait(
+    pending: PendingRequest, changed: Signal, timeout: float, quiet: float | None
+) -> None:
     """Wait for one more reply, or end the exchange as the silence says."""
-    started = exchange.answered or exchange.flow.may_be_empty
-    ending = quiet if started and not exchange.expects_more else None
+    started = pending.answered or pending.flow.may_be_empty
+    ending = quiet if started and not pending.expects_more else None
     done, _ = await asyncio.wait([changed.wait()], timeout=timeout if ending is None else ending)
     if done:
         return
     if ending is None:
-        exchange.lose(f"no reply came in {timeout:g} s")
+        pending.lose(f"no reply came in {timeout:g} s")
     else:
-        exchange.end()
+        pending.end()

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fixengine.aio.engine.driver import Driver
-from fixengine.aio.flows.pending_request import Exchange, Key, find, key_value
+from fixengine.aio.flows.pending_request import Key, PendingRequest, find, key_value
 from fixengine.aio.ids import fresh_id
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
@@ -18,9 +18,11 @@ from fixengine.session import events
 class Router:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
-        self._by_number: dict[int, Exchange] = {}
+        self._by_number: dict[int, PendingRequest] = {}
         # MsgType -> reply tags -> their values -> exchanges, so that a hundred streams cost as one.
-        self._index: dict[str, dict[tuple[int, ...], dict[tuple[Any, ...], list[Exchange]]]] = {}
+        self._index: dict[
+            str, dict[tuple[int, ...], dict[tuple[Any, ...], list[PendingRequest]]]
+        ] = {}
         self.plain_sends: dict[str, float] = {}  # when each type last went out with no exchange
         driver.observers.append(self._on_event)
 
@@ -49,24 +51,24 @@ class Router:
             f"`fixengine profile show` lists its flows, and `send` needs none"
         )
 
-    def add(self, exchange: Exchange, number: int) -> None:
-        exchange.number = number
-        self._by_number[number] = exchange
-        for msg_type, (tags, values) in _routes(exchange):
+    def add(self, pending: PendingRequest, number: int) -> None:
+        pending.number = number
+        self._by_number[number] = pending
+        for msg_type, (tags, values) in _routes(pending):
             table = self._index.setdefault(msg_type, {}).setdefault(tags, {})
-            table.setdefault(values, []).append(exchange)
+            table.setdefault(values, []).append(pending)
         self._driver.claim = self._route
         if not self._driver.connected:  # writing the request was what ended the connection
-            exchange.lose("the connection ended")
-            self.remove(exchange)
+            pending.lose("the connection ended")
+            self.remove(pending)
 
-    def remove(self, exchange: Exchange) -> None:
-        if self._by_number.get(exchange.number) is not exchange:
+    def remove(self, pending: PendingRequest) -> None:
+        if self._by_number.get(pending.number) is not pending:
             return
-        del self._by_number[exchange.number]
-        for msg_type, (tags, values) in _routes(exchange):
+        del self._by_number[pending.number]
+        for msg_type, (tags, values) in _routes(pending):
             table = self._index[msg_type][tags]
-            table[values].remove(exchange)
+            table[values].remove(pending)
             if not table[values]:
                 del table[values]
         if not self._by_number:
@@ -74,19 +76,19 @@ class Router:
             self._driver.claim = None
 
     def _route(self, message: Message) -> bool:
-        candidates: dict[Exchange, None] = {}
+        candidates: dict[PendingRequest, None] = {}
         for tags, table in self._index.get(message.type, {}).items():
-            for exchange in table.get(tuple([key_value(message, tag) for tag in tags]), ()):
-                candidates[exchange] = None
+            for pending in table.get(tuple([key_value(message, tag) for tag in tags]), ()):
+                candidates[pending] = None
         claimed = False
         suspects = []
-        for exchange in candidates:
-            if not exchange.finished and (found := exchange.reply_for(message)):
+        for pending in candidates:
+            if not pending.finished and (found := pending.reply_for(message)):
                 reply, keyed = found
                 if reply.then == "fail" and not keyed:
-                    suspects.append(exchange)
+                    suspects.append(pending)
                 else:
-                    exchange.take(reply, message)
+                    pending.take(reply, message)
                     claimed = True
         if message.type == "j":
             return self._on_reject(message) or claimed
@@ -96,35 +98,35 @@ class Router:
         if isinstance(event, events.RejectReceived) and event.message.type == "3":
             self._on_reject(event.message)
         elif isinstance(event, events.Disconnected | events.NumbersReset):
-            for exchange in list(self._by_number.values()):
+            for pending in list(self._by_number.values()):
                 if isinstance(event, events.Disconnected):
-                    exchange.lose(event.reason)
-                    self.remove(exchange)
-                elif exchange.number > 0:  # its number will be used again
-                    del self._by_number[exchange.number]
-                    exchange.number = -id(exchange)
-                    self._by_number[exchange.number] = exchange
+                    pending.lose(event.reason)
+                    self.remove(pending)
+                elif pending.number > 0:  # its number will be used again
+                    del self._by_number[pending.number]
+                    pending.number = -id(pending)
+                    self._by_number[pending.number] = pending
 
     def _on_reject(self, reject: Message) -> bool:
         number, reference, msg_type = reject.get(45), reject.get(379), reject.get(372)
         open_ones = [
-            exchange
-            for exchange in self._by_number.values()
-            if not exchange.finished and msg_type in (None, exchange.flow.request)
+            pending
+            for pending in self._by_number.values()
+            if not pending.finished and msg_type in (None, pending.flow.request)
         ]
         if number is not None and number != "0":
-            named = [exchange for exchange in open_ones if str(exchange.number) == number]
+            named = [pending for pending in open_ones if str(pending.number) == number]
         elif reference is not None:
-            named = [exchange for exchange in open_ones if reference in _ids(exchange)]
+            named = [pending for pending in open_ones if reference in _ids(pending)]
         else:
             return msg_type is not None and self._blame(open_ones, reject)
-        for exchange in named:
-            exchange.refuse(reject)
+        for pending in named:
+            pending.refuse(reject)
         return bool(named)
 
-    def _blame(self, suspects: list[Exchange], refusal: Message) -> bool:
+    def _blame(self, suspects: list[PendingRequest], refusal: Message) -> bool:
         """Fail a request by a refusal that names none, but only if it can be no other's."""
-        unanswered = [exchange for exchange in suspects if not exchange.answered]
+        unanswered = [pending for pending in suspects if not pending.answered]
         if len(unanswered) != 1:
             return False
         flow = unanswered[0].flow
@@ -134,14 +136,14 @@ class Router:
         return True
 
 
-def _routes(exchange: Exchange) -> set[tuple[str, Key]]:
-    return {(reply.msg_type, key) for reply, keys in exchange.keys for key in keys}
+def _routes(pending: PendingRequest) -> set[tuple[str, Key]]:
+    return {(reply.msg_type, key) for reply, keys in pending.keys for key in keys}
 
 
-def _ids(exchange: Exchange) -> Iterator[object]:
+def _ids(pending: PendingRequest) -> Iterator[object]:
     """The values by which a BusinessMessageReject may name a request."""
-    own = exchange.flow.id or (11 if 11 in exchange.request else None)
+    own = pending.flow.id or (11 if 11 in pending.request else None)
     if own is not None:
-        yield find(exchange.request, own)
+        yield find(pending.request, own)
     else:
-        yield from (value for _, (_, values) in _routes(exchange) for value in values)
+        yield from (value for _, (_, values) in _routes(pending) for value in values)

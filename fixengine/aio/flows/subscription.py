@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from fixengine.aio.engine.driver import Driver
-from fixengine.aio.engine.send_gate import Sender
+from fixengine.aio.engine.send_gate import SendGate
 from fixengine.aio.errors import OutcomeUnknown
-from fixengine.aio.flows.pending_request import Exchange, find
+from fixengine.aio.flows.pending_request import PendingRequest, find
 from fixengine.aio.flows.router import Router
 from fixengine.aio.ids import fresh_id
 from fixengine.aio.signal import Signal
@@ -32,19 +32,19 @@ class Subscription:
     def __init__(
         self,
         driver: Driver,
-        sender: Sender,
+        gate: SendGate,
         router: Router,
         msg_type: str,
         given: Mapping[Any, Any],
         timeout: float | None,
     ) -> None:
         self._driver = driver
-        self._sender = sender
+        self._gate = gate
         self._router = router
         self._msg_type = msg_type
         self._given = given
         self._timeout = timeout
-        self._exchange: Exchange | None = None
+        self._pending: PendingRequest | None = None
         self._queue: deque[tuple[int, Message]] = deque()  # each with its generation
         self._size = 0
         self._generation = 0  # rises at each break in the stream
@@ -64,12 +64,12 @@ class Subscription:
     async def __aenter__(self) -> Self:
         if self._entered:
             raise FixError("a subscription can be entered once; call `subscribe` again")
-        exchange = await self._start(self._given)
+        pending = await self._start(self._given)
         self._entered = True
         self._driver.observers.append(self._on_event)
-        if not exchange.finished and (self._timeout is not None or not exchange.flow.may_be_empty):
-            timeout = exchange.flow.timeout if self._timeout is None else self._timeout
-            error = OutcomeUnknown(f"no reply to {exchange.request.name} came in {timeout:g} s")
+        if not pending.finished and (self._timeout is not None or not pending.flow.may_be_empty):
+            timeout = pending.flow.timeout if self._timeout is None else self._timeout
+            error = OutcomeUnknown(f"no reply to {pending.request.name} came in {timeout:g} s")
             self._timer = self._driver.loop.call_later(timeout, self._end, error)
         return self
 
@@ -95,23 +95,23 @@ class Subscription:
         self._size -= len(message._frame)
         return message
 
-    async def _start(self, given: Mapping[Any, Any]) -> Exchange:
+    async def _start(self, given: Mapping[Any, Any]) -> PendingRequest:
         flow, values, draft = self._router.choose("subscription", self._msg_type, given)
-        await self._sender.wait_for_room()
+        await self._gate.wait_for_room()
         number = self._driver.commit(self._msg_type, values)
-        self._exchange = exchange = Exchange(flow, draft, self._on_change)
-        self._router.add(exchange, number)
-        return exchange
+        self._pending = pending = PendingRequest(flow, draft, self._on_change)
+        self._router.add(pending, number)
+        return pending
 
     async def _stop(self) -> None:
-        exchange, self._exchange = self._exchange, None
-        if exchange is None:
+        pending, self._pending = self._pending, None
+        if pending is None:
             return
-        self._router.remove(exchange)
-        ending = exchange.flow.unsubscribe
-        if ending is None or exchange.finished:
+        self._router.remove(pending)
+        ending = pending.flow.unsubscribe
+        if ending is None or pending.finished:
             return
-        request = exchange.request
+        request = pending.request
         values = body = request.to_dict()
         if ending.copy is not None:
             values = {t: body.get(ours) or find(request, ours) for t, ours in ending.copy.items()}
@@ -128,12 +128,12 @@ class Subscription:
         if ending.id is not None:
             values[ending.id] = fresh_id(self._driver.clock())
         with contextlib.suppress(NotConnected):
-            await self._sender.wait_for_room()
+            await self._gate.wait_for_room()
             self._driver.commit(ending.msg_type, values)
 
     def _on_change(self, message: Message | None) -> None:
-        exchange = self._exchange
-        assert exchange is not None
+        pending = self._pending
+        assert pending is not None
         if self._timer is not None:
             self._timer.cancel()
             self._timer = None
@@ -141,20 +141,20 @@ class Subscription:
             return
         if message is not None:
             self._receive(message)
-        elif isinstance(exchange.error, OutcomeUnknown) and exchange.flow.renew:
+        elif isinstance(pending.error, OutcomeUnknown) and pending.flow.renew:
             self._break(self._given)
         else:
-            self._end(exchange.error)
+            self._end(pending.error)
 
     def _on_event(self, event: events.Event) -> None:
         # Updates that will never be resent leave whatever was built from this stream wrong.
-        live = self._exchange is not None and not self._exchange.finished and not self._ended
+        live = self._pending is not None and not self._pending.finished and not self._ended
         if live and isinstance(event, events.Gap) and self._is_unstored():
             self._restart()
 
     def _is_unstored(self) -> bool:
-        assert self._exchange is not None
-        policy, flow = self._driver.setup.config.policy, self._exchange.flow
+        assert self._pending is not None
+        policy, flow = self._driver.setup.config.policy, self._pending.flow
         transient = any(reply.msg_type in policy.transient for reply in flow.replies)
         return flow.renew and (transient or not policy.persist or policy.on_gap == "continue")
 
@@ -168,20 +168,20 @@ class Subscription:
         self._driver.emit(events.Overflow(len(self._queue) + 1))
         self._queue.clear()
         self._size = 0
-        assert self._exchange is not None
-        if self._exchange.flow.renew:
+        assert self._pending is not None
+        if self._pending.flow.renew:
             self._restart()
         else:
-            name = self._exchange.request.name
+            name = self._pending.request.name
             self._end(OutcomeUnknown(f"too many replies to {name} were unread, and were dropped"))
 
     def _restart(self) -> None:
-        assert self._exchange is not None
+        assert self._pending is not None
         if self._renewal is not None and not self._renewal.done():
             return
         # A new id keeps what is still in flight out of the renewed stream.
-        old, tags = self._exchange.flow.id, self._driver.setup.config.dictionary.tags
-        self._router.remove(self._exchange)
+        old, tags = self._pending.flow.id, self._driver.setup.config.dictionary.tags
+        self._router.remove(self._pending)
         self._break({key: v for key, v in self._given.items() if tags.get(key, key) != old})
 
     def _break(self, given: Mapping[Any, Any]) -> None:

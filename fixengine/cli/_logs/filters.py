@@ -8,7 +8,7 @@ from functools import cache
 
 from fixengine.cli._logs.reader import Logged
 from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.tokens import whole_number
 from fixengine.codec.values import TYPES
@@ -67,7 +67,7 @@ def split_list(options: Sequence[str]) -> list[str]:
     return [item for item in items if item]
 
 
-def _means(text: str, given: str, domain: Domain) -> bool:
+def _means(text: str, given: str, domain: AllowedValues) -> bool:
     """Whether `given` is the label of `text`, or the same number with other zeros."""
     if domain.data_type.python in (int, Decimal) and _NUMBER(text) and _NUMBER(given):
         return Decimal(text) == Decimal(given)

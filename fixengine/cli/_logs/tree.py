@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fixengine.cli._logs.reader import Logged
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.display import printable
 from fixengine.codec.message import Fields
@@ -42,7 +42,7 @@ def tree(logged: Logged, source: str | None) -> str:
     return "\n".join(map(printable, lines)) + "\n"
 
 
-def _label(text: str, domain: Domain) -> str:
+def _label(text: str, domain: AllowedValues) -> str:
     items = text.split(" ") if domain.data_type.multiple else [text]
     labels = [domain.values.get(item) for item in items]
     return ", ".join(label or "?" for label in labels) if any(labels) else ""

@@ -10,12 +10,12 @@ from fixengine.codec.dictionary import Layout
 from fixengine.codec.message import Fields
 
 
-class Order:
+class FieldOrder:
     """Which tags have been seen straight after which, in one scope and the groups below it."""
 
     def __init__(self) -> None:
         self._after: dict[int, set[int]] = {}
-        self.groups: dict[int, Order] = {}
+        self.groups: dict[int, FieldOrder] = {}
 
     @property
     def size(self) -> int:
@@ -28,7 +28,7 @@ class Order:
         for tag, following in pairwise(tags):
             self._after[tag].add(following)
         for tag, entries in scope._groups.items():
-            order = self.groups.setdefault(tag, Order())
+            order = self.groups.setdefault(tag, FieldOrder())
             for entry in entries:
                 order.add(entry)
 

@@ -19,7 +19,7 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any, NamedTuple
 
-from fixengine.codec.fast.quick_check import Screen
+from fixengine.codec.fast.quick_check import QuickCheck
 from fixengine.codec.tokens import SOH
 from fixengine.codec.writer import Values
 
@@ -38,7 +38,7 @@ class Unwritable(ValueError):
 class Hole(NamedTuple):
     source: int | str  # a position among the caller's values, or one of the names above
     convert: Callable[..., str] | None
-    screen: Screen | None
+    quick_check: QuickCheck | None
     is_group: bool = False
 
 
@@ -69,11 +69,11 @@ def filler_for(
         parts += [text, f"piece{n + 1}"]
         if hole.is_group:
             delimiters.append(f"{text}.count({SOH!r})")
-        if hole.screen is None:
+        if hole.quick_check is None:
             key.append(text)
         else:
-            names[f"helper{n}"] = hole.screen.helper
-            tests.append(hole.screen.expression.format(text=text, helper=f"helper{n}"))
+            names[f"helper{n}"] = hole.quick_check.helper
+            tests.append(hole.quick_check.expression.format(text=text, helper=f"helper{n}"))
     verdict_key = f"(({', '.join(key)},) if {' and '.join(tests)} else None)"
     lines += [
         f"text = ''.join(({', '.join(parts)},))",

@@ -11,9 +11,9 @@ from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from operator import itemgetter
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import ADMIN_TYPES, Layout, MessageDef, Rule
-from fixengine.codec.fast.field_order import Order
+from fixengine.codec.fast.field_order import FieldOrder
 from fixengine.codec.fast.passed import Passed
 from fixengine.codec.message import Fields, Message, Shape
 from fixengine.codec.reference import Reading
@@ -45,7 +45,7 @@ class Scope:
         definition: MessageDef,
         layout: Layout,
         tags: Sequence[int],
-        order: Order,
+        order: FieldOrder,
         following: frozenset[int] | None = None,
     ) -> None:
         """`following` is what may come straight after an entry; None marks the top level."""
@@ -57,7 +57,7 @@ class Scope:
         self.tags = set(tags)  # with those of the groups below
         self.markers: dict[int, int] = {}  # optional tag -> a capture that is "" if it is present
         self._groups: list[tuple[int, int, Scope | None]] = []  # count tag, its capture, entries
-        self._checks: list[tuple[int, Domain, Passed]] = []
+        self._checks: list[tuple[int, AllowedValues, Passed]] = []
         self._captures = 0
 
         top = following is None
@@ -109,7 +109,7 @@ class Scope:
         return rf"(?={_COUNT}\x01){source}" if member.group else source
 
     def _region(
-        self, tag: int, order: Order, rest: Sequence[int], following: frozenset[int] | None
+        self, tag: int, order: FieldOrder, rest: Sequence[int], following: frozenset[int] | None
     ) -> str:
         """Capture the text of a group's entries, which `finish` then reads one by one."""
         layout = self.shape.layout.members[tag].group
@@ -182,11 +182,11 @@ class Scope:
         return entries
 
 
-class Plan:
+class LearnedLayout:
     """Reads one message type whose fields come in a known order, any of them optional."""
 
     def __init__(
-        self, reading: Reading, definition: MessageDef, tags: Sequence[int], order: Order
+        self, reading: Reading, definition: MessageDef, tags: Sequence[int], order: FieldOrder
     ) -> None:
         self._scope = scope = Scope(reading, definition, definition.layout, tags, order)
         self._class = reading.classes[0]
@@ -247,17 +247,17 @@ class Plan:
         return not (self._unsteady and _broken(self._unsteady, message))
 
 
-def ordered_plan(reading: Reading, definition: MessageDef, order: Order) -> Plan:
+def ordered_plan(reading: Reading, definition: MessageDef, order: FieldOrder) -> LearnedLayout:
     tags = order.sequence(definition.layout)
     if tags is None:
         raise Disagreement
     sections = [definition.sections[tag] for tag in tags if tag in definition.sections]
     if sections != sorted(sections):
         raise Unlearnable
-    return Plan(reading, definition, tags, order)
+    return LearnedLayout(reading, definition, tags, order)
 
 
-class SortedPlan(Plan):
+class SortedLayout(LearnedLayout):
     """Reads a message without groups in any order, by sorting its fields first."""
 
     def __init__(self, reading: Reading, definition: MessageDef, tags: Collection[int]) -> None:
@@ -266,7 +266,7 @@ class SortedPlan(Plan):
         ordered = sorted(tags, key=lambda tag: f"{tag}=")
         header = [tag for tag in ordered if tag in definition.header.members]
         body = [tag for tag in ordered if tag not in definition.header.members]
-        super().__init__(reading, definition, header + body, Order())
+        super().__init__(reading, definition, header + body, FieldOrder())
         self._header = re.compile(_run_of(header)).match
 
     def read(self, text: str, frame: bytes) -> Message | None:
@@ -277,7 +277,7 @@ class SortedPlan(Plan):
         fields.pop()
         fields.sort()
         body.sort()
-        return Plan.read(self, SOH.join([*fields, *body, ""]), frame)
+        return LearnedLayout.read(self, SOH.join([*fields, *body, ""]), frame)
 
 
 def _run_of(tags: Collection[int]) -> str:

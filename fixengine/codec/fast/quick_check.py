@@ -11,14 +11,14 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import MessageDef
 from fixengine.codec.values import TEXT, TYPES
 
 _DECIMAL, _UNSIGNED, _TIMESTAMP = TYPES["float"], TYPES["SeqNum"], TYPES["UTCTimestamp"]
 
 
-class Screen(NamedTuple):
+class QuickCheck(NamedTuple):
     """An expression that is true only of a good `{text}`, which is ASCII and has no SOH.
 
     It may be false of a good one too, which then goes to the parser.
@@ -28,11 +28,11 @@ class Screen(NamedTuple):
     helper: object = None  # what `{helper}` stands for
 
 
-_PASSES = Screen("True")
-_NOT_EMPTY = Screen("{text}")
+_PASSES = QuickCheck("True")
+_NOT_EMPTY = QuickCheck("{text}")
 
 
-class Screens:
+class QuickChecks:
     """The screens of one message type."""
 
     def __init__(self, definition: MessageDef) -> None:
@@ -54,22 +54,22 @@ class Screens:
                 return False
         return True
 
-    def of(self, tag: int, kind: type) -> Screen | None:
+    def of(self, tag: int, kind: type) -> QuickCheck | None:
         """The screen for text made from a value of type `kind`, or None if it goes in the key."""
         if tag in self._keyed:
             return None
         member = self._members.get(tag)
-        return _NOT_EMPTY if member is None else _screen(member.domain, kind)
+        return _NOT_EMPTY if member is None else _quick_check(member.domain, kind)
 
 
-def _takes_any_count(domain: Domain) -> bool:
+def _takes_any_count(domain: AllowedValues) -> bool:
     formats = (TEXT, _UNSIGNED.format, TYPES["int"].format)
     return not domain.limited and domain.data_type.format in formats
 
 
-def _screen(domain: Domain, kind: type) -> Screen | None:
+def _quick_check(domain: AllowedValues, kind: type) -> QuickCheck | None:
     if domain.closed:
-        return Screen("{text} in {helper}", frozenset(domain.values) | domain.also)
+        return QuickCheck("{text} in {helper}", frozenset(domain.values) | domain.also)
     data_type = domain.data_type
     if not domain.limited:
         if data_type.format == TEXT:
@@ -79,13 +79,13 @@ def _screen(domain: Domain, kind: type) -> Screen | None:
         if data_type is _DECIMAL and kind in (int, float, Decimal):
             return _PASSES
         if data_type is _DECIMAL:
-            return Screen(
+            return QuickCheck(
                 "({text}.replace('.', '', 1).isdigit() or {helper}({text}))", data_type.fits
             )
         if data_type is _UNSIGNED:
-            return Screen("{text}.isdigit() and len({text}) <= 18")
-        return Screen("{helper}({text})", data_type.fits)
+            return QuickCheck("{text}.isdigit() and len({text}) <= 18")
+        return QuickCheck("{helper}({text})", data_type.fits)
     source, unchecked = domain.regex
     if unchecked:
         return None
-    return Screen(r"{helper}({text} + '\x01')", re.compile(rf"{source}\x01").fullmatch)
+    return QuickCheck(r"{helper}({text} + '\x01')", re.compile(rf"{source}\x01").fullmatch)

@@ -8,7 +8,7 @@ from typing import Any
 
 from fixengine.codec.dictionary import Layout, MessageDef
 from fixengine.codec.fast.filler import NUMBER, STAMP, TODAY, Filler, Hole, Unwritable, filler_for
-from fixengine.codec.fast.quick_check import Screens
+from fixengine.codec.fast.quick_check import QuickChecks
 from fixengine.codec.tokens import SOH
 from fixengine.codec.writer import Values, Writer
 
@@ -24,13 +24,15 @@ class Templates:
         definition: MessageDef,
         layout: Layout,
         constants: Mapping[int, Any],
-        screens: Screens | None = None,
+        quick_checks: QuickChecks | None = None,
     ) -> None:
         self._writer = writer
         self._definition = definition
         self._layout = layout
         self._constants = constants
-        self._screens = screens if screens is not None and screens.usable else None
+        self._quick_checks = (
+            quick_checks if quick_checks is not None and quick_checks.usable else None
+        )
         self._by_types: dict[tuple[Any, ...], Filler] = {}
         self._by_keys: dict[tuple[Any, ...], Filler] = {}  # the latest of each, which is quicker
         # Comparing with the last call's keys is quicker still. One pair, so no thread sees half.
@@ -72,7 +74,7 @@ class Templates:
             self._by_keys.clear()
         kinds = [type(value) for value in values.values()]
         pieces, holes = self._lay_out(writer, values, kinds)
-        fill = filler_for(kinds, pieces, holes, screened=self._screens is not None)
+        fill = filler_for(kinds, pieces, holes, screened=self._quick_checks is not None)
         self._by_types[key] = fill
         return fill
 
@@ -117,6 +119,8 @@ class Templates:
             entries = Templates(writer, self._definition, member.group, {})
             return Hole(source, entries._write_entries, None, is_group=True)
         convert = None if kind is str else writer.converter(kind, member)
-        if self._screens is None:
+        if self._quick_checks is None:
             return Hole(source, convert, None)
-        return Hole(source, convert, self._screens.of(tag, datetime if source == STAMP else kind))
+        return Hole(
+            source, convert, self._quick_checks.of(tag, datetime if source == STAMP else kind)
+        )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.errors import Problem, RejectReason
 from fixengine.profile.compile.conditions import (
     Scopes,
@@ -16,11 +16,11 @@ from fixengine.profile.compile.conditions import (
     meaning,
     value_test,
 )
-from fixengine.profile.compile.limits import check_domain
+from fixengine.profile.compile.limits import check_limits
 from fixengine.profile.compile.wording import Wording
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Effect, Ref, Rule
-from fixengine.profile.model.structure import Model, Outline, Scope
+from fixengine.profile.model.structure import MessageModel, Model, Scope
 
 if TYPE_CHECKING:
     from fixengine.codec.dictionary import Origin
@@ -51,7 +51,7 @@ class Check:
         return self.run((message,))
 
 
-def compile_rules(model: Model, outline: Outline, sender: Origin) -> Iterator[Check]:
+def compile_rules(model: Model, outline: MessageModel, sender: Origin) -> Iterator[Check]:
     """Raises ProfileError if a rule speaks of a field that it cannot see."""
     header, _, trailer = model.scopes(outline, sender)
     envelope = frozenset([*header.slots, *trailer.slots])
@@ -114,7 +114,7 @@ class _Compiler:
             case rules.Forbid(ref):
                 yield self._forbid(ref)
             case rules.Only():
-                yield from map(self._forbid, self._barred(effect))
+                yield from map(self._forbid, self._not_allowed(effect))
             case rules.Restrict():
                 yield self._restrict(effect)
             case rules.Choose():
@@ -131,7 +131,7 @@ class _Compiler:
         problem = self._problem(ref, _NOT_ALLOWED, self._words.effect(rules.Forbid(ref)))
         return lambda scopes: problem if present(scopes) else None
 
-    def _barred(self, only: rules.Only) -> list[Ref]:
+    def _not_allowed(self, only: rules.Only) -> list[Ref]:
         view = self._view
         for ref in only.allowed:
             view.find(ref)
@@ -147,13 +147,13 @@ class _Compiler:
         present, read, own = view.presence(ref), view.value(ref), view.domain(ref)
         # Only what the rule adds is checked here; the member's own limits are the codec's job.
         starts_from_own = limits.added or limits.removed
-        domain = limits.apply(Domain(own.types, own.values if starts_from_own else {}))
+        domain = limits.apply(AllowedValues(own.types, own.values if starts_from_own else {}))
         check_values(ref, limits.changes.get("values", ()), view)
         if effect.spec is not None:
             # A later profile may take from the member a value that this rule removes as well.
             field = view.model.fields[ref.tag]
             known = replace(own, values={**field.domain.values, **own.values})
-            check_domain(effect.spec, field, known, domain)
+            check_limits(effect.spec, field, known, domain)
         as_text = domain if "types" in limits.changes else replace(domain, types=("String",))
         mean = meaning(domain)
         spellings = {mean(value): value for value in domain.values}

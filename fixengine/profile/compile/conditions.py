@@ -14,7 +14,7 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.values import TYPES
 from fixengine.errors import RejectReason
 from fixengine.profile.model import rules
@@ -67,7 +67,7 @@ class View:
             f"{self.model.fields[ref.tag]} is not a field of {self.subject} here{hint}"
         )
 
-    def domain(self, ref: Ref) -> Domain:
+    def domain(self, ref: Ref) -> AllowedValues:
         return self.find(ref)[1].domain(self.model.fields[ref.tag])
 
     def inside(self, group: Ref) -> View:
@@ -146,7 +146,7 @@ def compile_condition(condition: Condition, view: View) -> Test:
             return fold_tests
 
 
-def meaning(domain: Domain) -> Callable[[str], object]:
+def meaning(domain: AllowedValues) -> Callable[[str], object]:
     """What makes two texts the same value: 5 and 5.00 are one number, Y and TRUE one Boolean."""
     if domain.data_type.python in (int, Decimal):
         return lambda text: Decimal(text) if _is_number(text) else text
@@ -179,7 +179,7 @@ def value_test(ref: Ref, values: Sequence[str], view: View) -> Callable[[str], b
     return lambda text: text in listed or mean(text) in meanings
 
 
-def _parsed(domain: Domain, text: str) -> Any:
+def _parsed(domain: AllowedValues, text: str) -> Any:
     try:
         return domain.parse(text)
     except ValueError:

@@ -15,7 +15,7 @@ from fixengine.codec.dictionary import (
     Rule,
 )
 from fixengine.profile.lazy import LazyMap
-from fixengine.profile.model.structure import Model, Outline, Scope, Slot
+from fixengine.profile.model.structure import MessageModel, Model, Scope, Slot
 
 
 class Dictionaries:
@@ -55,22 +55,26 @@ class Dictionaries:
         )
 
     def _as_seen(
-        self, outline: Outline, origin: Origin, session: str | None, either: bool
+        self, outline: MessageModel, origin: Origin, session: str | None, either: bool
     ) -> MessageDef:
         sender = origin if origin in outline.senders else outline.senders[0]
         key = outline.msg_type, sender
         if key not in self._messages:
             self._messages[key] = self._message(outline, sender)
         message = self._messages[key]
-        barred = None
+        not_allowed = None
         if sender != origin and not either:
-            barred = f"is sent only by the {sender}"
+            not_allowed = f"is sent only by the {sender}"
         elif session in self._model.policies and session not in (outline.sessions or [session]):
-            barred = f"is not sent on the {session} session"
+            not_allowed = f"is not sent on the {session} session"
         rules = self._rules(outline, sender, session)
-        return replace(message, barred=barred, rules=rules) if barred or rules else message
+        return (
+            replace(message, not_allowed=not_allowed, rules=rules)
+            if not_allowed or rules
+            else message
+        )
 
-    def _message(self, outline: Outline, sender: Origin) -> MessageDef:
+    def _message(self, outline: MessageModel, sender: Origin) -> MessageDef:
         model, side = self._model, outline.sides[sender]
         header, body, trailer = map(self._layout, model.scopes(outline, sender))
         known_tags = None
@@ -83,7 +87,7 @@ class Dictionaries:
             outline.msg_type, outline.name, header, body, trailer, (), tolerate, None, known_tags
         )
 
-    def _rules(self, outline: Outline, sender: Origin, session: str | None) -> Sequence[Rule]:
+    def _rules(self, outline: MessageModel, sender: Origin, session: str | None) -> Sequence[Rule]:
         model = self._model
         if not any(scope.has_rules for scope in model.scopes(outline, sender)):
             return ()

@@ -1,6 +1,6 @@
 """Checks the limits that a profile puts on a field's values."""
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
 from fixengine.profile.schema.spec import LimitsSpec
@@ -8,7 +8,9 @@ from fixengine.profile.schema.spec import LimitsSpec
 _NUMBER_KEYS = ("minimum", "maximum", "positive", "whole")
 
 
-def check_domain(spec: LimitsSpec, field: Field, before: Domain, domain: Domain) -> None:
+def check_limits(
+    spec: LimitsSpec, field: Field, before: AllowedValues, domain: AllowedValues
+) -> None:
     """Refuse limits that nothing could meet, or that would never be applied."""
     for low, high in (("min_length", "max_length"), ("minimum", "maximum")):
         least, most = getattr(domain, low), getattr(domain, high)
@@ -24,7 +26,7 @@ def check_domain(spec: LimitsSpec, field: Field, before: Domain, domain: Domain)
         raise spec.error("leaves no values", "remove_values")
 
 
-def is_numeric(domain: Domain) -> bool:
+def is_numeric(domain: AllowedValues) -> bool:
     return any(
         TYPES[name].fits("1") and TYPES[name].python not in (str, bytes) for name in domain.types
     )

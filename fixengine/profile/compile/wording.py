@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
 from fixengine.profile.model import rules
@@ -31,7 +31,7 @@ def listing(words: Iterable[str], last: str = "or") -> str:
     return f"{', '.join(others)} {last} {final}" if others else final
 
 
-def limit_words(domain: Domain) -> list[str]:
+def limit_words(domain: AllowedValues) -> list[str]:
     """A Domain's limits, apart from its type and values."""
     said = [
         (domain.min_length is not None, f"at least {domain.min_length} characters"),
@@ -127,7 +127,7 @@ class Wording:
 
     def _restriction(self, effect: rules.Restrict) -> str:
         limits = effect.limits
-        domain = limits.apply(Domain(("String",)))
+        domain = limits.apply(AllowedValues(("String",)))
         forms = (TYPES[name].description for name in domain.types)
         words = [listing(forms)] if "types" in limits.changes else []
         if limits.changes.get("values"):

@@ -16,7 +16,7 @@ from datetime import datetime, time
 from decimal import Decimal
 from importlib.resources import files
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Dictionary, Layout, Member, MessageDef
 from fixengine.codec.message import Message
 from fixengine.codec.secrets import Secrets
@@ -177,7 +177,7 @@ class _Module:
         return f"_Tag({tag:d}{options})" if options else f"{tag:d}"
 
 
-def _values(domain: Domain) -> str:
+def _values(domain: AllowedValues) -> str:
     values = [f"{value} {label}".strip() for value, label in domain.values.items()]
     return ", ".join([*values, *sorted(domain.also - {""})])
 

@@ -15,7 +15,7 @@ from fixengine.profile.model.flows import Flow, Reply
 from fixengine.profile.model.policy import SessionPolicy
 from fixengine.profile.model.rules import Require
 from fixengine.profile.model.schedule import Schedule
-from fixengine.profile.model.structure import ORIGINS, Outline, Scope, Slot
+from fixengine.profile.model.structure import ORIGINS, MessageModel, Scope, Slot
 from fixengine.profile.profile import Profile
 from fixengine.profile.read.flows import When, with_standard_flows
 from fixengine.profile.read.names import Names
@@ -45,12 +45,14 @@ class Description:
         self._senders: dict[str, list[Origin]] = {}
         dictionaries = {side: profile.dictionary(side, session) for side in self._origins}
         for msg_type in map(self._msg_type, messages) if messages else self._model.messages:
-            barred = {side: d.messages[msg_type].barred for side, d in dictionaries.items()}
-            if senders := [side for side in barred if not barred[side]]:
+            not_allowed = {
+                side: d.messages[msg_type].not_allowed for side, d in dictionaries.items()
+            }
+            if senders := [side for side in not_allowed if not not_allowed[side]]:
                 self._senders[msg_type] = senders
             elif messages:
                 outline = self._model.messages[msg_type]
-                why = barred.get(outline.senders[0]) or barred[self._origins[0]]
+                why = not_allowed.get(outline.senders[0]) or not_allowed[self._origins[0]]
                 raise SettingsError(f"{profile.name} {outline.name} {why}")
 
     def _msg_type(self, name: str) -> str:
@@ -145,7 +147,7 @@ class Description:
             return "***"
         return value if isinstance(value, str) else f"[{'; '.join(map(self._values, value))}]"
 
-    def _message(self, outline: Outline, senders: Sequence[Origin]) -> Iterator[str]:
+    def _message(self, outline: MessageModel, senders: Sequence[Origin]) -> Iterator[str]:
         model = self._model
         views = {}
         for side in senders:
@@ -159,7 +161,7 @@ class Description:
         yield from self._by_side(title, views, outline)
 
     def _by_side(
-        self, title: str, scopes: Mapping[Origin, Scope], outline: Outline | None = None
+        self, title: str, scopes: Mapping[Origin, Scope], outline: MessageModel | None = None
     ) -> Iterator[str]:
         sides_by_text: dict[tuple[str, ...], list[Origin]] = {}
         for side, scope in scopes.items():

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import ADMIN_TYPES, Layout, Member, MessageDef, Origin
 from fixengine.profile.compile.wording import limit_words
 from fixengine.profile.model.structure import ORIGINS
@@ -49,7 +49,7 @@ class _Exporter:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._fields = profile.model.fields
-        self._domains: dict[int, set[Domain]] = defaultdict(set)
+        self._domains: dict[int, set[AllowedValues]] = defaultdict(set)
         self._items: dict[tuple[Layout, ...], tuple[_Item, ...]] = {}
         self._lost: dict[str, dict[str, None]] = defaultdict(dict)
 
@@ -59,7 +59,7 @@ class _Exporter:
         sent: dict[str, list[MessageDef]] = defaultdict(list)
         for msg_type in model.messages:
             for dictionary in dictionaries:
-                if not (message := dictionary.messages[msg_type]).barred:
+                if not (message := dictionary.messages[msg_type]).not_allowed:
                     sent[msg_type].append(message)
                     self._note_message(message)
         bodies = {

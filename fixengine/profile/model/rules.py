@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
-from fixengine.profile.model.structure import Limits
+from fixengine.profile.model.structure import ValueLimits
 from fixengine.profile.schema.spec import LimitsSpec
 from fixengine.profile.source import Place
 
@@ -87,7 +87,7 @@ class Forbid:
 @dataclass(frozen=True)
 class Restrict:
     field: Ref
-    limits: Limits
+    limits: ValueLimits
     # As written, to point at faults.
     spec: LimitsSpec | None = dataclasses.field(default=None, compare=False, repr=False)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field, Origin, Tolerance
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ ORIGINS: tuple[Origin, Origin] = ("client", "venue")
 
 
 @dataclass(frozen=True)
-class Limits:
+class ValueLimits:
     """Changes to a Domain. `changes` holds its attributes; an unlabelled value keeps its label."""
 
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -34,7 +34,9 @@ class Limits:
     removed: frozenset[str] = frozenset()
     key: str = ""  # "const" or "count", if that is where they came from
 
-    def apply(self, domain: Domain, labels: Mapping[str, str] | None = None) -> Domain:
+    def apply(
+        self, domain: AllowedValues, labels: Mapping[str, str] | None = None
+    ) -> AllowedValues:
         labels = {**(labels or {}), **domain.values}
         changes = dict(self.changes)
         values = {**changes.get("values", domain.values), **self.added}
@@ -55,7 +57,7 @@ class Slot:
     tag: int
     required: bool = False
     group: Scope | None = None
-    limits: tuple[Limits, ...] = ()
+    limits: tuple[ValueLimits, ...] = ()
     default: str | Sequence[Mapping[int, object]] | None = None
     auto: Literal["now", "today"] | None = None
     implied: str | None = None
@@ -63,7 +65,7 @@ class Slot:
     repeats: bool = False
     note: str = ""
 
-    def domain(self, field: Field) -> Domain:
+    def domain(self, field: Field) -> AllowedValues:
         domain = field.domain
         for limits in self.limits:
             domain = limits.apply(domain, field.domain.values)
@@ -103,7 +105,7 @@ class Scope:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Side:
+class DirectedMessage:
     """A message as one side sends it."""
 
     body: Scope = field(default_factory=Scope)
@@ -112,12 +114,12 @@ class Side:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outline:
+class MessageModel:
     """A message type. `sides` has both origins, even if only one is among its `senders`."""
 
     msg_type: str
     name: str
-    sides: Mapping[Origin, Side]
+    sides: Mapping[Origin, DirectedMessage]
     senders: tuple[Origin, ...] = ORIGINS
     sessions: tuple[str, ...] | None = None  # None for all
     note: str = ""
@@ -142,7 +144,7 @@ class Model:
     headers: Mapping[Origin, Scope]
     trailers: Mapping[Origin, Scope]
     blocks: Mapping[str, Scope]
-    messages: Mapping[str, Outline]
+    messages: Mapping[str, MessageModel]
     msg_types: Mapping[str, str]
     described: tuple[str, ...] = ()  # the MsgTypes that a YAML file speaks of; others have no rules
     tolerate: Mapping[Origin, frozenset[Tolerance]] = field(default_factory=dict)
@@ -157,7 +159,7 @@ class Model:
     standard_changes: Mapping[str, FlowSpec | None] = field(default_factory=dict)
     sections: Sections | None = None
 
-    def scopes(self, outline: Outline, sender: Origin) -> tuple[Scope, Scope, Scope]:
+    def scopes(self, outline: MessageModel, sender: Origin) -> tuple[Scope, Scope, Scope]:
         """A message's header, body and trailer."""
         side, header = outline.sides[sender], self.headers[sender]
         for patch in side.header:
@@ -168,7 +170,7 @@ class Model:
             body = replace(body, slots={t: s for t, s in body.slots.items() if t not in envelope})
         return header, body, trailer
 
-    def top_level(self, outline: Outline, sender: Origin) -> Scope:
+    def top_level(self, outline: MessageModel, sender: Origin) -> Scope:
         """The three as one scope, which is what a message's rules see."""
         parts = self.scopes(outline, sender)
         return Scope(

@@ -11,10 +11,17 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import ADMIN_TYPES, Field
 from fixengine.profile.lazy import LazyMap
-from fixengine.profile.model.structure import ORIGINS, Model, Outline, Scope, Side, Slot
+from fixengine.profile.model.structure import (
+    ORIGINS,
+    DirectedMessage,
+    MessageModel,
+    Model,
+    Scope,
+    Slot,
+)
 
 FIXT = "FIXT.1.1"
 FIX4 = ("FIX.4.0", "FIX.4.1", "FIX.4.2", "FIX.4.3", "FIX.4.4")
@@ -141,12 +148,14 @@ class _Builder:
     def field(self, tag: int) -> Field:
         catalog, key = self._catalog, str(tag)
         name, kind = catalog.fields[key]
-        domain = Domain((kind,), catalog.values.get(key, {}), open=key in catalog.open)
+        domain = AllowedValues((kind,), catalog.values.get(key, {}), open=key in catalog.open)
         return Field(tag, name, domain, catalog.lengths.get(key))
 
-    def message(self, msg_type: str) -> Outline:
+    def message(self, msg_type: str) -> MessageModel:
         name, items = self._catalog.messages[msg_type]
-        return Outline(msg_type, name, dict.fromkeys(ORIGINS, Side(self._scope(items))))
+        return MessageModel(
+            msg_type, name, dict.fromkeys(ORIGINS, DirectedMessage(self._scope(items)))
+        )
 
     def _scope(self, items: Items) -> Scope:
         slots: dict[int, Slot] = {}

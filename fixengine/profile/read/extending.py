@@ -14,7 +14,7 @@ from typing import Any
 from fixengine.codec.dictionary import ADMIN_TYPES, Origin
 from fixengine.profile.compile.checks import compile_rules
 from fixengine.profile.lazy import overlay
-from fixengine.profile.model.structure import ORIGINS, Model, Outline, Scope, Side
+from fixengine.profile.model.structure import ORIGINS, DirectedMessage, MessageModel, Model, Scope
 from fixengine.profile.read.conventions import read_trading
 from fixengine.profile.read.fields import read_fields
 from fixengine.profile.read.flows import read_flows
@@ -112,7 +112,7 @@ def _envelope(
 
 def _read_messages(model: Model, profile: ProfileSpec, reader: ScopeReader) -> Model:
     inherited = Names(model)
-    changed: dict[str, Outline | None] = {}
+    changed: dict[str, MessageModel | None] = {}
     msg_types = dict(model.msg_types)
     keys: dict[str, Text] = {}
     for key, spec in profile.messages.items():
@@ -144,7 +144,7 @@ def _read_messages(model: Model, profile: ProfileSpec, reader: ScopeReader) -> M
 
 def _check_rules(model: Model) -> None:
     """Inherited rules too, which a change to a field or to the header may have broken."""
-    # Header rules apply to every message, so any one of them shows whether they are sound.
+    # Header rules apply to every message, so any one of them shows whether they are valid.
     for msg_type in (*model.described, *list(model.messages)[:1]):
         outline = model.messages[msg_type]
         for sender in outline.senders:
@@ -164,9 +164,11 @@ def _msg_type(key: Text, spec: MessageSpec | None, inherited: Names) -> str:
 
 def _outline(
     msg_type: str, key: Text, spec: MessageSpec, names: Names, reader: ScopeReader
-) -> Outline:
+) -> MessageModel:
     model = names.model
-    outline = model.messages.get(msg_type) or Outline(msg_type, "", dict.fromkeys(ORIGINS, Side()))
+    outline = model.messages.get(msg_type) or MessageModel(
+        msg_type, "", dict.fromkeys(ORIGINS, DirectedMessage())
+    )
     senders = outline.senders
     if spec.from_ is not None:
         senders = ORIGINS if spec.from_ == "both" else (spec.from_,)
@@ -184,7 +186,7 @@ def _outline(
         if not spec.sessions:
             raise spec.error("lists no sessions", "sessions")
         sessions = None if spec.sessions == "all" else tuple(map(names.session, spec.sessions))
-    return Outline(
+    return MessageModel(
         msg_type,
         str(key) if spec.type else outline.name,
         {origin: sides.get(origin, sides[senders[0]]) for origin in ORIGINS},
@@ -194,7 +196,9 @@ def _outline(
     )
 
 
-def _side(side: Side, spec: SideSpec, origin: Origin, names: Names, reader: ScopeReader) -> Side:
+def _side(
+    side: DirectedMessage, spec: SideSpec, origin: Origin, names: Names, reader: ScopeReader
+) -> DirectedMessage:
     model = names.model
     patches = side.header
     if spec.header:
@@ -212,4 +216,4 @@ def _side(side: Side, spec: SideSpec, origin: Origin, names: Names, reader: Scop
                 "change it under header, or remove it from there"
             )
     tolerate = side.tolerate if spec.tolerate is None else frozenset(spec.tolerate)
-    return Side(reader.read(side.body, spec), patches, tolerate)
+    return DirectedMessage(reader.read(side.body, spec), patches, tolerate)

@@ -7,22 +7,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
-from fixengine.profile.compile.limits import check_domain
+from fixengine.profile.compile.limits import check_limits
 from fixengine.profile.lazy import overlay
-from fixengine.profile.model.structure import Limits, Model
+from fixengine.profile.model.structure import Model, ValueLimits
 from fixengine.profile.read.names import Names, checked_pattern
 from fixengine.profile.schema.spec import FieldSpec, LimitsSpec
 from fixengine.profile.source import Text, suggestion
 
-_UNLIMITED = Domain(("String",))
+_UNLIMITED = AllowedValues(("String",))
 _PLAIN_KEYS = ("open", "min_length", "max_length", "minimum", "maximum", "positive", "whole")
 _NAME = re.compile(r"(?![0-9]+$)[^\s.<>]+")
 
 
-def read_limits(spec: LimitsSpec, names: Names) -> Limits:
+def read_limits(spec: LimitsSpec, names: Names) -> ValueLimits:
     changes: dict[str, Any] = {
         key: getattr(_UNLIMITED, key) for key in spec.unset if hasattr(_UNLIMITED, key)
     }
@@ -46,7 +46,7 @@ def read_limits(spec: LimitsSpec, names: Names) -> Limits:
     if spec.pattern is not None:
         changes["pattern"] = checked_pattern(spec.pattern)
     removed = frozenset(map(names.wire, spec.remove_values or ()))
-    return Limits(changes, labelled(spec.add_values or [], names), removed)
+    return ValueLimits(changes, labelled(spec.add_values or [], names), removed)
 
 
 def labelled(values: list[Text] | dict[Text, str], names: Names) -> dict[str, str]:
@@ -112,7 +112,7 @@ def _read_field(key: Text, spec: FieldSpec, inherited: Names) -> Field:
     else:
         raise spec.error(f"tag {spec.tag} is new, so it needs a type")
     domain = read_limits(spec, inherited).apply(field.domain)
-    check_domain(spec, field, field.domain, domain)
+    check_limits(spec, field, field.domain, domain)
     return replace(
         field, domain=domain, secret=field.secret if spec.secret is None else spec.secret
     )

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field
 from fixengine.profile.model.structure import Model
 from fixengine.profile.source import Text, suggestion
@@ -60,7 +60,7 @@ class Names:
         except UnicodeEncodeError:
             raise text.error(f"{text!r} cannot be written in {self.model.encoding}") from None
 
-    def value(self, text: Text, field: Field, domain: Domain) -> str:
+    def value(self, text: Text, field: Field, domain: AllowedValues) -> str:
         """Check a value that the profile would have us send."""
         if fault := domain.fault(self.wire(text)):
             raise text.error(f"{text!r} is not allowed: {field} {fault[1]}")

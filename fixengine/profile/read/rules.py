@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Condition, Effect, Ref, Rule
-from fixengine.profile.model.structure import Limits
+from fixengine.profile.model.structure import ValueLimits
 from fixengine.profile.read.fields import labelled, read_limits
 from fixengine.profile.read.names import Names, checked_pattern
 from fixengine.profile.schema.spec import ConditionSpec, LimitsSpec, OtherField, RuleSpec, TestsSpec
@@ -149,6 +149,6 @@ def _restriction(name: Text, spec: list[Text] | LimitsSpec, names: Names) -> rul
     if not (spec if isinstance(spec, list) else spec.given()):
         raise name.error("needs values or limits")
     if isinstance(spec, list):
-        return rules.Restrict(ref, Limits({"values": labelled(spec, names)}))
+        return rules.Restrict(ref, ValueLimits({"values": labelled(spec, names)}))
     limits = read_limits(spec, names)
     return rules.Restrict(ref, replace(limits, changes={"open": False, **limits.changes}), spec)

@@ -10,9 +10,9 @@ from typing import Any
 
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
-from fixengine.profile.compile.limits import check_domain, is_numeric
+from fixengine.profile.compile.limits import check_limits, is_numeric
 from fixengine.profile.model.rules import Rule
-from fixengine.profile.model.structure import MAX_MEMBERS, Limits, Scope, Slot
+from fixengine.profile.model.structure import MAX_MEMBERS, Scope, Slot, ValueLimits
 from fixengine.profile.read.fields import read_limits
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.rules import read_rule
@@ -212,22 +212,22 @@ class ScopeReader:
             return replace(group, openers=openers)
         return group
 
-    def _limits(self, spec: MemberSpec) -> Iterable[Limits]:
+    def _limits(self, spec: MemberSpec) -> Iterable[ValueLimits]:
         limits = read_limits(spec, self._names)
-        if limits != Limits():
+        if limits != ValueLimits():
             yield limits
         if spec.const is not None:
             only = {self._names.wire(spec.const): ""}
-            yield Limits({"values": only, "open": False, "also": frozenset()}, key="const")
+            yield ValueLimits({"values": only, "open": False, "also": frozenset()}, key="const")
         if isinstance(spec.count, CountSpec):
             least, most = (
                 None if bound is None else Decimal(bound)
                 for bound in (spec.count.minimum, spec.count.maximum)
             )
-            yield Limits({"values": {}, "minimum": least, "maximum": most}, key="count")
+            yield ValueLimits({"values": {}, "minimum": least, "maximum": most}, key="count")
         elif spec.count is not None:
             counts = dict.fromkeys(map(str, spec.count), "")
-            yield Limits({"values": counts, "minimum": None, "maximum": None}, key="count")
+            yield ValueLimits({"values": counts, "minimum": None, "maximum": None}, key="count")
 
     def _settings(self, spec: MemberSpec, group: Scope | None) -> dict[str, Any]:
         settings: dict[str, Any] = {}
@@ -287,7 +287,7 @@ class ScopeReader:
 
     def _check(self, before: Slot, slot: Slot, field: Field, spec: MemberSpec) -> None:
         domain = slot.domain(field)
-        check_domain(spec, field, before.domain(field), domain)
+        check_limits(spec, field, before.domain(field), domain)
         if slot.group is not None and not is_numeric(domain):
             raise spec.error(f"{field} counts a group, so its type must be NumInGroup")
         if (domain.data_type.python is bytes) != (field.length_tag is not None):

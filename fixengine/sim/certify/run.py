@@ -167,5 +167,5 @@ def label(peer: Peer) -> str:
 
 def _fits(message: Message, when: When) -> bool:
     # A Logon may carry fields that its version lacks, and is refused if it is really at fault.
-    sound = message.type == "A" or not message.problems
-    return sound and (when is None or bool(when(message)))
+    valid = message.type == "A" or not message.problems
+    return valid and (when is None or bool(when(message)))

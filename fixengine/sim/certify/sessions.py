@@ -77,7 +77,7 @@ def _recovers(peer: Peer) -> bool:
 
 def _cannot_ask(peer: Peer) -> bool:
     definition = peer.driver.setup.profile.dictionary("client", peer.session).messages.get("2")
-    return not _recovers(peer) and (definition is None or definition.barred is not None)
+    return not _recovers(peer) and (definition is None or definition.not_allowed is not None)
 
 
 async def _logon(must_reset: Collection[str], run: Run) -> None:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.profile.compile.conditions import View
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Condition, Effect, Ref
@@ -29,12 +29,12 @@ class Candidates:
         """Whether any rule depends on the tag's value, and not only on its presence."""
         return tag in self._hints
 
-    def values(self, tag: int, domain: Domain) -> list[str]:
+    def values(self, tag: int, domain: AllowedValues) -> list[str]:
         own = [*self._texts.examples(domain), *domain.values, *sorted(domain.also)]
         tried = dict.fromkeys([*own, *self._hints.get(tag, ())])
         return [text for text in tried if self._texts.fits(domain, text)]
 
-    def counts(self, tag: int, domain: Domain) -> list[str]:
+    def counts(self, tag: int, domain: AllowedValues) -> list[str]:
         """Numbers of entries, from 1 up."""
         tried = {*_USUAL_COUNTS, *domain.values, str(domain.minimum), *self._hints.get(tag, ())}
         numbers = {
@@ -62,7 +62,9 @@ class Candidates:
                 more = [str(int(value) + 1) for value in values if counted and value.isdecimal()]
                 self._add(ref, view, [*values, *more])
             case rules.Matches(ref, pattern):
-                self._add(ref, view, self._texts.examples(Domain(("String",), pattern=pattern)))
+                self._add(
+                    ref, view, self._texts.examples(AllowedValues(("String",), pattern=pattern))
+                )
             case rules.Compare(ref, _, Decimal() as number):
                 self._add(ref, view, _around(number))
             case rules.Compare(ref, operator, Ref() as other):
@@ -104,7 +106,7 @@ def _halves(pair: str) -> list[str]:
     return pair.split("/") if "/" in pair else [pair[: len(pair) // 2], pair[len(pair) // 2 :]]
 
 
-def _edges(domain: Domain) -> Iterator[str]:
+def _edges(domain: AllowedValues) -> Iterator[str]:
     """Values just inside and just outside each limit."""
     yield from (*domain.values, *sorted(domain.also))
     for bound in (domain.minimum, domain.maximum, Decimal(0) if domain.positive else None):

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Origin
 from fixengine.codec.values import TYPES
 from fixengine.profile.compile.checks import Check
 from fixengine.profile.compile.conditions import View, compile_condition, meaning
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Condition, Effect, Ref
-from fixengine.profile.model.structure import Limits, Scope, Slot
+from fixengine.profile.model.structure import Scope, Slot, ValueLimits
 from fixengine.profile.profile import Profile
 from fixengine.testing.generate.candidates import Candidates
 from fixengine.testing.generate.logic import Cell, Formula, Is, all_of, any_of, implies, negated
@@ -111,7 +111,9 @@ class Constraints:
             case rules.Forbid(ref):
                 return negated(self._present(ref, at))
             case rules.Only():
-                return negated(any_of(self._present(ref, at) for ref in self._barred(effect, at)))
+                return negated(
+                    any_of(self._present(ref, at) for ref in self._not_allowed(effect, at))
+                )
             case rules.Restrict(ref, limits):
                 within = self._test(ref, at, _within(limits, at.view.domain(ref)))
                 return implies(self._present(ref, at), within)
@@ -129,7 +131,7 @@ class Constraints:
                     return self._compared(condition, at)
                 return self._condition(condition, at)
 
-    def _barred(self, only: rules.Only, at: Place) -> list[Ref]:
+    def _not_allowed(self, only: rules.Only, at: Place) -> list[Ref]:
         slots = at.view.scopes[-1].slots
         optional = [t for t, slot in slots.items() if not slot.required and t not in self.envelope]
         allowed = {ref.tag for ref in only.allowed}
@@ -234,7 +236,7 @@ class Constraints:
             self.pools[cell] = self.pool(slot, at.view.domain(ref), needed)
         return cell, self.pools[cell]
 
-    def pool(self, slot: Slot, domain: Domain, needed: bool) -> list[str | None]:
+    def pool(self, slot: Slot, domain: AllowedValues, needed: bool) -> list[str | None]:
         """What a field may be, plainest first. A group's value is its count."""
         values: list[str]
         if slot.tag in self._fixed:
@@ -255,9 +257,11 @@ class Constraints:
         return [*values] if needed and values else [None, *values]
 
 
-def _within(limits: Limits, own: Domain) -> Callable[[str | None], bool]:
+def _within(limits: ValueLimits, own: AllowedValues) -> Callable[[str | None], bool]:
     """Whether a value that fits the member's own limits also fits those that a rule adds."""
-    domain = limits.apply(Domain(own.types, own.values if limits.added or limits.removed else {}))
+    domain = limits.apply(
+        AllowedValues(own.types, own.values if limits.added or limits.removed else {})
+    )
     as_text = domain if "types" in limits.changes else replace(domain, types=("String",))
     mean = meaning(domain)
     spellings = {mean(value): value for value in domain.values}

@@ -32,9 +32,10 @@ def builders(
             hint = suggestion(str(message), model.msg_types)
             raise SettingsError(f"{profile.name} has no message {message!r}{hint}")
         bars = {
-            name: profile.dictionary(origin, name).messages[msg_type].barred for name in sessions
+            name: profile.dictionary(origin, name).messages[msg_type].not_allowed
+            for name in sessions
         }
-        carriers = [name for name, barred in bars.items() if not barred]
+        carriers = [name for name, not_allowed in bars.items() if not not_allowed]
         if messages and not carriers:
             raise SettingsError(f"{profile.name} {message} {bars[sessions[0]]}")
         found += [_builder(profile, msg_type, origin, name) for name in carriers]

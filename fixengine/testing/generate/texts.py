@@ -7,7 +7,7 @@ import random
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.values import TYPES, format_date, format_time
 from fixengine.testing.generate.choices import Pick, between, one_of
 from fixengine.testing.generate.patterns import PRINTABLE, matching
@@ -32,14 +32,14 @@ class Texts:
     def __init__(self, digits: int, encoding: str) -> None:
         self._encoding = encoding
         self._digits = digits
-        self._examples: dict[tuple[Domain, int], list[str]] = {}
+        self._examples: dict[tuple[AllowedValues, int], list[str]] = {}
 
-    def draw(self, domain: Domain, pick: Pick) -> str:
+    def draw(self, domain: AllowedValues, pick: Pick) -> str:
         """The domain must have `examples`. One stands in where limits cut across each other."""
         text = self._attempt(domain, pick)
         return text if self.fits(domain, text) else one_of(pick, self.examples(domain))
 
-    def examples(self, domain: Domain, count: int = 6) -> list[str]:
+    def examples(self, domain: AllowedValues, count: int = 6) -> list[str]:
         """A few different values, always the same ones. None if the limits seem to allow none."""
         if (domain, count) not in self._examples:
             chance, found = random.Random(0), dict[str, None]()
@@ -52,7 +52,7 @@ class Texts:
             self._examples[domain, count] = list(found)
         return self._examples[domain, count]
 
-    def fits(self, domain: Domain, text: str) -> bool:
+    def fits(self, domain: AllowedValues, text: str) -> bool:
         """Empty values are left out even where they are allowed, since few peers take them."""
         if domain.data_type.python is not bytes:
             try:
@@ -66,7 +66,7 @@ class Texts:
         """Wire text has one character a byte. This is what the encoder would write as those."""
         return text if text.isascii() else text.encode("latin-1").decode(self._encoding)
 
-    def _attempt(self, domain: Domain, pick: Pick) -> str:
+    def _attempt(self, domain: AllowedValues, pick: Pick) -> str:
         if domain.also and pick(4) == 3:
             return one_of(pick, sorted(domain.also))
         if domain.closed or (domain.values and pick(2) == 0):
@@ -103,7 +103,7 @@ class Texts:
         return forms.get(kind, day)
 
 
-def _number(domain: Domain, kind: str, pick: Pick) -> str:
+def _number(domain: AllowedValues, kind: str, pick: Pick) -> str:
     places = 0 if domain.whole or TYPES[kind].python is int else pick(6)
     scale = 10**places
     width = min(domain.max_length or 9, 9) - (places + 1 if places else 0)
@@ -126,7 +126,7 @@ def _number(domain: Domain, kind: str, pick: Pick) -> str:
     return format(Decimal(units).scaleb(-places), "f")
 
 
-def _string(domain: Domain, kind: str, pick: Pick) -> str:
+def _string(domain: AllowedValues, kind: str, pick: Pick) -> str:
     least = max(domain.min_length or 1, 1)
     if kind == "char":
         length = 1

@@ -38,7 +38,7 @@ def time_in_force_code(name: str) -> str:
     return _TIMES_IN_FORCE[name]
 
 
-class Composer:
+class RequestBuilder:
     def __init__(
         self,
         channels: Sequence[Channel],

@@ -10,7 +10,7 @@ from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
-from fixengine.trading.orders.builder import Composer
+from fixengine.trading.orders.builder import RequestBuilder
 from fixengine.trading.orders.ids import Ids
 from fixengine.trading.orders.order import DuplicateOrder, Order, Request
 from fixengine.trading.orders.tracker import Tracker, hit_id
@@ -19,7 +19,7 @@ from fixengine.trading.values import refusal
 _WITH_IDS = ("D", "F", "G", "R", "AJ")
 
 
-class Desk:
+class OrderEntry:
     def __init__(
         self,
         channels: list[Channel],
@@ -31,12 +31,12 @@ class Desk:
         self.conventions = conventions
         self.instruments = instruments
         self.timeout = timeout
-        self.composer = Composer(channels, conventions, instruments, settings)
+        self.builder = RequestBuilder(channels, conventions, instruments, settings)
         self.tracker = Tracker(self, conventions, instruments)
         self.orders = self.tracker.orders
         self.closed: set[Channel] = set()
         self.is_open = False  # the trader has been entered, and not left
-        self.on_doubt: Callable[[Order], None] = lambda order: None
+        self.on_unknown: Callable[[Order], None] = lambda order: None
         layouts = [channel.layout(msg_type) for channel in channels for msg_type in _WITH_IDS]
         domains = [each.members[11].domain for each in layouts if each and 11 in each.members]
         self._ids = Ids(domains, self.orders.used)
@@ -93,14 +93,14 @@ class Desk:
         return order
 
     async def cancel(self, order: Order, given: Values) -> None:
-        request = await self._change(order, "F", self.composer.cancel, given)
+        request = await self._change(order, "F", self.builder.cancel, given)
         if request is not None:
             await order._wait(lambda: order.finished or _failed(request), bounded=True)
             if not order.finished:
                 raise order._refusal(f"order {order.id} was not canceled", request.refusal)
 
     async def amend(self, order: Order, given: Values) -> None:
-        request = await self._change(order, "G", self.composer.amend, given)
+        request = await self._change(order, "G", self.builder.amend, given)
         if request is not None and request.refusal is not None:
             raise order._refusal(f"order {order.id} was not amended", request.refusal)
         if request is None or not request.answered:
@@ -114,7 +114,7 @@ class Desk:
         given: Values,
     ) -> Request | None:
         """Send a cancel or an amendment and await its answer, unless the order finishes first."""
-        channel = self.composer.channel(msg_type, order._channel)
+        channel = self.builder.channel(msg_type, order._channel)
         rule = self.conventions.cancel if msg_type == "F" else self.conventions.amend
         if rule.names_order_id:
             await order._wait(lambda: order.finished or order.venue_id is not None, bounded=True)
@@ -143,20 +143,20 @@ class Desk:
             return request
 
     def watch(self, order: Order) -> None:
-        order._timer = order._channel.driver.loop.call_later(self.timeout, self.doubt, order)
+        order._timer = order._channel.driver.loop.call_later(self.timeout, self.mark_unknown, order)
 
-    def doubt(self, order: Order) -> None:
+    def mark_unknown(self, order: Order) -> None:
         self.orders.move(order, "unknown")
-        self.on_doubt(order)
+        self.on_unknown(order)
 
-    def doubt_all(self, channel: Channel, *, reports_lost: bool) -> None:
+    def mark_all_unknown(self, channel: Channel, *, reports_lost: bool) -> None:
         for order in list(self.orders.live):
             if order._channel is channel and (reports_lost or order.status == "pending"):
-                self.doubt(order)
+                self.mark_unknown(order)
 
     def disconnected(self, channel: Channel) -> None:
         """A cancel is resent where numbers are kept, so only that is still worth waiting for."""
-        self.doubt_all(channel, reports_lost=not channel.recovers)
+        self.mark_all_unknown(channel, reports_lost=not channel.recovers)
         for order in self.orders.live:
             for request in order._unanswered if order._channel is channel else ():
                 request.lost = request.kind != "cancel" or not channel.recovers
@@ -164,7 +164,7 @@ class Desk:
 
     def close(self, channel: Channel) -> None:
         self.closed.add(channel)
-        self.doubt_all(channel, reports_lost=not channel.recovers)
+        self.mark_all_unknown(channel, reports_lost=not channel.recovers)
         for order in self.orders.live:
             order._changed.fire()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Sequence
 
 from fixengine.aio.ids import fresh_id
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.errors import SettingsError
 
 ALPHANUMERIC = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -24,7 +24,7 @@ def digits(number: int, length: int, alphabet: str = ALPHANUMERIC) -> str:
 class Ids:
     """Ids count up with the clock. Passing over used ones makes it harmless if that goes back."""
 
-    def __init__(self, domains: Sequence[Domain], used: Container[str]) -> None:
+    def __init__(self, domains: Sequence[AllowedValues], used: Container[str]) -> None:
         self._used = used
         forms = (
             (alphabet, length)

@@ -14,7 +14,7 @@ NO_ID = (None, "", "NONE")
 NO_VENUE_ID = (*NO_ID, "0")
 
 
-class Registry:
+class OrderIndex:
     def __init__(self) -> None:
         self.live: dict[Order, None] = {}
         self.used: Recent[str, bool] = Recent()  # every ClOrdID seen, and whether we sent it

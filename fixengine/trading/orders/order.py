@@ -17,7 +17,7 @@ from fixengine.trading.channel import Channel
 from fixengine.trading.values import EXACT, ZERO, Amount, Side, checked_quantity
 
 if TYPE_CHECKING:
-    from fixengine.trading.orders.entry import Desk
+    from fixengine.trading.orders.entry import OrderEntry
 
 Status = Literal[
     "pending", "unknown", "open", "suspended",
@@ -50,7 +50,13 @@ class Order:
     """Made by a Trader, which keeps the attributes current as reports arrive."""
 
     def __init__(
-        self, desk: Desk, channel: Channel, origin: Message, order_id: str, *, own: bool
+        self,
+        order_entry: OrderEntry,
+        channel: Channel,
+        origin: Message,
+        order_id: str,
+        *,
+        own: bool,
     ) -> None:
         self.id = order_id
         self.venue_id: str | None = None
@@ -67,7 +73,7 @@ class Order:
         self.text: str | None = None
         self.message: Message | None = None
 
-        self._desk = desk
+        self._order_entry = order_entry
         self._channel = channel
         self._origin = origin  # what placed it, or the first report of another's order
         self._amendment: Message | None = None  # the last that was accepted
@@ -116,7 +122,7 @@ class Order:
         Raises as `Session.send` does, RequestRejected if the order lives on, or OutcomeUnknown.
         If this call is itself cancelled, the request may have been sent.
         """
-        await self._desk.cancel(self, self._desk.composer.resolve(fields, named))
+        await self._order_entry.cancel(self, self._order_entry.builder.resolve(fields, named))
 
     async def amend(
         self,
@@ -132,8 +138,8 @@ class Order:
         Raises as `cancel` does, and RequestRejected if the order finishes first.
         """
         total = None if quantity is None else checked_quantity(quantity)
-        given = self._desk.composer.resolve({38: total, 44: price, 99: stop}, fields, named)
-        await self._desk.amend(self, given)
+        given = self._order_entry.builder.resolve({38: total, 44: price, 99: stop}, fields, named)
+        await self._order_entry.amend(self, given)
 
     def _refusal(self, words: str, message: Message | None = None) -> RequestRejected:
         reason = self.text if message is None else message.get(58)
@@ -142,10 +148,10 @@ class Order:
 
     async def _wait(self, until: Callable[[], bool], *, bounded: bool = False) -> None:
         """The trader's timeout runs while the order is unknown or, if `bounded`, throughout."""
-        loop, timeout = self._channel.driver.loop, self._desk.timeout
+        loop, timeout = self._channel.driver.loop, self._order_entry.timeout
         deadline = None
         while not until():
-            if self._channel in self._desk.closed:
+            if self._channel in self._order_entry.closed:
                 raise OutcomeUnknown(printable(f"order {self.id} outlived its session"))
             if not bounded and self.status != "unknown":
                 deadline = None

@@ -15,17 +15,17 @@ from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, InvalidMessage, NotConnected
 from fixengine.trading.channel import Channel
-from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.values import exec_type, typed
 
 
 class Reconciler:
-    def __init__(self, desk: Desk, channel: Channel) -> None:
-        self._desk = desk
+    def __init__(self, order_entry: OrderEntry, channel: Channel) -> None:
+        self._order_entry = order_entry
         self._channel = channel
         self._loop = channel.driver.loop
-        self._able = desk.conventions.status and channel.layout("H") is not None
+        self._able = order_entry.conventions.status and channel.layout("H") is not None
         self._doubted: dict[Order, None] = {}
         self._wanted = asyncio.Event()
         self._listed_at = 0.0  # when the last status report came
@@ -37,7 +37,7 @@ class Reconciler:
             self._wanted.set()
 
     def unfinished(self) -> list[Order]:
-        return [order for order in self._desk.orders.live if order._channel is self._channel]
+        return [order for order in self._order_entry.orders.live if order._channel is self._channel]
 
     def observe(self, message: Message) -> None:
         if message.type == "8" and exec_type(message) == "I":
@@ -72,18 +72,18 @@ class Reconciler:
             await order._wait(partial(answered, order), bounded=True)
 
     async def _ask(self, orders: list[Order]) -> None:
-        if self._desk.conventions.open_orders:
+        if self._order_entry.conventions.open_orders:
             await self._ask_for_list(orders)
             return
         for order in orders:
             try:
-                await self._channel.send("H", partial(self._desk.composer.status, order))
+                await self._channel.send("H", partial(self._order_entry.builder.status, order))
             except InvalidMessage as error:
                 log("warning", "reconcile_failed", order=order.id, reason=error)
 
     async def _ask_for_list(self, orders: list[Order]) -> None:
         """The venue lists what is open, with no end marker, and says nothing of the rest."""
-        channel, conventions = self._channel, self._desk.conventions
+        channel, conventions = self._channel, self._order_entry.conventions
         heard = {order: order._heard for order in orders}
         await channel.send("H", lambda: dict(conventions.open_orders))
         link, refusals = channel.driver.outbox, self._refusals
@@ -95,7 +95,9 @@ class Reconciler:
                         await channel.driver.changed.wait()
                     raise NotConnected("the link dropped while open orders were being listed")
         if channel.policy.test_requests:
-            await channel.session.ping(self._desk.timeout)  # silence means nothing on a dead link
+            await channel.session.ping(
+                self._order_entry.timeout
+            )  # silence means nothing on a dead link
         if self._refusals != refusals:
             raise OutcomeUnknown("the request for open orders was refused")
         today = datetime.fromtimestamp(channel.driver.clock(), UTC).date()
@@ -103,7 +105,9 @@ class Reconciler:
             if order._heard == heard[order] and not order.finished:
                 last_day = typed(order._amendment or order._origin, 432, "LocalMktDate")
                 expired = order._accepted and last_day is not None and last_day <= today
-                self._desk.orders.move(order, "expired" if expired else "not_found", inferred=True)
+                self._order_entry.orders.move(
+                    order, "expired" if expired else "not_found", inferred=True
+                )
 
 
 def _askable(orders: list[Order]) -> list[Order]:

@@ -12,7 +12,7 @@ from fixengine.codec.message import Message
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
-from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID, Registry, is_next_turn
+from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID, OrderIndex, is_next_turn
 from fixengine.trading.orders.order import Order, Request, Status
 from fixengine.trading.recent import Recent
 from fixengine.trading.trades.blotter import Trade
@@ -28,7 +28,7 @@ from fixengine.trading.values import (
 )
 
 if TYPE_CHECKING:
-    from fixengine.trading.orders.entry import Desk
+    from fixengine.trading.orders.entry import OrderEntry
 
 _STATUSES: dict[str | None, Status] = {
     "2": "filled",
@@ -50,11 +50,13 @@ def hit_id(hit: Message | Values) -> str:
 
 
 class Tracker:
-    def __init__(self, desk: Desk, conventions: Conventions, instruments: Instruments) -> None:
-        self.orders = Registry()
+    def __init__(
+        self, order_entry: OrderEntry, conventions: Conventions, instruments: Instruments
+    ) -> None:
+        self.orders = OrderIndex()
         self.quotes: Recent[str, Message] = Recent(_QUOTES)  # for hits that state no terms
         self._requests: Recent[str, Message] = Recent(_QUOTES)
-        self._desk = desk
+        self._order_entry = order_entry
         self._conventions = conventions
         self._instruments = instruments
 
@@ -82,11 +84,11 @@ class Tracker:
         return self.orders.target(request, by_venue_id=rule.names_order_id)
 
     def _place(self, channel: Channel, message: Message, order_id: str) -> Order:
-        order = Order(self._desk, channel, message, order_id, own=True)
+        order = Order(self._order_entry, channel, message, order_id, own=True)
         order._unanswered.append(Request("place", order_id, message))
         self.orders.add(order)
         if channel.current.is_set():
-            self._desk.watch(order)
+            self._order_entry.watch(order)
         return order
 
     def _on_bare_hit(self, channel: Channel, hit: Message) -> None:
@@ -135,7 +137,7 @@ class Tracker:
             return None
         namesake = self.orders.own(order_id)
         own = is_next_turn(report, namesake) if namesake else bool(self.orders.used.get(order_id))
-        order = Order(self._desk, channel, report, order_id, own=own)
+        order = Order(self._order_entry, channel, report, order_id, own=own)
         self._describe(order, report)
         self.orders.add(order)
         return order

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fixengine.codec.display import printable
 from fixengine.profile.model.conventions import Deal
 from fixengine.trading.instruments import Values
-from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.prices.book import Level, PriceUnavailable
 from fixengine.trading.values import refusal
@@ -25,7 +25,7 @@ def checked_level(level: object) -> Level:
 
 
 async def deal(
-    desk: Desk,
+    order_entry: OrderEntry,
     rule: Deal,
     level: Level,
     terms: Values,
@@ -34,8 +34,8 @@ async def deal(
     check: Callable[[], None] = lambda: None,
 ) -> Order:
     """`check` may refuse it at the last moment, after any wait for room to send."""
-    book, composer = level._book, desk.composer
-    channel = composer.channel(rule.msg_type, book._channel)
+    book, builder = level._book, order_entry.builder
+    channel = builder.channel(rule.msg_type, book._channel)
     theirs, ours = book._channel.session.profile.name, channel.session.profile.name
     if theirs != ours:
         raise PriceUnavailable(f"that is a price of {theirs}, not of {ours}")
@@ -50,11 +50,11 @@ async def deal(
         if not level.tradable or level._epoch != book._epoch:
             why = "stale" if level.tradable else "indicative"
             raise PriceUnavailable(f"{level.price} for {printable(book.symbol)} is {why}")
-        message = composer.message(
+        message = builder.message(
             channel, rule.msg_type, book.symbol, level._side, values | ids, given
         )
         if rule.msg_type != "D":
             return message
-        return composer.with_defaults(channel, message, lambda: level._message.get(262))
+        return builder.with_defaults(channel, message, lambda: level._message.get(262))
 
-    return await desk.place(channel, rule.msg_type, given.pop(11, order_id), compose)
+    return await order_entry.place(channel, rule.msg_type, given.pop(11, order_id), compose)

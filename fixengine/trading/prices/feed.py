@@ -38,9 +38,7 @@ class Feed(Subscription):
     ) -> None:
         """A `persistent` feed that the venue stops is asked for again, if it ever ran."""
         session = channel.session
-        super().__init__(
-            channel.driver, session._sender, session._router, msg_type, values, timeout
-        )
+        super().__init__(channel.driver, session._gate, session._router, msg_type, values, timeout)
         self._consumer = consumer
         self._persistent = persistent
         self._ran = False
@@ -48,12 +46,12 @@ class Feed(Subscription):
 
     @property
     def request(self) -> Message | None:
-        return self._exchange.request if self._exchange else None
+        return self._pending.request if self._pending else None
 
     def finish(self) -> None:
         """End a stream that the venue has ended without a word."""
-        if self._exchange is not None:
-            self._exchange.end()
+        if self._pending is not None:
+            self._pending.end()
         self._end(None)
 
     async def stop(self) -> None:
@@ -73,7 +71,7 @@ class Feed(Subscription):
 
     def _on_event(self, event: events.Event) -> None:
         super()._on_event(event)
-        live = self._exchange is not None and not self._exchange.finished and not self._ended
+        live = self._pending is not None and not self._pending.finished and not self._ended
         if live and self._persistent and isinstance(event, events.Overflow):
             self._restart()
 

@@ -10,7 +10,7 @@ from typing import Any
 from fixengine.aio.ids import fresh_id
 from fixengine.errors import FixError
 from fixengine.trading.instruments import Values
-from fixengine.trading.orders.entry import Desk
+from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.deals import checked_level, deal
@@ -23,24 +23,24 @@ class RFQ(Book):
 
     def __init__(
         self,
-        desk: Desk,
+        order_entry: OrderEntry,
         symbol: str,
         quantity: Decimal,
         side: Side | None,
         given: Values,
         timeout: float | None,
     ) -> None:
-        channel = desk.composer.channel("R")
+        channel = order_entry.builder.channel("R")
         layout = channel.layout("R")
         if layout is None or 38 not in layout.deep_tags:
             raise FixError(f"{channel.dictionary.name} takes no requests for quote")
         terms: Values = {38: quantity, 40: "G" if 193 in given else "D"}
         if 11 in layout.required:
-            terms[11] = desk.new_id()
-        request = desk.composer.message(channel, "R", symbol, side, terms, given)
-        name, ladder = desk.instruments.canonical(symbol), Quotes(desk.conventions)
+            terms[11] = order_entry.new_id()
+        request = order_entry.builder.message(channel, "R", symbol, side, terms, given)
+        name, ladder = order_entry.instruments.canonical(symbol), Quotes(order_entry.conventions)
         super().__init__(name, ladder, channel, ("R", request), given, timeout, None)
-        self._desk = desk
+        self._order_entry = order_entry
         self._quantity = quantity
         self._hit: Order | None = None
 
@@ -53,27 +53,29 @@ class RFQ(Book):
         **named: Any,
     ) -> Order:
         """Deal on a quote: buy at an offer, or sell at a bid. Raises as `Trader.take` does."""
-        desk, level = self._desk, checked_level(level)
+        order_entry, level = self._order_entry, checked_level(level)
         if level._book is not self:
             raise PriceUnavailable("that price is not a quote for this request")
         terms: Values = {38: self._quantity, 59: "4", 693: fresh_id(self._channel.driver.clock())}
         if 192 in self._given:
             terms[192] = self._given[192]
-        desk.tracker.quotes[level._message.get(117)] = level._message
-        given = desk.composer.resolve(fields, named)
-        order = await deal(desk, desk.conventions.hit, level, terms, id, given, self._check_unhit)
+        order_entry.tracker.quotes[level._message.get(117)] = level._message
+        given = order_entry.builder.resolve(fields, named)
+        order = await deal(
+            order_entry, order_entry.conventions.hit, level, terms, id, given, self._check_unhit
+        )
         self._hit = order
         order._on_finish = self._end_if_dealing
         return order
 
     async def cancel(self, *, fields: Mapping[Any, Any] | None = None, **named: Any) -> None:
         """Pass on the quotes and end the request now. Fields go on the message that does so."""
-        given = self._desk.composer.resolve(fields, named)
+        given = self._order_entry.builder.resolve(fields, named)
         self._end_if_dealing()
-        exchange = self._feed._exchange
-        if exchange is not None and (ending := exchange.flow.unsubscribe) is not None:
+        pending = self._feed._pending
+        if pending is not None and (ending := pending.flow.unsubscribe) is not None:
             ending = dataclasses.replace(ending, set={**ending.set, **given})
-            exchange.flow = dataclasses.replace(exchange.flow, unsubscribe=ending)
+            pending.flow = dataclasses.replace(pending.flow, unsubscribe=ending)
         await self._feed.stop()
 
     async def __aexit__(self, *_: object) -> None:

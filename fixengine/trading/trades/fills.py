@@ -14,7 +14,7 @@ from fixengine.aio.signal import Signal
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.trading.channel import Channel
-from fixengine.trading.orders.index import Registry
+from fixengine.trading.orders.index import OrderIndex
 from fixengine.trading.trades.blotter import Change, Fill, Trade
 from fixengine.trading.trades.reports import Reports, digest
 
@@ -22,7 +22,7 @@ _TRADE_FIELDS = [field.name for field in dataclasses.fields(Trade)]
 
 
 class Fills:
-    def __init__(self, reports: Reports, orders: Registry) -> None:
+    def __init__(self, reports: Reports, orders: OrderIndex) -> None:
         self._reports = reports
         self._orders = orders
         self._due: dict[str, list[tuple[int, list[Change]]]] = {}  # by the report's key

@@ -7,7 +7,7 @@ from types import MappingProxyType
 import pytest
 
 import fixengine as fix
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from tests.codec.samples import faults, message
 
 PROFILE = """
@@ -51,7 +51,7 @@ def decode(profile, msg_type, body):
     ],
 )
 def test_a_domains_expression_and_its_check_agree(limits, good):
-    domain, tried = Domain(**{"types": ("String",), **limits}), ("", "1", "12", "1<", "123")
+    domain, tried = AllowedValues(**{"types": ("String",), **limits}), ("", "1", "12", "1<", "123")
     assert {text for text in tried if domain.fault(text) is None} == good
     assert {text for text in tried if re.match(domain.regex[0] + "\x01", text + "\x01")} == good
 

@@ -8,7 +8,7 @@ import pytest
 
 import fixengine as fix
 from fixengine.codec import parser
-from fixengine.codec.fast.quick_check import _screen
+from fixengine.codec.fast.quick_check import _quick_check
 from tests.fuzz.codec_checks.cases import QUIRKS, VENUES
 
 ORDER = {"ClOrdID": "A", "Symbol": "EUR/USD", "Currency": "EUR", "OrdType": "2", "Price": "1.5"}
@@ -83,7 +83,7 @@ def test_no_screen_passes_what_its_domain_refuses(profile):
     texts = TEXTS + ["".join(rng.choices("01.-A /", k=rng.randrange(1, 70))) for _ in range(40)]
     for definition in fix.load_profile(profile).dictionary("client").messages.values():
         for member in definition.layout.members.values():
-            if screen := _screen(member.domain, str):
+            if screen := _quick_check(member.domain, str):
                 source = screen.expression.format(text="text", helper="helper")
                 for text in filter(
                     eval(f"lambda text: {source}", {"helper": screen.helper}), texts

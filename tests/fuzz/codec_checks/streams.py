@@ -58,7 +58,7 @@ def damaged(data: bytes, rng: Random) -> bytes:
 
 
 def resealed(frame: bytes, rng: Random) -> bytes:
-    """Damaged inside a sound frame, so that it gets past the CheckSum to the parser."""
+    """Damaged inside a valid frame, so that it gets past the CheckSum to the parser."""
     begin_string, body = unseal(frame)
     return seal(begin_string, b"35=" + damaged(body[3:-1], rng) + b"\x01")
 

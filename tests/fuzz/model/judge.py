@@ -97,7 +97,7 @@ class Stream:
             elif msg_type == "A" and fields.get("141") == "Y":
                 self.reset_requests += 1
             elif msg_type == "3" and fields.get("373") != "10":  # only clocks are ever wrong
-                self._trace.broken(NO_SURPRISE, f"the {side} rejected a sound message")
+                self._trace.broken(NO_SURPRISE, f"the {side} rejected a valid message")
 
     def _check_number(
         self, epoch: int, number: int, name: str | None, fields: dict[str, str]

@@ -190,11 +190,11 @@ def test_directions_and_sessions_bar_messages(load):
     """)
     names = profile.dictionary("client").msg_types
     assert names["Order"] == names["Single"] == names["NewOrderSingle"] == "D"
-    assert message(profile).barred is message(profile, session="trade").barred is None
-    assert message(profile, session="price").barred == "is not sent on the price session"
-    assert message(profile, origin="venue").barred == "is sent only by the client"
+    assert message(profile).not_allowed is message(profile, session="trade").not_allowed is None
+    assert message(profile, session="price").not_allowed == "is not sent on the price session"
+    assert message(profile, origin="venue").not_allowed == "is sent only by the client"
     either = message(profile, origin="venue", either=True)
-    assert (either.barred, 128 in either.header.required) == (None, True)
+    assert (either.not_allowed, 128 in either.header.required) == (None, True)
     logon = message(profile, "A", "venue", either=True)
     assert not {554, 128} & set(logon.layout.required)
     assert {554, 128} <= set(message(profile, "A").layout.required)
@@ -224,7 +224,7 @@ def test_keep_drops_other_messages_with_what_refers_to_them(write, load):
     assert "NewOrderSingle" not in profile.dictionary("venue").msg_types
     assert (profile.flows, profile.sessions["orders"].resend) == ({}, {"*": "always"})
     alone = load("sessions: {orders: remove}", "base.yaml")
-    assert message(alone, "8", session="default").barred is None
+    assert message(alone, "8", session="default").not_allowed is None
 
 
 def test_fixt_admin_messages_know_the_profiles_additions(load):

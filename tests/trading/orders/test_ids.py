@@ -1,7 +1,7 @@
 import pytest
 
 from fixengine.aio import ids
-from fixengine.codec.allowed_values import Domain
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.errors import SettingsError
 from fixengine.trading.orders.ids import Ids
 from tests.peer import virtual
@@ -15,7 +15,7 @@ WALL = 1_800_000_000
     [{}, {"max_length": 3}, {"min_length": 20}, {"pattern": "[0-9]+"}, {"pattern": "[a-z0-9]{12}"}],
 )
 def test_ids_fit_the_venues_limits(limits):
-    domain, used = Domain(("String",), **limits), set()
+    domain, used = AllowedValues(("String",), **limits), set()
     source = Ids([domain], used)
     for _ in range(500):
         used.add(source.take(WALL))
@@ -25,7 +25,7 @@ def test_ids_fit_the_venues_limits(limits):
 
 @pytest.mark.parametrize("limits", [{"pattern": "ORD-[0-9]+"}, {"max_length": 1}])
 def test_where_no_id_can_be_made_the_caller_is_told_to_give_one(limits):
-    source = Ids([Domain(("String",), **limits)], set(ids._DIGITS))
+    source = Ids([AllowedValues(("String",), **limits)], set(ids._DIGITS))
     with pytest.raises(SettingsError, match="pass id="):
         source.take(WALL)
 

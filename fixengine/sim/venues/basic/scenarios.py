@@ -14,7 +14,7 @@ from fixengine.sim.certify.run import Run
 from fixengine.sim.certify.scenario import Certification, Scenario
 from fixengine.sim.certify.sessions import certification
 from fixengine.sim.clock import Clock
-from fixengine.sim.completer import Composer
+from fixengine.sim.completer import ReplyCompleter
 from fixengine.sim.responder import is_unsubscribe
 from fixengine.sim.venue import Venue
 
@@ -32,18 +32,18 @@ _USUAL = {
 class FlowBot(Bot):
     async def use(self, flow: Flow, name: str) -> None:
         """Start a flow with a request that is made up to suit it."""
-        composer = Composer(self.profile, "client", name, Clock())
+        completer = ReplyCompleter(self.profile, "client", name, Clock())
         ids = {tag: self.new_id() for tag in (11, flow.id) if tag is not None}
         keys = {ours for reply in flow.replies for pairs in reply.match[:1] for _, ours in pairs}
         values: dict[int, Any] = {**dict.fromkeys(keys, "1"), **_USUAL, **ids}
-        fields, _ = composer.compose(
+        fields, _ = completer.compose(
             flow.request,
             values,
             pinned=flow.set,
             wanted=partial(_starts, flow),
             conditions=[flow.when],
         )
-        header = composer.dictionary.header.members
+        header = completer.dictionary.header.members
         fields = {tag: value for tag, value in fields.items() if tag not in header}
         session = await self.session(name)
         with contextlib.suppress(RequestRejected):  # a cancel of no order is rightly refused
@@ -59,7 +59,7 @@ def basic_certification(venue: Venue) -> Certification:
     for flow in venue.profile.flows.values():
         for session in venue.profile.sessions:
             definition = venue.profile.dictionary("client", session).messages[flow.request]
-            if definition.barred is None:
+            if definition.not_allowed is None:
                 scenarios.append(_scenario(flow, session, definition.name))
                 break
     return certification(venue, FlowBot, scenarios)

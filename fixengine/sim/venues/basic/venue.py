@@ -12,7 +12,7 @@ from fixengine.aio.flows.pending_request import find
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.certify.scenario import Certification
-from fixengine.sim.completer import Composer
+from fixengine.sim.completer import ReplyCompleter
 from fixengine.sim.desk import Desk
 from fixengine.sim.ledger import Trade
 from fixengine.sim.market import Book, Instrument, fx_pairs
@@ -69,14 +69,14 @@ class Basic(Venue):
 
     def client_options(self, client: str, session: str) -> dict[str, Any]:
         """Whatever the profile demands of a Logon or a header, and gives no value."""
-        composer, policy = (
-            Composer(self.profile, "client", session, self.clock),
+        completer, policy = (
+            ReplyCompleter(self.profile, "client", session, self.clock),
             self.profile.sessions[session],
         )
         given = {**policy.header, **policy.logon}
-        fields, _ = composer.compose("A", given)
+        fields, _ = completer.compose("A", given)
         return {
-            composer.dictionary.fields[tag].name: value
+            completer.dictionary.fields[tag].name: value
             for tag, value in fields.items()
             if tag not in _SET_BY_CONNECT and tag not in given
         }
@@ -96,7 +96,7 @@ class Basic(Venue):
             asked is not None
             and needed <= asked.body.members.keys()
             and answer is not None
-            and answer.barred is None
+            and answer.not_allowed is None
             and all(map(any, usable))
         )
 
@@ -126,7 +126,7 @@ class Basic(Venue):
         rows = [row for row in fields[268] if row[269] in kinds]
         named = next((e for e in request.group(146) if _name_in(e) == book.symbol), request)
         values = {262: request.get(262), **named.to_dict(), 268: rows}
-        peer.send("W", self.composer(peer.session).compose("W", values, echo=request)[0])
+        peer.send("W", self.completer(peer.session).compose("W", values, echo=request)[0])
 
 
 class BasicDesk(Desk):
@@ -196,7 +196,7 @@ class BasicDesk(Desk):
             58: text,
         }
         peer.send(
-            "8", self.venue.composer(peer.session).compose("8", fields, echo=order.request)[0]
+            "8", self.venue.completer(peer.session).compose("8", fields, echo=order.request)[0]
         )
 
     def _allows(self, peer: Peer, tag: int, value: str) -> bool:

@@ -72,7 +72,7 @@ class CommerzbankFx(Venue):
         """Refuse in the request's own terms, or by a Reject if too little of it can be read."""
         try:
             if message.type in ("D", "F", "G", "AB") and problem.rule is not None:
-                self.handlers()[message.type](peer, message)  # each field is sound
+                self.handlers()[message.type](peer, message)  # each field is valid
             elif not self._refuse(peer, message, plain(problem.text)):
                 peer.reject(message, problem)
         except InvalidMessage:

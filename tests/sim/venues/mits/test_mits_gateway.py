@@ -45,7 +45,7 @@ async def send_unchecked(trader, sample: Sample):
 async def test_every_client_message_is_answered_within_the_profile():
     async with exchange(1, house=True) as (venue, trader):
         known = venue.profile.dictionary("client").messages
-        sendable = {kind for kind in known if not known[kind].barred} - set("012345A")
+        sendable = {kind for kind in known if not known[kind].not_allowed} - set("012345A")
         assert {sample.type for sample, _ in ANSWERS} == sendable
         await trader.order(BUY, 1)
         await trader.rest(BUY, 1, 70000)
