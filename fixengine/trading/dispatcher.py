@@ -13,6 +13,7 @@ from fixengine._log import log
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.reconciler import Reconciler
@@ -106,7 +107,7 @@ class Dispatcher:
             case events.NumbersReset() | events.Gap(recovering=False):
                 order_entry.mark_all_unknown(channel, reports_lost=True)
             case events.Skipped(message=message):
-                order = order_entry.orders.own(message.get(11))
+                order = order_entry.orders.own(message.get(tags.ClOrdID))
                 if order is not None and order.status == "pending":
                     order_entry.mark_unknown(order)
             case events.RejectReceived(message=message) if message.type == "3":

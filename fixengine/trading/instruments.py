@@ -15,6 +15,7 @@ from fixengine.codec.message import Fields
 from fixengine.codec.values import format_date
 from fixengine.errors import SettingsError
 from fixengine.profile.model.conventions import Conventions
+from fixengine.trading import tags
 from fixengine.trading.values import OPPOSITE, Side, plain
 
 Values = dict[int, Any]
@@ -24,8 +25,8 @@ _SIDES: dict[str | None, Side] = {
     **dict.fromkeys("13", "buy"),
     **dict.fromkeys("2456", "sell"),
 }
-_VALUE_DATES = (64, 193)
-_NOT_OF_THE_INSTRUMENT = (1, 15)
+_VALUE_DATES = (tags.SettlDate, tags.SettlDate2)
+_NOT_OF_THE_INSTRUMENT = (tags.Account, tags.Currency)
 
 
 def by_tag(fields: Mapping[Any, Any], dictionary: Dictionary) -> Values:
@@ -54,7 +55,7 @@ class Instruments:
     ) -> None:
         self._conventions = conventions
         self._dictionary = dictionary
-        self._by_symbol = list(conventions.identity) == [55]
+        self._by_symbol = list(conventions.identity) == [tags.Symbol]
         self._fields: dict[str, Values] = {}
         self._by_key: dict[tuple[str, ...], list[tuple[str, dict[int, str]]]] = {}
         if not isinstance(named, Mapping):
@@ -117,18 +118,24 @@ class Instruments:
                 wanted, hint = self._dictionary.describe(leading), suggest(name, list(self._fields))
                 raise SettingsError(f"instruments must give the {wanted} of {name!r}{hint}")
             return fields
-        symbol = fields.get(55, name)
+        symbol = fields.get(tags.Symbol, name)
         if pair := self.pair(symbol):
-            return {15: pair[0], **fields, 55: str(self._conventions.pair_separator).join(pair)}
-        return {**fields, 55: symbol}
+            return {
+                tags.Currency: pair[0],
+                **fields,
+                tags.Symbol: str(self._conventions.pair_separator).join(pair),
+            }
+        return {**fields, tags.Symbol: symbol}
 
     def _key_of(self, message: Fields) -> tuple[str, ...]:
-        return self._key(self._read(message, (*self._conventions.identity, 167)))
+        return self._key(self._read(message, (*self._conventions.identity, tags.SecurityType)))
 
     def _key(self, texts: Mapping[int, str]) -> tuple[str, ...]:
-        undated = texts.get(167) in self._conventions.undated
+        undated = texts.get(tags.SecurityType) in self._conventions.undated
         identity = self._conventions.identity
-        return tuple(["" if undated and tag == 541 else texts.get(tag, "") for tag in identity])
+        return tuple(
+            ["" if undated and tag == tags.MaturityDate else texts.get(tag, "") for tag in identity]
+        )
 
     def _likeness(self, texts: Mapping[int, str], message: Fields) -> int:
         """How many of an instrument's fields the message repeats, or -1 if it is another's."""
@@ -137,8 +144,8 @@ class Instruments:
         lacks_date = any(tag in texts and tag not in found for tag in _VALUE_DATES)
         return -1 if differs or lacks_date else len(found)
 
-    def _read(self, message: Fields, tags: tuple[int, ...]) -> dict[int, str]:
-        return {tag: self._text(tag, text) for tag in tags if (text := find(message, tag))}
+    def _read(self, message: Fields, wanted: tuple[int, ...]) -> dict[int, str]:
+        return {tag: self._text(tag, text) for tag in wanted if (text := find(message, tag))}
 
     def _flattened(self, fields: Values) -> dict[int, str]:
         texts: dict[int, str] = {}

@@ -13,6 +13,7 @@ from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
 from fixengine.profile.read.conventions import read_trading
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.dispatcher import Dispatcher
 from fixengine.trading.instruments import Instruments, Values, by_tag
@@ -29,7 +30,7 @@ from fixengine.trading.values import Amount, Side, checked_quantity, checked_sid
 
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]
 
-_BID_AND_OFFER = [{269: "0"}, {269: "1"}]
+_BID_AND_OFFER = [{tags.MDEntryType: "0"}, {tags.MDEntryType: "1"}]
 
 
 class Trader:
@@ -63,7 +64,7 @@ class Trader:
             raise SettingsError("on_message must be a plain function: it is not awaited")
         channels = [Channel(session) for session in sessions]
         conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
-        settings = by_tag(fields or {}, dictionary) | by_tag({1: account}, dictionary)
+        settings = by_tag(fields or {}, dictionary) | by_tag({tags.Account: account}, dictionary)
         named = Instruments(conventions, dictionary, instruments or {})
         self.sessions: Mapping[str, Session] = {s._driver.setup.session: s for s in sessions}
         self._channels = channels
@@ -114,7 +115,12 @@ class Trader:
         """
         order_entry, builder = self._open_order_entry(), self._order_entry.builder
         channel, side = builder.channel("D"), checked_side(side)
-        own = {38: checked_quantity(quantity), 44: price, 99: stop, 15: currency}
+        own = {
+            tags.OrderQty: checked_quantity(quantity),
+            tags.Price: price,
+            tags.StopPx: stop,
+            tags.Currency: currency,
+        }
         given = builder.resolve(own, fields, named)
         terms = builder.order_terms(given, time_in_force)
 
@@ -122,7 +128,7 @@ class Trader:
             order = builder.message(channel, "D", symbol, side, terms | ids, given)
             return builder.with_defaults(channel, order, lambda: self._subscription(symbol))
 
-        return await order_entry.place(channel, "D", given.pop(11, id), compose)
+        return await order_entry.place(channel, "D", given.pop(tags.ClOrdID, id), compose)
 
     async def take(
         self,
@@ -138,7 +144,10 @@ class Trader:
         order_entry, level = self._open_order_entry(), checked_level(level)
         if isinstance(level._book, RFQ):
             raise PriceUnavailable("that price is a quote: deal on it with RFQ.hit")
-        terms = {38: checked_quantity(quantity), 59: time_in_force_code(time_in_force)}
+        terms = {
+            tags.OrderQty: checked_quantity(quantity),
+            tags.TimeInForce: time_in_force_code(time_in_force),
+        }
         given = order_entry.builder.resolve(fields, named)
         return await deal(order_entry, order_entry.conventions.take, level, terms, id, given)
 
@@ -194,7 +203,7 @@ class Trader:
     ) -> Book:
         """Return a book to enter with `async with`. `quotes` builds it from a stream of Quotes."""
         order_entry, conventions = self._open_order_entry(), self._order_entry.conventions
-        given = order_entry.builder.resolve({15: currency}, fields, named)
+        given = order_entry.builder.resolve({tags.Currency: currency}, fields, named)
         msg_type = "R" if quotes else "V"
         channel = order_entry.builder.channel(msg_type)
         if depth is not None and (type(depth) is not int or depth < 0):
@@ -204,13 +213,19 @@ class Trader:
             ladder, terms = Quotes(conventions, depth or 0), {}
         else:
             ladder = (ByPosition if conventions.by_position else ById)(conventions, depth or 0)
-            terms = order_entry.builder.resolve({**conventions.book_fields, 264: depth})
+            terms = order_entry.builder.resolve(
+                {**conventions.book_fields, tags.MarketDepth: depth}
+            )
             layout = channel.layout("V")
-            if layout and 267 in layout.members and layout.members[267].default is None:
-                terms[267] = _BID_AND_OFFER
+            if (
+                layout
+                and tags.NoMDEntryTypes in layout.members
+                and layout.members[tags.NoMDEntryTypes].default is None
+            ):
+                terms[tags.NoMDEntryTypes] = _BID_AND_OFFER
         # The currency is for deals on these prices, and the request may have no place for it.
-        terms |= {15: given[15]} if 15 in given else {}
-        rest = {tag: value for tag, value in given.items() if tag != 15}
+        terms |= {tags.Currency: given[tags.Currency]} if tags.Currency in given else {}
+        rest = {tag: value for tag, value in given.items() if tag != tags.Currency}
         request = (
             msg_type,
             order_entry.builder.message(channel, msg_type, symbol, None, terms, rest),
@@ -231,7 +246,7 @@ class Trader:
     ) -> RFQ:
         """Return a request for quote to enter with `async with`. With no `side` it is two-way."""
         side = None if side is None else checked_side(side)
-        given = self._order_entry.builder.resolve({15: currency}, fields, named)
+        given = self._order_entry.builder.resolve({tags.Currency: currency}, fields, named)
         return RFQ(
             self._open_order_entry(), symbol, checked_quantity(quantity), side, given, timeout
         )
@@ -249,8 +264,13 @@ class Trader:
         name = self._order_entry.instruments.canonical(symbol)
         for book in self._books:
             request = book._feed.request
-            if book.symbol == name and not book.stale and request is not None and 262 in request:
-                return str(request[262])
+            if (
+                book.symbol == name
+                and not book.stale
+                and request is not None
+                and tags.MDReqID in request
+            ):
+                return str(request[tags.MDReqID])
         raise PriceUnavailable(
             f"this venue fills such an order from a subscription: it needs a book of "
             f"{printable(name)} that is open and not stale"

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from fixengine.codec.message import Fields, Message
 from fixengine.codec.values import TYPES, format_decimal, format_float
 from fixengine.errors import InvalidMessage, Problem, RejectReason
+from fixengine.trading import tags
 
 Side = Literal["buy", "sell"]
 Amount = Decimal | int | float | str
@@ -41,9 +42,9 @@ def number(fields: Fields, tag: int) -> Decimal | None:
     return Decimal(text) if text and _is_number(text) else None
 
 
-def first_number(fields: Fields, *tags: int) -> Decimal | None:
+def first_number(fields: Fields, *choices: int) -> Decimal | None:
     """The first that is not zero, since venues write zero for "none"; else zero if one is."""
-    numbers = [value for tag in tags if (value := number(fields, tag)) is not None]
+    numbers = [value for tag in choices if (value := number(fields, tag)) is not None]
     return next(filter(None, numbers), numbers[0] if numbers else None)
 
 
@@ -57,16 +58,18 @@ def typed(fields: Fields, tag: int, type_name: str) -> Any:
 
 def is_repeat(message: Message) -> bool:
     """Whether it is flagged PossDup or PossResend."""
-    return "Y" in (message.get(43), message.get(97))
+    return "Y" in (message.get(tags.PossDupFlag), message.get(tags.PossResend))
 
 
 def exec_type(report: Message) -> str:
     """ExecType (150) as FIX 4.4 has it, whichever version the report is in."""
-    if transaction := {"1": "H", "2": "G", "3": "I"}.get(report.get(20)):
+    if transaction := {"1": "H", "2": "G", "3": "I"}.get(report.get(tags.ExecTransType)):
         return transaction
-    kind: str = report.get(150) or ("F" if number(report, 32) else report.get(39, ""))
+    kind: str = report.get(tags.ExecType) or (
+        "F" if number(report, tags.LastQty) else report.get(tags.OrdStatus, "")
+    )
     if kind in ("1", "2"):
-        return "F" if 150 in report else "I"
+        return "F" if tags.ExecType in report else "I"
     return kind
 
 
@@ -76,7 +79,7 @@ def refusal(tag: int, words: str) -> InvalidMessage:
 
 def checked_side(side: Any) -> Side:
     if side not in ("buy", "sell"):
-        raise refusal(54, f'side must be "buy" or "sell", not {side!r}')
+        raise refusal(tags.Side, f'side must be "buy" or "sell", not {side!r}')
     return "buy" if side == "buy" else "sell"
 
 
@@ -88,7 +91,7 @@ def checked_quantity(value: Any) -> Decimal:
         elif isinstance(value, Decimal):
             text = format_decimal(value)
     except ValueError as error:
-        raise refusal(38, f"quantity {error}") from None
+        raise refusal(tags.OrderQty, f"quantity {error}") from None
     if not _is_number(text) or Decimal(text) <= 0:
-        raise refusal(38, f"quantity must be a number above 0, not {value!r}")
+        raise refusal(tags.OrderQty, f"quantity must be a number above 0, not {value!r}")
     return Decimal(text)

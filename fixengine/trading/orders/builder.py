@@ -11,6 +11,7 @@ from fixengine.aio.ids import fresh_id
 from fixengine.codec.dictionary import Layout
 from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Change, Conventions
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.orders.order import Order
@@ -18,7 +19,7 @@ from fixengine.trading.values import Side, refusal
 
 _TIMES_IN_FORCE = {"day": "0", "gtc": "1", "ioc": "3", "fok": "4", "gtd": "6"}
 _ORD_TYPES = {(False, False): "1", (True, False): "2", (False, True): "3", (True, True): "4"}
-_OF_ONE_REQUEST = (11, 37, 41, 60)
+_OF_ONE_REQUEST = (tags.ClOrdID, tags.OrderID, tags.OrigClOrdID, tags.TransactTime)
 _RELATED_SYM = 146
 _NAMES = {  # for errors, since a profile has no name for a message that it lacks
     "D": "NewOrderSingle",
@@ -33,7 +34,8 @@ _NAMES = {  # for errors, since a profile has no name for a message that it lack
 def time_in_force_code(name: str) -> str:
     if not isinstance(name, str) or name not in _TIMES_IN_FORCE:
         raise refusal(
-            59, f"time_in_force must be one of {', '.join(_TIMES_IN_FORCE)}, not {name!r}"
+            tags.TimeInForce,
+            f"time_in_force must be one of {', '.join(_TIMES_IN_FORCE)}, not {name!r}",
         )
     return _TIMES_IN_FORCE[name]
 
@@ -80,17 +82,17 @@ class RequestBuilder:
         values = {**self._settings, **self._instruments.fields(symbol), **terms}
         if side is not None:
             both = values | given
-            in_terms = self._instruments.in_terms(both.get(55), both.get(15))
-            values[54] = self._instruments.wire_side(side, in_terms)
+            in_terms = self._instruments.in_terms(both.get(tags.Symbol), both.get(tags.Currency))
+            values[tags.Side] = self._instruments.wire_side(side, in_terms)
         return self._fitted(channel, msg_type, values, given)
 
     def order_terms(self, given: Values, time_in_force: str | None) -> Values:
-        ord_type = _ORD_TYPES[44 in given, 99 in given]
-        if time_in_force is None and (126 in given or 432 in given):
+        ord_type = _ORD_TYPES[tags.Price in given, tags.StopPx in given]
+        if time_in_force is None and (tags.ExpireTime in given or tags.ExpireDate in given):
             time_in_force = "gtd"
         elif time_in_force is None:
             time_in_force = self._conventions.market_time_in_force if ord_type == "1" else "day"
-        return {40: ord_type, 59: time_in_force_code(time_in_force)}
+        return {tags.OrdType: ord_type, tags.TimeInForce: time_in_force_code(time_in_force)}
 
     def with_defaults(
         self, channel: Channel, order: Values, subscription: Callable[[], str]
@@ -116,23 +118,31 @@ class RequestBuilder:
 
     def amend(self, order: Order, request_id: str, given: Values) -> Values:
         differs = self._conventions.amend_needs_quantity
-        if 38 not in given and differs is not None and differs(order._origin):
+        if tags.OrderQty not in given and differs is not None and differs(order._origin):
             raise refusal(
-                38, "give quantity: on this instrument an amendment counts it differently"
+                tags.OrderQty,
+                "give quantity: on this instrument an amendment counts it differently",
             )
         return self._change(order, "G", self._conventions.amend, request_id, given)
 
     def status(self, order: Order) -> Values:
-        ids = {37: order.venue_id, 790: fresh_id(order._channel.driver.clock())}
-        if order._current_id != order.venue_id or 11 in order._origin:
-            ids[11] = order._current_id
+        ids = {
+            tags.OrderID: order.venue_id,
+            tags.OrdStatusReqID: fresh_id(order._channel.driver.clock()),
+        }
+        if order._current_id != order.venue_id or tags.ClOrdID in order._origin:
+            ids[tags.ClOrdID] = order._current_id
         return self._fitted(order._channel, "H", self._terms(order) | ids, {})
 
     def _change(
         self, order: Order, msg_type: str, rule: Change, request_id: str, given: Values
     ) -> Values:
         original = order.venue_id if rule.names_order_id else order._current_id
-        values = self._terms(order) | {11: request_id, 41: original, 37: order.venue_id}
+        values = self._terms(order) | {
+            tags.ClOrdID: request_id,
+            tags.OrigClOrdID: original,
+            tags.OrderID: order.venue_id,
+        }
         values = {tag: value for tag, value in values.items() if tag not in rule.omit}
         return self._fitted(self.channel(msg_type, order._channel), msg_type, values, given)
 
@@ -140,13 +150,17 @@ class RequestBuilder:
         """The order's whole present state, since a venue may reset what a request leaves out."""
         terms = order._origin.to_dict()
         if order._origin.type == "8":
-            terms = {tag: value for tag, value in terms.items() if value and tag != 58}
-            terms |= {tag: value for tag, value in self._settings.items() if tag != 1}
+            terms = {tag: value for tag, value in terms.items() if value and tag != tags.Text}
+            terms |= {tag: value for tag, value in self._settings.items() if tag != tags.Account}
         if order._amendment is not None:
             changeable = order._amendment._shape.layout.members
             terms = {tag: value for tag, value in terms.items() if tag not in changeable}
             terms |= order._amendment.to_dict()
-        for tag, value in ((38, order.quantity), (44, order.price), (99, order.stop)):
+        for tag, value in (
+            (tags.OrderQty, order.quantity),
+            (tags.Price, order.price),
+            (tags.StopPx, order.stop),
+        ):
             if tag in terms:
                 terms[tag] = value
         return {tag: value for tag, value in terms.items() if tag not in _OF_ONE_REQUEST}
@@ -154,9 +168,11 @@ class RequestBuilder:
     def _fitted(self, channel: Channel, msg_type: str, values: Values, given: Values) -> Values:
         layout = channel.layout(msg_type)
         assert layout is not None
-        values = {21: "1"} | values if 21 in layout.required else values
-        if 60 in layout.members and not layout.members[60].auto:
-            values = {60: datetime.fromtimestamp(channel.driver.clock(), UTC)} | values
+        values = {tags.HandlInst: "1"} | values if tags.HandlInst in layout.required else values
+        if tags.TransactTime in layout.members and not layout.members[tags.TransactTime].auto:
+            values = {
+                tags.TransactTime: datetime.fromtimestamp(channel.driver.clock(), UTC)
+            } | values
         fitted = _within(values, layout)
         related = layout.members.get(_RELATED_SYM)
         entry = related.group if related is not None else None

@@ -8,6 +8,7 @@ from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Conventions
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
 from fixengine.trading.orders.builder import RequestBuilder
@@ -38,7 +39,11 @@ class OrderEntry:
         self.is_open = False  # the trader has been entered, and not left
         self.on_unknown: Callable[[Order], None] = lambda order: None
         layouts = [channel.layout(msg_type) for channel in channels for msg_type in _WITH_IDS]
-        domains = [each.members[11].domain for each in layouts if each and 11 in each.members]
+        domains = [
+            each.members[tags.ClOrdID].domain
+            for each in layouts
+            if each and tags.ClOrdID in each.members
+        ]
         self._ids = Ids(domains, self.orders.used)
         self._clock = channels[0].driver.clock
 
@@ -52,9 +57,9 @@ class OrderEntry:
 
     def check_unused(self, order_id: object) -> None:
         if not isinstance(order_id, str):
-            raise refusal(11, f"an id is text, not {order_id!r}")
+            raise refusal(tags.ClOrdID, f"an id is text, not {order_id!r}")
         if order_id == "NONE":
-            raise refusal(11, "an id cannot be NONE, which venues write for no order")
+            raise refusal(tags.ClOrdID, "an id cannot be NONE, which venues write for no order")
         if self.orders.is_used(order_id):
             words = printable(f"ClOrdID (11) {order_id} has been used, so nothing was sent")
             raise DuplicateOrder(words, self.orders.get(order_id))
@@ -75,14 +80,14 @@ class OrderEntry:
         def complete() -> Values:
             nonlocal order_id
             self.check_open()
-            if 11 in layout.members:
+            if tags.ClOrdID in layout.members:
                 order_id = self.new_id() if order_id is None else order_id
-                values = compose({11: order_id})
+                values = compose({tags.ClOrdID: order_id})
             elif order_id is None:
                 values = compose({})
                 order_id = hit_id(values)
             else:
-                raise refusal(11, "this venue takes no id on a hit")
+                raise refusal(tags.ClOrdID, "this venue takes no id on a hit")
             self.check_unused(order_id)
             return values
 
@@ -122,7 +127,7 @@ class OrderEntry:
         async with order._turn:
             if order.finished:
                 return None
-            request_id = given.get(11) or self.new_id()
+            request_id = given.get(tags.ClOrdID) or self.new_id()
 
             def complete() -> Values:
                 self.check_open()
@@ -171,4 +176,8 @@ class OrderEntry:
 
 def _failed(request: Request) -> bool:
     """A cancel that came too late has not failed: the report that ends the order is on its way."""
-    return request.refusal is not None and request.refusal.get(39) not in ("2", "4", "C")
+    return request.refusal is not None and request.refusal.get(tags.OrdStatus) not in (
+        "2",
+        "4",
+        "C",
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import OrderedDict
 
 from fixengine.codec.message import Message
+from fixengine.trading import tags
 from fixengine.trading.orders.order import Order, Status
 from fixengine.trading.recent import Recent
 from fixengine.trading.values import exec_type
@@ -50,16 +51,20 @@ class OrderIndex:
 
     def target(self, request: Message, *, by_venue_id: bool) -> Order | None:
         """The order of our cancel or amendment. With `by_venue_id`, OrigClOrdID is its OrderID."""
-        original = request.get(41)
-        named = self._by_venue_id.get(request.get(37, original if by_venue_id else None))
+        original = request.get(tags.OrigClOrdID)
+        named = self._by_venue_id.get(request.get(tags.OrderID, original if by_venue_id else None))
         if named is not None and (by_venue_id or original in named._ids):
             return named
         return self.get(original) or named
 
     def find(self, message: Message) -> Order | None:
         """The order of a report. Other senders' ClOrdIDs may repeat, and may equal ours."""
-        ids = [found for tag in (11, 41) if (found := message.get(tag)) not in NO_ID]
-        named = self._by_venue_id.get(message.get(37))
+        ids = [
+            found
+            for tag in (tags.ClOrdID, tags.OrigClOrdID)
+            if (found := message.get(tag)) not in NO_ID
+        ]
+        named = self._by_venue_id.get(message.get(tags.OrderID))
         if named is not None and (not ids or any(each in named._ids for each in ids)):
             return named
         for each in ids:
@@ -101,16 +106,24 @@ class OrderIndex:
 
 def is_next_turn(report: Message, order: Order) -> bool:
     """Whether a filled order starts again, suspended and with a new OrderID, as in a loop."""
-    renamed = report.type == "8" and report.get(37) not in order._venue_ids
+    renamed = report.type == "8" and report.get(tags.OrderID) not in order._venue_ids
     return order.status == "filled" and renamed and exec_type(report) == "9"
 
 
 def _is_anothers(report: Message, order: Order) -> bool:
-    if report.type != "8" or report.get(39) == "8":
+    if report.type != "8" or report.get(tags.OrdStatus) == "8":
         return False
-    buys = {side in "13" for side in (report.get(54), order._origin.get(54)) if side}
-    securities = {found for found in (report.get(48), order._origin.get(48)) if found}
+    buys = {side in "13" for side in (report.get(tags.Side), order._origin.get(tags.Side)) if side}
+    securities = {
+        found
+        for found in (report.get(tags.SecurityID), order._origin.get(tags.SecurityID))
+        if found
+    }
     if len(buys) > 1 or len(securities) > 1:
         return True
-    again = order._announced and exec_type(report) == "0" and report.get(37) not in order._venue_ids
-    return again and report.get(11) == order.id and bool(order._venue_ids)
+    again = (
+        order._announced
+        and exec_type(report) == "0"
+        and report.get(tags.OrderID) not in order._venue_ids
+    )
+    return again and report.get(tags.ClOrdID) == order.id and bool(order._venue_ids)

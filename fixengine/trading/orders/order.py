@@ -13,6 +13,7 @@ from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.values import EXACT, ZERO, Amount, Side, checked_quantity
 
@@ -138,11 +139,13 @@ class Order:
         Raises as `cancel` does, and RequestRejected if the order finishes first.
         """
         total = None if quantity is None else checked_quantity(quantity)
-        given = self._order_entry.builder.resolve({38: total, 44: price, 99: stop}, fields, named)
+        given = self._order_entry.builder.resolve(
+            {tags.OrderQty: total, tags.Price: price, tags.StopPx: stop}, fields, named
+        )
         await self._order_entry.amend(self, given)
 
     def _refusal(self, words: str, message: Message | None = None) -> RequestRejected:
-        reason = self.text if message is None else message.get(58)
+        reason = self.text if message is None else message.get(tags.Text)
         text = printable(f"{words}: {reason}" if reason else words)
         return RequestRejected(text, message or self.message or self._origin)
 

@@ -14,6 +14,7 @@ from fixengine._log import log
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, InvalidMessage, NotConnected
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
@@ -42,7 +43,7 @@ class Reconciler:
     def observe(self, message: Message) -> None:
         if message.type == "8" and exec_type(message) == "I":
             self._listed_at = self._loop.time()
-        elif message.type in ("3", "j") and message.get(372, "H") == "H":
+        elif message.type in ("3", "j") and message.get(tags.RefMsgType, "H") == "H":
             self._refusals += 1
 
     async def run(self) -> None:
@@ -103,7 +104,7 @@ class Reconciler:
         today = datetime.fromtimestamp(channel.driver.clock(), UTC).date()
         for order in orders:
             if order._heard == heard[order] and not order.finished:
-                last_day = typed(order._amendment or order._origin, 432, "LocalMktDate")
+                last_day = typed(order._amendment or order._origin, tags.ExpireDate, "LocalMktDate")
                 expired = order._accepted and last_day is not None and last_day <= today
                 self._order_entry.orders.move(
                     order, "expired" if expired else "not_found", inferred=True

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from fixengine._log import log
 from fixengine.codec.message import Message
 from fixengine.profile.model.conventions import Conventions
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
 from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID, OrderIndex, is_next_turn
@@ -46,7 +47,7 @@ _QUOTES = 1000
 
 def hit_id(hit: Message | Values) -> str:
     """An id for a deal on a quote, where the venue has no place for a ClOrdID."""
-    return f"{hit.get(131)}/{hit.get(117)}"
+    return f"{hit.get(tags.QuoteReqID)}/{hit.get(tags.QuoteID)}"
 
 
 class Tracker:
@@ -63,14 +64,16 @@ class Tracker:
     # What we sent
 
     def sent(self, channel: Channel, message: Message) -> None:
-        msg_type, sent_id = message.type, message.get(11)
+        msg_type, sent_id = message.type, message.get(tags.ClOrdID)
         if msg_type == "R":
-            self._requests[message.get(131)] = message
-        elif msg_type == "AJ" and message.get(694, "1") == "1" and sent_id is None:
+            self._requests[message.get(tags.QuoteReqID)] = message
+        elif msg_type == "AJ" and message.get(tags.QuoteRespType, "1") == "1" and sent_id is None:
             self._on_bare_hit(channel, message)
         elif sent_id is None or self.orders.used.get(sent_id):
             return
-        elif msg_type in ("D", "AB") or (msg_type == "AJ" and message.get(694, "1") == "1"):
+        elif msg_type in ("D", "AB") or (
+            msg_type == "AJ" and message.get(tags.QuoteRespType, "1") == "1"
+        ):
             self._describe(self._place(channel, message, sent_id), message)
         elif msg_type in ("F", "G") and (order := self._target(message)):
             self.orders.add_id(order, sent_id, sent=True)
@@ -92,20 +95,22 @@ class Tracker:
         return order
 
     def _on_bare_hit(self, channel: Channel, hit: Message) -> None:
-        quote = self.quotes.get(hit.get(117))
+        quote = self.quotes.get(hit.get(tags.QuoteID))
         if quote is not None and not self.orders.is_used(hit_id(hit)):
             order = self._place(channel, hit, hit_id(hit))
             self._describe(order, quote)
             order.side = order.side and OPPOSITE[order.side]  # a quote's side is its maker's
-            order.symbol = self._instruments.name(self._requests.get(hit.get(131)) or quote)
+            order.symbol = self._instruments.name(
+                self._requests.get(hit.get(tags.QuoteReqID)) or quote
+            )
 
     def _describe(self, order: Order, message: Message) -> None:
-        instruments, pair = self._instruments, self._instruments.pair(message.get(55))
+        instruments, pair = self._instruments, self._instruments.pair(message.get(tags.Symbol))
         order.symbol = instruments.name(message)
-        order.currency = message.get(15) or (pair and pair[0])
-        in_terms = instruments.in_terms(message.get(55), order.currency)
-        order.side = instruments.side(message.get(54), in_terms)
-        order.price = number(message, 133 if order.side == "buy" else 132)
+        order.currency = message.get(tags.Currency) or (pair and pair[0])
+        in_terms = instruments.in_terms(message.get(tags.Symbol), order.currency)
+        order.side = instruments.side(message.get(tags.Side), in_terms)
+        order.price = number(message, tags.OfferPx if order.side == "buy" else tags.BidPx)
         _take_terms(order, message)
 
     # What the venue sent
@@ -119,8 +124,8 @@ class Tracker:
                     self._on_report(order, message)
                 return order
             case "AE":
-                sides = message.group(552)
-                order = self.orders.get((sides[0] if sides else message).get(11))
+                sides = message.group(tags.NoSides)
+                order = self.orders.get((sides[0] if sides else message).get(tags.ClOrdID))
                 return order if order and self._instruments.same(order._origin, message) else None
             case "9":
                 self._on_cancel_reject(channel, message)
@@ -132,8 +137,14 @@ class Tracker:
 
     def _adopt(self, channel: Channel, report: Message) -> Order | None:
         """Start to follow another's order, or our own from long ago or from a loop's next turn."""
-        order_id = report.get(37) if report.get(11) in NO_ID else report[11]
-        if report.get(39) == "8" or report.get(37) in NO_VENUE_ID or report.get(911) == "0":
+        order_id = (
+            report.get(tags.OrderID) if report.get(tags.ClOrdID) in NO_ID else report[tags.ClOrdID]
+        )
+        if (
+            report.get(tags.OrdStatus) == "8"
+            or report.get(tags.OrderID) in NO_VENUE_ID
+            or report.get(tags.TotNumReports) == "0"
+        ):
             return None
         namesake = self.orders.own(order_id)
         own = is_next_turn(report, namesake) if namesake else bool(self.orders.used.get(order_id))
@@ -143,13 +154,15 @@ class Tracker:
         return order
 
     def _on_report(self, order: Order, report: Message) -> None:
-        kind, state = exec_type(report), report.get(39)
+        kind, state = exec_type(report), report.get(tags.OrdStatus)
         order._heard += 1
-        request = next((each for each in order._unanswered if each.id == report.get(11)), None)
+        request = next(
+            (each for each in order._unanswered if each.id == report.get(tags.ClOrdID)), None
+        )
         if "8" in (kind, state) and kind not in ("F", "G", "H"):
             self._on_rejection(order, request, report)
             return
-        if (venue_id := report.get(37)) not in NO_VENUE_ID:
+        if (venue_id := report.get(tags.OrderID)) not in NO_VENUE_ID:
             self.orders.add_venue_id(order, venue_id)
             if order.venue_id is None or kind in ("0", "5"):
                 order.venue_id = venue_id
@@ -159,7 +172,7 @@ class Tracker:
         restates = (kind in _STATES_TERMS or amended) and not settled
         if restates and not self._restate(order, request, report):
             return
-        order.message, order.text = report, report.get(58) or order.text
+        order.message, order.text = report, report.get(tags.Text) or order.text
         order._unanswered = [each for each in order._unanswered if each.kind != "place"]
         order._accepted = order._accepted or state != "A"
         if kind != "J":  # a match that may yet fall through
@@ -173,7 +186,7 @@ class Tracker:
         """Take the terms that a report states. Returns false if it is an old one again."""
         kind = exec_type(report)
         if kind != "I":
-            identity = kind, report.get(17)
+            identity = kind, report.get(tags.ExecID)
             if identity not in order._restatements:
                 order._restatements.add(identity)
                 order._announced = order._announced or kind == "0"
@@ -182,12 +195,12 @@ class Tracker:
         if kind == "5" and request is None:  # it may carry the order's id, not the request's
             request = next((r for r in reversed(order._unanswered) if r.kind == "amend"), None)
         amends = request is not None and request.kind == "amend"
-        replaced = kind == "5" or (amends and report.get(39) not in ("A", "E"))
+        replaced = kind == "5" or (amends and report.get(tags.OrdStatus) not in ("A", "E"))
         if replaced and request is not None and amends:
             request.answered, order._amendment = True, request.message
             order._unanswered.remove(request)
             _take_terms(order, request.message)
-        if replaced and (current := report.get(11)) not in NO_ID:
+        if replaced and (current := report.get(tags.ClOrdID)) not in NO_ID:
             order._current_id = current
             if current not in order._ids:
                 self.orders.add_id(order, current, sent=False)
@@ -195,7 +208,11 @@ class Tracker:
         return True
 
     def _count(self, order: Order, kind: str, report: Message) -> None:
-        total, last, price = number(report, 14), number(report, 32), number(report, 31)
+        total, last, price = (
+            number(report, tags.CumQty),
+            number(report, tags.LastQty),
+            number(report, tags.LastPx),
+        )
         order._increase = ZERO if total is None else max(EXACT.subtract(total, order.filled), ZERO)
         if total is None or (total <= order.filled and kind not in ("G", "H")):
             return
@@ -209,15 +226,15 @@ class Tracker:
         order.filled = total
         complete = total and order._costed == total and kind == "F"
         own_average = quotient(order._cost, total) if complete else None
-        order.average_price = number(report, 6) or own_average
+        order.average_price = number(report, tags.AvgPx) or own_average
 
     def _on_rejection(self, order: Order, request: Request | None, report: Message) -> None:
-        reason, kind = report.get(103), exec_type(report)
+        reason, kind = report.get(tags.OrdRejReason), exec_type(report)
         if request is not None and request.kind != "place" and kind != "I":
             self._refuse(order, request, report)
         elif order.finished and not order._inferred:
             return
-        elif report.get(11, order._current_id) != order._current_id:
+        elif report.get(tags.ClOrdID, order._current_id) != order._current_id:
             return  # about an id that has been replaced, or a request that was refused before
         elif reason == _UNKNOWN_ORDER:
             self._conclude(order, "not_found", report, inferred=True)
@@ -225,13 +242,13 @@ class Tracker:
             self._conclude(order, "rejected", report, inferred=kind == "I")
 
     def _on_cancel_reject(self, channel: Channel, reject: Message) -> None:
-        kind = "amend" if reject.get(434) == "2" else "cancel"
+        kind = "amend" if reject.get(tags.CxlRejResponseTo) == "2" else "cancel"
         order = self.orders.find(reject)
         if order is None:
-            if reject.get(11) in NO_ID:
+            if reject.get(tags.ClOrdID) in NO_ID:
                 self._blame(self._unanswered(channel, lambda r: r.kind == kind), reject)
             return
-        ids = reject.get(11), reject.get(41)
+        ids = reject.get(tags.ClOrdID), reject.get(tags.OrigClOrdID)
         changes = [each for each in order._unanswered if each.kind != "place"]
         # The ids may come either way round, or be the order's alone.
         requests = [each for each in changes if each.id in ids]
@@ -245,10 +262,10 @@ class Tracker:
 
     def _learn_from(self, order: Order, reject: Message) -> None:
         """An OrderCancelReject is all the news there is of an order whose reports were lost."""
-        state = reject.get(39)
-        if reject.get(102) == "1":
+        state = reject.get(tags.OrdStatus)
+        if reject.get(tags.CxlRejReason) == "1":
             self._conclude(order, "not_found", reject, inferred=True)
-        elif state not in (None, "8") and reject.get(37) not in NO_VENUE_ID:
+        elif state not in (None, "8") and reject.get(tags.OrderID) not in NO_VENUE_ID:
             order._accepted = True
             if state == "2" and order.remaining:
                 _log_missed(order, order.remaining)
@@ -256,16 +273,24 @@ class Tracker:
             self._conclude(order, _STATUSES.get(state, "open"), reject, inferred=True)
 
     def _on_reject(self, channel: Channel, reject: Message) -> None:
-        sent_as, reference, msg_type = reject.get(45), reject.get(379), reject.get(372)
+        sent_as, reference, msg_type = (
+            reject.get(tags.RefSeqNum),
+            reject.get(tags.BusinessRejectRefID),
+            reject.get(tags.RefMsgType),
+        )
         found = self._unanswered(channel, lambda r: msg_type in (None, r.message.type))
         if sent_as not in (None, "0"):
             # Numbers are used again after a reset, so the latest is meant.
-            found = [pair for pair in found if pair[1].message.get(34) == sent_as]
-            found = sorted(found, key=lambda pair: pair[1].message.get(52))[-1:]
+            found = [pair for pair in found if pair[1].message.get(tags.MsgSeqNum) == sent_as]
+            found = sorted(found, key=lambda pair: pair[1].message.get(tags.SendingTime))[-1:]
             if reject.type == "3":  # never replayed, so it is of the present run of numbers
                 found = [pair for pair in found if not _predates_reset(pair[1], channel)]
         elif reference is not None:
-            found = [pair for pair in found if reference in (pair[1].id, pair[1].message.get(693))]
+            found = [
+                pair
+                for pair in found
+                if reference in (pair[1].id, pair[1].message.get(tags.QuoteRespID))
+            ]
         elif msg_type is None:
             return
         self._blame(found, reject)
@@ -275,13 +300,20 @@ class Tracker:
         if is_quote:
             if conventions.traded is None:
                 return
-            self.quotes[message.get(117)] = message
+            self.quotes[message.get(tags.QuoteID)] = message
             refused = conventions.withdrawn is not None and conventions.withdrawn(message)
         else:
-            refused = message.get(297) not in _QUOTE_STANDS
+            refused = message.get(tags.QuoteStatus) not in _QUOTE_STANDS
         for order in [order for order in self.orders.live if order._origin.type == "AJ"]:
             hit = order._origin
-            tag = next((tag for tag in (693, 117, 131) if tag in message and tag in hit), None)
+            tag = next(
+                (
+                    tag
+                    for tag in (tags.QuoteRespID, tags.QuoteID, tags.QuoteReqID)
+                    if tag in message and tag in hit
+                ),
+                None,
+            )
             if order._accepted or tag is None or message[tag] != hit[tag]:
                 continue
             if is_quote and conventions.traded and conventions.traded(message):
@@ -324,15 +356,15 @@ class Tracker:
         self, order: Order, status: Status, message: Message, *, inferred: bool = False
     ) -> None:
         order._heard += 1
-        order.message, order.text = message, message.get(58) or order.text
+        order.message, order.text = message, message.get(tags.Text) or order.text
         self.orders.move(order, status, inferred=inferred)
 
 
 def _take_terms(order: Order, message: Message) -> None:
     """Venues write zero for "none", but a zero of our own is a price, as a spread may have."""
     absent = (None, ZERO) if message.type == "8" else (None,)
-    price, stop = number(message, 44), number(message, 99)
-    order.quantity = number(message, 38) or order.quantity
+    price, stop = number(message, tags.Price), number(message, tags.StopPx)
+    order.quantity = number(message, tags.OrderQty) or order.quantity
     order.price = order.price if price in absent else price
     order.stop = order.stop if stop in absent else stop
 
@@ -343,7 +375,7 @@ def _log_missed(order: Order, quantity: Decimal) -> None:
 
 
 def _could_have_made(order: Order, trade: Trade) -> bool:
-    bare_hit = order._origin.type == "AJ" and 11 not in order._origin
+    bare_hit = order._origin.type == "AJ" and tags.ClOrdID not in order._origin
     terms = order.symbol, order.side, order.quantity
     # One in doubt may never have arrived, so only a trade at its very price can be its own.
     plausible = order.status != "unknown" or order.price == trade.price
@@ -351,17 +383,19 @@ def _could_have_made(order: Order, trade: Trade) -> bool:
 
 
 def _predates_reset(request: Request, channel: Channel) -> bool:
-    sent = typed(request.message, 52, "UTCTimestamp")  # which may be in whole seconds
+    sent = typed(request.message, tags.SendingTime, "UTCTimestamp")  # which may be in whole seconds
     return sent is not None and sent.timestamp() < math.floor(channel.driver.store.reset_at)
 
 
 def _status(order: Order, kind: str, report: Message) -> Status:
-    state = report.get(39)
+    state = report.get(tags.OrdStatus)
     if kind == "J" or (state == "A" and order._accepted):
         return "open"
-    if state == "1" and number(report, 151) == 0:  # the rest was killed, and no more will be said
+    if (
+        state == "1" and number(report, tags.LeavesQty) == 0
+    ):  # the rest was killed, and no more will be said
         return "filled" if order.filled >= order.quantity else "canceled"
-    if state == "3" and order._origin.get(59, "0") == "0":
+    if state == "3" and order._origin.get(tags.TimeInForce, "0") == "0":
         return "expired"
     if state in ("6", "E") and ZERO < order.quantity <= order.filled:
         return "filled"

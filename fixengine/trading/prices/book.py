@@ -12,6 +12,7 @@ from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError
+from fixengine.trading import tags
 from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Values
 from fixengine.trading.prices.feed import Feed
@@ -147,7 +148,10 @@ class Book:
         taker: Side = "sell" if side == BID else "buy"
         for price, size, firm, entry, message in self._ladder.rows(side):
             if price is not None:
-                tradable, quote_id = firm and size != 0, entry.get(299) or entry.get(117)
+                tradable, quote_id = (
+                    firm and size != 0,
+                    entry.get(tags.QuoteEntryID) or entry.get(tags.QuoteID),
+                )
                 yield Level(
                     price, size, tradable, quote_id, entry, taker, message, self, self._epoch
                 )

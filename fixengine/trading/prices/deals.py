@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from fixengine.codec.display import printable
 from fixengine.profile.model.conventions import Deal
+from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
@@ -13,14 +14,23 @@ from fixengine.trading.prices.book import Level, PriceUnavailable
 from fixengine.trading.values import refusal
 
 # What a request for prices says that an order on them must not repeat.
-_OF_THE_REQUEST = (11, 38, 44, 54, 131, 146, 192, 262)
+_OF_THE_REQUEST = (
+    tags.ClOrdID,
+    tags.OrderQty,
+    tags.Price,
+    tags.Side,
+    tags.QuoteReqID,
+    tags.NoRelatedSym,
+    tags.OrderQty2,
+    tags.MDReqID,
+)
 
 
 def checked_level(level: object) -> Level:
     if level is None:
         raise PriceUnavailable("there is no price to trade on")
     if not isinstance(level, Level):
-        raise refusal(44, f"a price to trade on is a Level, not {level!r}")
+        raise refusal(tags.Price, f"a price to trade on is a Level, not {level!r}")
     return level
 
 
@@ -40,7 +50,7 @@ async def deal(
     if theirs != ours:
         raise PriceUnavailable(f"that is a price of {theirs}, not of {ours}")
     values = {tag: value for tag, value in book._given.items() if tag not in _OF_THE_REQUEST}
-    values |= {40: "2", 44: level.price, **terms, **rule.set}
+    values |= {tags.OrdType: "2", tags.Price: level.price, **terms, **rule.set}
     for tag, source in (rule.buy if level._side == "buy" else rule.sell).items():
         if (value := level.entry.get(source) or level._message.get(source)) is not None:
             values[tag] = value
@@ -55,6 +65,8 @@ async def deal(
         )
         if rule.msg_type != "D":
             return message
-        return builder.with_defaults(channel, message, lambda: level._message.get(262))
+        return builder.with_defaults(channel, message, lambda: level._message.get(tags.MDReqID))
 
-    return await order_entry.place(channel, rule.msg_type, given.pop(11, order_id), compose)
+    return await order_entry.place(
+        channel, rule.msg_type, given.pop(tags.ClOrdID, order_id), compose
+    )

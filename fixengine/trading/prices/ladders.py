@@ -13,6 +13,7 @@ from typing import NamedTuple
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import RejectReason
 from fixengine.profile.model.conventions import Conventions
+from fixengine.trading import tags
 from fixengine.trading.values import number
 
 BID, OFFER = "0", "1"
@@ -65,7 +66,7 @@ class _MarketData(Ladder):
             if shape.problems and any(each.reason in _ENTRIES_LOST for each in shape.problems):
                 raise OutOfStep
             try:
-                self._increment(message.group(268))
+                self._increment(message.group(tags.NoMDEntries))
             except (LookupError, ValueError):
                 raise OutOfStep from None
             return True
@@ -80,8 +81,17 @@ class _MarketData(Ladder):
 
     def _row(self, entry: Fields) -> Row:
         assert self._snapshot is not None
-        firm = "B" not in entry.get(276, "").split(" ") and entry.get(1070) != "0"
-        return Row(number(entry, 270), number(entry, 271), firm, entry, self._snapshot)
+        firm = (
+            "B" not in entry.get(tags.QuoteCondition, "").split(" ")
+            and entry.get(tags.MDQuoteType) != "0"
+        )
+        return Row(
+            number(entry, tags.MDEntryPx),
+            number(entry, tags.MDEntrySize),
+            firm,
+            entry,
+            self._snapshot,
+        )
 
 
 class ByPosition(_MarketData):
@@ -98,18 +108,20 @@ class ByPosition(_MarketData):
         return map(self._row, bands[: self.depth or None])
 
     def _unpack(self) -> dict[str, list[Fields]]:
-        entries = self._snapshot.group(268) if self._snapshot else []
-        entries.sort(key=lambda entry: number(entry, 290) or 0)
-        self._sides = {side: [e for e in entries if e.get(269) == side] for side in (BID, OFFER)}
+        entries = self._snapshot.group(tags.NoMDEntries) if self._snapshot else []
+        entries.sort(key=lambda entry: number(entry, tags.MDEntryPositionNo) or 0)
+        self._sides = {
+            side: [e for e in entries if e.get(tags.MDEntryType) == side] for side in (BID, OFFER)
+        }
         return self._sides
 
     def _increment(self, entries: list[Fields]) -> None:
         sides = self._sides or self._unpack()
         for entry in entries:
-            bands = sides.get(entry[269])
+            bands = sides.get(entry[tags.MDEntryType])
             if bands is None:
                 continue
-            action, at = entry[279], int(entry[290]) - 1
+            action, at = entry[tags.MDUpdateAction], int(entry[tags.MDEntryPositionNo]) - 1
             if not 0 <= at <= len(bands):
                 raise OutOfStep
             if action == "1":
@@ -135,8 +147,8 @@ class ById(_MarketData):
     def rows(self, side: str) -> list[Row]:
         if self._entries is not None:
             return [row for own_side, row in self._entries.values() if own_side == side]
-        entries = self._snapshot.group(268) if self._snapshot else []
-        return [self._row(entry) for entry in entries if entry.get(269) == side]
+        entries = self._snapshot.group(tags.NoMDEntries) if self._snapshot else []
+        return [self._row(entry) for entry in entries if entry.get(tags.MDEntryType) == side]
 
     def _increment(self, entries: list[Fields]) -> None:
         if self._entries is None:
@@ -145,12 +157,16 @@ class ById(_MarketData):
             }
         held = self._entries
         for entry in entries:
-            side, action, row = entry.get(269), entry[279], self._row(entry)
+            side, action, row = (
+                entry.get(tags.MDEntryType),
+                entry[tags.MDUpdateAction],
+                self._row(entry),
+            )
             if side not in (BID, OFFER, None):
                 continue
             if action != "0":
                 # A snapshot before FIX 5 has no place for ids, so its entries go by price.
-                name = entry.get(280) or _name(entry)
+                name = entry.get(tags.MDEntryRefID) or _name(entry)
                 side, old = held.pop(name if name in held else (side, row.price))
                 row = row._replace(
                     price=old.price if row.price is None else row.price,
@@ -174,23 +190,27 @@ class Quotes(Ladder):
     def apply(self, message: Message) -> bool:
         if message.type != "S":
             return False
-        key = message.get(117) if self._conventions.quotes_by_id else None
+        key = message.get(tags.QuoteID) if self._conventions.quotes_by_id else None
         self._quotes[key] = message
         if any(test(message) for test in self._gone):
             del self._quotes[key]
         return True
 
     def rows(self, side: str) -> list[Row]:
-        price, size, makers_side = (132, 134, "1") if side == BID else (133, 135, "2")
+        price, size, makers_side = (
+            (tags.BidPx, tags.BidSize, "1") if side == BID else (tags.OfferPx, tags.OfferSize, "2")
+        )
         rows = []
         for quote in self._quotes.values():
-            firm = quote.get(537) != "0"
-            if 132 in quote or 133 in quote:
+            firm = quote.get(tags.QuoteType) != "0"
+            if tags.BidPx in quote or tags.OfferPx in quote:
                 rows.append(Row(number(quote, price), number(quote, size), firm, quote, quote))
-            elif quote.get(54) == makers_side:
-                rows.append(Row(number(quote, 44), number(quote, 38), firm, quote, quote))
+            elif quote.get(tags.Side) == makers_side:
+                rows.append(
+                    Row(number(quote, tags.Price), number(quote, tags.OrderQty), firm, quote, quote)
+                )
         return rows
 
 
 def _name(entry: Fields) -> object:
-    return entry.get(278) or (entry.get(269), number(entry, 270))
+    return entry.get(tags.MDEntryID) or (entry.get(tags.MDEntryType), number(entry, tags.MDEntryPx))

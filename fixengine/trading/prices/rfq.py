@@ -9,6 +9,7 @@ from typing import Any
 
 from fixengine.aio.ids import fresh_id
 from fixengine.errors import FixError
+from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
@@ -32,11 +33,14 @@ class RFQ(Book):
     ) -> None:
         channel = order_entry.builder.channel("R")
         layout = channel.layout("R")
-        if layout is None or 38 not in layout.deep_tags:
+        if layout is None or tags.OrderQty not in layout.deep_tags:
             raise FixError(f"{channel.dictionary.name} takes no requests for quote")
-        terms: Values = {38: quantity, 40: "G" if 193 in given else "D"}
-        if 11 in layout.required:
-            terms[11] = order_entry.new_id()
+        terms: Values = {
+            tags.OrderQty: quantity,
+            tags.OrdType: "G" if tags.SettlDate2 in given else "D",
+        }
+        if tags.ClOrdID in layout.required:
+            terms[tags.ClOrdID] = order_entry.new_id()
         request = order_entry.builder.message(channel, "R", symbol, side, terms, given)
         name, ladder = order_entry.instruments.canonical(symbol), Quotes(order_entry.conventions)
         super().__init__(name, ladder, channel, ("R", request), given, timeout, None)
@@ -56,10 +60,14 @@ class RFQ(Book):
         order_entry, level = self._order_entry, checked_level(level)
         if level._book is not self:
             raise PriceUnavailable("that price is not a quote for this request")
-        terms: Values = {38: self._quantity, 59: "4", 693: fresh_id(self._channel.driver.clock())}
-        if 192 in self._given:
-            terms[192] = self._given[192]
-        order_entry.tracker.quotes[level._message.get(117)] = level._message
+        terms: Values = {
+            tags.OrderQty: self._quantity,
+            tags.TimeInForce: "4",
+            tags.QuoteRespID: fresh_id(self._channel.driver.clock()),
+        }
+        if tags.OrderQty2 in self._given:
+            terms[tags.OrderQty2] = self._given[tags.OrderQty2]
+        order_entry.tracker.quotes[level._message.get(tags.QuoteID)] = level._message
         given = order_entry.builder.resolve(fields, named)
         order = await deal(
             order_entry, order_entry.conventions.hit, level, terms, id, given, self._check_unhit
