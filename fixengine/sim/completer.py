@@ -7,10 +7,10 @@ import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from fixengine.aio.flows.pending_request import find
 from fixengine.codec.decoder import Decoder
 from fixengine.codec.dictionary import Layout, Member, Origin
 from fixengine.codec.encoder import Encoder
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError, InvalidMessage, Problem
 from fixengine.profile import Profile

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from fixengine.aio.flows.pending_request import PendingRequest, find
+from fixengine.aio.flows.pending_request import PendingRequest
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.profile.model.flows import Flow, Reply
 from fixengine.sim.completer import CannotComplete

@@ -8,9 +8,9 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from fixengine.aio.flows.pending_request import find
 from fixengine.aio.options import suggest
 from fixengine.codec.dictionary import Dictionary
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Fields
 from fixengine.codec.values import format_date
 from fixengine.errors import SettingsError

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.codec.display import printable
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Fields, Message
 from fixengine.codec.tokens import whole_number
 from fixengine.errors import FixError
@@ -14,16 +15,6 @@ from fixengine.profile.model.flows import Flow, Reply
 
 # Reply tags, and the values that they must have.
 Key = tuple[tuple[int, ...], tuple[object, ...]]
-
-
-def find(fields: Fields, tag: int) -> str | None:
-    """Read a tag at the top level, or else from the first entry of the group that holds it."""
-    value: str | None = fields.get(tag)
-    if value is None:
-        for entries in getattr(fields, "_groups", {}).values():
-            if entries and (value := find(entries[0], tag)) is not None:
-                break
-    return value
 
 
 def key_value(fields: Fields, tag: int) -> object:

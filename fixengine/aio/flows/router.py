@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fixengine.aio.engine.driver import Driver
-from fixengine.aio.flows.pending_request import Key, PendingRequest, find, key_value
+from fixengine.aio.flows.pending_request import Key, PendingRequest, key_value
 from fixengine.aio.ids import fresh_id
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.profile.model.flows import Flow

@@ -11,11 +11,11 @@ from typing import Any, Self
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.engine.send_gate import SendGate
 from fixengine.aio.errors import OutcomeUnknown
-from fixengine.aio.flows.pending_request import PendingRequest, find
+from fixengine.aio.flows.pending_request import PendingRequest
 from fixengine.aio.flows.router import Router
 from fixengine.aio.ids import fresh_id
 from fixengine.aio.signal import Signal
-from fixengine.codec.dictionary import Layout
+from fixengine.codec.lookup import find, within
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, StoreError
 from fixengine.session import events
@@ -116,7 +116,7 @@ class Subscription:
         if ending.copy is not None:
             values = {t: body.get(ours) or find(request, ours) for t, ours in ending.copy.items()}
         if ending.msg_type != request.type:
-            values = _within(
+            values = within(
                 values, self._driver.setup.config.dictionary.messages[ending.msg_type].layout
             )
         # It must be routed as the request was.
@@ -211,12 +211,3 @@ class Subscription:
             self._ended, self._error = True, error
             self._generation += error is not None
             self._changed.fire()
-
-
-def _within(values: Mapping[int, Any], layout: Layout) -> dict[int, Any]:
-    """Keep the fields, at any depth, that another message has a place for."""
-    kept = {tag: value for tag, value in values.items() if tag in layout.members}
-    for tag, value in kept.items():
-        if (group := layout.members[tag].group) and isinstance(value, list):
-            kept[tag] = [_within(entry, group) for entry in value]
-    return kept

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from fixengine.aio.flows.subscription import _within
 from fixengine.aio.ids import fresh_id
 from fixengine.codec.dictionary import Layout
+from fixengine.codec.lookup import within
 from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Change, Conventions
 from fixengine.trading import tags
@@ -173,7 +173,7 @@ class RequestBuilder:
             values = {
                 tags.TransactTime: datetime.fromtimestamp(channel.driver.clock(), UTC)
             } | values
-        fitted = _within(values, layout)
+        fitted = within(values, layout)
         related = layout.members.get(_RELATED_SYM)
         entry = related.group if related is not None else None
         if entry is None or _RELATED_SYM in given:
@@ -181,7 +181,7 @@ class RequestBuilder:
         inner = {tag: value for tag, value in given.items() if _belongs(tag, entry, layout)}
         outer = {tag: value for tag, value in given.items() if tag not in inner}
         rest = {tag: value for tag, value in values.items() if _belongs(tag, entry, layout)}
-        return fitted | {_RELATED_SYM: [_within(rest, entry) | inner]} | outer
+        return fitted | {_RELATED_SYM: [within(rest, entry) | inner]} | outer
 
 
 def _belongs(tag: int, entry: Layout, message: Layout) -> bool:

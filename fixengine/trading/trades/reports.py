@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Iterator
 from decimal import Decimal
 
-from fixengine.aio.flows.pending_request import find
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Fields, Message
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags

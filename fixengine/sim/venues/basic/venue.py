@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from fixengine.aio.flows.pending_request import find
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.certify.scenario import Certification
