@@ -1,4 +1,4 @@
-"""Every error the engine raises.
+"""The errors that every layer shares. All of fixengine's errors derive from FixError.
 
 FixError
   InvalidMessage       a message breaks its profile; nothing was sent
@@ -8,11 +8,11 @@ FixError
     StoreLocked          another process owns it
     StoreCorrupt         it is damaged beyond a torn tail
   NotConnected         there is no session; nothing was sent
-  OutcomeUnknown       a request went out and its answer did not come
-  RequestRejected      the counterparty refused a request
   SessionFailed        the session stopped and will not reconnect
     LogonRefused         the counterparty refused the Logon
     SequenceTooLow       one side's MsgSeqNum went backwards
+
+Errors that carry messages or orders are defined beside those, in `aio.errors` and `trading`.
 """
 
 from __future__ import annotations

@@ -129,7 +129,7 @@ def resolve(
     session = _session_name(profile, options.session)
     dictionary = profile.dictionary("client" if initiator else "venue", session)
     policy = _policy(profile.sessions[session], given, dictionary)
-    if options.store is None and not (policy.reset_on_logon or policy.reset_on_disconnect):
+    if options.store is None and policy.keeps_numbers:
         raise SettingsError(
             f"{profile.name} keeps its sequence numbers, so it needs a store: pass store= a "
             'folder, a PostgreSQL URL, or ":memory:" to forget them on exit'

@@ -93,7 +93,7 @@ class Machine:
         self.liveness = Liveness(policy, policy.heartbeat, now)
         if self._reset_is_due():
             self._reset("the schedule's reset time has passed")
-        elif policy.reset_on_logon or policy.reset_on_disconnect:
+        elif not policy.keeps_numbers:
             self._reset("this session starts from 1 on each connection")
         self._recovery = self._left_over = None
         if schedule := policy.schedule:

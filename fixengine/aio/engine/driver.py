@@ -285,7 +285,7 @@ class Driver:
             values = {**values, 369: store.next_in - 1}
         build = self.wire.build if checked else self.wire.build_unchecked
         frame, may_hold_secrets = build(msg_type, number, values, self.clock())
-        keep = policy.persist and msg_type not in policy.transient
+        keep = policy.stores(msg_type)
         if may_hold_secrets and keep:
             keep = not self.wire.secrets.found(frame)
         store.append_sent(number, frame if keep else None)
@@ -364,7 +364,7 @@ class Driver:
                 self._call(self.on_received, message)
             claimed = self.claim is not None and self.claim(message)
             shape, frame = message._shape, message._frame
-            if policy.persist and shape.msg_type not in policy.transient:
+            if policy.stores(shape.msg_type):
                 messages.append(message)
                 frames.append(self.wire.secrets.redact(frame) if shape.may_hold_secrets else frame)
             elif not claimed:

@@ -34,3 +34,12 @@ class SessionPolicy:
     appl_ver_id: str | None = None  # DefaultApplVerID (1137) under FIXT
     header: Mapping[str | int, object] = field(default_factory=dict)  # on each message we send
     logon: Mapping[str | int, object] = field(default_factory=dict)  # on each Logon we send
+
+    @property
+    def keeps_numbers(self) -> bool:
+        """Whether sequence numbers carry over from one connection to the next."""
+        return not (self.reset_on_logon or self.reset_on_disconnect)
+
+    def stores(self, msg_type: str) -> bool:
+        """Whether messages of this type are stored, and so outlast a connection."""
+        return self.persist and msg_type not in self.transient
