@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 2
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint coverage fuzz bench
@@ -8,7 +9,7 @@ demo: $(VENV)/.engine
 	@$(BIN)/fixengine demo $(PROFILE)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto $(ARGS)
+	INTRUSIVE=$(INTRUSIVE) $(BIN)/python -m tests.budget $(BIN)/pytest -n auto --maxprocesses $(WORKERS) $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -58,7 +58,7 @@ def disk_full(monkeypatch):
 
 
 @virtual
-async def test_f1_both_sides_gapped(tmp_path):
+async def test_both_sides_recover_when_each_has_a_gap(tmp_path):
     async with Venue() as venue:
         s, peer = await venue.session(store=await stored(tmp_path, 6, 5), number=8)
         await peer.expect("35=2|34=7|7=5|16=0")
@@ -71,7 +71,7 @@ async def test_f1_both_sides_gapped(tmp_path):
 
 
 @virtual
-async def test_f2_logon_too_high(tmp_path):
+async def test_a_logon_that_is_too_high_starts_recovery(tmp_path):
     async with Venue() as venue:
         s, peer = await venue.session(store=await stored(tmp_path, 1, 4), number=8)
         await peer.expect("35=2|7=4|16=0")
@@ -84,7 +84,7 @@ async def test_f2_logon_too_high(tmp_path):
 
 
 @virtual
-async def test_f3_link_drops_while_asking(tmp_path):
+async def test_a_resend_is_asked_for_again_if_the_link_drops(tmp_path):
     async with Venue() as venue:
         _, peer = await venue.session(store=await stored(tmp_path, 1, 10), number=15)
         await peer.expect("35=2|7=10")
@@ -94,7 +94,7 @@ async def test_f3_link_drops_while_asking(tmp_path):
 
 
 @virtual
-async def test_f4_gap_fill_past_the_chunk():
+async def test_a_gap_fill_may_pass_the_end_of_a_chunk():
     async with Venue() as venue:
         s, peer = await venue.session(number=451, resend_chunk=100)
         for asked, begin, new in [
@@ -110,7 +110,7 @@ async def test_f4_gap_fill_past_the_chunk():
 
 
 @virtual
-async def test_f5_next_expected(tmp_path):
+async def test_next_expected_recovers_without_a_request(tmp_path):
     async with Venue() as venue:
         s, peer = await venue.session(store=await stored(tmp_path, 18), next_expected=True)
         assert peer.logon[789] == "1"
@@ -128,7 +128,7 @@ async def test_f5_next_expected(tmp_path):
 
 @pytest.mark.parametrize(("again", "following"), [(False, 2), (True, 1)])
 @virtual
-async def test_f6_reset_happens_once(tmp_path, again, following):
+async def test_a_scheduled_reset_happens_once(tmp_path, again, following):
     async with Venue() as venue:
         folder = await stored(tmp_path, 9, 9)
         s, peer = await venue.session(
@@ -141,7 +141,7 @@ async def test_f6_reset_happens_once(tmp_path, again, following):
 
 
 @virtual
-async def test_f7_number_too_low(tmp_path):
+async def test_a_number_too_low_ends_the_session(tmp_path):
     async with Venue() as venue:
         s, peer = await venue.session(store=await stored(tmp_path, 1, 39), number=39)
         peer.send("35=0", 12)
@@ -153,7 +153,7 @@ async def test_f7_number_too_low(tmp_path):
 
 
 @virtual
-async def test_f8_stale_order_is_gap_filled(tmp_path):
+async def test_a_stale_order_is_gap_filled(tmp_path):
     async with Venue() as venue:
         s, peer = await venue.session(store=await stored(tmp_path, 6), heartbeat=0)
         assert await s.send("D", ClOrdID="late", **ORDER) == 7
@@ -165,7 +165,7 @@ async def test_f8_stale_order_is_gap_filled(tmp_path):
 
 
 @virtual
-async def test_f9_stored_before_sent(tmp_path):
+async def test_a_message_is_stored_before_it_is_sent(tmp_path):
     """test_crash.py kills a real process; this pins the order of the two writes."""
     seen = []
 
@@ -183,7 +183,7 @@ async def test_f9_stored_before_sent(tmp_path):
 
 
 @virtual
-async def test_f10_failed_handler_gets_the_fill_again(tmp_path):
+async def test_a_failed_handler_gets_the_fill_again(tmp_path):
     async with Venue() as venue:
         s, peer = await venue.session(store=tmp_path)
         for name in "abc":
@@ -197,7 +197,7 @@ async def test_f10_failed_handler_gets_the_fill_again(tmp_path):
 
 
 @virtual
-async def test_f11_full_disk(tmp_path, monkeypatch):
+async def test_a_full_disk_refuses_a_send_and_recovers(tmp_path, monkeypatch):
     async with Venue() as venue:
         s, peer = await venue.session(store=tmp_path)
         with disk_full(monkeypatch), pytest.raises(fix.StoreError, match="space"):
@@ -214,7 +214,7 @@ async def test_f11_full_disk(tmp_path, monkeypatch):
 
 
 @virtual
-async def test_f12_locked_torn_and_damaged_stores(tmp_path):
+async def test_locked_torn_and_damaged_stores_are_told_apart(tmp_path):
     async with Venue() as venue:
         s, _ = await venue.session(store=tmp_path)
         await s.send("D", ClOrdID="A", **ORDER)
@@ -232,7 +232,7 @@ async def test_f12_locked_torn_and_damaged_stores(tmp_path):
 
 
 @virtual
-async def test_f13_queue_behind_a_gap_is_bounded():
+async def test_the_queue_behind_a_gap_is_bounded():
     async with Venue() as venue:
         s, peer = await venue.session(limits=fix.Limits(out_of_order=10))
         for number in range(3, 100):
@@ -246,7 +246,7 @@ async def test_f13_queue_behind_a_gap_is_bounded():
 
 
 @virtual
-async def test_f14_long_resend_is_paged_and_stops_with_the_link():
+async def test_a_long_resend_is_paged_and_stops_with_the_link():
     async def handler(session):
         for _ in range(20_000 if session.target == "C" else 0):
             await session.send("B", Headline="h", NoLinesOfText=[{"Text": "t"}])
@@ -268,7 +268,7 @@ async def test_f14_long_resend_is_paged_and_stops_with_the_link():
 
 
 @virtual
-async def test_f15_price_session_stays_flat(tmp_path):
+async def test_a_price_session_stays_flat(tmp_path):
     async def stream(count):
         for _ in range(count):
             peer.send("35=W|55=X|268=1|269=0|270=1")
@@ -292,7 +292,7 @@ async def test_f15_price_session_stays_flat(tmp_path):
 
 
 @virtual
-async def test_f16_peer_that_stops_reading_is_closed():
+async def test_a_peer_that_stops_reading_is_closed():
     async def flood(session):
         while session.target == "C":
             await session.send("B", Headline="h" * 1000, NoLinesOfText=[{"Text": "t"}])
@@ -307,7 +307,7 @@ async def test_f16_peer_that_stops_reading_is_closed():
 
 
 @virtual
-async def test_f17_silent_link():
+async def test_a_silent_link_is_probed_and_closed():
     async with Venue() as venue:
         _, peer = await venue.session()
         for number in (2, 3):
@@ -320,7 +320,7 @@ async def test_f17_silent_link():
 
 
 @virtual
-async def test_f18_connect_hangs_or_fails_to_resolve(monkeypatch):
+async def test_a_connect_that_hangs_or_fails_to_resolve_is_tried_again(monkeypatch):
     loop, tries = asyncio.get_running_loop(), []
     real = loop.create_connection
 
@@ -345,7 +345,7 @@ async def test_f18_connect_hangs_or_fails_to_resolve(monkeypatch):
 
 @pytest.mark.parametrize("failover", ["rotate", "primary"])
 @virtual
-async def test_f19_backup_host(failover):
+async def test_a_backup_host_takes_over(failover):
     async with Venue() as primary, Venue() as backup:
         opening = primary.connect(backups=[("127.0.0.1", backup.port)], failover=failover)
         mute = await primary.accept()
@@ -357,7 +357,7 @@ async def test_f19_backup_host(failover):
 
 
 @virtual(start=datetime(2026, 3, 6, 22, 10, tzinfo=UTC))
-async def test_f20_daily_hours_in_new_york():
+async def test_daily_hours_follow_the_venues_zone():
     days = ("Sun", "Mon", "Tue", "Wed", "Thu")
     hours = fix.Schedule(timezone="America/New_York", open="17:05", close="16:55", days=days)
     saturday = datetime(2026, 2, 28, tzinfo=UTC).timestamp()
@@ -370,7 +370,7 @@ async def test_f20_daily_hours_in_new_york():
 
 
 @virtual(start=datetime(2026, 1, 8, 16, 59, tzinfo=UTC))
-async def test_f21_daily_break_and_weekly_reset(tmp_path):
+async def test_a_daily_break_keeps_numbers_and_a_weekly_reset_does_not(tmp_path):
     options = {"store": tmp_path, "heartbeat": 0}
     options["schedule"] = {"open": "17:01", "close": "17:00", "reset": "Sat 12:00"}
     async with Venue() as venue:
@@ -388,7 +388,7 @@ async def test_f21_daily_break_and_weekly_reset(tmp_path):
         assert peer.logon[34] == "1"
 
 
-def test_f22_data_fields_hold_soh(tmp_path):
+def test_data_fields_hold_soh(tmp_path):
     assert decode(f"35=A|{HEADER}98=0|108=30|95=5|96=a|b=c")[96] == b"a\x01b=c"
     path = tmp_path / "own.yaml"
     path.write_text(
@@ -403,7 +403,7 @@ def test_f22_data_fields_hold_soh(tmp_path):
 
 
 @pytest.mark.parametrize(("encoding", "wire"), [("latin-1", b"\xa35"), ("utf-8", b"\xc2\xa35")])
-def test_f23_lengths_count_bytes(encoding, wire):
+def test_lengths_count_bytes(encoding, wire):
     sent = encode({"encoding": encoding}, Text="£5")
     body = sent.split(b"\x01", 2)[2][:-7]
     assert body.endswith(b"58=" + wire + b"\x01")
@@ -411,7 +411,7 @@ def test_f23_lengths_count_bytes(encoding, wire):
     assert decode(body, encoding=encoding).Text == "£5"
 
 
-def test_f24_exact_decimals():
+def test_decimals_are_exact():
     assert decode(f"35=D|{HEADER}44=1.10070").Price.as_tuple() == Decimal("1.10070").as_tuple()
     assert b"38=1000000\x0140=1\x0144=0.00000025\x01" in encode(
         Price=0.00000025, OrderQty=Decimal("1E+6")
@@ -423,7 +423,7 @@ def test_f24_exact_decimals():
 
 @pytest.mark.parametrize("fraction", ["", ".123", ".123456", ".123456789"])
 @pytest.mark.parametrize("version", ["4.0", "4.4"])
-def test_f25_timestamp_digits(version, fraction):
+def test_timestamps_have_the_versions_digits(version, fraction):
     sent = f"20260105-09:00:00{fraction}"
     decoder = fix.Decoder(fix.load_profile(f"fix{version.replace('.', '')}"))
     [message] = decoder.feed(frame(f"35=0|49=V|56=C|34=2|52={sent}", f"FIX.{version}"))
@@ -432,7 +432,7 @@ def test_f25_timestamp_digits(version, fraction):
 
 
 @virtual
-async def test_f26_unknown_tag_in_a_group():
+async def test_an_unknown_tag_does_not_end_a_group():
     book = "35=W|55=X|268=2|269=0|270=1.1|9001=x|269=1|270=1.2|9001=y"
     async with Venue() as venue:
         s, peer = await venue.session()
@@ -445,13 +445,13 @@ async def test_f26_unknown_tag_in_a_group():
         await peer.expect("35=3|371=9001")
 
 
-def test_f27_entries_go_in_dictionary_order():
+def test_entries_go_in_dictionary_order():
     sent = encode(NoPartyIDs=[{452: 3, 447: "D", 448: "desk"}])
     assert b"\x01453=1\x01448=desk\x01447=D\x01452=3\x01" in sent
 
 
 @virtual
-async def test_f28_venue_adds_a_tag():
+async def test_a_venue_may_add_a_tag():
     async with Venue() as venue:
         s, peer = await venue.session()
         peer.send(fill("a") + "|9001=x")
@@ -465,7 +465,7 @@ async def test_f28_venue_adds_a_tag():
         assert s.stats().next_in == 3
 
 
-async def test_f29_tls(tmp_path):
+async def test_tls_checks_the_certificate(tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
     for name in ("venue.test", "client.test"):
@@ -492,7 +492,7 @@ async def test_f29_tls(tmp_path):
 
 
 @virtual
-async def test_f30_signed_logon():
+async def test_a_logon_is_signed_on_each_attempt():
     def digest(number, sending_time):
         return hashlib.sha256(f"{number}{sending_time}".encode()).hexdigest()
 
@@ -517,7 +517,7 @@ async def test_f30_signed_logon():
 
 
 @virtual
-async def test_f31_secrets_are_masked(tmp_path, caplog):
+async def test_secrets_are_masked(tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
     shown = []
     common = {"store": tmp_path, "message_log": tmp_path / "messages.log"}
@@ -541,7 +541,7 @@ async def test_f31_secrets_are_masked(tmp_path, caplog):
 
 
 @virtual
-async def test_f32_credentials_and_misspelt_keys():
+async def test_credentials_are_sent_and_misspelt_keys_refused():
     async with Venue() as venue:
         _, peer = await venue.session(username="u", password="p")
         assert (peer.logon[553], peer.logon[554]) == ("u", "p")
@@ -551,7 +551,7 @@ async def test_f32_credentials_and_misspelt_keys():
             venue.connect(pasword="p")
 
 
-def test_f33_kept_messages_and_no_compiler():
+def test_kept_messages_stay_whole_and_no_compiler_is_needed():
     decoder = fix.Decoder(fix.load_profile("fix44"))
     buffer = bytearray(frame(f"35=0|{HEADER}112=kept") * 1000)
     kept = decoder.feed(buffer)[-1]

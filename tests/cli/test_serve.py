@@ -9,6 +9,7 @@ from click.testing import CliRunner
 import fixengine as fix
 from fixengine.cli import main
 from tests.peer import ORDER
+from tests.processes import spawn
 
 SETTINGS = """
 defaults: {role: acceptor, profile: fix44, sender: VENUE, store: state, port: 0}
@@ -24,7 +25,7 @@ sessions:
 async def serving(folder, *flags):
     """Yield the process, its ports, and what it logged in starting."""
     (folder / "fix.yaml").write_text(SETTINGS)
-    process = await asyncio.create_subprocess_exec(
+    process = await spawn(
         sys.executable, "-m", "fixengine", "serve", folder / "fix.yaml", *flags, stderr=PIPE
     )
     try:

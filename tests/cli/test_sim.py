@@ -9,12 +9,13 @@ from click.testing import CliRunner
 
 import fixengine as fix
 from fixengine.cli import main
+from tests.processes import spawn
 
 
 @contextlib.asynccontextmanager
 async def sim(*arguments, stdin=PIPE):
     command = [sys.executable, "-m", "fixengine", "sim", *arguments]
-    process = await asyncio.create_subprocess_exec(*command, stdin=stdin, stdout=PIPE, stderr=PIPE)
+    process = await spawn(*command, stdin=stdin, stdout=PIPE, stderr=PIPE)
     try:
         async with asyncio.timeout(240):
             yield process

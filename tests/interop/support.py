@@ -11,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.processes import on_request, spawn
 from tests.support import ROOT, need, whole_lines
 
 HERE = Path(__file__).parent
@@ -38,12 +39,18 @@ def driver():
 
 def run_isolated(scenario, *arguments):
     """Run a coroutine function with only loopback, since QuickFIX listens on every interface."""
+    on_request("makes a network namespace")
     need(shutil.which("unshare") and shutil.which("ip", path=_PATH), "unshare or ip")
     user = [] if os.geteuid() == 0 else ["--map-root-user"]
     inside = ["unshare", *user, "--net", "--pid", "--kill-child"]
     inside += ["sh", "-c", 'ip link set lo up && exec "$@"', "-"]
     run = functools.partial(
-        subprocess.run, cwd=ROOT, env=os.environ | {"PATH": _PATH}, capture_output=True, text=True
+        subprocess.run,
+        cwd=ROOT,
+        env=os.environ | {"PATH": _PATH},
+        capture_output=True,
+        text=True,
+        process_group=0,
     )
     need(run([*inside, "true"]).returncode == 0, "leave to make a network namespace")
     code = (
@@ -74,9 +81,7 @@ class Engine:
     async def start(self):
         self._since = len(self.lines)
         pipe = subprocess.PIPE
-        self._process = await asyncio.create_subprocess_exec(
-            *self._command, stdin=pipe, stdout=pipe, cwd=ROOT
-        )
+        self._process = await spawn(*self._command, stdin=pipe, stdout=pipe, cwd=ROOT)
         await self.until(lambda: ["ready"] in self.lines[self._since :])
 
     def freeze(self):

@@ -12,6 +12,7 @@ import trustme
 
 import fixengine as fix
 from tests.peer import fill, stamp
+from tests.processes import spawn
 from tests.support import frame, need
 
 CLIENT_CERT = "ClientCertificateFile=client.pem"
@@ -68,9 +69,7 @@ class OpenSSL:
 
 @contextlib.asynccontextmanager
 async def openssl(ids, *arguments):
-    process = await asyncio.create_subprocess_exec(
-        "openssl", *arguments, stdin=PIPE, stdout=PIPE, stderr=STDOUT
-    )
+    process = await spawn("openssl", *arguments, stdin=PIPE, stdout=PIPE, stderr=STDOUT)
     try:
         yield OpenSSL(process, ids)
     finally:

@@ -11,6 +11,7 @@ import pytest
 
 import fixengine as fix
 from tests import postgres
+from tests.processes import on_request, spawn
 from tests.support import whole_lines
 
 LEASE = 2
@@ -73,9 +74,7 @@ class Market:
     async def start(self, name):
         script = Path(__file__).with_name("failover_bot.py")
         arguments = map(str, (script, name, self.url, self.port, LEASE))
-        process = await asyncio.create_subprocess_exec(
-            sys.executable, *arguments, stdout=asyncio.subprocess.PIPE
-        )
+        process = await spawn(sys.executable, *arguments, stdout=asyncio.subprocess.PIPE)
         self.bots.append(Bot(name, process))
         return self.bots[-1]
 
@@ -133,9 +132,7 @@ async def market(url):
 
 @pytest.mark.parametrize("cut", ["fill", "fill b", "fill b Tr"])
 async def test_a_line_that_a_kill_cut_short_is_no_fill(cut):
-    process = await asyncio.create_subprocess_exec(
-        "printf", f"fill a False\\n{cut}", stdout=asyncio.subprocess.PIPE
-    )
+    process = await spawn("printf", f"fill a False\\n{cut}", stdout=asyncio.subprocess.PIPE)
     bot = Bot("cut", process)
     await asyncio.gather(process.wait(), bot.reading)
     assert bot.fills == [("a", False)]
@@ -149,7 +146,12 @@ async def test_the_active_bot_is_killed(market):
     assert any(name.startswith("active") for name, _ in standby.fills)
 
 
-async def test_the_active_bot_is_frozen_past_its_lease_and_then_resumed(market):
+@pytest.fixture
+def freezing():
+    on_request("freezes a process")
+
+
+async def test_the_active_bot_is_frozen_past_its_lease_and_then_resumed(freezing, market):
     active, standby = market.bots
     active.process.send_signal(signal.SIGSTOP)
     assert await market.takeover("SIGSTOP") < LEASE + 2

@@ -12,6 +12,7 @@ from fixengine.errors import StoreCorrupt, StoreError, StoreLocked
 from fixengine.store import create_store
 from fixengine.store.journal import folder, reader
 from fixengine.store.journal.store import JournalStore
+from tests.processes import popen
 from tests.store.support import NOW, SESSION, fill, history, numbers, order, state
 from tests.support import ROOT, need
 
@@ -65,7 +66,7 @@ async def main():
         print(number, flush=True)
 asyncio.run(main())
 """
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, cwd=ROOT) as child:
+    with popen([sys.executable, "-c", code], stdout=subprocess.PIPE, cwd=ROOT) as child:
         try:
             lines = [child.stdout.readline() for _ in range(500)]
             with pytest.raises(StoreLocked):

@@ -18,6 +18,7 @@ from pathlib import Path
 import pytest
 
 from fixengine.sim import simulate
+from tests.processes import spawn
 from tests.support import whole_lines
 from tests.trading.support import RESENDING, first_instrument, write_settings
 
@@ -38,7 +39,7 @@ class Chaos:
 
     async def run_bot(self, *arguments):
         """Return what the bot ended with, or None if it was killed."""
-        bot = await asyncio.create_subprocess_exec(
+        bot = await spawn(
             sys.executable, BOT, *map(str, arguments), stdout=asyncio.subprocess.PIPE, limit=1 << 26
         )
         result, blows = None, []

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from tests.peer import Venue, fill
+from tests.processes import spawn
 
 BOT = """
 import asyncio, sys, time
@@ -31,9 +32,7 @@ asyncio.run(main(*sys.argv[1:]))
 async def live_and_die(venue, store, fsync, *, logon_number, fills, hang_on):
     """Return what the bot handled, and every message it wrote."""
     arguments = map(str, (venue.port, store, fsync, hang_on))
-    bot = await asyncio.create_subprocess_exec(
-        sys.executable, "-c", BOT, *arguments, stdout=asyncio.subprocess.PIPE
-    )
+    bot = await spawn(sys.executable, "-c", BOT, *arguments, stdout=asyncio.subprocess.PIPE)
     try:
         async with asyncio.timeout(60):
             peer = await venue.logon(logon_number)

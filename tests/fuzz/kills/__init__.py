@@ -99,6 +99,7 @@ class _Trial:
         pid = os.fork()
         if not pid:
             try:
+                os.setpgid(0, 0)  # see tests/processes.py
                 logging.disable(logging.WARNING)
                 life = self._life
                 runner.run(bot.trade(self._folder, port, life, fsync=self._fsync, sending=sending))
