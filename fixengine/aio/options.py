@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
 import inspect
 import math
 import os
@@ -13,6 +12,7 @@ from typing import Any, Literal, TypeVar, get_type_hints
 
 import msgspec
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Dictionary, Origin, Tolerance
 from fixengine.codec.message import Message
 from fixengine.errors import SettingsError
@@ -124,7 +124,8 @@ def resolve(
     known, policy_names = _HINTS[kind], _HINTS[SessionPolicy]
     for name in given:
         if name not in known and name not in policy_names and not name[:1].isupper():
-            raise SettingsError(f"{name} is not an option{suggest(name, [*known, *policy_names])}")
+            hint = suggestion(name, [*known, *policy_names], aside=True)
+            raise SettingsError(f"{name} is not an option{hint}")
     options = kind(**{n: _checked(n, value, known[n]) for n, value in given.items() if n in known})
     session = _session_name(profile, options.session)
     dictionary = profile.dictionary("client" if initiator else "venue", session)
@@ -176,11 +177,6 @@ def _refuse_credentials(logon: Mapping[int, Any], dictionary: Dictionary) -> Non
                 f"{dictionary.describe(tag)} would be sent to every client; "
                 f"to demand it of them, write {option}"
             )
-
-
-def suggest(name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name, known, 1)
-    return f" (did you mean {close[0]}?)" if close else ""
 
 
 def check_address(host: object, port: object, *, lowest_port: int = 1) -> None:
@@ -273,7 +269,7 @@ def _schedule(value: object) -> Schedule | None:
 def _msg_type(name: str, dictionary: Dictionary) -> str:
     msg_type = dictionary.msg_types.get(name, name)
     if msg_type != "*" and msg_type not in dictionary.messages:
-        hint = suggest(str(name), list(dictionary.msg_types))
+        hint = suggestion(str(name), dictionary.msg_types, aside=True)
         raise SettingsError(f"{name} is not a message of {dictionary.name}{hint}")
     return msg_type
 
@@ -285,7 +281,7 @@ def _by_tag(fields: object, dictionary: Dictionary) -> dict[int, Any]:
     for key, value in fields.items():
         tag = int(key) if str(key).isdecimal() else dictionary.tags.get(key)
         if tag is None:
-            hint = suggest(str(key), list(dictionary.tags))
+            hint = suggestion(str(key), dictionary.tags, aside=True)
             raise SettingsError(f"{key} is not a field of {dictionary.name}{hint}")
         if tag in _ENGINE_TAGS:
             raise SettingsError(f"{dictionary.describe(tag)} is written by the engine")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import (
     DictionarySource,
     MessageDef,
@@ -131,8 +131,7 @@ class Encoder:
             if custom or code in dictionary.messages:
                 return self._reading.definition(code)
         words = f"MsgType (35) {quoted(str(msg_type))} is not defined"
-        if close := difflib.get_close_matches(str(msg_type), dictionary.msg_types, 1):
-            words += f" (did you mean {close[0]}?)"
+        words += suggestion(str(msg_type), dictionary.msg_types, aside=True, least=0.6)
         raise InvalidMessage(dictionary.name, [Problem(35, RejectReason.INVALID_MSG_TYPE, words)])
 
     def _writer(self, definition: MessageDef, stamp: str) -> Writer:

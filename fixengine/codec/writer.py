@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time
@@ -11,6 +10,7 @@ from enum import Enum
 from functools import partial
 from typing import Any
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Layout, Member, MessageDef
 from fixengine.codec.display import quoted
 from fixengine.codec.reference import Reading
@@ -87,9 +87,7 @@ class Writer:
             return int(tag)
         words = f"{quoted(str(key))} is not a field of {self._dictionary.name}"
         if isinstance(key, str):
-            names = {name.lower(): name for name in self._dictionary.tags}
-            if close := difflib.get_close_matches(key.lower(), names, 1, 0.8):
-                words += f" (did you mean {names[close[0]]}?)"
+            words += suggestion(key, self._dictionary.tags, aside=True, least=0.8)
         self.problems.append(Problem(0, RejectReason.INVALID_TAG_NUMBER, words))
         return None
 

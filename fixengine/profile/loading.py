@@ -10,11 +10,12 @@ import time
 from functools import cache, lru_cache, partial
 from pathlib import Path
 
+from fixengine._spelling import suggestion
 from fixengine.errors import ProfileError
 from fixengine.profile.model.structure import Model
 from fixengine.profile.profile import Profile
 from fixengine.profile.read.catalog import FIX5, FIXT, Catalog, combine, to_model
-from fixengine.profile.source import BUILT_IN_FOLDER, Text, suggestion
+from fixengine.profile.source import BUILT_IN_FOLDER, Text
 
 STANDARD = ("fix40", "fix41", "fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2")
 TRANSPORT = "fixt11"

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Dictionary, Origin
 from fixengine.errors import SettingsError
 from fixengine.profile.compile.dictionaries import Dictionaries
 from fixengine.profile.model.structure import ORIGINS, Model, merged
-from fixengine.profile.source import suggestion
 
 if TYPE_CHECKING:
     from fixengine.profile.model.flows import Flow

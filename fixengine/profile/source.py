@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,15 +34,6 @@ class Text(str):
 
     def error(self, text: str) -> ProfileError:
         return self.place.error(text)
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """`; did you mean X?` for the closest known word, or nothing if none is close."""
-    import difflib
-
-    by_folded = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word.casefold()[:100], by_folded, 1, 0.7)
-    return f"; did you mean {by_folded[close[0]]}?" if close else ""
 
 
 def read_text(path: Path) -> str:

@@ -9,6 +9,7 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from pathlib import Path
 from typing import Any, Literal
 
+from fixengine._spelling import suggestion
 from fixengine.aio.connect import connect
 from fixengine.aio.endpoint import Handler
 from fixengine.aio.engine.session_codec import SessionCodec
@@ -25,7 +26,7 @@ from fixengine.aio.server import Server, serve
 from fixengine.aio.session import Session
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile
-from fixengine.profile.source import Place, suggestion
+from fixengine.profile.source import Place
 from fixengine.settings.clashes import Claim, refuse_clashes
 from fixengine.settings.secure import Restricted
 from fixengine.settings.source import blamed_on, fault

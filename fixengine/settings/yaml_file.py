@@ -11,12 +11,13 @@ from typing import Any, get_args, get_type_hints
 
 import msgspec
 
+from fixengine._spelling import suggestion
 from fixengine.aio.options import AcceptorOptions, InitiatorOptions
 from fixengine.aio.tls import TLS
 from fixengine.errors import InvalidMessage, SettingsError
 from fixengine.profile import Profile, Schedule, SessionPolicy, load_profile
 from fixengine.profile.schema.document import Node, Series, Table, read_document
-from fixengine.profile.source import Text, read_text, suggestion
+from fixengine.profile.source import Text, read_text
 from fixengine.session.limits import Limits
 from fixengine.settings.model import Role, SessionSettings, Settings
 from fixengine.settings.source import blamed_on, boolean, expanded, fault, variable

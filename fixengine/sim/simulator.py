@@ -11,7 +11,8 @@ from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from fixengine.aio.options import ProfileSource, check_address, check_comp_id, suggest
+from fixengine._spelling import suggestion
+from fixengine.aio.options import ProfileSource, check_address, check_comp_id
 from fixengine.aio.reusable import reusable
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile, load_profile
@@ -50,7 +51,7 @@ def simulate(
     loaded = load_profile(profile)
     kind = venue_class(loaded)
     for name in settings.keys() - kind.settings.keys():
-        hint = suggest(name, [*kind.settings, *(simulate.__kwdefaults__ or ())])
+        hint = suggestion(name, [*kind.settings, *(simulate.__kwdefaults__ or ())], aside=True)
         raise SettingsError(f"{name} is not an option of the {loaded.name} simulator{hint}")
     given = [clients] if isinstance(clients, str) else clients
     names = list(dict.fromkeys(given)) if isinstance(given, Iterable) else []

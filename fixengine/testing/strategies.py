@@ -8,10 +8,10 @@ from functools import cache, partial
 
 from hypothesis import strategies as st
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Origin
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile, load_profile
-from fixengine.profile.source import suggestion
 from fixengine.testing.generate.builder import Sample
 from fixengine.testing.generate.choices import Pick, one_of
 from fixengine.testing.generate.selection import builders

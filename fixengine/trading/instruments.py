@@ -8,7 +8,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from fixengine.aio.options import suggest
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.lookup import find
 from fixengine.codec.message import Fields
@@ -37,7 +37,7 @@ def by_tag(fields: Mapping[Any, Any], dictionary: Dictionary) -> Values:
     for key, value in fields.items():
         tag = int(key) if str(key).isdecimal() else dictionary.tags.get(key)
         if tag is None:
-            hint = suggest(str(key), list(dictionary.tags))
+            hint = suggestion(str(key), dictionary.tags, aside=True)
             raise SettingsError(f"{key} is not a field of {dictionary.name}{hint}")
         if isinstance(value, list | tuple):
             value = [by_tag(v, dictionary) if isinstance(v, Mapping) else v for v in value]
@@ -115,7 +115,8 @@ class Instruments:
         leading = self._conventions.identity[0]
         if not self._by_symbol:
             if leading not in fields:
-                wanted, hint = self._dictionary.describe(leading), suggest(name, list(self._fields))
+                wanted = self._dictionary.describe(leading)
+                hint = suggestion(name, self._fields, aside=True)
                 raise SettingsError(f"instruments must give the {wanted} of {name!r}{hint}")
             return fields
         symbol = fields.get(tags.Symbol, name)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from decimal import Decimal
 from functools import cache
 
+from fixengine._spelling import suggestion
 from fixengine.cli._logs.reader import Logged
 from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.codec.allowed_values import AllowedValues
@@ -13,7 +14,6 @@ from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.tokens import whole_number
 from fixengine.codec.values import TYPES
 from fixengine.errors import SettingsError
-from fixengine.profile.source import suggestion
 
 Filter = Callable[[Logged], bool]
 _LONGEST_MSG_TYPE = 4  # shorter than any standard name but News

@@ -14,13 +14,13 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from fixengine._spelling import suggestion
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.values import TYPES
 from fixengine.errors import RejectReason
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Condition, Ref
 from fixengine.profile.model.structure import Model, Scope, Slot
-from fixengine.profile.source import suggestion
 
 if TYPE_CHECKING:
     from fixengine.codec.message import Fields

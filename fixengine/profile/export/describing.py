@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields as dataclass_fields
 from typing import Any
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Layout, Origin
 from fixengine.codec.secrets import Secrets
 from fixengine.errors import SettingsError
@@ -19,7 +20,6 @@ from fixengine.profile.model.structure import ORIGINS, MessageModel, Scope, Slot
 from fixengine.profile.profile import Profile
 from fixengine.profile.read.flows import When, with_standard_flows
 from fixengine.profile.read.names import Names
-from fixengine.profile.source import suggestion
 
 WIDTH = 100
 

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import ADMIN_TYPES, Origin
 from fixengine.profile.compile.checks import compile_rules
 from fixengine.profile.lazy import overlay
@@ -25,7 +26,7 @@ from fixengine.profile.schema.convert import convert
 from fixengine.profile.schema.document import Table, read_document
 from fixengine.profile.schema.sections import merge_sections
 from fixengine.profile.schema.spec import EnvelopeSpec, MessageSpec, ProfileSpec, SideSpec
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import Text
 
 _HEADER_TAGS = (8, 9, 35, 49, 56, 34, 52)
 _TRAILER_TAGS = (10,)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from fixengine._spelling import suggestion
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
@@ -15,7 +16,7 @@ from fixengine.profile.lazy import overlay
 from fixengine.profile.model.structure import Model, ValueLimits
 from fixengine.profile.read.names import Names, checked_pattern
 from fixengine.profile.schema.spec import FieldSpec, LimitsSpec
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import Text
 
 _UNLIMITED = AllowedValues(("String",))
 _PLAIN_KEYS = ("open", "min_length", "max_length", "minimum", "maximum", "positive", "whole")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 import msgspec
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Origin
 from fixengine.errors import ProfileError
 from fixengine.profile.compile.conditions import Test, View, compile_condition
@@ -29,7 +30,7 @@ from fixengine.profile.schema.spec import (
     ReplySpec,
     UnsubscribeSpec,
 )
-from fixengine.profile.source import BUILT_IN_FOLDER, Text, suggestion
+from fixengine.profile.source import BUILT_IN_FOLDER, Text
 
 if TYPE_CHECKING:
     from fixengine.codec.message import Fields

@@ -6,10 +6,11 @@ import re
 import warnings
 from collections.abc import Iterable
 
+from fixengine._spelling import suggestion
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field
 from fixengine.profile.model.structure import Model
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import Text
 
 _TAG = re.compile(r"[0-9]{1,9}")
 

@@ -8,10 +8,11 @@ from itertools import pairwise
 from pathlib import Path
 from xml.parsers import expat
 
+from fixengine._spelling import suggestion
 from fixengine.codec.values import TYPES
 from fixengine.profile.model.structure import MAX_MEMBERS
 from fixengine.profile.read.catalog import EARLY, FIX4, FIX5, FIXT, Catalog, Items
-from fixengine.profile.source import Place, read_text, suggestion
+from fixengine.profile.source import Place, read_text
 
 MAX_DEPTH = 64  # of elements, and of components and groups within each other
 

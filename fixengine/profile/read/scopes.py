@@ -8,6 +8,7 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
 from fixengine.profile.compile.limits import check_limits, is_numeric
@@ -18,7 +19,7 @@ from fixengine.profile.read.names import Names
 from fixengine.profile.read.rules import read_rule
 from fixengine.profile.schema.document import Series, Table
 from fixengine.profile.schema.spec import CountSpec, Members, MemberSpec, Rules, ScopeSpec
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import Text
 
 MAX_GROUP_DEPTH = 16
 

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from fixengine._spelling import suggestion
 from fixengine.errors import SettingsError
 from fixengine.profile.model.schedule import Schedule
 from fixengine.profile.model.structure import Model, merged
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.scopes import ScopeReader
 from fixengine.profile.schema.spec import Remove, ScheduleSpec, SessionSpec
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import Text
 
 _SHARED = "all"
 _LOGON = "A"

@@ -16,9 +16,10 @@ from typing import Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin,
 
 import msgspec
 
+from fixengine._spelling import suggestion
 from fixengine.errors import ProfileError
 from fixengine.profile.schema.document import Node, Series, Table
-from fixengine.profile.source import Text, suggestion
+from fixengine.profile.source import Text
 
 S = TypeVar("S", bound="Spec")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from difflib import SequenceMatcher
 
-from fixengine.profile.source import suggestion
+from fixengine._spelling import suggestion
 from fixengine.settings.quickfix import keys
 from fixengine.settings.quickfix.sections import Entry, Section
 from fixengine.settings.source import fault

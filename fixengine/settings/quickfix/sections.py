@@ -7,9 +7,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from fixengine._spelling import suggestion
 from fixengine.codec.display import quoted
 from fixengine.errors import SettingsError
-from fixengine.profile.source import Place, suggestion
+from fixengine.profile.source import Place
 from fixengine.settings.quickfix import keys
 from fixengine.settings.source import boolean, expanded, fault, located
 

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 
-from fixengine.aio.options import suggest
+from fixengine._spelling import suggestion
 from fixengine.errors import SettingsError
 from fixengine.sim.certify.bot import Bot
 from fixengine.sim.certify.record import Record
@@ -43,7 +43,8 @@ def choose(
     def matching(patterns: Sequence[str]) -> set[str]:
         for pattern in patterns:
             if not fnmatch.filter(names, pattern):
-                raise SettingsError(f"no scenario is named {pattern!r}{suggest(pattern, names)}")
+                hint = suggestion(pattern, names, aside=True)
+                raise SettingsError(f"no scenario is named {pattern!r}{hint}")
         return {name for pattern in patterns for name in fnmatch.filter(names, pattern)}
 
     wanted = (matching(only) if only else set(names)) - matching(skip)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 
+from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import ADMIN_TYPES, Origin
 from fixengine.errors import SettingsError
 from fixengine.profile.profile import Profile
-from fixengine.profile.source import suggestion
 from fixengine.testing.generate.builder import Builder
 from fixengine.testing.generate.texts import Texts
 
