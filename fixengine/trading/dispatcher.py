@@ -6,15 +6,14 @@ import asyncio
 import contextlib
 import dataclasses
 from collections.abc import AsyncIterator, Callable, Coroutine
-from functools import partial
 from typing import Any
 
 from fixengine._log import log
+from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.reconciler import Reconciler
 from fixengine.trading.trades.blotter import Blotter
@@ -53,11 +52,7 @@ class Dispatcher:
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._stop)
             for channel in self.reconcilers:
-                channel.attach(self)
-                stack.callback(channel.detach)
-                observer = partial(self._on_event, channel)
-                channel.driver.observers.append(observer)
-                stack.callback(channel.driver.observers.remove, observer)
+                stack.enter_context(channel.followed_by(self))
             for channel, reconciler in self.reconcilers.items():
                 await channel.catch_up()
                 self._order_entry.mark_all_unknown(channel, reports_lost=not channel.recovers)
@@ -92,14 +87,15 @@ class Dispatcher:
         self.reconcilers[channel].observe(message)
         report = self._reports.read(message, order)
         if report is not None and self.blotter._is_news(report):
-            unclaimed = order is None and report.kind == "trade"
-            if unclaimed and (hit := tracker.claim_trade(report.legs[0], message)):
-                report.legs[0] = dataclasses.replace(report.legs[0], order_id=hit.id)
+            leg, unclaimed = report.legs[0], order is None and report.kind == "trade"
+            terms = leg.symbol, leg.side, leg.quantity
+            if unclaimed and (hit := tracker.claim_trade(terms, leg.price, message)):
+                report.legs[0] = dataclasses.replace(leg, order_id=hit.id)
             times, changes = self.blotter._book(report)
             if changes and self._queue_fills and not acknowledged:
                 self.fills.expect(report.key, times, changes)
 
-    def _on_event(self, channel: Channel, event: events.Event) -> None:
+    def happened(self, channel: Channel, event: events.Event) -> None:
         order_entry, reconciler = self._order_entry, self.reconcilers[channel]
         match event:
             case events.Disconnected():
@@ -124,11 +120,10 @@ class Dispatcher:
         try:
             await channel.catch_up()
         except StoreError as error:
-            channel.driver.drop(f"the store could not be read: {error}")
+            channel.drop(f"the store could not be read: {error}")
         else:
             self._order_entry.mark_all_unknown(channel, reports_lost=not channel.recovers)
             self.reconcilers[channel].ask_about(*self.reconcilers[channel].unfinished())
-            channel.driver.changed.fire()
 
     async def _pump(self, channel: Channel) -> None:
         try:
@@ -148,7 +143,7 @@ class Dispatcher:
 
     async def _forget(self) -> None:
         """Hold ids and trades for as long as the stores do, and for at most twice that."""
-        retentions = [channel.driver.setup.options.retention for channel in self.reconcilers]
+        retentions = [channel.retention for channel in self.reconcilers]
         while None not in retentions:
             await asyncio.sleep(max(_DAY, *filter(None, retentions), 0))
             self.blotter._turn()

@@ -8,13 +8,13 @@ import math
 from collections.abc import AsyncIterator, Callable, Mapping
 from typing import Any, Literal, Self
 
+from fixengine.aio.access import Channel
 from fixengine.aio.session import Session
 from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
 from fixengine.profile.read.conventions import read_trading
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.dispatcher import Dispatcher
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.orders.builder import time_in_force_code
@@ -38,6 +38,7 @@ class Trader:
 
     Entering rebuilds orders and trades from the sessions' stores. From then on the trader is
     the sessions' reader. CamelCase keywords of its methods are FIX fields, as on a Session.
+    Making or entering one raises SettingsError, and entering may raise StoreError.
     """
 
     def __init__(
@@ -52,7 +53,9 @@ class Trader:
     ) -> None:
         if not sessions or not all(isinstance(session, Session) for session in sessions):
             raise SettingsError("a Trader needs one or more open sessions")
-        if len({session._driver.setup.session for session in sessions}) < len(sessions):
+        channels = [Channel(session) for session in sessions]
+        self.sessions: Mapping[str, Session] = {each.name: each.session for each in channels}
+        if len(self.sessions) < len(sessions):
             raise SettingsError("a Trader takes one session of each name that its profile gives")
         if len({session.profile.name for session in sessions}) > 1:
             raise SettingsError("a Trader's sessions must share a profile")
@@ -62,11 +65,9 @@ class Trader:
             raise SettingsError("on_message must be callable")
         if inspect.iscoroutinefunction(on_message):
             raise SettingsError("on_message must be a plain function: it is not awaited")
-        channels = [Channel(session) for session in sessions]
         conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
         settings = by_tag(fields or {}, dictionary) | by_tag({tags.Account: account}, dictionary)
         named = Instruments(conventions, dictionary, instruments or {})
-        self.sessions: Mapping[str, Session] = {s._driver.setup.session: s for s in sessions}
         self._channels = channels
         self._order_entry = OrderEntry(channels, conventions, named, settings, timeout)
         self._dispatcher = Dispatcher(self._order_entry, channels, queue_fills, on_message)
@@ -88,7 +89,10 @@ class Trader:
         await self._stack.aclose()
 
     async def wait_ready(self) -> None:
-        """Wait until every session is logged on. Raises as `Session.wait_ready` does."""
+        """Wait until every session is logged on. Cancelling changes nothing.
+
+        Raises as `Session.wait_ready` does.
+        """
         while waiting := [each.session for each in self._channels if not each.session.ready]:
             await waiting[0].wait_ready()
 
@@ -140,7 +144,10 @@ class Trader:
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
     ) -> Order:
-        """Buy at a book's offer or sell at its bid. Raises as `place` does, or PriceUnavailable."""
+        """Buy at a book's offer or sell at its bid.
+
+        If this is cancelled, or raises PriceUnavailable or what `place` does, nothing was sent.
+        """
         order_entry, level = self._open_order_entry(), checked_level(level)
         if isinstance(level._book, RFQ):
             raise PriceUnavailable("that price is a quote: deal on it with RFQ.hit")
@@ -163,6 +170,7 @@ class Trader:
         """Ask the venue about open orders, as is done after each Logon, and await the answers.
 
         Does nothing where there is no status request. Raises NotConnected or OutcomeUnknown.
+        If this is cancelled, the answers to what was asked are still applied.
         """
         self._open_order_entry()
         for reconciler in self._dispatcher.reconcilers.values():
@@ -178,7 +186,8 @@ class Trader:
         """Yield each fill, until the sessions end. Asking for the next acknowledges the last.
 
         If the loop breaks, raises or crashes, that one comes again with `redelivered` true.
-        There is one reader at a time, and cancelling a read loses nothing.
+        There is one reader at a time, and cancelling a read loses nothing. Raises FixError
+        for a second reader, and whatever ended a session for good.
         """
         if self._stack is None or not self._queue_fills:
             raise FixError("fills are read from a Trader that is entered and has queue_fills=True")
@@ -201,7 +210,10 @@ class Trader:
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
     ) -> Book:
-        """Return a book to enter with `async with`. `quotes` builds it from a stream of Quotes."""
+        """Return a book to enter with `async with`. `quotes` builds it from a stream of Quotes.
+
+        Raises SettingsError, or FixError if no session can ask for prices. Nothing is sent yet.
+        """
         order_entry, conventions = self._open_order_entry(), self._order_entry.conventions
         given = order_entry.builder.resolve({tags.Currency: currency}, fields, named)
         msg_type = "R" if quotes else "V"
@@ -244,7 +256,10 @@ class Trader:
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
     ) -> RFQ:
-        """Return a request for quote to enter with `async with`. With no `side` it is two-way."""
+        """Return a request for quote to enter with `async with`. With no `side` it is two-way.
+
+        Raises as `book` does, or InvalidMessage. Nothing is sent yet.
+        """
         side = None if side is None else checked_side(side)
         given = self._order_entry.builder.resolve({tags.Currency: currency}, fields, named)
         return RFQ(
@@ -255,8 +270,8 @@ class Trader:
         self._order_entry.check_open()
         if len(self._order_entry.closed) == len(self._channels):
             for channel in self._channels:
-                if channel.driver.inbox.failure is not None:
-                    raise channel.driver.inbox.failure
+                if channel.failure is not None:
+                    raise channel.failure
             raise NotConnected("this Trader's sessions have ended")
         return self._order_entry
 

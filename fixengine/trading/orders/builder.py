@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from fixengine.aio.access import Channel
 from fixengine.aio.ids import fresh_id
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.lookup import within
 from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Change, Conventions
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.orders.order import Order
 from fixengine.trading.values import Side, refusal
@@ -20,7 +20,6 @@ from fixengine.trading.values import Side, refusal
 _TIMES_IN_FORCE = {"day": "0", "gtc": "1", "ioc": "3", "fok": "4", "gtd": "6"}
 _ORD_TYPES = {(False, False): "1", (True, False): "2", (False, True): "3", (True, True): "4"}
 _OF_ONE_REQUEST = (tags.ClOrdID, tags.OrderID, tags.OrigClOrdID, tags.TransactTime)
-_RELATED_SYM = 146
 _NAMES = {  # for errors, since a profile has no name for a message that it lacks
     "D": "NewOrderSingle",
     "F": "OrderCancelRequest",
@@ -98,9 +97,9 @@ class RequestBuilder:
         self, channel: Channel, order: Values, subscription: Callable[[], str]
     ) -> Values:
         """Add what the profile says a NewOrderSingle of this kind needs."""
-        defaults, driver = self._conventions.defaults, channel.driver
+        defaults = self._conventions.defaults
         tested = any(default.when for default in defaults)
-        draft = driver.wire.draft("D", order, driver.clock()) if tested else None
+        draft = channel.draft("D", order) if tested else None
         added: Values = {}
         for default in defaults:
             if default.when is None or (draft is not None and default.when(draft)):
@@ -128,7 +127,7 @@ class RequestBuilder:
     def status(self, order: Order) -> Values:
         ids = {
             tags.OrderID: order.venue_id,
-            tags.OrdStatusReqID: fresh_id(order._channel.driver.clock()),
+            tags.OrdStatusReqID: fresh_id(order._channel.clock()),
         }
         if order._current_id != order.venue_id or tags.ClOrdID in order._origin:
             ids[tags.ClOrdID] = order._current_id
@@ -170,18 +169,16 @@ class RequestBuilder:
         assert layout is not None
         values = {tags.HandlInst: "1"} | values if tags.HandlInst in layout.required else values
         if tags.TransactTime in layout.members and not layout.members[tags.TransactTime].auto:
-            values = {
-                tags.TransactTime: datetime.fromtimestamp(channel.driver.clock(), UTC)
-            } | values
+            values = {tags.TransactTime: datetime.fromtimestamp(channel.clock(), UTC)} | values
         fitted = within(values, layout)
-        related = layout.members.get(_RELATED_SYM)
+        related = layout.members.get(tags.NoRelatedSym)
         entry = related.group if related is not None else None
-        if entry is None or _RELATED_SYM in given:
+        if entry is None or tags.NoRelatedSym in given:
             return fitted | given
         inner = {tag: value for tag, value in given.items() if _belongs(tag, entry, layout)}
         outer = {tag: value for tag, value in given.items() if tag not in inner}
         rest = {tag: value for tag, value in values.items() if _belongs(tag, entry, layout)}
-        return fitted | {_RELATED_SYM: [within(rest, entry) | inner]} | outer
+        return fitted | {tags.NoRelatedSym: [within(rest, entry) | inner]} | outer
 
 
 def _belongs(tag: int, entry: Layout, message: Layout) -> bool:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
 from fixengine.trading.orders.builder import RequestBuilder
 from fixengine.trading.orders.ids import Ids
@@ -45,7 +45,7 @@ class OrderEntry:
             if each and tags.ClOrdID in each.members
         ]
         self._ids = Ids(domains, self.orders.used)
-        self._clock = channels[0].driver.clock
+        self._clock = channels[0].clock
 
     def new_id(self) -> str:
         return self._ids.take(self._clock())
@@ -148,7 +148,7 @@ class OrderEntry:
             return request
 
     def watch(self, order: Order) -> None:
-        order._timer = order._channel.driver.loop.call_later(self.timeout, self.mark_unknown, order)
+        order._timer = order._channel.loop.call_later(self.timeout, self.mark_unknown, order)
 
     def mark_unknown(self, order: Order) -> None:
         self.orders.move(order, "unknown")

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal
 
+from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.values import EXACT, ZERO, Amount, Side, checked_quantity
 
 if TYPE_CHECKING:
@@ -108,13 +108,19 @@ class Order:
         return f"<Order {printable(terms)}: {self.status}, {self.filled} filled>"
 
     async def accepted(self) -> None:
-        """Wait until the venue has taken the order. Raises RequestRejected or OutcomeUnknown."""
+        """Wait until the venue has taken the order. Cancelling the wait leaves the order be.
+
+        Raises RequestRejected or OutcomeUnknown.
+        """
         await self._wait(lambda: self._accepted or self.finished)
         if not self._accepted or self.status == "rejected":
             raise self._refusal(f"order {self.id} is {self.status}")
 
     async def done(self) -> None:
-        """Wait until it has finished, in whichever way. Raises OutcomeUnknown."""
+        """Wait until it has finished, in whichever way. Cancelling the wait leaves the order be.
+
+        Raises OutcomeUnknown.
+        """
         await self._wait(lambda: self.finished)
 
     async def cancel(self, *, fields: Mapping[Any, Any] | None = None, **named: Any) -> None:
@@ -137,6 +143,7 @@ class Order:
         """Change the terms given and keep the rest. `quantity` includes what has been filled.
 
         Raises as `cancel` does, and RequestRejected if the order finishes first.
+        If this call is cancelled, the request may have been sent.
         """
         total = None if quantity is None else checked_quantity(quantity)
         given = self._order_entry.builder.resolve(
@@ -151,7 +158,7 @@ class Order:
 
     async def _wait(self, until: Callable[[], bool], *, bounded: bool = False) -> None:
         """The trader's timeout runs while the order is unknown or, if `bounded`, throughout."""
-        loop, timeout = self._channel.driver.loop, self._order_entry.timeout
+        loop, timeout = self._channel.loop, self._order_entry.timeout
         deadline = None
         while not until():
             if self._channel in self._order_entry.closed:

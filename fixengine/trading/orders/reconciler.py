@@ -6,16 +6,15 @@ The answers are ordinary reports, which the tracker applies. Only silence is int
 from __future__ import annotations
 
 import asyncio
-import contextlib
 from datetime import UTC, datetime
 from functools import partial
 
 from fixengine._log import log
+from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, InvalidMessage, NotConnected
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.values import exec_type, typed
@@ -25,16 +24,16 @@ class Reconciler:
     def __init__(self, order_entry: OrderEntry, channel: Channel) -> None:
         self._order_entry = order_entry
         self._channel = channel
-        self._loop = channel.driver.loop
+        self._loop = channel.loop
         self._able = order_entry.conventions.status and channel.layout("H") is not None
-        self._doubted: dict[Order, None] = {}
+        self._unknown: dict[Order, None] = {}
         self._wanted = asyncio.Event()
         self._listed_at = 0.0  # when the last status report came
         self._refusals = 0
 
     def ask_about(self, *orders: Order) -> None:
         if self._able and orders:
-            self._doubted |= dict.fromkeys(orders)
+            self._unknown |= dict.fromkeys(orders)
             self._wanted.set()
 
     def unfinished(self) -> list[Order]:
@@ -50,14 +49,14 @@ class Reconciler:
         while True:
             await self._wanted.wait()
             self._wanted.clear()
-            doubted, self._doubted = self._doubted, {}
+            unknown, self._unknown = self._unknown, {}
             try:
-                if orders := _askable(list(doubted)):
+                if orders := _askable(list(unknown)):
                     await self._ask(orders)
             except NotConnected:
                 pass  # the next Logon asks about them all
             except FixError as error:
-                log("warning", "reconcile_failed", session=self._channel.driver.id, reason=error)
+                log("warning", "reconcile_failed", session=self._channel.id, reason=error)
 
     async def reconcile(self) -> None:
         if not self._able:
@@ -87,21 +86,14 @@ class Reconciler:
         channel, conventions = self._channel, self._order_entry.conventions
         heard = {order: order._heard for order in orders}
         await channel.send("H", lambda: dict(conventions.open_orders))
-        link, refusals = channel.driver.outbox, self._refusals
-        self._listed_at = self._loop.time()
+        refusals, self._listed_at = self._refusals, self._loop.time()
         while (left := self._listed_at + conventions.quiet - self._loop.time()) > 0:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(left):
-                    while channel.session.ready and channel.driver.outbox is link:
-                        await channel.driver.changed.wait()
-                    raise NotConnected("the link dropped while open orders were being listed")
-        if channel.policy.test_requests:
-            await channel.session.ping(
-                self._order_entry.timeout
-            )  # silence means nothing on a dead link
+            await channel.stay_linked(left)
+        if channel.policy.test_requests:  # silence means nothing on a dead link
+            await channel.session.ping(self._order_entry.timeout)
         if self._refusals != refusals:
             raise OutcomeUnknown("the request for open orders was refused")
-        today = datetime.fromtimestamp(channel.driver.clock(), UTC).date()
+        today = datetime.fromtimestamp(channel.clock(), UTC).date()
         for order in orders:
             if order._heard == heard[order] and not order.finished:
                 last_day = typed(order._amendment or order._origin, tags.ExpireDate, "LocalMktDate")

@@ -8,19 +8,19 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from fixengine._log import log
+from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Instruments, Values
 from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID, OrderIndex, is_next_turn
 from fixengine.trading.orders.order import Order, Request, Status
 from fixengine.trading.recent import Recent
-from fixengine.trading.trades.blotter import Trade
 from fixengine.trading.values import (
     EXACT,
     OPPOSITE,
     ZERO,
+    Side,
     exec_type,
     is_repeat,
     number,
@@ -43,6 +43,8 @@ _STATES_TERMS = ("0", "5", "D", "I")  # other reports may hold a request's terms
 _UNKNOWN_ORDER, _DUPLICATE_ORDER = "5", "6"  # OrdRejReason
 _QUOTE_STANDS = ("0", "8", "10", "16", "22")  # each QuoteStatus that does not refuse a hit
 _QUOTES = 1000
+
+Terms = tuple[str, Side | None, Decimal]  # symbol, side and quantity
 
 
 def hit_id(hit: Message | Values) -> str:
@@ -323,14 +325,16 @@ class Tracker:
             elif refused:
                 self._conclude(order, "rejected", message, inferred=True)
 
-    def claim_trade(self, trade: Trade, message: Message) -> Order | None:
+    def claim_trade(self, terms: Terms, price: Decimal | None, message: Message) -> Order | None:
         """Finish the hit that a trade with no order of its own came from."""
-        hits = [order for order in reversed(self.orders.live) if _could_have_made(order, trade)]
+        hits = [
+            order for order in reversed(self.orders.live) if _could_have_made(order, terms, price)
+        ]
         # Of equals the latest, since a hit that never arrived stays live.
-        order = max(hits, key=lambda hit: (hit.price == trade.price, hit._accepted), default=None)
+        order = max(hits, key=lambda hit: (hit.price == price, hit._accepted), default=None)
         if order is not None:
             order._accepted = True
-            order.filled, order.average_price = trade.quantity, trade.price
+            order.filled, order.average_price = order.quantity, price
             self._conclude(order, "filled", message)
         return order
 
@@ -374,26 +378,24 @@ def _log_missed(order: Order, quantity: Decimal) -> None:
         log("warning", "fills_missed", order=order.id, quantity=quantity)
 
 
-def _could_have_made(order: Order, trade: Trade) -> bool:
+def _could_have_made(order: Order, terms: Terms, price: Decimal | None) -> bool:
     bare_hit = order._origin.type == "AJ" and tags.ClOrdID not in order._origin
-    terms = order.symbol, order.side, order.quantity
-    # One in doubt may never have arrived, so only a trade at its very price can be its own.
-    plausible = order.status != "unknown" or order.price == trade.price
-    return bare_hit and plausible and terms == (trade.symbol, trade.side, trade.quantity)
+    # An unknown one may never have arrived, so only a trade at its very price can be its own.
+    plausible = order.status != "unknown" or order.price == price
+    return bare_hit and plausible and terms == (order.symbol, order.side, order.quantity)
 
 
 def _predates_reset(request: Request, channel: Channel) -> bool:
     sent = typed(request.message, tags.SendingTime, "UTCTimestamp")  # which may be in whole seconds
-    return sent is not None and sent.timestamp() < math.floor(channel.driver.store.reset_at)
+    return sent is not None and sent.timestamp() < math.floor(channel.reset_at)
 
 
 def _status(order: Order, kind: str, report: Message) -> Status:
     state = report.get(tags.OrdStatus)
     if kind == "J" or (state == "A" and order._accepted):
         return "open"
-    if (
-        state == "1" and number(report, tags.LeavesQty) == 0
-    ):  # the rest was killed, and no more will be said
+    # The rest was killed, and no more will be said.
+    if state == "1" and number(report, tags.LeavesQty) == 0:
         return "filled" if order.filled >= order.quantity else "canceled"
     if state == "3" and order._origin.get(tags.TimeInForce, "0") == "0":
         return "expired"

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Self
 
+from fixengine.aio.access import Channel
 from fixengine.aio.options import check_seconds
 from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError
 from fixengine.trading import tags
-from fixengine.trading.channel import Channel
 from fixengine.trading.instruments import Values
-from fixengine.trading.prices.feed import Feed
 from fixengine.trading.prices.ladders import BID, OFFER, Ladder
 from fixengine.trading.values import Side, checked_side
 
@@ -43,7 +42,8 @@ class Book:
     """Entering subscribes, and leaving unsubscribes. A stale book has no levels.
 
     Iterating yields the book itself after each change, and passes over those made while the
-    reader was busy. It raises what `Subscription` does.
+    reader was busy. It raises what `Subscription` does. Entering raises as `Session.send` does.
+    Cancelling a wait changes nothing, and if entering is cancelled nothing was sent.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Book:
         self._channel = channel
         self._given = given  # the caller's fields, which a deal on these prices repeats
         self._open_books = open_books
-        self._feed = Feed(self, channel, *request, timeout, persistent=open_books is not None)
+        self._feed = channel.subscribe(self, *request, timeout, persistent=open_books is not None)
         self._levels: dict[str, tuple[Level, ...]] = {}
         self._version = 0
         self._epoch = 0  # rises at each break in the stream
@@ -95,7 +95,10 @@ class Book:
         return f"<{type(self).__name__} {printable(self.symbol)} {state}>"
 
     async def best(self, side: Side) -> Level:
-        """Wait for a price at which to buy or sell. Raises PriceUnavailable if the stream ends."""
+        """Wait for a price at which to buy or sell. Cancelling changes nothing.
+
+        Raises what iterating does, or PriceUnavailable if the stream ends.
+        """
         buying = checked_side(side) == "buy"
         while (level := self.offer if buying else self.bid) is None:
             if not await self._wait():

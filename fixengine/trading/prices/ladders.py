@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
+from fixengine.aio.access import OutOfStep
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import RejectReason
 from fixengine.profile.model.conventions import Conventions
@@ -20,10 +21,6 @@ BID, OFFER = "0", "1"
 
 _ENTRIES_LOST = (RejectReason.GROUP_FIELDS_OUT_OF_ORDER, RejectReason.INCORRECT_GROUP_COUNT)
 _SPARE = 64  # bands pushed past the depth asked for, which the venue may yet delete
-
-
-class OutOfStep(Exception):
-    """An increment does not fit the prices held."""
 
 
 class Row(NamedTuple):

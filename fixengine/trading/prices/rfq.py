@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -56,14 +55,17 @@ class RFQ(Book):
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
     ) -> Order:
-        """Deal on a quote: buy at an offer, or sell at a bid. Raises as `Trader.take` does."""
+        """Deal on a quote: buy at an offer, or sell at a bid.
+
+        If this is cancelled, or raises what `Trader.take` does, nothing was sent.
+        """
         order_entry, level = self._order_entry, checked_level(level)
         if level._book is not self:
             raise PriceUnavailable("that price is not a quote for this request")
         terms: Values = {
             tags.OrderQty: self._quantity,
             tags.TimeInForce: "4",
-            tags.QuoteRespID: fresh_id(self._channel.driver.clock()),
+            tags.QuoteRespID: fresh_id(self._channel.clock()),
         }
         if tags.OrderQty2 in self._given:
             terms[tags.OrderQty2] = self._given[tags.OrderQty2]
@@ -77,14 +79,13 @@ class RFQ(Book):
         return order
 
     async def cancel(self, *, fields: Mapping[Any, Any] | None = None, **named: Any) -> None:
-        """Pass on the quotes and end the request now. Fields go on the message that does so."""
+        """Pass on the quotes and end the request now. Fields go on the message that does so.
+
+        Raises InvalidMessage or StoreError. If this is cancelled, the venue may not be told.
+        """
         given = self._order_entry.builder.resolve(fields, named)
         self._end_if_dealing()
-        pending = self._feed._pending
-        if pending is not None and (ending := pending.flow.unsubscribe) is not None:
-            ending = dataclasses.replace(ending, set={**ending.set, **given})
-            pending.flow = dataclasses.replace(pending.flow, unsubscribe=ending)
-        await self._feed.stop()
+        await self._feed.stop(given)
 
     async def __aexit__(self, *_: object) -> None:
         self._end_if_dealing()

@@ -10,10 +10,10 @@ import dataclasses
 from collections import deque
 from collections.abc import Callable
 
+from fixengine.aio.access import Channel
 from fixengine.aio.signal import Signal
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
-from fixengine.trading.channel import Channel
 from fixengine.trading.orders.index import OrderIndex
 from fixengine.trading.trades.blotter import Change, Fill, Trade
 from fixengine.trading.trades.reports import Reports, digest
@@ -89,7 +89,7 @@ class Fills:
         times, changes = self._due[key].pop(0)
         if not self._due[key]:
             del self._due[key]
-        done = channel.driver.loop.create_future()
+        done = channel.loop.create_future()
 
         def finished() -> None:
             channel.session.ack(message)

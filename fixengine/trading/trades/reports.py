@@ -30,6 +30,10 @@ from fixengine.trading.values import (
 
 _KINDS: dict[str, Kind] = {"F": "trade", "G": "correction", "H": "cancel"}
 _KEY_LENGTH = 20
+_WHOSE = (tags.ClOrdID, tags.OrderID, tags.Side, tags.Account, tags.Symbol, tags.SecurityID)
+_FAR_LEG = (tags.SettlDate2, tags.OrderQty2, tags.Price2)
+_RESTATED = (tags.ExecRefID, tags.TransactTime, tags.SettlDate, *_FAR_LEG)
+_TIMES = (tags.TransactTime, tags.OrigSendingTime, tags.SendingTime)
 
 # Side, quantity, price, the fields of the leg, and the tag of its value date.
 _Leg = tuple[Side | None, Decimal, Decimal | None, Fields, int]
@@ -59,37 +63,13 @@ class Reports:
     def key(self, message: Message, kind: Kind) -> str:
         """An ExecID alone will not do: it may return another day, or on a trade's other side."""
         exec_id = message.get(tags.ExecID)
-        parts = [
-            find(message, tag)
-            for tag in (
-                tags.ClOrdID,
-                tags.OrderID,
-                tags.Side,
-                tags.Account,
-                tags.Symbol,
-                tags.SecurityID,
-            )
-        ]
+        parts = [find(message, tag) for tag in _WHOSE]
         amounts = [number(message, tag) for tag in (tags.CumQty, tags.LastQty, tags.LastPx)]
         parts += [None if amount is None else plain(amount) for amount in amounts]
         if kind != "trade":
-            parts += [
-                message.get(tag)
-                for tag in (
-                    tags.ExecRefID,
-                    tags.TransactTime,
-                    tags.SettlDate,
-                    tags.SettlDate2,
-                    tags.OrderQty2,
-                    tags.Price2,
-                )
-            ]
+            parts += [message.get(tag) for tag in _RESTATED]
         elif exec_id is None:
-            parts.append(
-                message.get(tags.TransactTime)
-                or message.get(tags.OrigSendingTime)
-                or message.get(tags.SendingTime)
-            )
+            parts.append(next(filter(None, map(message.get, _TIMES)), None))
         return digest(message.type, kind, exec_id, parts)
 
     def read(self, message: Message, order: Order | None) -> Report | None:
@@ -99,16 +79,7 @@ class Reports:
         instruments, symbol = self._instruments, message.get(tags.Symbol)
         pair = instruments.pair(symbol)
         dealt = message.get(tags.Currency) or (order and order.currency) or (pair and pair[0])
-        time = next(
-            filter(
-                None,
-                (
-                    typed(message, t, "UTCTimestamp")
-                    for t in (tags.TransactTime, tags.OrigSendingTime, tags.SendingTime)
-                ),
-            ),
-            None,
-        )
+        time = next(filter(None, (typed(message, tag, "UTCTimestamp") for tag in _TIMES)), None)
         account = find(message, tags.Account) or (
             order._origin.get(tags.Account) if order else None
         )

@@ -1,16 +1,26 @@
-"""One session, as the trading layer uses it: its history, and then each message as it happens."""
+"""The trading layer's one door into a session: its history, then each message as it happens.
+
+A follower is told of each stored message once, and in order. While the channel is `current` it is
+told on arrival. Otherwise it is told by `catch_up`, from the store, and nothing can be sent.
+"""
 
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, Protocol
 
+from fixengine.aio.flows.feed import Consumer, Feed, OutOfStep
 from fixengine.aio.session import Session
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.message import Message
-from fixengine.errors import SettingsError
+from fixengine.errors import FixError, NotConnected, SettingsError
+from fixengine.session.events import Event
 from fixengine.store import Record
+
+__all__ = ["Channel", "Feed", "OutOfStep"]
 
 _PAGE = 256
 
@@ -20,51 +30,101 @@ class Follower(Protocol):
 
     def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None: ...
 
+    def happened(self, channel: Channel, event: Event) -> None: ...
+
     def history_lost(self) -> None:
         """The store no longer holds some of what was received."""
 
 
 class Channel:
+    _follower: Follower
+
     def __init__(self, session: Session) -> None:
         self.session = session
-        self.driver = driver = session._driver
-        self.dictionary = driver.setup.config.dictionary
+        self._driver = driver = session._driver
         if not driver.setup.config.initiator:
             raise SettingsError("a Trader takes sessions made by connect, not by serve")
+        self.id, self.name = driver.id, driver.setup.session
+        self.loop, self.clock = driver.loop, driver.clock
+        self.dictionary = driver.setup.config.dictionary
+        self.retention = driver.setup.options.retention
         policy = self.policy = driver.setup.config.policy
         # Whether what the venue sent while we were away will come after the next Logon.
         self.recovers = policy.on_gap == "resend" and not (
             policy.reset_on_logon or policy.reset_on_disconnect
         )
-        report = session.profile.dictionary("venue", driver.setup.session).messages.get("8")
+        report = session.profile.dictionary("venue", self.name).messages.get("8")
         self.has_reports = report is not None and not report.not_allowed
         self.current = asyncio.Event()  # the follower has been told of all that the store holds
         self._position = 0  # of the last stored message that it surely has been told of
-        self._follower: Follower | None = None
+
+    @property
+    def failure(self) -> FixError | None:
+        """What ended the session for good."""
+        return self._driver.inbox.failure
+
+    @property
+    def reset_at(self) -> float:
+        """When the sequence numbers last started from 1."""
+        return self._driver.store.reset_at
 
     def layout(self, msg_type: str) -> Layout | None:
         """The fields of a message, if we may send it here."""
         definition = self.dictionary.messages.get(msg_type)
         return None if definition is None or definition.not_allowed else definition.layout
 
-    def attach(self, follower: Follower) -> None:
-        if self.driver.on_received is not None:
-            raise SettingsError(f"{self.driver.id} already belongs to a Trader")
-        self._follower = follower
-        self.driver.on_received, self.driver.on_sent = self._on_received, self._on_sent
+    def draft(self, msg_type: str, values: dict[int, Any]) -> Message:
+        """The message that `values` would make, neither checked nor sent."""
+        return self._driver.wire.draft(msg_type, values, self.clock())
 
-    def detach(self) -> None:
-        self.driver.on_received = self.driver.on_sent = None
+    def subscribe(
+        self,
+        consumer: Consumer,
+        msg_type: str,
+        values: Mapping[Any, Any],
+        timeout: float | None,
+        *,
+        persistent: bool,
+    ) -> Feed:
+        """A feed to enter. If `persistent`, one that the venue stops is asked for again."""
+        parts = self._driver, self.session._gate, self.session._router
+        return Feed(consumer, parts, msg_type, values, timeout, persistent)
+
+    def drop(self, reason: str) -> None:
+        self._driver.drop(reason)
+
+    async def stay_linked(self, seconds: float) -> None:
+        """Sleep, but raise NotConnected as soon as the present link has gone."""
+        link = self._driver.outbox
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self.session.ready and self._driver.outbox is link:
+                    await self._driver.changed.wait()
+                raise NotConnected(f"the link of {self.id} dropped")
+
+    @contextlib.contextmanager
+    def followed_by(self, follower: Follower) -> Iterator[None]:
+        driver, observer = self._driver, partial(follower.happened, self)
+        if driver.on_received is not None:
+            raise SettingsError(f"{self.id} already belongs to a Trader")
+        self._follower = follower
+        driver.on_received, driver.on_sent = self._on_received, self._on_sent
+        driver.observers.append(observer)
+        try:
+            yield
+        finally:
+            driver.observers.remove(observer)
+            driver.on_received = driver.on_sent = None
 
     def fall_behind(self) -> None:
         """The store failed, and another process may use it before we have it again."""
         if self.current.is_set():
             self.current.clear()
-            self._position = self.driver.inbox._available
+            self._position = self._driver.inbox._available
 
     async def catch_up(self) -> None:
         """Replay the store. What arrives meanwhile is read from there too, so it counts once."""
-        store = self.driver.store
+        store = self._driver.store
         known = store.position
         async for record in store.history():
             self._replay(record)
@@ -75,10 +135,11 @@ class Channel:
             for record in records:
                 self._replay(record)
         self.current.set()
+        self._driver.changed.fire()
 
     async def send(self, msg_type: str, compose: Callable[[], dict[int, Any]]) -> int:
         """Nothing runs between `compose` and the commit, so what it checked still holds."""
-        session, driver = self.session, self.driver
+        session, driver = self.session, self._driver
         while not (self.current.is_set() and session._gate.has_room()):
             await session._gate.wait_for_room()
             if not self.current.is_set():
@@ -88,7 +149,6 @@ class Channel:
         return number
 
     def _replay(self, record: Record) -> None:
-        assert self._follower is not None
         if record.direction == "sent":
             self._on_sent("", record.frame)
         elif record.number > self._position:
@@ -96,22 +156,19 @@ class Channel:
             self._position = record.number
             self._follower.received(
                 self,
-                self.driver.wire.parser.parse(record.frame),
-                acknowledged=record.number <= self.driver.store.cursor,
+                self._driver.wire.parser.parse(record.frame),
+                acknowledged=record.number <= self._driver.store.cursor,
             )
 
     def _pass_over(self, position: int) -> None:
-        assert self._follower is not None
         if position > self._position:
             self._position = position
             self._follower.history_lost()
 
     def _on_sent(self, _: str, frame: bytes) -> None:
-        assert self._follower is not None
-        self._follower.sent(self, self.driver.wire.parse_own(frame))
+        self._follower.sent(self, self._driver.wire.parse_own(frame))
 
     def _on_received(self, message: Message) -> None:
-        assert self._follower is not None
         policy = self.policy
         if self.current.is_set() or not policy.persist or message.type in policy.transient:
             self._follower.received(self, message, acknowledged=False)

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import asyncio
+import dataclasses
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from fixengine.aio.engine.driver import Driver
+from fixengine.aio.engine.send_gate import SendGate
 from fixengine.aio.errors import RequestRejected
+from fixengine.aio.flows.router import Router
 from fixengine.aio.flows.subscription import Subscription
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.session import events
-from fixengine.trading.channel import Channel
-from fixengine.trading.prices.ladders import OutOfStep
 
 _FIRST_RETRY, _LAST_RETRY = 1.0, 30.0
+
+
+class OutOfStep(Exception):
+    """An update does not fit what its consumer holds, so the stream must start again."""
 
 
 class Consumer(Protocol):
@@ -29,16 +35,13 @@ class Feed(Subscription):
     def __init__(
         self,
         consumer: Consumer,
-        channel: Channel,
+        parts: tuple[Driver, SendGate, Router],
         msg_type: str,
         values: Mapping[Any, Any],
         timeout: float | None,
-        *,
         persistent: bool,
     ) -> None:
-        """A `persistent` feed that the venue stops is asked for again, if it ever ran."""
-        session = channel.session
-        super().__init__(channel.driver, session._gate, session._router, msg_type, values, timeout)
+        super().__init__(*parts, msg_type, values, timeout)
         self._consumer = consumer
         self._persistent = persistent
         self._ran = False
@@ -54,8 +57,12 @@ class Feed(Subscription):
             self._pending.end()
         self._end(None)
 
-    async def stop(self) -> None:
-        """Unsubscribe without leaving the block."""
+    async def stop(self, fields: Mapping[int, Any]) -> None:
+        """Unsubscribe without leaving the block. `fields` go on the message that does so."""
+        pending = self._pending
+        if pending is not None and (ending := pending.flow.unsubscribe) is not None:
+            ending = dataclasses.replace(ending, set={**ending.set, **fields})
+            pending.flow = dataclasses.replace(pending.flow, unsubscribe=ending)
         self._end(None)
         if self._renewal is not None:
             self._renewal.cancel()
