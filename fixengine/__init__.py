@@ -23,13 +23,16 @@ from fixengine.errors import (
 
 if TYPE_CHECKING:
     from fixengine.aio.connect import connect
+    from fixengine.aio.endpoint import Handler
     from fixengine.aio.errors import OutcomeUnknown, RequestRejected
     from fixengine.aio.flows.subscription import Subscription
+    from fixengine.aio.options import ProfileSource
     from fixengine.aio.server import Server, serve
     from fixengine.aio.session import Session
     from fixengine.aio.stats import Stats
     from fixengine.aio.tls import TLS
     from fixengine.codec.decoder import Decoder
+    from fixengine.codec.dictionary import Origin, Tolerance
     from fixengine.codec.encoder import Encoder
     from fixengine.codec.message import Fields, Message
     from fixengine.profile import Profile, Schedule, load_profile
@@ -43,15 +46,18 @@ __all__ = [
     "Encoder",
     "Fields",
     "FixError",
+    "Handler",
     "InvalidMessage",
     "Limits",
     "LogonRefused",
     "Message",
     "NotConnected",
+    "Origin",
     "OutcomeUnknown",
     "Problem",
     "Profile",
     "ProfileError",
+    "ProfileSource",
     "RejectReason",
     "RequestRejected",
     "Schedule",
@@ -67,6 +73,7 @@ __all__ = [
     "StoreError",
     "StoreLocked",
     "Subscription",
+    "Tolerance",
     "connect",
     "events",
     "load_profile",
@@ -77,6 +84,8 @@ __all__ = [
 # Imported on first use, so that a program which only decodes never loads asyncio or structlog.
 _HOMES = {
     "aio.connect": ("connect",),
+    "aio.endpoint": ("Handler",),
+    "aio.options": ("ProfileSource",),
     "aio.errors": ("OutcomeUnknown", "RequestRejected"),
     "aio.server": ("Server", "serve"),
     "aio.session": ("Session",),
@@ -84,6 +93,7 @@ _HOMES = {
     "aio.flows.subscription": ("Subscription",),
     "aio.tls": ("TLS",),
     "codec.decoder": ("Decoder",),
+    "codec.dictionary": ("Origin", "Tolerance"),
     "codec.encoder": ("Encoder",),
     "codec.message": ("Fields", "Message"),
     "profile": ("Profile", "Schedule", "load_profile"),

@@ -16,7 +16,9 @@ from fixengine import trading
 PATIENCE = 10
 
 
-async def first_within(rfq: trading.RFQ, side: str, limit: Decimal) -> trading.Level | None:
+async def first_within(
+    rfq: trading.RFQ, side: trading.Side, limit: Decimal
+) -> trading.Level | None:
     try:
         async with asyncio.timeout(PATIENCE):
             async for quotes in rfq:
@@ -28,7 +30,9 @@ async def first_within(rfq: trading.RFQ, side: str, limit: Decimal) -> trading.L
     return None
 
 
-async def main(settings: str, symbol: str, side: str, quantity: str, limit: str, *more: str) -> int:
+async def main(
+    settings: str, symbol: str, side: trading.Side, quantity: str, limit: str, *more: str
+) -> int:
     fields = dict(field.split("=", 1) for field in more)
     async with (
         trading.connect(**json.loads(Path(settings).read_bytes())) as trader,
@@ -45,6 +49,7 @@ async def main(settings: str, symbol: str, side: str, quantity: str, limit: str,
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 6:
-        sys.exit(__doc__)
-    sys.exit(asyncio.run(main(*sys.argv[1:])))
+    match sys.argv[1:]:
+        case [settings, symbol, "buy" | "sell" as side, quantity, limit, *more]:
+            sys.exit(asyncio.run(main(settings, symbol, side, quantity, limit, *more)))
+    sys.exit(__doc__)

@@ -13,7 +13,7 @@ from pathlib import Path
 from fixengine import trading
 
 
-async def main(settings: str, symbol: str, side: str, quantity: str) -> int:
+async def main(settings: str, symbol: str, side: trading.Side, quantity: str) -> int:
     async with trading.connect(**json.loads(Path(settings).read_bytes())) as trader:
         async with trader.book(symbol) as book:
             order = await trader.take(await book.best(side), quantity)
@@ -24,6 +24,7 @@ async def main(settings: str, symbol: str, side: str, quantity: str) -> int:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 5:
-        sys.exit(__doc__)
-    sys.exit(asyncio.run(main(*sys.argv[1:])))
+    match sys.argv[1:]:
+        case [settings, symbol, "buy" | "sell" as side, quantity]:
+            sys.exit(asyncio.run(main(settings, symbol, side, quantity)))
+    sys.exit(__doc__)

@@ -6,27 +6,36 @@ import asyncio
 import contextlib
 import random
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.options import (
+    UNSET,
     InitiatorOptions,
     ProfileSource,
     Setup,
+    StoreSource,
     check_address,
     check_comp_id,
+    given_options,
     resolve,
 )
 from fixengine.aio.reusable import reusable
-from fixengine.aio.session import Session
+from fixengine.aio.session import EventHook, LogTarget, Session
 from fixengine.aio.tls import TLS, context_for
+from fixengine.codec.dictionary import Tolerance
 from fixengine.errors import FixError, LogonRefused, SessionFailed, StoreCorrupt, StoreError
+from fixengine.profile import Schedule
+from fixengine.profile.model.policy import Resend
 from fixengine.session import events
+from fixengine.session.config import Signer
+from fixengine.session.limits import Limits
+from fixengine.store import DEFAULT_RETENTION
 
 _SCHEDULE_POLL = 60  # the wall clock may jump while we wait for the session to open
 _STABLE = 10  # seconds logged on, after which back-off starts afresh
@@ -40,7 +49,58 @@ def connect(
     sender: str,
     target: str,
     tls: bool | TLS | ssl.SSLContext | None = None,
-    **options: Any,
+    session: str | None = None,
+    qualifier: str | None = None,
+    username: str | None = None,
+    password: str | None = None,
+    store: StoreSource | None = None,
+    fsync: bool = False,
+    retention: float | None = DEFAULT_RETENTION,
+    lease: float = 10,
+    strict: bool | None = None,
+    validate: bool = True,
+    tolerate: Collection[Tolerance] = (),
+    encoding: str | None = None,
+    timestamp_digits: Literal[0, 3, 6, 9, 12] | None = None,
+    check_comp_ids: bool = True,
+    max_latency: float | None = 120,
+    logon_timeout: float = 10,
+    logout_timeout: float = 2,
+    resend_timeout: float = 30,
+    write_timeout: float = 30,
+    limits: Limits = UNSET,
+    message_log: LogTarget | None = None,
+    on_event: EventHook | None = None,
+    clock: Callable[[], float] | None = None,
+    backups: Sequence[tuple[str, int]] = (),
+    failover: Literal["rotate", "primary"] = "rotate",
+    reconnect: bool = True,
+    reconnect_delay: float = 0.5,
+    max_reconnect_delay: float = 30,
+    connect_timeout: float = 10,
+    local_address: tuple[str, int] | None = None,
+    sign: Signer | None = None,
+    # The profile decides each of these unless it is given.
+    heartbeat: int = UNSET,
+    heartbeat_early: float = UNSET,
+    test_requests: bool = UNSET,
+    reset_on_logon: bool = UNSET,
+    reset_on_logout: bool = UNSET,
+    reset_on_disconnect: bool = UNSET,
+    restart_after_reset: bool = UNSET,
+    on_gap: Literal["resend", "continue"] = UNSET,
+    resend_chunk: int = UNSET,
+    resend: Resend | Mapping[str, Resend] | None = UNSET,
+    next_expected: bool = UNSET,
+    last_processed: bool = UNSET,
+    persist: bool = UNSET,
+    transient: Collection[str] = UNSET,
+    schedule: Schedule | Mapping[str, Any] | None = UNSET,
+    max_silent_logons: int | None = UNSET,
+    appl_ver_id: str | None = UNSET,
+    header: Mapping[Any, Any] | None = UNSET,
+    logon: Mapping[Any, Any] | None = UNSET,
+    **fields: Any,
 ) -> AbstractAsyncContextManager[Session]:
     """Open a session as initiator. It is entered once logged on, and logs out on exit.
 
@@ -49,10 +109,12 @@ def connect(
 
     Raises SettingsError, ProfileError or InvalidMessage at once. Entering keeps trying, and
     raises only StoreError or SessionFailed; bound it with `asyncio.timeout` if need be.
+    Cancelling it, or the block, closes the connection and the store.
     """
+    given = given_options(locals(), "profile", "host", "port", "sender", "target", "tls", "fields")
     check_comp_id("sender", sender)
     check_comp_id("target", target)
-    setup, checked = resolve(InitiatorOptions, profile, sender, target, options)
+    setup, checked = resolve(InitiatorOptions, profile, sender, target, given | fields)
     addresses = [(host, port), *checked.backups]
     for address in addresses:
         check_address(*address)

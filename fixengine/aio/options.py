@@ -1,4 +1,8 @@
-"""The keywords of `connect` and `serve`, checked and joined with the profile's policy."""
+"""The keywords of `connect` and `serve`, checked and joined with the profile's policy.
+
+The signatures say what a caller may pass, and the classes here hold it once it is checked. A new
+option goes in both, and in `trading.connect`: tests/aio/test_signatures.py keeps them in step.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,10 @@ from fixengine.session.limits import Limits
 from fixengine.store import DEFAULT_RETENTION, Store, parse_location
 
 ProfileSource = str | os.PathLike[str] | Profile
+StoreSource = str | os.PathLike[str] | Store
 Authenticator = Callable[[Message], bool | Awaitable[bool]]
+
+UNSET: Any = msgspec.UNSET  # a keyword that was not given, where None would mean something
 
 _ENGINE_TAGS = frozenset({8, 9, 10, 34, 35, 43, 49, 52, 56, 122})
 _CREDENTIALS = {553: "username", 554: "password"}
@@ -113,6 +120,11 @@ class Setup:
     def between(self, sender: str, target: str) -> Setup:
         config = dataclasses.replace(self.config, sender=sender, target=target)
         return dataclasses.replace(self, config=config)
+
+
+def given_options(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
+    """The options in a function's `locals()`: all that were given, but for `others`."""
+    return {n: value for n, value in arguments.items() if value is not UNSET and n not in others}
 
 
 def resolve(

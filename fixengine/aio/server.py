@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import inspect
 import ssl
-from collections.abc import Collection
-from typing import Any, Self
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, Concatenate, Literal, ParamSpec, Self
 
 from fixengine._log import log
 from fixengine.aio.endpoint import Endpoint, Handler
@@ -14,13 +15,27 @@ from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.driver import Driver, wall_clock
 from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.listener import Listener
-from fixengine.aio.options import ProfileSource, Setup, check_address
-from fixengine.aio.session import Session
+from fixengine.aio.options import (
+    UNSET,
+    Authenticator,
+    ProfileSource,
+    Setup,
+    StoreSource,
+    check_address,
+    given_options,
+)
+from fixengine.aio.session import EventHook, LogTarget, Session
 from fixengine.aio.tls import TLS, context_for
+from fixengine.codec.dictionary import Tolerance
 from fixengine.codec.display import quoted
 from fixengine.errors import FixError, LogonRefused, NotConnected, SettingsError, StoreError
+from fixengine.profile import Schedule
+from fixengine.profile.model.policy import Resend
 from fixengine.session import admin
+from fixengine.session.limits import Limits
+from fixengine.store import DEFAULT_RETENTION
 
+_P = ParamSpec("_P")
 _GRACE = 0.25  # seconds for a handler to finish after its connection, before it is cancelled
 
 
@@ -33,7 +48,52 @@ def serve(
     sender: str | None = None,
     target: str | Collection[str] | None = None,
     tls: TLS | ssl.SSLContext | None = None,
-    **options: Any,
+    session: str | None = None,
+    qualifier: str | None = None,
+    username: str | None = None,
+    password: str | None = None,
+    store: StoreSource | None = None,
+    fsync: bool = False,
+    retention: float | None = DEFAULT_RETENTION,
+    lease: float = 10,
+    strict: bool | None = None,
+    validate: bool = True,
+    tolerate: Collection[Tolerance] = (),
+    encoding: str | None = None,
+    timestamp_digits: Literal[0, 3, 6, 9, 12] | None = None,
+    check_comp_ids: bool = True,
+    max_latency: float | None = 120,
+    logon_timeout: float = 10,
+    logout_timeout: float = 2,
+    resend_timeout: float = 30,
+    write_timeout: float = 30,
+    limits: Limits = UNSET,
+    message_log: LogTarget | None = None,
+    on_event: EventHook | None = None,
+    clock: Callable[[], float] | None = None,
+    authenticate: Authenticator | None = None,
+    queue_while_away: bool = False,
+    # The profile decides each of these unless it is given.
+    heartbeat: int = UNSET,
+    heartbeat_early: float = UNSET,
+    test_requests: bool = UNSET,
+    reset_on_logon: bool = UNSET,
+    reset_on_logout: bool = UNSET,
+    reset_on_disconnect: bool = UNSET,
+    restart_after_reset: bool = UNSET,
+    on_gap: Literal["resend", "continue"] = UNSET,
+    resend_chunk: int = UNSET,
+    resend: Resend | Mapping[str, Resend] | None = UNSET,
+    next_expected: bool = UNSET,
+    last_processed: bool = UNSET,
+    persist: bool = UNSET,
+    transient: Collection[str] = UNSET,
+    schedule: Schedule | Mapping[str, Any] | None = UNSET,
+    max_silent_logons: int | None = UNSET,
+    appl_ver_id: str | None = UNSET,
+    header: Mapping[Any, Any] | None = UNSET,
+    logon: Mapping[Any, Any] | None = UNSET,
+    **fields: Any,
 ) -> Server:
     """Return an acceptor, which listens while it is entered with `async with`.
 
@@ -41,9 +101,25 @@ def serve(
     `sender` is our CompID and `target` the clients'; None admits any. The other keywords are
     listed in docs/reference/api.md. Raises SettingsError or ProfileError.
     """
+    own = ("handler", "profile", "host", "port", "sender", "target", "tls", "fields", "own")
+    options = given_options(locals(), *own) | fields
     check_address(host, port, lowest_port=0)
     endpoint = Endpoint(handler, profile, sender, target, options)
     return Server(endpoint, host, port, context_for(tls, server=True))
+
+
+def _keywords_of(
+    model: Callable[_P, object],
+) -> Callable[[Any], Callable[Concatenate[Server, _P], None]]:
+    """Show a method of Server with the options of `model`, to type checkers and to `help`."""
+
+    def decorate(method: Any) -> Any:
+        own, options = inspect.signature(method), inspect.signature(model).parameters
+        shared = [each for name, each in options.items() if name not in ("host", "port", "tls")]
+        method.__signature__ = own.replace(parameters=[own.parameters["self"], *shared])
+        return method
+
+    return decorate
 
 
 class _Seat:
@@ -75,6 +151,7 @@ class Server:
         self._listener = Listener(self._admit, self._limits, first.options.logon_timeout, context)
         self._seats: dict[tuple[Endpoint, str, str], _Seat] = {}
 
+    @_keywords_of(serve)
     def add(
         self,
         handler: Handler,
@@ -84,7 +161,10 @@ class Server:
         target: str | Collection[str] | None = None,
         **options: Any,
     ) -> None:
-        """Accept another kind of session on this port. The first that fits a Logon takes it."""
+        """Accept another kind of session on this port. The first that fits a Logon takes it.
+
+        Takes the keywords of `serve`, but for `host`, `port` and `tls`, and raises as it does.
+        """
         self._endpoints.append(Endpoint(handler, profile, sender, target, options))
 
     @property

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator
+import os
+from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import Any
 
@@ -109,7 +110,10 @@ class Session:
         timeout: float | None = None,
         **named: Any,
     ) -> Subscription:
-        """Return a stream to enter with `async with`. It is renewed after each reconnect."""
+        """Return a stream to enter with `async with`. It is renewed after each reconnect.
+
+        Entering raises as `send` does; if that is cancelled, nothing was sent.
+        """
         check_seconds("timeout", timeout)
         msg_type, values = self._gate.compose(message, named)
         return Subscription(self._driver, self._gate, self._router, msg_type, values, timeout)
@@ -117,7 +121,7 @@ class Session:
     async def reject(self, message: Message, reason: int = 0, text: str | None = None) -> int:
         """Answer with a BusinessMessageReject whose BusinessRejectReason (380) is `reason`.
 
-        Before FIX 4.2, which has none, a Reject is sent. Raises as `send` does.
+        Before FIX 4.2, which has none, a Reject is sent. It raises and is cancelled as `send` is.
         """
         config = self._driver.setup.config
         fields = {**admin.reply_route(message, config), 45: message.get(34), 58: text}
@@ -131,7 +135,7 @@ class Session:
     async def flush(self) -> None:
         """Wait until everything sent is durable and has been handed to the connection.
 
-        Raises StoreError if it may not have been stored.
+        Raises StoreError if it may not have been stored. Cancelling takes nothing back.
         """
         driver = self._driver
         try:
@@ -149,7 +153,7 @@ class Session:
         """Send a TestRequest, and return the seconds until its Heartbeat came.
 
         The counterparty has by then answered everything sent earlier that it answers at once.
-        Raises NotConnected, or OutcomeUnknown.
+        Raises NotConnected, or OutcomeUnknown. Cancelling only ends the wait.
         """
         check_seconds("timeout", timeout)
         driver, machine = self._driver, self._driver.machine
@@ -189,7 +193,10 @@ class Session:
     # The connection
 
     async def wait_ready(self) -> None:
-        """Wait until logged on. Raises SessionFailed or NotConnected if that will never be."""
+        """Wait until logged on. Cancelling only ends the wait.
+
+        Raises SessionFailed or NotConnected if that will never be.
+        """
         driver = self._driver
         while not self.ready:
             if driver.closed or (driver.inbox.ended and driver.setup.config.initiator):
@@ -197,7 +204,10 @@ class Session:
             await driver.changed.wait()
 
     async def logout(self, text: str | None = None) -> None:
-        """Exchange Logouts and close the connection. An initiator then stays down."""
+        """Exchange Logouts and close the connection. An initiator then stays down.
+
+        Raises nothing. If this is cancelled, the Logout still goes ahead.
+        """
         self._driver.stay_down.set()
         await self._driver.logout(text)
 
@@ -219,3 +229,7 @@ class Session:
             consumer_lag=driver.inbox.lag,
             heartbeat_round_trip=driver.machine.round_trip,
         )
+
+
+EventHook = Callable[[Session, Event], object]
+LogTarget = str | os.PathLike[str] | Callable[[Session, str, bytes], object]

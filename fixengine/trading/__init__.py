@@ -1,14 +1,16 @@
 """One view of orders, books, quotes and trades, whichever venue's messages it is built from."""
 
 from fixengine.trading.connect import connect
-from fixengine.trading.orders.order import DuplicateOrder, Order
+from fixengine.trading.orders.order import DuplicateOrder, Order, Status
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.rfq import RFQ
-from fixengine.trading.trader import Trader
+from fixengine.trading.trader import TimeInForce, Trader
 from fixengine.trading.trades.blotter import Blotter, Fill, Trade
+from fixengine.trading.values import Amount, Side
 
 __all__ = [
     "RFQ",
+    "Amount",
     "Blotter",
     "Book",
     "DuplicateOrder",
@@ -16,6 +18,9 @@ __all__ = [
     "Level",
     "Order",
     "PriceUnavailable",
+    "Side",
+    "Status",
+    "TimeInForce",
     "Trade",
     "Trader",
     "connect",

@@ -1,4 +1,14 @@
-"""Joins one session's state machine to its store, its connection and its consumer."""
+"""Joins one session's state machine to its store, its connection and its consumer.
+
+The machine decides and the driver does, in plain calls with no await inside a step. It keeps to:
+
+- A number is in the store before the frame that carries it is queued for the socket.
+- All that one read brought is stored, with the number expected next, before any of it is answered.
+- `commit` validates, numbers, stores and queues a message, or raises having done none of those.
+- Steps never nest: what a hook asks for during one is done after it.
+- A failure of the store ends the connection, and the store is opened afresh before the next.
+- A hook that raises is logged, and changes nothing.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,11 @@
 
 Stored messages have positions, and memory is only a bounded cache over them. Transient ones
 have none, and are dropped when too many are unread. The two are merged in order of arrival.
+
+- A stored message is handed out only once it is durable, and in the order of its position.
+- One message at most is pending: handed out, and not yet acknowledged.
+- A message that may have been handed out before comes with `redelivered` true.
+- What a failed store lost is appended again when it reopens, unless another owner has moved on.
 """
 
 from __future__ import annotations
@@ -54,7 +59,7 @@ class Inbox:
         self._unsure: deque[_Batch] = deque()
         self._next = 1
         self._available = 0  # the last durable position
-        self._doubtful = 0  # positions up to this may have been handed out before
+        self._maybe_seen = 0  # positions up to this may have been handed out before
         self._pending: Message | None = None  # handed out, and not acknowledged
         self._pending_position = 0
         self._owner: object = None  # the reader that may take messages
@@ -76,7 +81,7 @@ class Inbox:
         self._cache.clear()
         self._cache_size = 0
         self._next, self._available = store.cursor + 1, store.position
-        self._doubtful = min(self._next, store.position) if store.exact_cursor else store.position
+        self._maybe_seen = min(self._next, store.position) if store.exact_cursor else store.position
         if self._pending_position:
             self._pending = None
         self._unsure = deque(batch._replace(mark=float("inf")) for batch in self._unsure)
@@ -195,7 +200,7 @@ class Inbox:
         self._cache_size = self._cache_size - len(message._frame) if self._cache else 0
         self._pending_position = position
         self._next = position + 1
-        return as_redelivered(message) if position <= self._doubtful else message
+        return as_redelivered(message) if position <= self._maybe_seen else message
 
     async def _wait(self, overdue: bool) -> Message:
         if overdue:

@@ -1,7 +1,9 @@
 """What waits to be written on one connection.
 
-Frames leave in the order they were added, and none leaves before the store has made its number
-durable.
+- Frames leave in the order they were added. A resend takes its turn among them, and is whole.
+- None leaves before the store has made its number durable, or if the store may have another owner.
+- What is held is bounded: senders wait above a high-water mark, and past `write_size`, or
+  `write_timeout` with nothing read, the connection ends.
 """
 
 from __future__ import annotations
@@ -48,7 +50,7 @@ class Outbox:
         # Batches with the store mark that each waits for, and resends waiting their turn.
         self._backlog: deque[tuple[int, list[bytes] | Pages]] = deque()
         self._size = 0  # of the batch and the backlog
-        self._largest = 0  # write: one alone never passes the limit
+        self._largest = 0  # the largest write so far, which the limit allows for
         self._resends = 0
         self._resending: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None

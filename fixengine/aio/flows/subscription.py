@@ -155,8 +155,8 @@ class Subscription:
     def _is_unstored(self) -> bool:
         assert self._pending is not None
         policy, flow = self._driver.setup.config.policy, self._pending.flow
-        transient = any(reply.msg_type in policy.transient for reply in flow.replies)
-        return flow.renew and (transient or not policy.persist or policy.on_gap == "continue")
+        stored = all(policy.stores(reply.msg_type) for reply in flow.replies)
+        return flow.renew and (not stored or policy.on_gap == "continue")
 
     def _receive(self, message: Message) -> None:
         limits = self._driver.setup.config.limits
