@@ -50,9 +50,7 @@ class Channel:
         self.retention = driver.setup.options.retention
         policy = self.policy = driver.setup.config.policy
         # Whether what the venue sent while we were away will come after the next Logon.
-        self.recovers = policy.on_gap == "resend" and not (
-            policy.reset_on_logon or policy.reset_on_disconnect
-        )
+        self.recovers = policy.on_gap == "resend" and policy.keeps_numbers
         report = session.profile.dictionary("venue", self.name).messages.get("8")
         self.has_reports = report is not None and not report.not_allowed
         self.current = asyncio.Event()  # the follower has been told of all that the store holds
@@ -169,6 +167,5 @@ class Channel:
         self._follower.sent(self, self._driver.wire.parse_own(frame))
 
     def _on_received(self, message: Message) -> None:
-        policy = self.policy
-        if self.current.is_set() or not policy.persist or message.type in policy.transient:
+        if self.current.is_set() or not self.policy.stores(message.type):
             self._follower.received(self, message, acknowledged=False)
