@@ -31,7 +31,11 @@ def blocks(page, language="python"):
 
 
 async def run_page(page, **names):
-    for block in blocks(page):
+    """A page that keeps a store is run twice, as its reader would in one folder."""
+    keeps_store = any(
+        re.search(r'store"?[=:] ?(?!"?:memory:)[^ ]', block) for block in blocks(page)
+    )
+    for block in blocks(page) * (2 if keeps_store else 1):
         result = eval(compile(block, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
         if inspect.isawaitable(result):
             await result
@@ -49,15 +53,25 @@ def test_the_readme_bot_trades_each_time_it_is_run():
         done = subprocess.run(
             [sys.executable, "-c", bot], capture_output=True, text=True, timeout=60
         )
-        assert re.fullmatch(r"prices( [\d.]+)+\nfilled 1000000 at [\d.]+\n", done.stdout), done
+        assert re.fullmatch(r"filled 1000000 at [\d.]+\n", done.stdout), done
         assert done.stderr == ""
 
 
 @virtual
-async def test_tutorial(capsys):
-    await run_page("docs/tutorial.md")
+async def test_tutorial(capsys, monkeypatch):
+    names = await run_page("docs/tutorial.md")
+    position = re.escape("{'EUR/USD': Decimal('100000')}")
+    run = rf"filled 100000 at [\d.]+\ncanceled {position}\nagain 100000 {position}\n"
+    assert re.fullmatch(run * 2, capsys.readouterr().out)
+    monkeypatch.setenv("CFH_PASSWORD", "secret")
+    names["connect"]()  # checks its options, and dials only once it is entered
+
+
+@virtual
+async def test_messages(capsys):
+    await run_page("docs/guides/messages.md")
     printed = capsys.readouterr().out
-    assert f"# {printed.splitlines()[0]}" in (ROOT / "docs/tutorial.md").read_text()
+    assert f"# {printed.splitlines()[0]}" in (ROOT / "docs/guides/messages.md").read_text()
     assert "filled 100000 at" in printed
     assert "PositionReport" in printed
 
@@ -65,6 +79,7 @@ async def test_tutorial(capsys):
 @virtual
 async def test_sessions(capsys):
     names = await run_page("docs/guides/sessions.md")
+    await run_page("docs/guides/accepting.md")
     assert "listening on" in capsys.readouterr().out
     assert len(names["sign"](dict.fromkeys((52, 35, 34, 49, 56), "x"))["RawData"]) == 64
 
@@ -86,15 +101,15 @@ async def test_operations(monkeypatch):
 @virtual
 async def test_add_your_venue(tmp_path):
     [profile], [commands] = (
-        blocks("docs/reference/venues.md", "yaml"),
-        blocks("docs/reference/venues.md", "sh"),
+        blocks("docs/guides/your-venue.md", "yaml"),
+        blocks("docs/guides/your-venue.md", "sh"),
     )
     (tmp_path / "broker.yaml").write_text(profile)
     for command in commands.splitlines():
         result = CliRunner().invoke(main, shlex.split(command)[1:])
         assert result.exit_code == 0, result.output
     assert "market-orders-are-small" in result.output
-    await run_page("docs/reference/venues.md")
+    await run_page("docs/guides/your-venue.md")
 
 
 @virtual
@@ -131,8 +146,7 @@ async def test_each_venues_page_works_on_its_simulator(page, monkeypatch, capsys
 
 def test_every_option_event_and_name_is_in_the_reference():
     text = "".join(
-        (ROOT / f"docs/{page}.md").read_text()
-        for page in ("reference/api", "guides/sessions", "reference/profiles", "reference/settings")
+        page.read_text() for page in PAGES if page.parent.name in ("reference", "guides")
     )
     kinds = (InitiatorOptions, AcceptorOptions, SessionPolicy, fix.Limits, fix.TLS)
     names = [field.name for kind in kinds for field in dataclasses.fields(kind)]
@@ -149,3 +163,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_every_page_can_be_reached_from_the_readme():
+    reached = [PAGES[0]]
+    for page in reached:
+        targets = re.findall(r"\]\((?!http)([^)#]+\.md)", page.read_text())
+        reached += {(page.parent / target).resolve() for target in targets} - set(reached)
+    assert sorted(reached) == sorted(PAGES)

@@ -101,8 +101,8 @@ def test_the_drop_copys_text_is_never_a_formula(value, written):
     assert example("drop_copy_to_csv.py")["cell"](value) == written
 
 
-def manuals_first(language):
-    text = (EXAMPLES.parent / "guides/trading.md").read_text()
+def manuals_first(language, page="guides/trading.md"):
+    text = (EXAMPLES.parent / page).read_text()
     return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
 
 
@@ -118,5 +118,6 @@ async def test_the_manuals_first_program_trades(tmp_path, monkeypatch, capsys):
 
 def test_the_manuals_profile_section_loads(tmp_path):
     path = tmp_path / "venue.yaml"
-    path.write_text(f"schema: 1\nextends: fix44\n{manuals_first('yaml')}")
+    section = manuals_first("yaml", "reference/trading-key.md")
+    path.write_text(f"schema: 1\nextends: fix44\n{section}")
     assert load_profile(path).sections.trading.side == "dealt"

@@ -1,4 +1,4 @@
-"""A profile's `trading` key, as docs/guides/trading.md describes it."""
+"""A profile's `trading` key, as docs/reference/trading-key.md describes it."""
 
 # ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
 
