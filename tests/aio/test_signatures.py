@@ -64,9 +64,10 @@ fix.connect("fix44", host="h", port=1, sender="A", target="B", schedule=None, Se
 """
 
 
-def test_mypy_flags_an_option_of_the_wrong_type(monkeypatch):
+def test_mypy_flags_an_option_of_the_wrong_type(monkeypatch, tmp_path):
     monkeypatch.chdir(ROOT)
-    report, _, _ = mypy.run(["--strict", "-c", PROGRAM])
+    (tmp_path / "program.py").write_text(PROGRAM)
+    report, _, _ = mypy.run(["--strict", str(tmp_path / "program.py")])
     flagged = [line.split(":")[1] for line in report.splitlines() if 'Argument "heartbeat"' in line]
     assert flagged == ["7", "8", "9", "10"]
-    assert "<string>:11:" not in report
+    assert "program.py:11:" not in report
