@@ -23,12 +23,11 @@ from fixengine.errors import (
 
 if TYPE_CHECKING:
     from fixengine.aio.connect import connect
-    from fixengine.aio.endpoint import Handler
     from fixengine.aio.errors import OutcomeUnknown, RequestRejected
     from fixengine.aio.flows.subscription import Subscription
     from fixengine.aio.options import ProfileSource
     from fixengine.aio.server import Server, serve
-    from fixengine.aio.session import Session
+    from fixengine.aio.session import Handler, Session
     from fixengine.aio.stats import Stats
     from fixengine.aio.tls import TLS
     from fixengine.codec.decoder import Decoder
@@ -84,11 +83,10 @@ __all__ = [
 # Imported on first use, so that a program which only decodes never loads asyncio or structlog.
 _HOMES = {
     "aio.connect": ("connect",),
-    "aio.endpoint": ("Handler",),
     "aio.options": ("ProfileSource",),
     "aio.errors": ("OutcomeUnknown", "RequestRejected"),
     "aio.server": ("Server", "serve"),
-    "aio.session": ("Session",),
+    "aio.session": ("Handler", "Session"),
     "aio.stats": ("Stats",),
     "aio.flows.subscription": ("Subscription",),
     "aio.tls": ("TLS",),

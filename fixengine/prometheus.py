@@ -61,7 +61,7 @@ class Collector(registry.Collector):
         if not isinstance(source, Session | Server):
             raise SettingsError(f"a Collector takes a Session or a Server, not {type(source)}")
         with self._lock:
-            self._sources[_name(source) if isinstance(source, Session) else source] = source
+            self._sources[source.name if isinstance(source, Session) else source] = source
 
     def remove(self, source: Session | Server) -> None:
         with self._lock:
@@ -71,7 +71,7 @@ class Collector(registry.Collector):
         with self._lock:
             sources = list(self._sources.values())
         figures = {
-            _name(session): session.stats()
+            printable(session.name): session.stats()
             for source in sources
             for session in (source.sessions if isinstance(source, Server) else [source])
         }
@@ -79,10 +79,6 @@ class Collector(registry.Collector):
 
     def describe(self) -> Iterator[Metric]:
         return _metrics({})
-
-
-def _name(session: Session) -> str:
-    return printable(str(session._driver.id))
 
 
 def _metrics(figures: Mapping[str, Stats]) -> Iterator[Metric]:

@@ -5,20 +5,19 @@ from __future__ import annotations
 import hmac
 import inspect
 import os
-from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from fixengine.aio.engine.driver import wall_clock
 from fixengine.aio.engine.message_log import MessageLog
 from fixengine.aio.engine.session_codec import SessionCodec, peer_parser
 from fixengine.aio.options import AcceptorOptions, ProfileSource, Setup, check_comp_id, resolve
-from fixengine.aio.session import Session
+from fixengine.aio.session import Handler
 from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, SettingsError
 from fixengine.session.checks import HeaderChecks
-from fixengine.store import check_location
+from fixengine.store.location import parse_location
 
-Handler = Callable[[Session], Awaitable[object]]
 _REFUSAL = "the credentials were refused"
 _ROUTING = {50: 57, 57: 50, 142: 143, 143: 142}  # ours -> the same id in the client's header
 
@@ -53,7 +52,7 @@ class Endpoint:
         """A client's store and log are opened at its Logon, which is late to learn of a typo."""
         options = self.options
         if isinstance(options.store, str | os.PathLike):
-            check_location(options.store)
+            parse_location(options.store).check()
         if options.message_log is not None and not callable(options.message_log):
             MessageLog(options.message_log, "").close()
 

@@ -24,7 +24,8 @@ from fixengine.profile import Profile, Schedule, SessionPolicy, load_profile
 from fixengine.session.checks import MAX_HEARTBEAT
 from fixengine.session.config import Config
 from fixengine.session.limits import Limits
-from fixengine.store import DEFAULT_RETENTION, Store, parse_location
+from fixengine.store import DEFAULT_RETENTION, Store
+from fixengine.store.location import parse_location
 
 ProfileSource = str | os.PathLike[str] | Profile
 StoreSource = str | os.PathLike[str] | Store

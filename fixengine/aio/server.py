@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, Concatenate, Literal, ParamSpec, Self
 
 from fixengine._log import log
-from fixengine.aio.endpoint import Endpoint, Handler
+from fixengine.aio.endpoint import Endpoint
 from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.driver import Driver, wall_clock
 from fixengine.aio.engine.session_codec import SessionCodec
@@ -24,7 +24,7 @@ from fixengine.aio.options import (
     check_address,
     given_options,
 )
-from fixengine.aio.session import EventHook, LogTarget, Session
+from fixengine.aio.session import EventHook, Handler, LogTarget, Session
 from fixengine.aio.tls import TLS, context_for
 from fixengine.codec.dictionary import Tolerance
 from fixengine.codec.display import quoted

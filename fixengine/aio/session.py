@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from functools import partial
 from typing import Any
 
@@ -50,6 +50,11 @@ class Session:
         return self._driver.setup.profile
 
     @property
+    def name(self) -> str:
+        """Such as `FIX.4.4:US->THEM`, and then any qualifier, as logs and metrics show it."""
+        return str(self._driver.id)
+
+    @property
     def sender(self) -> str:
         """Our CompID."""
         return self._driver.id.sender
@@ -65,7 +70,7 @@ class Session:
         return self._driver.machine.state is State.ACTIVE
 
     def __repr__(self) -> str:
-        return f"<Session {str(self._driver.id)!r} {self._driver.machine.state.value}>"
+        return f"<Session {self.name!r} {self._driver.machine.state.value}>"
 
     # Sending
 
@@ -233,3 +238,4 @@ class Session:
 
 EventHook = Callable[[Session, Event], object]
 LogTarget = str | os.PathLike[str] | Callable[[Session, str, bytes], object]
+Handler = Callable[[Session], Awaitable[object]]

@@ -45,7 +45,7 @@ async def _serve(config: Path, echoing: bool) -> None:
 
 
 async def _log_messages(session: Session) -> None:
-    secrets = Secrets(session._driver.setup.config.dictionary)
+    secrets = Secrets(session.profile.dictionary("venue"))
     async for message in session:
         text = secrets.redact(bytes(message)).decode("latin-1").replace("\x01", "|")
         log("info", "message", target=session.target, name=message.name, frame=text)

@@ -18,9 +18,9 @@ from fixengine.codec.display import printable
 from fixengine.codec.secrets import Secrets
 from fixengine.errors import StoreError
 from fixengine.profile.read.catalog import FIX4, FIXT
-from fixengine.store import parse_location, quickfix
-from fixengine.store.base import MAX_NUMBER, SessionId
-from fixengine.store.catalog import Catalog, Summary, open_catalog, own
+from fixengine.store import quickfix
+from fixengine.store.base import MAX_NUMBER, Catalog, SessionId, Summary
+from fixengine.store.location import own, parse_location
 
 _Parts = dict[str, str]  # the parts of a SessionId that were given as options
 _NAME_IT = "give --begin-string, --sender and --target"
@@ -59,7 +59,7 @@ def _on_a_session(action: Callable[..., Coroutine[Any, Any, None]]) -> Callable[
 @_on_a_session
 async def show(location: str, parts: _Parts, as_json: bool) -> None:
     """Show each session's numbers. Works on a store in use."""
-    async with open_catalog(location) as catalog:
+    async with parse_location(location).catalog() as catalog:
         faults = [] if parts else catalog.faults.copy()
         for session_id in _matching(catalog, parts):
             try:
@@ -86,7 +86,7 @@ async def dump(
     The number is the MsgSeqNum of a message sent, and the position of one received.
     """
     secrets = Secrets()
-    async with open_catalog(location) as catalog:
+    async with parse_location(location).catalog() as catalog:
         session_id = _only(catalog, parts)
         cursor = (await catalog.summary(session_id)).cursor if pending else 0
         async for way, number, frame in catalog.history(session_id):
@@ -119,7 +119,7 @@ async def set_seq(
     if create:
         session_id = _named(parts, f"to create a store, {_NAME_IT}")
     else:
-        async with open_catalog(location) as catalog:
+        async with parse_location(location).catalog() as catalog:
             session_id = _only(catalog, parts)
     async with own(location, session_id, time.time()) as store:
         old_out, old_in = store.next_out, store.next_in
@@ -143,7 +143,7 @@ async def import_(
     SOURCE is the FileStorePath folder, or one file of a session in it. Here --sender and
     its like name the new session, in place of what the files say.
     """
-    if not isinstance(parse_location(source), Path):  # not quoted: a URL may hold a password
+    if parse_location(source).folder is None:  # not quoted: a URL may hold a password
         raise click.UsageError("SOURCE must be QuickFIX's folder, and comes before LOCATION")
     names = quickfix.find_sessions(Path(source))
     if parts and len(names) > 1:
@@ -156,7 +156,7 @@ async def import_(
         session_id = _named(known, f"cannot tell the CompIDs of {printable(name.name)}: {_NAME_IT}")
         if sessions.setdefault(session_id, files) is not files:
             raise StoreError(f"two stores are for {session_id}: import each with a --qualifier")
-    faults = []
+    faults: list[StoreError] = []
     for session_id, files in sessions.items():
         try:
             await _import_one(files, location, session_id, force)

@@ -11,8 +11,6 @@ from typing import Any, Literal
 
 from fixengine._spelling import suggestion
 from fixengine.aio.connect import connect
-from fixengine.aio.endpoint import Handler
-from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.options import (
     AcceptorOptions,
     InitiatorOptions,
@@ -21,9 +19,10 @@ from fixengine.aio.options import (
     check_comp_id,
     resolve,
 )
+from fixengine.aio.preflight import check_header
 from fixengine.aio.reusable import reusable
 from fixengine.aio.server import Server, serve
-from fixengine.aio.session import Session
+from fixengine.aio.session import Handler, Session
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile
 from fixengine.profile.source import Place
@@ -31,6 +30,7 @@ from fixengine.settings.clashes import Claim, refuse_clashes
 from fixengine.settings.secure import Restricted
 from fixengine.settings.source import blamed_on, fault
 from fixengine.settings.unimported import refuse_unimported
+from fixengine.store.location import MEMORY
 
 Role = Literal["initiator", "acceptor"]
 LOOPBACK = "127.0.0.1"
@@ -91,7 +91,7 @@ class SessionSettings:
         if arguments.get("store") is None:
             with blamed_on(self._place):
                 policy = self._setup(arguments).config.policy
-            if not (policy.reset_on_logon or policy.reset_on_disconnect):
+            if policy.keeps_numbers:
                 raise fault(
                     self._place,
                     "this session keeps its sequence numbers, so set store (FileStorePath in "
@@ -103,7 +103,7 @@ class SessionSettings:
         kind = InitiatorOptions if self.role == "initiator" else AcceptorOptions
         options = {name: value for name, value in arguments.items() if name not in _NOT_OPTIONS}
         # Whether there is a store is judged on use, since the caller may yet give one.
-        return resolve(kind, arguments["profile"], "-", "-", options | {"store": ":memory:"})[0]
+        return resolve(kind, arguments["profile"], "-", "-", options | {"store": MEMORY})[0]
 
     def _check(self) -> None:
         """Raise now what `connect` or `serve` would, but for what a caller may yet supply."""
@@ -116,7 +116,7 @@ class SessionSettings:
         for name, comp_id in (("sender", self.sender), *(("target", t) for t in self._targets)):
             if comp_id is not None:
                 check_comp_id(name, comp_id)
-        SessionCodec(self._setup(self._arguments))
+        check_header(self._setup(self._arguments))
 
     async def _check_store(self, arguments: Mapping[str, Any]) -> None:
         with blamed_on(self._place):
@@ -125,7 +125,7 @@ class SessionSettings:
 
     def _claims(self) -> list[Claim]:
         setup, store = self._setup(self._arguments), self._arguments.get("store")
-        numbers = None if store in (None, ":memory:") else (store, setup.qualifier)
+        numbers = None if store in (None, MEMORY) else (store, setup.qualifier)
         address = (self.host or LOOPBACK, self.port) if self.role == "acceptor" else None
         route = tuple(setup.config.header.get(tag) for tag in (50, 57, 142, 143))
         return [

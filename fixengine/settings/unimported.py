@@ -11,18 +11,17 @@ from typing import Any
 
 from fixengine.aio.options import Setup
 from fixengine.errors import SettingsError, StoreError
-from fixengine.store import parse_location
-from fixengine.store.catalog import Summary, open_catalog
+from fixengine.store.base import Summary
+from fixengine.store.location import Location, parse_location
 from fixengine.store.quickfix import FileStore, find_sessions
 
 
 async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written: object) -> None:
     """`written` is the store that the file names, which `arguments` may have replaced."""
-    policy = setup.config.policy
     store = _location(arguments.get("store"))
-    if store is None or policy.reset_on_logon or policy.reset_on_disconnect:
+    if not store.lasting or not setup.config.policy.keeps_numbers:
         return
-    folders = {folder for folder in (store, _location(written)) if isinstance(folder, Path)}
+    folders = {each.folder for each in (store, _location(written)) if each.folder}
     sender, target = arguments.get("sender"), arguments.get("target")
     for file in (file for folder in sorted(folders) for file in _stores(folder)):
         if not _is_named(file, setup, sender, target):
@@ -58,12 +57,12 @@ def _is_named(
 
 
 async def _summaries(
-    file: Path, store: Path | str, setup: Setup, sender: str | None
+    file: Path, store: Location, setup: Setup, sender: str | None
 ) -> list[Summary]:
     """Of the sessions in `store` that `file` could have been imported as."""
-    if isinstance(store, Path) and not store.exists():
+    if store.folder and not store.folder.exists():
         return []
-    async with open_catalog(str(store)) as catalog:
+    async with store.catalog() as catalog:
         return [
             await catalog.summary(each)
             for each in catalog.sessions
@@ -83,18 +82,17 @@ def _is_ahead(file: Path, ours: Summary) -> bool:
 
 
 def _import_command(
-    file: Path, store: Path | str, setup: Setup, sender: object, target: object
+    file: Path, store: Location, setup: Setup, sender: object, target: object
 ) -> list[str]:
-    words = ["fixengine", "store", "import", str(file)]
-    words.append(str(store) if isinstance(store, Path) else "POSTGRESQL_URL")
+    words = ["fixengine", "store", "import", str(file), store.shown]
     if isinstance(sender, str) and isinstance(target, str):
         words += ["--begin-string", setup.profile.begin_string]
         words += ["--sender", sender, "--target", target]
     return [*words, "--qualifier", setup.qualifier] if setup.qualifier else words
 
 
-def _location(store: object) -> Path | str | None:
-    return parse_location(store) if isinstance(store, str | os.PathLike) else None
+def _location(store: object) -> Location:
+    return parse_location(store) if isinstance(store, str | os.PathLike) else Location()
 
 
 def _stores(folder: Path) -> list[Path]:

@@ -21,7 +21,7 @@ from fixengine.profile.source import Text, read_text
 from fixengine.session.limits import Limits
 from fixengine.settings.model import Role, SessionSettings, Settings
 from fixengine.settings.source import blamed_on, boolean, expanded, fault, variable
-from fixengine.store import parse_location
+from fixengine.store.location import parse_location
 
 _CODE_ONLY = ("on_event", "clock", "sign", "authenticate")
 _COMMON = {"role": str, "profile": str, "host": str, "port": int, "sender": str, "target": str}
@@ -59,6 +59,10 @@ def _table(node: Node, known: Collection[str] | None = None) -> dict[Any, Node]:
     return node
 
 
+def _table_of(node: Node, kind: type) -> dict[Any, Node]:
+    return _table(node, [field.name for field in dataclasses.fields(kind)])
+
+
 def _settings(node: Node) -> dict[Any, Node]:
     fields = [key for key in _table(node) if re.fullmatch("[A-Z][A-Za-z0-9]*", key)]
     return _table(node, [*_KEYS, *fields])
@@ -73,8 +77,8 @@ class _Reader:
             "store": self._store,
             "message_log": self._output,
             "tls": self._tls,
-            "limits": self._limits,
-            "schedule": self._schedule,
+            "limits": lambda node: self._made(Limits, node, lambda each: self._typed(each, int)),
+            "schedule": lambda node: self._made(Schedule, node, self._texts),
             "backups": self._backups,
             "local_address": self._address,
             "resend": self._resend,
@@ -132,7 +136,7 @@ class _Reader:
         if key == "target" and role == "acceptor" and isinstance(node, Series):
             if not node:
                 raise fault(node.place, "must list one or more CompIDs")
-            return [self._text(item) for item in node]
+            return self._texts(node)
         return self._typed(node, _HINTS[role][key])
 
     def _text(self, node: Node) -> str:
@@ -167,9 +171,7 @@ class _Reader:
                 raise fault(node.place, "must be true or false")
         else:
             text = self._text(node)
-            value = (
-                text if str in kinds else int(text) if re.fullmatch("[0-9]{1,18}", text) else text
-            )
+            value = int(text) if str not in kinds and re.fullmatch("[0-9]{1,18}", text) else text
         try:
             return msgspec.convert(value, hint, strict=False)
         except msgspec.ValidationError as error:
@@ -197,12 +199,12 @@ class _Reader:
         text = self._text(node)
         with blamed_on(node.place):
             location = parse_location(text)
-        return self._output(node) if isinstance(location, Path) else location or ":memory:"
+        return self._output(node) if location.folder else location.address
 
     def _tls(self, node: Node) -> TLS | None:
         if isinstance(node, Text) or _is_reference(node):
             return TLS() if self._typed(node, bool) else None
-        given = _table(node, [field.name for field in dataclasses.fields(TLS)])
+        given = _table_of(node, TLS)
         values: dict[str, Any] = {}
         for key, value in given.items():
             is_file = key in ("ca", "cert", "key")
@@ -212,20 +214,13 @@ class _Reader:
                 raise fault(value.place, f"names no file; paths start from {self._folder}")
         return TLS(**values)
 
-    def _limits(self, node: Node) -> Limits:
-        given = _table(node, [field.name for field in dataclasses.fields(Limits)])
-        values = {str(key): self._typed(value, int) for key, value in given.items()}
+    def _made(self, kind: type, node: Node, read: Callable[[Node], Any]) -> Any:
+        values = {str(key): read(value) for key, value in _table_of(node, kind).items()}
         with blamed_on(node.place):
-            return Limits(**values)
+            return kind(**values)
 
-    def _schedule(self, node: Node) -> Schedule:
-        given = _table(node, [field.name for field in dataclasses.fields(Schedule)])
-        values = {
-            str(key): self._typed(value, list[str] if isinstance(value, Series) else str)
-            for key, value in given.items()
-        }
-        with blamed_on(node.place):
-            return Schedule(**values)
+    def _texts(self, node: Node) -> str | list[str]:
+        return [self._text(item) for item in node] if isinstance(node, Series) else self._text(node)
 
     def _backups(self, node: Node) -> list[tuple[str, int]]:
         if not isinstance(node, Series):

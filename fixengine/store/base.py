@@ -11,6 +11,7 @@ Nothing that depends on an append may reach a socket or a consumer before then.
 
 from __future__ import annotations
 
+import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
@@ -133,12 +134,67 @@ class Store(ABC):
             raise StoreError(f"a sequence number must be from 1 to {MAX_NUMBER}")
 
 
-def page_of(records: Iterable[Record]) -> list[Record]:
-    """Take records until they fill a page."""
-    page, size = [], 0
-    for record in records:
-        page.append(record)
-        size += len(record.frame)
-        if size >= PAGE_BYTES:
-            break
-    return page
+class DelayedStore(Store):
+    """A store whose appends may become durable some time after they return."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._refusal: str | None = "is closed"  # why calls raise, while they do
+        self._histories = 0  # retention waits while any is being read
+        self._progress = asyncio.Event()
+
+    @abstractmethod
+    def _owned(self) -> object:
+        """Raise StoreError unless the store is open and well."""
+
+    async def flush(self) -> None:
+        mark = self.appended
+        self._owned()
+        while self.durable < mark:
+            await self._progress.wait()
+            if self.durable < mark:
+                self._owned()
+
+    def _wake_flushers(self) -> None:
+        progress, self._progress = self._progress, asyncio.Event()
+        progress.set()
+
+
+class Page(list[Record]):
+    """At most `limit` records, and about PAGE_BYTES."""
+
+    def __init__(self, limit: int, records: Iterable[Record] = ()) -> None:
+        self.full = False
+        self._limit, self._size = limit, 0
+        any(map(self.add, records))
+
+    def add(self, record: Record) -> bool:
+        """Return whether the page is now full."""
+        self.append(record)
+        self._size += len(record.frame)
+        self.full = len(self) >= self._limit or self._size >= PAGE_BYTES
+        return self.full
+
+
+class Summary(NamedTuple):
+    next_out: int
+    next_in: int
+    position: int
+    cursor: int
+    reset_at: float
+
+
+class Catalog(ABC):
+    """The sessions of one location, seen without owning them."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self.sessions: list[SessionId] = []
+        self.faults: list[StoreError] = []  # sessions too damaged to name
+
+    @abstractmethod
+    async def summary(self, session_id: SessionId) -> Summary: ...
+
+    @abstractmethod
+    def history(self, session_id: SessionId) -> AsyncIterator[Record]:
+        """Yield the retained messages. A damaged store yields what it can, then raises."""

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Sequence
 from operator import itemgetter
 
 from fixengine.errors import StoreError, StoreLocked
-from fixengine.store.base import MAX_NUMBER, Record, Store, page_of
+from fixengine.store.base import MAX_NUMBER, Page, Record, Store
 
 HISTORY_BYTES = 32 << 20  # each way; messages not yet acknowledged are kept beyond it
 _OVERHEAD = 170  # what Python spends on an entry besides the frame's own bytes
@@ -98,13 +98,13 @@ class MemoryStore(Store):
         self._check_open()
         start = bisect_left(self._resendable, begin, key=_number)
         stop = min(start + limit, bisect_right(self._resendable, end, key=_number))
-        return page_of(Record("sent", *entry[1:]) for entry in self._resendable[start:stop])
+        return Page(limit, (Record("sent", *entry[1:]) for entry in self._resendable[start:stop]))
 
     async def read_received(self, after: int, limit: int) -> list[Record]:
         self._check_open()
         start = bisect_right(self._received, after, key=_number)
         entries = self._received[start : start + limit]
-        return page_of(Record("received", *entry[1:]) for entry in entries)
+        return Page(limit, (Record("received", *entry[1:]) for entry in entries))
 
     async def history(self) -> AsyncIterator[Record]:
         self._check_open()

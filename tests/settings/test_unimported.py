@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import fixengine as fix
 from fixengine.cli import main
 from fixengine.store import SessionId
-from fixengine.store.catalog import own
+from fixengine.store.location import own
 from tests import postgres
 from tests.settings.support import ACCEPTOR, cfg, load, read_all
 from tests.support import ROOT

@@ -10,7 +10,7 @@ import pytest
 import fixengine as fix
 from fixengine.errors import StoreCorrupt, StoreError
 from fixengine.store import SessionId
-from fixengine.store.catalog import own
+from fixengine.store.location import own
 from fixengine.store.memory import MemoryStore
 from fixengine.store.quickfix import FileStore, find_sessions
 from tests.store.support import FIXTURES, all_sent, history, numbers, state

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from fixengine.errors import SettingsError
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MOMENT = re.compile(r"(?:([A-Za-z]+)\s+)?([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")
 _EPOCH = date(1970, 1, 1)
 _DAY_SECONDS = 86400
@@ -97,19 +97,23 @@ class Schedule:
 
     @cached_property
     def _weekdays(self) -> frozenset[int]:
-        return frozenset(_weekday("days", day) for day in self.days or _DAYS)
+        return frozenset(_weekday("days", day) for day in self.days or DAYS)
 
     @cached_property
     def _always_open(self) -> bool:
-        return self._open == self._close and len(self._weekdays) == len(_DAYS)
+        return self._open == self._close and len(self._weekdays) == len(DAYS)
+
+
+def day_number(text: str) -> int | None:
+    """From 0 for Monday, by two or more letters of the English name."""
+    word = text.strip().lower()
+    return next((n for n, day in enumerate(DAYS) if len(word) >= 2 and day.startswith(word)), None)
 
 
 def _weekday(key: str, text: object) -> int:
-    word = str(text).strip().lower()
-    for number, day in enumerate(_DAYS):
-        if len(word) >= 2 and day.startswith(word):
-            return number
-    raise SettingsError(f"{key}: {text!r} is not a day of the week")
+    if (number := day_number(str(text))) is None:
+        raise SettingsError(f"{key}: {text!r} is not a day of the week")
+    return number
 
 
 def _moment(key: str, text: object) -> _Moment:

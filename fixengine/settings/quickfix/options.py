@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fixengine.codec.display import quoted
 from fixengine.profile import Profile
 from fixengine.profile.read.catalog import EARLY, FIXT
 from fixengine.session.checks import MAX_HEARTBEAT
-from fixengine.settings.model import SessionSettings
+from fixengine.settings.model import Role, SessionSettings
 from fixengine.settings.quickfix import keys
 from fixengine.settings.quickfix.leftovers import refuse_unsafe
 from fixengine.settings.quickfix.profiles import APPL_VER_IDS, Profiles, application_version
@@ -19,7 +19,8 @@ from fixengine.settings.quickfix.schedule import schedule_of
 from fixengine.settings.quickfix.sections import Section
 from fixengine.settings.quickfix.tls import tls_of
 from fixengine.settings.source import blamed_on
-from fixengine.store import SessionId, parse_location
+from fixengine.store import SessionId
+from fixengine.store.location import parse_location
 
 _Arguments = dict[str, Any]  # None stands for a key that is absent
 
@@ -70,9 +71,7 @@ def session_of(section: Section, profiles: Profiles) -> SessionSettings:
     if section.flag("CheckLatency") is False:
         arguments["max_latency"] = None
     extra = {e.key: e.value for e in section.entries.values() if not keys.is_known(e.key)}
-    session = SessionSettings(
-        str(session_id), "initiator" if initiator else "acceptor", section.place, arguments, extra
-    )
+    session = SessionSettings(str(session_id), cast(Role, role), section.place, arguments, extra)
     with blamed_on(section.place):
         session._check()
     return session
@@ -80,12 +79,7 @@ def session_of(section: Section, profiles: Profiles) -> SessionSettings:
 
 def _initiator(section: Section) -> _Arguments:
     addresses = []
-    suffixes = [
-        key.removeprefix(stem)
-        for stem in ("SocketConnectHost", "SocketConnectPort")
-        for key in section.numbered(stem)
-    ]
-    for suffix in sorted(set(suffixes) or {""}, key=lambda suffix: int(suffix or -1)):
+    for suffix in section.suffixes("SocketConnectHost", "SocketConnectPort") or [""]:
         host = section.required(f"SocketConnectHost{suffix}")
         addresses.append((host, _port(section, f"SocketConnectPort{suffix}", lowest=1)))
         _refuse_pipes(section, f"SocketConnectProtocol{suffix}")
@@ -146,7 +140,7 @@ def _logon(section: Section, profile: Profile) -> _Arguments:
     if section.flag("AcceptorTemplate"):
         route = {tag: value for tag, value in route.items() if value != "*"}
     fields = {}
-    for key in section.numbered("LogonTag"):
+    for key in (f"LogonTag{suffix}" for suffix in section.suffixes("LogonTag")):
         tag, _, value = (section.secret(key) or "").partition("=")
         if not re.fullmatch("[1-9][0-9]{0,8}", tag.strip()) or not value:
             raise section.fault(key, "must be a tag and its value, such as 553=name")
@@ -201,7 +195,7 @@ def _storage(section: Section, profile: Profile, session_id: SessionId) -> _Argu
     arguments: _Arguments = {"fsync": section.flag("FileStoreSync")}
     if (store := section.output("FileStorePath")) is not None:
         with blamed_on(section.place_of("FileStorePath")):
-            arguments["store"] = parse_location(store) or ":memory:"
+            arguments["store"] = parse_location(store).address
     if (folder := section.output("FileLogPath")) is not None:
         name = re.sub(r"[^\w.-]", "_", "-".join(filter(None, session_id)))
         arguments["message_log"] = Path(os.path.expanduser(folder), f"{name}.log").absolute()
@@ -213,10 +207,8 @@ def _storage(section: Section, profile: Profile, session_id: SessionId) -> _Argu
 
 
 def _timestamp_digits(section: Section, profile: Profile) -> int | None:
-    milliseconds, written = (
-        section.flag("MillisecondsInTimeStamp"),
-        section.text("TimestampPrecision"),
-    )
+    milliseconds = section.flag("MillisecondsInTimeStamp")
+    written = section.text("TimestampPrecision")
     if written is not None and written.upper() not in _DIGITS:
         words = f"must be one of {', '.join(_DIGITS)}, not {quoted(written)}"
         raise section.fault("TimestampPrecision", words)

@@ -9,6 +9,7 @@ from zoneinfo import available_timezones
 
 from fixengine.codec.display import quoted
 from fixengine.profile import Schedule
+from fixengine.profile.model.schedule import DAYS, day_number
 from fixengine.settings.quickfix.sections import Section
 from fixengine.settings.source import blamed_on
 
@@ -16,7 +17,6 @@ _TIME = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9])(?:\.0+)?)?
 _OFFSET = re.compile(r"(?:GMT|UTC)([+-])0?([0-9]{1,2})(?::?00)?")
 _TIME_KEYS = ("StartTime", "EndTime", "LogonTime", "LogoutTime")
 _DAY_KEYS = ("StartDay", "EndDay", "LogonDay", "LogoutDay")
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 def schedule_of(section: Section) -> Schedule | None:
@@ -66,10 +66,9 @@ def _time(section: Section, key: str) -> tuple[str, str | None]:
 
 
 def _day(section: Section, key: str, text: str) -> str:
-    for day in _DAYS:
-        if len(text) >= 2 and day.startswith(text.lower()):
-            return day[:3].title()
-    raise section.fault(key, f"must name a day in English, not {quoted(text)}")
+    if (number := day_number(text)) is None:
+        raise section.fault(key, f"must name a day in English, not {quoted(text)}")
+    return DAYS[number][:3].title()
 
 
 def _one_zone(section: Section, written: dict[str, str | None]) -> str:

@@ -63,10 +63,11 @@ class Section:
     def warn(self, key: str, text: str) -> None:
         self.warnings.add(self.place_of(key), text)
 
-    def numbered(self, key: str) -> list[str]:
-        """The keys present of `key`, `key1`, `key2` and so on, in that order."""
-        found = (re.fullmatch(f"{key.lower()}([0-9]{{0,6}})", name) for name in self.entries)
-        return [key + n for n in sorted((m[1] for m in found if m), key=lambda n: int(n or -1))]
+    def suffixes(self, *stems: str) -> list[str]:
+        """What follows the stem in keys such as `Host`, `Host1` and `Host2`, in that order."""
+        numbered = re.compile(f"(?:{'|'.join(stems).lower()})([0-9]{{0,6}})")
+        found = {match[1] for match in map(numbered.fullmatch, self.entries) if match}
+        return sorted(found, key=lambda suffix: int(suffix or -1))
 
     def secret(self, key: str) -> str | None:
         """Taken exactly as written, since a password may hold anything."""
@@ -89,9 +90,7 @@ class Section:
         if (value := self.text(key)) is not None:
             return value
         for entry in self.entries.values():
-            if not keys.is_known(entry.key) and suggestion(entry.key, keys.KNOWN).endswith(
-                f" {key}?"
-            ):
+            if not keys.is_known(entry.key) and f" {key}?" in suggestion(entry.key, keys.KNOWN):
                 raise fault(entry.place, f"is not a known key; did you mean {key}?")
         raise fault(self.place, f"this session needs {key}")
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from fixengine.store.base import PAGE_BYTES, Record
+from fixengine.store.base import Page, Record
 from fixengine.store.journal import format as fmt
 from fixengine.store.journal.format import Address, Run
 from fixengine.store.journal.reader import Reader
@@ -36,18 +36,18 @@ class Pager:
     ) -> list[Record]:
         runs, bookmarks = self.runs, self._sent
         ceilings = [run.number - 1 for run in runs[1:]] + [end]
-        page = _Page(limit)
+        page = Page(limit)
         for run, ceiling in zip(runs, ceilings, strict=True):
             low, high = max(begin, run.number), min(end, ceiling)
             if low <= high and not page.full:
                 start = max(run.start, (first, 0))
                 await self._fill_sent(page, low, high, start, stop, bookmarks)
-        return page.records
+        return page
 
     async def received(self, after: int, limit: int, first: int, stop: Address) -> list[Record]:
         segment = self._reader.find(first, stop[0], lambda state: state.position > after)
         start = max([(segment, 0), *_at_or_before(self._received, after + 1)])
-        page = _Page(limit)
+        page = Page(limit)
         async for address, bodies in self._reader.scan(start, stop):
             bodies = [body for body in bodies if body[0] == fmt.RECEIVED]
             if bodies:
@@ -56,11 +56,11 @@ class Pager:
                 before = fmt.TWO.unpack_from(body)[2]
                 for position, frame in enumerate(fmt.frames_in(body), before + 1):
                     if position > after and page.add(Record("received", position, frame)):
-                        return page.records
-        return page.records
+                        return page
+        return page
 
     async def _fill_sent(
-        self, page: _Page, low: int, high: int, start: Address, stop: Address, marks: _Bookmarks
+        self, page: Page, low: int, high: int, start: Address, stop: Address, marks: _Bookmarks
     ) -> None:
         # Whatever later runs sent is numbered above `high`, so they end the search as well.
         segment = self._reader.find(start[0], stop[0], lambda state: state.next_out > low)
@@ -76,21 +76,6 @@ class Pager:
                 frame = body[fmt.ONE.size :]
                 if number >= low and frame and page.add(Record("sent", number, frame)):
                     return
-
-
-class _Page:
-    def __init__(self, limit: int) -> None:
-        self.records: list[Record] = []
-        self.full = False
-        self._limit = limit
-        self._size = 0
-
-    def add(self, record: Record) -> bool:
-        """Return whether the page is now full."""
-        self.records.append(record)
-        self._size += len(record.frame)
-        self.full = len(self.records) >= self._limit or self._size >= PAGE_BYTES
-        return self.full
 
 
 def _at_or_before(bookmarks: _Bookmarks, number: int) -> Iterable[Address]:

@@ -1,4 +1,17 @@
-"""The journal store: an append-only log in a folder."""
+"""The journal store: an append-only log in a folder.
+
+What always holds:
+- One process owns the folder, by a lock that the system drops when the process dies.
+- An append is one record and one write. If it fails, the file is cut back to where it was
+  before anything else is written, so a torn record can only be the last.
+- Bytes once written never change. Each segment opens with a snapshot of the state before it,
+  so opening replays only the newest.
+- The manifest never claims more than has been written (or synced, with `fsync`). A log that is
+  shorter than its manifest says is damaged; a torn record past that point is dropped.
+- `durable` passes an append once the kernel has it or, with `fsync`, once the disk has. After a
+  failed sync nothing more is accepted.
+- Retention removes whole segments, oldest first, and none with a message past the cursor.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +26,7 @@ from pathlib import Path
 from zlib import crc32
 
 from fixengine.errors import StoreCorrupt, StoreError, StoreLocked
-from fixengine.store.base import MAX_NUMBER, Record, SessionId, Store
+from fixengine.store.base import MAX_NUMBER, DelayedStore, Record, SessionId
 from fixengine.store.journal import format as fmt
 from fixengine.store.journal.folder import Folder, create_file, create_folder, sync, write_all
 from fixengine.store.journal.format import CURSOR, INVERT, RECEIVED, SENT, State
@@ -36,7 +49,7 @@ def _threads(pid: int) -> Executor:
     return ThreadPoolExecutor(32, "fixengine-fsync")
 
 
-class JournalStore(Store):
+class JournalStore(DelayedStore):
     def __init__(
         self,
         root: Path,
@@ -56,7 +69,6 @@ class JournalStore(Store):
         self._reader = Reader(self.path)
         self._pager = Pager(self._reader, ())
         self._folder: Folder | None = None
-        self._refusal: str | None = "is closed"
         self._fd = -1
         self._segment = 0
         self._size = 0
@@ -65,10 +77,8 @@ class JournalStore(Store):
         self._prepare_at = 0
         self._undo_due = False
         self._closed_at = -1  # the value of `appended` when the last record is CLOSED
-        self._histories = 0  # retention waits while any is being read
         self._unsynced: list[int] = []  # descriptors of finished segments
         self._committer: asyncio.Task[None] | None = None
-        self._progress = asyncio.Event()
 
     def __repr__(self) -> str:
         return f"<JournalStore {self.path}>"
@@ -143,14 +153,6 @@ class JournalStore(Store):
 
     def may_transmit(self) -> bool:
         return self._refusal is None
-
-    async def flush(self) -> None:
-        mark = self.appended
-        self._owned()
-        while self.durable < mark:
-            await self._progress.wait()
-            if self.durable < mark:
-                self._owned()
 
     async def read_sent(self, begin: int, end: int, limit: int) -> list[Record]:
         while True:
@@ -264,10 +266,6 @@ class JournalStore(Store):
         folder.vouch(segment, size)
         if added:
             self._prune(folder, cursor, added)
-
-    def _wake_flushers(self) -> None:
-        progress, self._progress = self._progress, asyncio.Event()
-        progress.set()
 
     # Opening and closing
 

@@ -1,8 +1,15 @@
 """The PostgreSQL store: appends go out in batches, under a lease.
 
-Two rules keep two processes off one sequence number. The database takes a batch only with the
-current token, and nothing is sent before its batch commits. And an owner stops transmitting, by
-its own clock, before the database would let another take over.
+What always holds:
+- The token rises whenever the lease is taken or given back, and the database takes a batch only
+  with the current one. Nothing is sent before its batch commits, so no number is used twice.
+- Only the database's clock frees a lease. An owner stops transmitting, by its own clock, before
+  the database would let another take over.
+- A batch is one statement, which holds its messages and the numbers that they leave, and renews
+  the lease. Batches commit in order, one at a time.
+- After a failed statement it is not known what committed, so every call raises until the store
+  is opened again, which reads its state afresh.
+- Retention removes no received message past the cursor.
 """
 
 from __future__ import annotations
@@ -17,7 +24,7 @@ from typing import Any, NamedTuple
 
 from fixengine._log import log
 from fixengine.errors import SettingsError, StoreCorrupt, StoreError, StoreLocked
-from fixengine.store.base import MAX_NUMBER, Record, SessionId, Store
+from fixengine.store.base import MAX_NUMBER, DelayedStore, Record, SessionId
 from fixengine.store.postgres import lease, messages
 from fixengine.store.postgres.database import Database, describe
 from fixengine.store.postgres.schema import RECEIVED
@@ -38,7 +45,7 @@ class _Batch(NamedTuple):
     arguments: tuple[object, ...]
 
 
-class PostgresStore(Store):
+class PostgresStore(DelayedStore):
     def __init__(
         self,
         url: str,
@@ -61,15 +68,12 @@ class PostgresStore(Store):
         self._owner = f"fixengine {secrets.token_hex(16)}"
         self._database: Database | None = None
         self._busy = False  # from the start of `open` to the end of `close`
-        self._refusal: str | None = "is closed"
         self._session = self._token = 0
         self._deadline = 0.0
         self._runs, self._run_starts = [1], [1]  # replaced, never changed: batches share them
         self._entry = self._durable_entry = 0
-        self._histories = 0  # retention waits while any is being read
         self._writer: asyncio.Task[None] | None = None
         self._wakeup: asyncio.Future[None] | None = None
-        self._progress = asyncio.Event()
         # The batch being filled, as columns, and those that wait their turn.
         self._row_runs: list[int] = []
         self._row_numbers: list[int] = []
@@ -160,14 +164,6 @@ class PostgresStore(Store):
         # The caller is in the middle of a write, which is no place for `on_failure` to run.
         asyncio.get_running_loop().call_soon(self._check_lease, self._database)
         return False
-
-    async def flush(self) -> None:
-        mark = self.appended
-        self._owned()
-        while self.durable < mark:
-            await self._progress.wait()
-            if self.durable < mark:
-                self._owned()
 
     async def read_sent(self, begin: int, end: int, limit: int) -> list[Record]:
         while True:
@@ -288,10 +284,6 @@ class PostgresStore(Store):
         wakeup, self._wakeup = self._wakeup, None
         if wakeup is not None and not wakeup.done():
             wakeup.set_result(None)
-
-    def _wake_flushers(self) -> None:
-        progress, self._progress = self._progress, asyncio.Event()
-        progress.set()
 
     # Ownership
 
