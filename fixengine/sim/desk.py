@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, ClassVar
@@ -21,6 +22,17 @@ from fixengine.sim.venue import Venue
 _MOST_QUANTITY = Decimal(10) ** 12
 _MOST_PRICE = Decimal(10) ** 9
 _LEAST = Decimal(10) ** -9  # of a price or a quantity
+
+
+@dataclass(frozen=True)
+class Execution:
+    """What has just happened to an order."""
+
+    exec_type: str
+    trade: Trade | None = None
+    request: Message | None = None  # the cancel, amendment or status request that it answers
+    text: str | None = None
+    reason: int | None = None
 
 
 class Desk:
@@ -43,18 +55,22 @@ class Desk:
 
     # What a venue defines
 
-    def report(
-        self,
-        order: Order,
-        exec_type: str,
-        *,
-        trade: Trade | None = None,
-        request: Message | None = None,
-        text: str | None = None,
-        reason: int | None = None,
-    ) -> None:
-        """Send an ExecutionReport. `request` is the cancel or amendment that it answers."""
+    def report(self, order: Order, event: Execution) -> None:
+        """Send an ExecutionReport."""
         raise NotImplementedError
+
+    def usual_fields(self, order: Order, event: Execution) -> dict[str, Any]:
+        """What most venues' reports say of an event. It uses up an ExecID."""
+        trade = event.trade
+        return {
+            "OrigClOrdID": order.orig_cl_ord_id if event.request else None,
+            "ExecID": trade.exec_id if trade else self.venue.next_id("E"),
+            "ExecType": event.exec_type,
+            "LastQty": trade and trade.quantity,
+            "LastPx": trade and trade.price,
+            "OrdRejReason": event.reason,
+            "Text": event.text,
+        }
 
     def refuse_change(
         self, peer: Peer, request: Message, order: Order | None, refusal: Refused
@@ -101,7 +117,7 @@ class Desk:
             return
         self.amend(order, request)
         self.rename(order, request)
-        self.report(order, codes.REPLACED, request=request)
+        self.report(order, Execution(codes.REPLACED, request=request))
         self._watch_expiry(order)
         self.work(order, arriving=True)
 
@@ -170,6 +186,9 @@ class Desk:
 
     def by_id(self, client: str, cl_ord_id: str) -> Order | None:
         return self._by_id.get((client, cl_ord_id))
+
+    def placed_by(self, client: str) -> list[Order]:
+        return [order for order in self.orders.values() if order.client == client]
 
     def working(self, symbol: str | None = None, client: str | None = None) -> list[Order]:
         """Live orders, oldest first within each instrument."""
@@ -265,7 +284,7 @@ class Desk:
         order.status = codes.NEW
         self._working[order.symbol][order] = None
         self._watch_expiry(order)
-        self.report(order, codes.NEW)
+        self.report(order, Execution(codes.NEW))
 
     def rename(self, order: Order, request: Message) -> None:
         order.orig_cl_ord_id, order.cl_ord_id = order.cl_ord_id, request.get(11, order.cl_ord_id)
@@ -323,17 +342,17 @@ class Desk:
             details={**order.details, **details},
         )
         self.venue.ledger.add(trade)
-        self.report(order, codes.TRADE, trade=trade)
+        self.report(order, Execution(codes.TRADE, trade))
         return trade
 
     def value_date(self, order: Order) -> date | None:
         return self.venue.clock.spot_date()
 
     def finish(self, order: Order, status: str, **report: Any) -> None:
-        """End an order as CANCELED, EXPIRED or REJECTED. The keywords go to `report`."""
+        """End an order as CANCELED, EXPIRED or REJECTED. The keywords go to `Execution`."""
         order.status = status
         self._retire(order)
-        self.report(order, status, **report)
+        self.report(order, Execution(status, **report))
 
     def _sweep(self, order: Order, arriving: bool) -> None:
         slices = list(self._slices(order))

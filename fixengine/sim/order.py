@@ -88,6 +88,24 @@ class Order:
             return Decimal(0)
         return round(self.cost / self.filled, _AVERAGE_PLACES).normalize()
 
+    def state(self) -> dict[str, Any]:
+        """The fields in which most venues' reports describe it."""
+        return {
+            "OrderID": self.order_id,
+            "ClOrdID": self.cl_ord_id,
+            "OrdStatus": self.status,
+            "Symbol": self.symbol,
+            "Side": self.side,
+            "OrderQty": self.quantity,
+            "Price": self.price,
+            "StopPx": self.stop_price,
+            "TimeInForce": self.time_in_force,
+            "Currency": self.currency,
+            "LeavesQty": self.leaves,
+            "CumQty": self.filled,
+            "AvgPx": self.average_price,
+        }
+
     def accepts(self, price: Decimal) -> bool:
         """Whether `price` is within its limit, if it has one."""
         if self.price is None or self.ord_type in (MARKET, STOP):

@@ -64,6 +64,12 @@ class Bot:
         await self.until(lambda: key in self._sessions and self._sessions[key].ready)
         return self._sessions[key]
 
+    async def latest(self, msg_type: str, fits: Callable[[Message], object]) -> Message:
+        """Wait for a message, which may have come already."""
+        return await self.until(
+            lambda: next((m for m in self.messages[::-1] if m.type == msg_type and fits(m)), None)
+        )
+
     async def until(self, condition: Callable[[], T | None]) -> T:
         """Wait for `condition` to give something true. It is tried after each `notify`."""
         while not (found := condition()):

@@ -3,10 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Sequence
+from decimal import Decimal
 
 from fixengine.sim.certify.run import Run
-from fixengine.sim.certify.scenario import Action, Failed, Scenario
-from fixengine.sim.order import Order
+from fixengine.sim.certify.scenario import Action, Failed, Scenario, sending
+from fixengine.sim.desk import Desk
+from fixengine.sim.order import CANCELED, Order
+
+
+def placing(
+    desk: Desk,
+    sessions: Sequence[str],
+    name: str,
+    what: str,
+    fits: Callable[[Order], object],
+    act: Action,
+    required: bool = True,
+) -> Scenario:
+    """Passes on any order of the whole certification, since a bot keeps its own time."""
+    return sending(
+        name, what, lambda run: any(map(fits, desk.placed_by(run.client))), act, sessions, required
+    )
+
+
+def partial_fill(
+    resting: Callable[[Run], Awaitable[Order]],
+    fill: Callable[[Order, Decimal], object],
+    act: Action,
+    sessions: Sequence[str] = (),
+) -> Scenario:
+    """`resting` waits for an order of the bot's, and `fill` trades so much of it."""
+
+    async def check(run: Run) -> None:
+        order = await resting(run)
+        fill(order, order.leaves // 2)
+        what = "a cancel of the rest of that order, which is now half filled"
+        await run.until(what, lambda: order.status == CANCELED)
+
+    expects = "Rest a limit order, and cancel what is left after a partial fill."
+    return Scenario("partial-fill", expects, check, act, sessions)
 
 
 def rejected_order(order_twice: Action, sessions: Sequence[str] = ()) -> Scenario:
@@ -23,11 +58,11 @@ def rejected_order(order_twice: Action, sessions: Sequence[str] = ()) -> Scenari
 
 def missed_fill(
     resting: Callable[[Run], Awaitable[Order]],
-    fill: Callable[[Order], object],
+    fill: Callable[[Order, Decimal], object],
     rest: Action,
     sessions: Sequence[str] = (),
 ) -> Scenario:
-    """`resting` waits for an order of the bot's, and `fill` trades all that is left of it."""
+    """`resting` waits for an order of the bot's, and `fill` trades so much of it."""
 
     async def check(run: Run) -> None:
         await resting(run)
@@ -35,7 +70,7 @@ def missed_fill(
         order, peer = await resting(run), run.peer()
         peer.drop()
         number = peer.driver.store.next_out
-        fill(order)
+        fill(order, order.leaves)
         await run.until(
             "a new Logon, and a ResendRequest for the fill that was missed",
             lambda: run.sent("8", lambda m: m.get(43) == "Y" and int(m[34]) == number),

@@ -28,6 +28,22 @@ class Scenario:
     required: bool = True  # the venue demands it of every client
 
 
+def sending(
+    name: str,
+    what: str,
+    done: Callable[[Run], object],
+    act: Action,
+    sessions: Sequence[str] = (),
+    required: bool = False,
+) -> Scenario:
+    """Asks the bot to send `what`, and passes once `done` gives something true."""
+
+    async def check(run: Run) -> None:
+        await run.until(what, lambda: done(run))
+
+    return Scenario(name, f"Send {what}.", check, act, sessions, required)
+
+
 @dataclass(frozen=True)
 class Certification:
     scenarios: Sequence[Scenario]

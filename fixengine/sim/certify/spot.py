@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
 from typing import Any, ClassVar
@@ -15,9 +14,9 @@ from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.certify import prices
 from fixengine.sim.certify.bot import Bot
-from fixengine.sim.certify.orders import missed_fill, rejected_order
+from fixengine.sim.certify.orders import missed_fill, partial_fill, placing, rejected_order
 from fixengine.sim.certify.run import Run
-from fixengine.sim.certify.scenario import Action, Scenario
+from fixengine.sim.certify.scenario import Scenario
 from fixengine.sim.desk import Desk
 from fixengine.sim.order import Order
 
@@ -111,36 +110,17 @@ class SpotBot(Bot):
 
 def spot_scenarios(desk: Desk, bot: type[SpotBot]) -> list[Scenario]:
     quotes, orders = bot.price_session, bot.order_session
-
-    def ordering(
-        name: str, what: str, fits: Callable[[Order], object], act: Action, required: bool = True
-    ) -> Scenario:
-        """Passes on any order of the whole certification, since a bot keeps its own time."""
-
-        async def check(run: Run) -> None:
-            await run.until(what, lambda: any(map(fits, _orders_of(run, desk))))
-
-        return Scenario(name, f"Send {what}.", check, act, [orders], required)
-
-    async def partial_fill(run: Run) -> None:
-        order = await _resting_order(run, desk)
-        desk.fill(order, order.leaves // 2, order.price or Decimal(1))
-        await run.until(
-            "a cancel of the rest of that order, which is now half filled",
-            lambda: order.status == codes.CANCELED,
-        )
+    ordering, resting = partial(placing, desk, [orders]), partial(_resting_order, desk=desk)
 
     async def cancel_the_rest(bot: SpotBot) -> None:
         order_id = (await bot.rest())[37]
-        fill = await bot.until(
-            lambda: next((m for m in bot.messages if m.get(37) == order_id and 32 in m), None)
-        )
+        fill = await bot.latest("8", lambda m: m.get(37) == order_id and 32 in m)
         session = await bot.session(orders)
         ids = {"ClOrdID": bot.new_id(), "OrigClOrdID": fill.ClOrdID}
         await session.request("F", fields={55: fill[55], 54: fill[54], 38: fill[151]}, **ids)
 
-    def fill(order: Order) -> None:
-        desk.fill(order, order.leaves, order.price or Decimal(1))
+    def fill(order: Order, quantity: Decimal) -> None:
+        desk.fill(order, quantity, order.price or Decimal(1))
 
     scenarios = [
         prices.subscribe(quotes),
@@ -181,25 +161,13 @@ def spot_scenarios(desk: Desk, bot: type[SpotBot]) -> list[Scenario]:
             SpotBot.stop_and_cancel,
             required=False,
         ),
-        Scenario(
-            "partial-fill",
-            "Rest a limit order, and cancel what is left after a partial fill.",
-            partial_fill,
-            cancel_the_rest,
-            [orders],
-        ),
+        partial_fill(resting, fill, cancel_the_rest, [orders]),
         rejected_order(SpotBot.order_twice, [orders]),
         prices.stale_prices(quotes, orders, lambda b: b.take()),
     ]
     if desk.venue.peer(desk.venue.clients[0], orders).keeps_numbers:
-        scenarios.append(
-            missed_fill(partial(_resting_order, desk=desk), fill, SpotBot.rest, [orders])
-        )
+        scenarios.append(missed_fill(resting, fill, SpotBot.rest, [orders]))
     return scenarios
-
-
-def _orders_of(run: Run, desk: Desk) -> list[Order]:
-    return [order for order in desk.orders.values() if order.client == run.client]
 
 
 async def _resting_order(run: Run, desk: Desk) -> Order:

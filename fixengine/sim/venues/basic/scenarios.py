@@ -10,8 +10,7 @@ from fixengine.aio.errors import RequestRejected
 from fixengine.codec.message import Message
 from fixengine.profile.model.flows import Flow
 from fixengine.sim.certify.bot import Bot
-from fixengine.sim.certify.run import Run
-from fixengine.sim.certify.scenario import Certification, Scenario
+from fixengine.sim.certify.scenario import Certification, Scenario, sending
 from fixengine.sim.certify.sessions import certification
 from fixengine.sim.clock import Clock
 from fixengine.sim.completer import ReplyCompleter
@@ -67,12 +66,9 @@ def basic_certification(venue: Venue) -> Certification:
 
 def _scenario(flow: Flow, session: str, request: str) -> Scenario:
     what = f"a valid {request} for the {flow.name} flow"
-
-    async def check(run: Run) -> None:
-        await run.expect(what, flow.request, partial(_starts, flow), since=0)
-
-    act = partial(FlowBot.use, flow=flow, name=session)
-    return Scenario(f"flow:{flow.name}", f"Send {what}.", check, act, [session], required=False)
+    starts, act = partial(_starts, flow), partial(FlowBot.use, flow=flow, name=session)
+    name = f"flow:{flow.name}"
+    return sending(name, what, lambda r: r.received(flow.request, starts, since=0), act, [session])
 
 
 def _starts(flow: Flow, message: Message) -> bool:

@@ -13,8 +13,7 @@ from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.completer import ReplyCompleter
-from fixengine.sim.desk import Desk
-from fixengine.sim.ledger import Trade
+from fixengine.sim.desk import Desk, Execution
 from fixengine.sim.market import Book, Instrument, fx_pairs
 from fixengine.sim.order import Order
 from fixengine.sim.peer import Peer, Stream
@@ -69,10 +68,8 @@ class Basic(Venue):
 
     def client_options(self, client: str, session: str) -> dict[str, Any]:
         """Whatever the profile demands of a Logon or a header, and gives no value."""
-        completer, policy = (
-            ReplyCompleter(self.profile, "client", session, self.clock),
-            self.profile.sessions[session],
-        )
+        completer = ReplyCompleter(self.profile, "client", session, self.clock)
+        policy = self.profile.sessions[session]
         given = {**policy.header, **policy.logon}
         fields, _ = completer.compose("A", given)
         return {
@@ -144,34 +141,21 @@ class BasicDesk(Desk):
 
     def on_status_request(self, peer: Peer, request: Message) -> None:
         if (order := self.find(peer.client, request)) is not None:
-            self.report(order, codes.ORDER_STATUS, request=request)
+            self.report(order, Execution(codes.ORDER_STATUS, request=request))
         else:
             unknown = self.read(peer, request)
             unknown.order_id, unknown.status = request.get(37, "0"), codes.REJECTED
             text, reason = "unknown order", codes.NO_SUCH_ORDER
-            self.report(unknown, codes.ORDER_STATUS, request=request, text=text, reason=reason)
+            self.report(unknown, Execution(codes.ORDER_STATUS, None, request, text, reason))
 
-    def report(
-        self,
-        order: Order,
-        exec_type: str,
-        *,
-        trade: Trade | None = None,
-        request: Message | None = None,
-        text: str | None = None,
-        reason: int | None = None,
-    ) -> None:
+    def report(self, order: Order, event: Execution) -> None:
+        exec_type, trade, request = event.exec_type, event.trade, event.request
         peer, asked = order.peer, request or order.request
         is_status = exec_type == codes.ORDER_STATUS
         flow = self.venue.responder.flow_for(asked)
-        keys = (
-            [pair for reply in flow.replies for pairs in reply.match for pair in pairs]
-            if flow
-            else []
-        )
-        fields: dict[int, Any] = {
-            theirs: find(asked, ours) for theirs, ours in keys if theirs != 41
-        }
+        replies = flow.replies if flow else ()
+        keys = [pair for reply in replies for pairs in reply.match for pair in pairs]
+        fields: dict[int, Any] = {tag: find(asked, ours) for tag, ours in keys if tag != 41}
         fields |= {tag: order.request.get(tag) for tag in (1, 55, 48, 22, 15, 40)}
         fields |= {
             37: order.order_id,
@@ -181,7 +165,7 @@ class BasicDesk(Desk):
             20: "3" if is_status else "0",  # ExecTransType, before FIX 4.3
             150: exec_type if self._allows(peer, 150, exec_type) else order.status,
             39: order.status,
-            103: reason,
+            103: event.reason,
             54: order.side,
             38: order.quantity,
             44: order.price,
@@ -193,7 +177,7 @@ class BasicDesk(Desk):
             14: order.filled,
             6: order.average_price,
             60: self.venue.clock.now(),
-            58: text,
+            58: event.text,
         }
         peer.send(
             "8", self.venue.completer(peer.session).compose("8", fields, echo=order.request)[0]

@@ -8,7 +8,7 @@ from typing import Any
 
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
-from fixengine.sim.desk import Desk, number
+from fixengine.sim.desk import Desk, Execution, number
 from fixengine.sim.ledger import Trade
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
@@ -56,28 +56,9 @@ class CfhDesk(Desk):
     def expire(self, order: Order) -> None:
         self.finish(order, codes.CANCELED, text="the order has expired")  # it lists no Expired
 
-    def report(
-        self,
-        order: Order,
-        exec_type: str,
-        *,
-        trade: Trade | None = None,
-        request: Message | None = None,
-        text: str | None = None,
-        reason: int | None = None,
-    ) -> None:
-        order.peer.send(
-            "ExecutionReport",
-            self._state(order),
-            OrigClOrdID=order.orig_cl_ord_id if request else None,
-            ExecID=trade.exec_id if trade else self.venue.next_id("E"),
-            ExecType=exec_type,
-            SettlDate=trade and trade.value_date,
-            LastQty=trade and trade.quantity,
-            LastPx=trade and trade.price,
-            OrdRejReason=reason,
-            Text=text,
-        )
+    def report(self, order: Order, event: Execution) -> None:
+        fields = self._state(order) | self.usual_fields(order, event)
+        order.peer.send("ExecutionReport", fields, SettlDate=event.trade and event.trade.value_date)
 
     def on_status_request(self, peer: Peer, request: Message) -> None:
         order = self.find(peer.client, request)
@@ -109,22 +90,10 @@ class CfhDesk(Desk):
     def _state(self, order: Order) -> dict[Any, Any]:
         placed, dated = order.request, order.time_in_force == codes.GOOD_TILL_DATE
         return {
-            "OrderID": order.order_id,
-            "ClOrdID": order.cl_ord_id,
-            "OrdStatus": order.status,
+            **order.state(),
             "Account": order.account,
-            "Symbol": order.symbol,
-            "Side": order.side,
-            "OrderQty": order.quantity,
             "OrdType": order.ord_type,
-            "Price": order.price,
-            "StopPx": order.stop_price,
-            "TimeInForce": order.time_in_force,
-            "Currency": order.currency,
             "ExpireDate": order.expires.date() if dated and order.expires else None,
-            "LeavesQty": order.leaves,
-            "CumQty": order.filled,
-            "AvgPx": order.average_price,
             "HandlInst": placed.get(21, "T") if order.ord_type in _STOPS else None,
             "NoPartyIDs": [entry.to_dict() for entry in placed.group(453)],
             "MarkUp": placed.get(5001),

@@ -6,7 +6,7 @@ from typing import Any
 
 from fixengine.codec.message import Message
 from fixengine.sim.certify.run import Run, When
-from fixengine.sim.certify.scenario import Action, Scenario
+from fixengine.sim.certify.scenario import Action, Scenario, sending
 from fixengine.sim.certify.spot import SpotBot, spot_scenarios
 from fixengine.sim.desk import Desk
 
@@ -39,10 +39,7 @@ class CfhBot(SpotBot):
 
 def scenarios(desk: Desk) -> list[Scenario]:
     def answered(name: str, what: str, reply: str, when: When, act: Action) -> Scenario:
-        async def check(run: Run) -> None:
-            await run.until(what, lambda: run.sent(reply, when, since=0))
-
-        return Scenario(name, f"Send {what}.", check, act, ["trade"], required=False)
+        return sending(name, what, lambda run: run.sent(reply, when, since=0), act, ["trade"])
 
     def subscribed(name: str, what: str, request: str, when: When, act: Action) -> Scenario:
         async def check(run: Run) -> None:

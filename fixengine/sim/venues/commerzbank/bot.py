@@ -30,7 +30,7 @@ _OPEN = "2"  # TradSesStatus (340)
 class FxBot(Bot):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.latest: dict[str, Message] = {}  # the prices of each pair that it follows
+        self.snapshots: dict[str, Message] = {}  # the prices of each pair that it follows
         self.quote: Message | None = None  # the one on show, while its stream runs
 
     # Prices
@@ -45,10 +45,10 @@ class FxBot(Bot):
             with contextlib.suppress(RequestRejected):
                 async with session.subscribe("V", NoRelatedSym=[{"Symbol": symbol}]) as stream:
                     async for snapshot in stream:
-                        self.latest[symbol] = snapshot
+                        self.snapshots[symbol] = snapshot
                         self.notify()
                     return
-            self.latest.pop(symbol, None)
+            self.snapshots.pop(symbol, None)
             await self.wait_until_open()
 
     async def wait_until_open(self) -> None:
@@ -95,8 +95,8 @@ class FxBot(Bot):
         return next((entry for entry in facing if entry.QuoteCondition == "A"), None)
 
     async def take(self) -> None:
-        await self.until(lambda: self.best(self.latest.get(_PAIR), BUY))
-        await self.order(self.latest[_PAIR], BUY, _SIZE)
+        await self.until(lambda: self.best(self.snapshots.get(_PAIR), BUY))
+        await self.order(self.snapshots[_PAIR], BUY, _SIZE)
 
     async def trade(
         self,

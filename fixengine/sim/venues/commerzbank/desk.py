@@ -11,7 +11,7 @@ from typing import Any
 from fixengine.codec.message import Message
 from fixengine.session.admin import plain
 from fixengine.sim import order as codes
-from fixengine.sim.desk import Desk
+from fixengine.sim.desk import Desk, Execution
 from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.order import Order, Refused
 from fixengine.sim.peer import Peer
@@ -142,22 +142,13 @@ class DealingDesk(Desk):
 
     # Reports
 
-    def report(
-        self,
-        order: Order,
-        exec_type: str,
-        *,
-        trade: Trade | None = None,
-        request: Message | None = None,
-        text: str | None = None,
-        reason: int | None = None,
-    ) -> None:
+    def report(self, order: Order, event: Execution) -> None:
         fields = {
-            "OrigClOrdID": order.orig_cl_ord_id if request else None,
-            "OrdRejReason": reason,
-            "Text": text and plain(text),
+            "OrigClOrdID": order.orig_cl_ord_id if event.request else None,
+            "OrdRejReason": event.reason,
+            "Text": event.text and plain(event.text),
         }
-        self.send_report(order, exec_type, fields, trade=trade)
+        self.send_report(order, event.exec_type, fields, trade=event.trade)
 
     def send_report(
         self,

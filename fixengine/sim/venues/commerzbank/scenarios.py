@@ -15,7 +15,7 @@ from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.certify import prices
 from fixengine.sim.certify.run import Run
-from fixengine.sim.certify.scenario import Action, Scenario
+from fixengine.sim.certify.scenario import Action, Scenario, sending
 from fixengine.sim.desk import Desk
 from fixengine.sim.ledger import Trade
 from fixengine.sim.venues.commerzbank.bot import BUY, ORDERS, PRICES, QUOTES, SELL, FxBot
@@ -30,7 +30,7 @@ _NO_LIQUIDITY = str(codes.EXCEEDS_LIMIT)
 def fx_scenarios(ladders: Ladders, desk: Desk, quotes: Quotes) -> list[Scenario]:
     """Those that take prices away come last, since a faulty bot may never get them back."""
     return [
-        _sending(
+        sending(
             "session-status",
             "a TradingSessionStatusRequest for today",
             lambda run: run.sent("h", lambda m: m[340] != "6", since=0),
@@ -59,20 +59,6 @@ def fx_scenarios(ladders: Ladders, desk: Desk, quotes: Quotes) -> list[Scenario]
     ]
 
 
-def _sending(
-    name: str,
-    what: str,
-    done: Callable[[Run], object],
-    act: Action,
-    sessions: list[str],
-    required: bool = False,
-) -> Scenario:
-    async def check(run: Run) -> None:
-        await run.until(what, lambda: done(run))
-
-    return Scenario(name, f"Send {what}.", check, act, sessions, required)
-
-
 # Market data
 
 
@@ -85,7 +71,7 @@ def _subscriptions() -> Iterator[Scenario]:
         return len({request.group(146)[0][55] for request in sized}) > 1
 
     yield prices.subscribe(PRICES)
-    yield _sending(
+    yield sending(
         "subscribe-products",
         "subscriptions to a forward tenor, a broken date, a swap and a non-deliverable pair",
         has_every_product,
@@ -93,7 +79,7 @@ def _subscriptions() -> Iterator[Scenario]:
         [PRICES],
     )
     what = "subscriptions to two pairs, each for one size"
-    yield _sending("subscribe-sizes", what, has_sizes, methodcaller("glance_at_sizes"), [PRICES])
+    yield sending("subscribe-sizes", what, has_sizes, methodcaller("glance_at_sizes"), [PRICES])
     yield prices.unsubscribe(PRICES, methodcaller("glance"))
     yield prices.unknown_instrument(PRICES, methodcaller("ask_for_unknown"))
 
@@ -162,7 +148,7 @@ def _deals(desk: Desk) -> Iterator[Scenario]:
 
     for kind, in_terms, side in itertools.product(KINDS, (False, True), _SIDES):
         currency = "terms" if in_terms else "base"
-        yield _sending(
+        yield sending(
             f"{kind}-{side}-{currency}",
             f"a {kind} {side} (by Side) with its size in the {currency} currency, that fills",
             partial(dealt, (kind, side, in_terms)),
@@ -184,7 +170,7 @@ def _kind(trade: Trade) -> str | None:
 def _liquidity(desk: Desk) -> Iterator[Scenario]:
     def fills(run: Run) -> Counter[str]:
         """By QuoteID."""
-        orders = (o for o in desk.orders.values() if o.client == run.client and o.filled)
+        orders = (order for order in desk.placed_by(run.client) if order.filled)
         return Counter(o.request[117] for o in orders if o.request.type == "D" and 117 in o.request)
 
     def too_big(run: Run) -> list[Message]:
@@ -196,21 +182,21 @@ def _liquidity(desk: Desk) -> Iterator[Scenario]:
         return any(order[54] == side and order.get(117) not in used for order in too_big(run))
 
     for name, side in _SIDES.items():
-        yield _sending(
+        yield sending(
             f"{name}-above-liquidity",
             f"a fill-or-kill {name} for more than its price's size, which will be rejected",
             partial(above, side),
             methodcaller("share_a_level", parts=["1.5"], side=side, fills=0),
             [ORDERS],
         )
-    yield _sending(
+    yield sending(
         "share-a-level",
         "two orders on one QuoteID that fit its size together",
         lambda run: any(count > 1 for count in fills(run).values()),
         methodcaller("share_a_level", parts=["0.7", "0.3"], fills=2),
         [ORDERS],
     )
-    yield _sending(
+    yield sending(
         "overfill-a-level",
         "two orders on one QuoteID, of which the second is too much and will be rejected",
         lambda run: fills(run).keys() & {order.get(117) for order in too_big(run)},
@@ -227,9 +213,9 @@ def _quotes(quotes: Quotes) -> Iterator[Scenario]:
         def done(run: Run) -> bool:
             return any(rfq.quotes.count and fits(rfq) for rfq in quotes.of(run.peer()))
 
-        return _sending(name, what, done, act, [QUOTES], required=name != "pass-on-quote")
+        return sending(name, what, done, act, [QUOTES], required=name != "pass-on-quote")
 
-    yield _sending(
+    yield sending(
         "invalid-quote",
         "a QuoteRequest that will be refused, as for an unknown pair",
         lambda run: run.sent("AG", since=0),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
@@ -37,15 +36,6 @@ class MitsBot(Bot):
     async def collect(self, message: str, /, **fields: Any) -> list[Message]:
         """Ask for a series that has no end marker."""
         return await self.ask(message, quiet=_QUIET, **fields)
-
-    async def latest(self, msg_type: str, fits: Callable[[Message], object]) -> Message:
-        """Wait for a message, which may have come already."""
-
-        def find() -> Message | None:
-            found = (m for m in reversed(self.messages) if m.type == msg_type and fits(m))
-            return next(found, None)
-
-        return await self.until(find)
 
     # The session
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
-from fixengine.sim.desk import Desk, number
+from fixengine.sim.desk import Desk, Execution, number
 from fixengine.sim.ledger import Trade
 from fixengine.sim.market import Book, Level
 from fixengine.sim.order import Order, Refused
@@ -247,21 +247,14 @@ class MitsDesk(Desk):
 
     # Reports
 
-    def report(
-        self,
-        order: Order,
-        exec_type: str,
-        *,
-        trade: Trade | None = None,
-        request: Message | None = None,
-        text: str | None = None,
-        reason: int | None = None,
-    ) -> None:
+    def report(self, order: Order, event: Execution) -> None:
+        exec_type, trade = event.exec_type, event.trade
         # An immediate order is first heard of when it trades, and a dated one expires in silence.
         if exec_type == codes.EXPIRED or (exec_type == codes.NEW and order.immediate):
             return
         fields = self._execution_report(order, exec_type, trade)
-        self.venue.tell(self._firm(order), "8", {**fields, "Text": text, "OrdRejReason": reason})
+        fields |= {"Text": event.text, "OrdRejReason": event.reason}
+        self.venue.tell(self._firm(order), "8", fields)
         if trade is not None:
             self.venue.trades.confirm(trade)
 

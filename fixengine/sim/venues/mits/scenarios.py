@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from typing import TYPE_CHECKING
 
 from fixengine.sim import order as codes
 from fixengine.sim.certify import prices
-from fixengine.sim.certify.orders import missed_fill, rejected_order
+from fixengine.sim.certify.orders import missed_fill, partial_fill, placing, rejected_order
 from fixengine.sim.certify.run import Run, When
-from fixengine.sim.certify.scenario import Action, Failed, Scenario
+from fixengine.sim.certify.scenario import Action, Failed, Scenario, sending
 from fixengine.sim.order import Order
 from fixengine.sim.venues.mits import rfq, trades
 from fixengine.sim.venues.mits.bot import MitsBot
@@ -52,20 +52,13 @@ def scenarios(venue: Mits) -> list[Scenario]:
     ]
 
 
-def _optional(name: str, what: str, done: Callable[[Run], object], act: Action) -> Scenario:
-    async def check(run: Run) -> None:
-        await run.until(what, lambda: done(run))
-
-    return Scenario(name, f"Send {what}.", check, act, required=False)
-
-
 def _sends(name: str, what: str, msg_type: str, act: Action, when: When = None) -> Scenario:
-    return _optional(name, what, lambda run: run.received(msg_type, when, since=0), act)
+    return sending(name, what, lambda run: run.received(msg_type, when, since=0), act)
 
 
 def _earns(name: str, what: str, msg_type: str, act: Action, when: When) -> Scenario:
     """Judged by the venue's answer, so that a request which was refused does not count."""
-    return _optional(name, what, lambda run: run.sent(msg_type, when, since=0), act)
+    return sending(name, what, lambda run: run.sent(msg_type, when, since=0), act)
 
 
 def _for(entry_type: str) -> When:
@@ -98,21 +91,12 @@ class _Orders:
         self._desk = venue.desk
 
     def scenarios(self) -> list[Scenario]:
-        resting = "a limit order away from the market"
+        resting, places = "a limit order away from the market", partial(placing, self._desk, ())
+        cancel, sell = f"{resting}, and its cancel", partial(MitsBot.order, Side=trades.SELL)
         return [
-            self._places("buy", "a buy that fills", lambda o: o.buying and o.filled, MitsBot.order),
-            self._places(
-                "sell",
-                "a sell that fills",
-                lambda o: not o.buying and o.filled,
-                lambda b: b.order(Side=trades.SELL),
-            ),
-            self._places(
-                "cancel",
-                f"{resting}, and its cancel",
-                lambda o: "F" in o.changes,
-                MitsBot.rest_and_cancel,
-            ),
+            places("buy", "a buy that fills", lambda o: o.buying and o.filled, MitsBot.order),
+            places("sell", "a sell that fills", lambda o: not o.buying and o.filled, sell),
+            places("cancel", cancel, lambda o: "F" in o.changes, MitsBot.rest_and_cancel),
             Scenario(
                 "amend",
                 "Amend a resting order, with its OrderID as OrigClOrdID (41).",
@@ -142,26 +126,10 @@ class _Orders:
                 lambda m: m[150] == codes.ORDER_STATUS,
             ),
             _sends("cancel-all", "an OrderMassActionRequest", "CA", MitsBot.rest_and_cancel_all),
-            Scenario(
-                "partial-fill",
-                "Rest a limit order, and cancel what is left after a partial fill.",
-                self._partial_fill,
-                MitsBot.cancel_after_fill,
-            ),
-            missed_fill(self._resting, lambda o: self._desk.hit(o, o.leaves), MitsBot.rest),
+            partial_fill(self._resting, self._desk.hit, MitsBot.cancel_after_fill),
+            missed_fill(self._resting, self._desk.hit, MitsBot.rest),
             rejected_order(MitsBot.order_twice),
         ]
-
-    def _places(
-        self, name: str, what: str, fits: Callable[[Order], object], act: Action
-    ) -> Scenario:
-        async def check(run: Run) -> None:
-            await run.until(what, lambda: any(map(fits, self._orders(run))))
-
-        return Scenario(name, f"Send {what}.", check, act)
-
-    def _orders(self, run: Run) -> list[Order]:
-        return [order for order in self._desk.orders.values() if order.client == run.client]
 
     async def _resting(self, run: Run) -> Order:
         def find() -> Order | None:
@@ -173,16 +141,12 @@ class _Orders:
     async def _amend(self, run: Run) -> None:
         """The simulator takes a ClOrdID there too, but the venue's table does not."""
         what = "a limit order away from the market, and an amendment to it"
-        await run.until(what, lambda: any("G" in order.changes for order in self._orders(run)))
+        await run.until(
+            what, lambda: any("G" in o.changes for o in self._desk.placed_by(run.client))
+        )
         names = {report[tag] for report in run.sent("8", since=0) for tag in (37, 17)}
         if not run.received("G", lambda m: m[41] in names, since=0):
             raise Failed("OrigClOrdID (41) of an amendment must hold the exchange's OrderID")
-
-    async def _partial_fill(self, run: Run) -> None:
-        order = await self._resting(run)
-        self._desk.hit(order, order.leaves // 2)
-        what = "a cancel of the rest of that order, which is now half filled"
-        await run.until(what, lambda: order.status == codes.CANCELED)
 
 
 class _OffBook:
@@ -266,7 +230,7 @@ class _OffBook:
             contras = self._contras(run, origin)
             return any(c in self._own.firm.accounts for c in contras) if internal else bool(contras)
 
-        return _optional(name, what, done, act)
+        return sending(name, what, done, act)
 
     def _contras(self, run: Run, origin: str) -> list[str]:
         booked = self._venue.ledger.trades(run.client)

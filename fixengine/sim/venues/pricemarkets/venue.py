@@ -13,7 +13,7 @@ from fixengine.sim import order as codes
 from fixengine.sim.certify.scenario import Certification
 from fixengine.sim.certify.sessions import certification
 from fixengine.sim.certify.spot import SpotBot, spot_scenarios
-from fixengine.sim.desk import Desk, number
+from fixengine.sim.desk import Desk, Execution, number
 from fixengine.sim.ledger import Trade
 from fixengine.sim.market import Book, Instrument, fx_pairs
 from fixengine.sim.order import Order, Refused
@@ -42,9 +42,9 @@ class PriceMarkets(Venue):
     def handlers(self) -> Mapping[str, Handler]:
         return {
             "V": self._on_market_data_request,
-            "D": self._on_new_order,
+            "D": partial(self._if_sensible, self.desk.on_new),
             "F": self.desk.on_cancel,
-            "G": self._on_replace,
+            "G": partial(self._if_sensible, self.desk.on_replace),
         }
 
     def certification(self) -> Certification:
@@ -105,15 +105,7 @@ class PriceMarkets(Venue):
 
     # Orders
 
-    def _on_new_order(self, peer: Peer, request: Message) -> None:
-        if self._makes_sense(peer, request):
-            self.desk.on_new(peer, request)
-
-    def _on_replace(self, peer: Peer, request: Message) -> None:
-        if self._makes_sense(peer, request):
-            self.desk.on_replace(peer, request)
-
-    def _makes_sense(self, peer: Peer, request: Message) -> bool:
+    def _if_sensible(self, handle: Handler, peer: Peer, request: Message) -> None:
         instrument = self.market.instruments.get(request[55])
         if instrument is None:
             peer.business_reject(request, UNKNOWN_SECURITY, "this currency pair is not supported")
@@ -121,8 +113,7 @@ class PriceMarkets(Venue):
             words = f"prices move in steps of {instrument.tick:f}"
             peer.business_reject(request, _INVALID_PRICE_INCREMENT, words)
         else:
-            return True
-        return False
+            handle(peer, request)
 
 
 class PriceMarketsDesk(Desk):
@@ -139,38 +130,10 @@ class PriceMarketsDesk(Desk):
     def expire(self, order: Order) -> None:
         self.finish(order, codes.CANCELED, text="the day has ended")  # there is no Expired
 
-    def report(
-        self,
-        order: Order,
-        exec_type: str,
-        *,
-        trade: Trade | None = None,
-        request: Message | None = None,
-        text: str | None = None,
-        reason: int | None = None,
-    ) -> None:
+    def report(self, order: Order, event: Execution) -> None:
         order.peer.send(
             "ExecutionReport",
+            order.state() | self.usual_fields(order, event),
             DeliverToSubID=order.request.get(115),  # the order's strategy id
-            OrderID=order.order_id,
-            ClOrdID=order.cl_ord_id,
-            OrigClOrdID=order.orig_cl_ord_id if request else None,
-            OrdRejReason=reason,
-            ExecID=trade.exec_id if trade else self.venue.next_id("E"),
-            ExecType=exec_type,
-            OrdStatus=order.status,
-            Symbol=order.symbol,
-            Side=order.side,
-            TimeInForce=order.time_in_force,
-            OrderQty=order.quantity,
-            Price=order.price,
-            Currency=order.currency,
-            LastQty=trade and trade.quantity,
-            LastPx=trade and trade.price,
-            LeavesQty=order.leaves,
-            CumQty=order.filled,
-            AvgPx=order.average_price,
             TransactTime=self.venue.clock.now(),
-            StopPx=order.stop_price,
-            Text=text,
         )
