@@ -127,9 +127,8 @@ def _catalog_model(name: str, catalog: Catalog, transport: Path | None) -> Model
     if transport is not None:
         from fixengine.profile.read.quickfix_xml import read_xml
 
-        carrier = (
-            _standard_catalog(TRANSPORT) if str(transport) == TRANSPORT else read_xml(transport)
-        )
+        ours = str(transport) == TRANSPORT
+        carrier = _standard_catalog(TRANSPORT) if ours else read_xml(transport)
         if carrier.version != FIXT:
             raise ProfileError(f"{transport}: is {carrier.version}, not a {FIXT} dictionary")
         combined = combine(catalog, carrier, version)

@@ -73,7 +73,8 @@ class Profile:
         """What `origin` sends, on `session` or on any.
 
         Types that only the other side sends, or that belong to another session, are present but
-        not allowed. With `either`, the other side's types are allowed.
+        not allowed. With `either`, the other side's types are allowed. Raises SettingsError for an
+        unknown origin or session.
         """
         key = origin, session, either
         if key not in self._dictionaries:

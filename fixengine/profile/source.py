@@ -32,6 +32,12 @@ class Text(str):
 
     place: Place
 
+    @classmethod
+    def at(cls, place: Place, value: str) -> Text:
+        text = cls(value)
+        text.place = place
+        return text
+
     def error(self, text: str) -> ProfileError:
         return self.place.error(text)
 

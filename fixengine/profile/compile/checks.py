@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from fixengine.codec.allowed_values import AllowedValues
 from fixengine.errors import Problem, RejectReason
 from fixengine.profile.compile.conditions import (
     Scopes,
@@ -14,13 +13,14 @@ from fixengine.profile.compile.conditions import (
     check_values,
     compile_condition,
     meaning,
+    restriction,
     value_test,
 )
 from fixengine.profile.compile.limits import check_limits
 from fixengine.profile.compile.wording import Wording
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Effect, Ref, Rule
-from fixengine.profile.model.structure import MessageModel, Model, Scope
+from fixengine.profile.model.structure import MessageModel, Model
 
 if TYPE_CHECKING:
     from fixengine.codec.dictionary import Origin
@@ -51,19 +51,17 @@ class Check:
         return self.run((message,))
 
 
-def compile_rules(model: Model, outline: MessageModel, sender: Origin) -> Iterator[Check]:
+def compile_rules(model: Model, message: MessageModel, sender: Origin) -> Iterator[Check]:
     """Raises ProfileError if a rule speaks of a field that it cannot see."""
-    header, _, trailer = model.scopes(outline, sender)
-    envelope = frozenset([*header.slots, *trailer.slots])
 
-    def walk(scopes: tuple[Scope, ...], path: tuple[int, ...]) -> Iterator[Check]:
-        for rule in scopes[-1].rules.values():
-            yield _Compiler(rule, View(model, outline.name, scopes), envelope).compile(path)
-        for tag, slot in scopes[-1].slots.items():
+    def walk(view: View, path: tuple[int, ...]) -> Iterator[Check]:
+        for rule in view.scopes[-1].rules.values():
+            yield _Compiler(rule, replace(view, reads=set(), tests=set())).compile(path)
+        for tag, slot in view.scopes[-1].slots.items():
             if slot.group is not None and slot.group.has_rules:
-                yield from walk((*scopes, slot.group), (*path, tag))
+                yield from walk(view.inside(Ref(tag)), (*path, tag))
 
-    return walk((model.top_level(outline, sender),), ())
+    return walk(View.of(model, message, sender), ())
 
 
 def _in_each_entry(
@@ -77,10 +75,9 @@ def _in_each_entry(
 
 
 class _Compiler:
-    def __init__(self, rule: Rule, view: View, envelope: frozenset[int]) -> None:
+    def __init__(self, rule: Rule, view: View) -> None:
         self._rule = rule
         self._view = view
-        self._envelope = envelope
         self._words = Wording(view.model.fields)
         self._when = self._words.when(rule)
 
@@ -114,7 +111,7 @@ class _Compiler:
             case rules.Forbid(ref):
                 yield self._forbid(ref)
             case rules.Only():
-                yield from map(self._forbid, self._not_allowed(effect))
+                yield from map(self._forbid, self._view.not_allowed(effect))
             case rules.Restrict():
                 yield self._restrict(effect)
             case rules.Choose():
@@ -131,32 +128,16 @@ class _Compiler:
         problem = self._problem(ref, _NOT_ALLOWED, self._words.effect(rules.Forbid(ref)))
         return lambda scopes: problem if present(scopes) else None
 
-    def _not_allowed(self, only: rules.Only) -> list[Ref]:
-        view = self._view
-        for ref in only.allowed:
-            view.find(ref)
-        allowed = {ref.tag for ref in only.allowed}
-        allowed |= {view.model.data_tags.get(tag, tag) for tag in allowed}
-        slots = view.scopes[-1].slots
-        optional = (t for t, slot in slots.items() if not slot.required and t not in self._envelope)
-        among = map(Ref, optional) if only.among is None else only.among
-        return [ref for ref in among if ref.tag not in allowed]
-
     def _restrict(self, effect: rules.Restrict) -> Step:
         ref, limits, view = effect.field, effect.limits, self._view
         present, read, own = view.presence(ref), view.value(ref), view.domain(ref)
-        # Only what the rule adds is checked here; the member's own limits are the codec's job.
-        starts_from_own = limits.added or limits.removed
-        domain = limits.apply(AllowedValues(own.types, own.values if starts_from_own else {}))
+        domain, find_fault = restriction(limits, own)
         check_values(ref, limits.changes.get("values", ()), view)
         if effect.spec is not None:
             # A later profile may take from the member a value that this rule removes as well.
             field = view.model.fields[ref.tag]
             known = replace(own, values={**field.domain.values, **own.values})
             check_limits(effect.spec, field, known, domain)
-        as_text = domain if "types" in limits.changes else replace(domain, types=("String",))
-        mean = meaning(domain)
-        spellings = {mean(value): value for value in domain.values}
         name, encoding = self._words.name(ref), view.model.encoding
         is_data = ref.tag in view.model.data_tags
 
@@ -166,9 +147,7 @@ class _Compiler:
                 return None
             if not (text.isascii() or is_data):
                 text = text.encode(encoding, "replace").decode("latin-1")
-            fault = domain.fault(spellings.get(mean(text), text) if spellings else text)
-            if fault and fault[0] is RejectReason.INCORRECT_DATA_FORMAT:
-                fault = as_text.fault(text)
+            fault = find_fault(text)
             return None if fault is None else self._problem(ref, _WRONG, f"{name} {fault[1]}")
 
         return step
@@ -179,11 +158,8 @@ class _Compiler:
 
         def fault_if(index: int, wanted: bool, others: slice, reason: RejectReason) -> Step:
             """A fault if this field's presence is not `wanted` while one of `others` is there."""
-            problem, present, rest = (
-                self._problem(refs[index], reason, words),
-                presences[index],
-                presences[others],
-            )
+            problem = self._problem(refs[index], reason, words)
+            present, rest = presences[index], presences[others]
             return lambda scopes: (
                 problem if present(scopes) != wanted and any(p(scopes) for p in rest) else None
             )

@@ -20,9 +20,10 @@ from fixengine.codec.values import TYPES
 from fixengine.errors import RejectReason
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Condition, Ref
-from fixengine.profile.model.structure import Model, Scope, Slot
+from fixengine.profile.model.structure import MessageModel, Model, Scope, Slot, ValueLimits
 
 if TYPE_CHECKING:
+    from fixengine.codec.dictionary import Origin
     from fixengine.codec.message import Fields
 
 Scopes = tuple["Fields", ...]
@@ -44,8 +45,16 @@ class View:
     model: Model
     subject: str  # the message's name
     scopes: tuple[Scope, ...]
+    envelope: frozenset[int] = frozenset()  # the tags of the header and trailer
     reads: set[int] = field(default_factory=set)
     tests: set[int] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, model: Model, message: MessageModel, sender: Origin) -> View:
+        """What the rules of a whole message see."""
+        header, _, trailer = model.scopes(message, sender)
+        top = model.top_level(message, sender)
+        return cls(model, message.name, (top,), frozenset([*header.slots, *trailer.slots]))
 
     def find(self, ref: Ref) -> tuple[int, Slot]:
         """The depth of the scope that `ref` means, and its slot there."""
@@ -77,6 +86,14 @@ class View:
         if group.tag not in self.scopes[depth].slots:  # patched out, and its members with it
             return replace(self, scopes=(*self.scopes, Scope(removed=frozenset(self.model.fields))))
         raise group.place.error(f"{self.model.fields[group.tag]} is not a group")
+
+    def not_allowed(self, only: rules.Only) -> list[Ref]:
+        allowed = {self.find(ref)[1].tag for ref in only.allowed}
+        allowed |= {self.model.data_tags.get(tag, tag) for tag in allowed}
+        slots = self.scopes[-1].slots
+        optional = (t for t, slot in slots.items() if not slot.required and t not in self.envelope)
+        among = map(Ref, optional) if only.among is None else only.among
+        return [ref for ref in among if ref.tag not in allowed]
 
     def entries(self, group: Ref) -> Callable[[Scopes], Sequence[Fields]]:
         (depth, slot), tag = self.find(group), group.tag
@@ -155,6 +172,25 @@ def meaning(domain: AllowedValues) -> Callable[[str], object]:
     return str
 
 
+def restriction(
+    limits: ValueLimits, own: AllowedValues
+) -> tuple[AllowedValues, Callable[[str], tuple[RejectReason, str] | None]]:
+    """What a rule adds to a member's `own` limits, which the codec checks, and its fault finder."""
+    values = own.values if limits.added or limits.removed else {}
+    domain = limits.apply(AllowedValues(own.types, values))
+    as_text = domain if "types" in limits.changes else replace(domain, types=("String",))
+    mean = meaning(domain)
+    spellings = {mean(value): value for value in domain.values}
+
+    def find_fault(text: str) -> tuple[RejectReason, str] | None:
+        fault = domain.fault(spellings.get(mean(text), text) if spellings else text)
+        if fault and fault[0] is RejectReason.INCORRECT_DATA_FORMAT:
+            return as_text.fault(text)  # a value that only `also` lets in, such as a tenor
+        return fault
+
+    return domain, find_fault
+
+
 def check_values(ref: Ref, values: Iterable[str], view: View) -> None:
     """Refuse a value that does not fit the field's type, which is most often its label."""
     domain = view.domain(ref)
@@ -195,31 +231,24 @@ def _comparison(compare: rules.Compare, view: View) -> Test:
             holds(Decimal(text), other) if (text := read(scopes)) and _is_number(text) else None
         )
     read_other, other_domain = view.value(other), view.domain(other)
-    relation: Callable[[str, str], bool | None]
-    if compare.operator == "within":
-        relation = _is_half_of
-    elif compare.operator == "is":
-        mean = meaning(domain)
-
-        def relation(left: str, right: str) -> bool | None:
-            return mean(left) == mean(right)
-    else:
-        holds = _ORDER[compare.operator]
-
-        def relation(left: str, right: str) -> bool | None:
-            pair = _orderable(_parsed(domain, left), _parsed(other_domain, right))
-            return None if pair is None else holds(*pair)
+    mean, name = meaning(domain), compare.operator
 
     def test(scopes: Scopes) -> bool | None:
         left, right = read(scopes), read_other(scopes)
-        return relation(left, right) if left and right else None
+        if not (left and right):
+            return None
+        if name == "within":
+            return left in halves(right)
+        if name == "is":
+            return mean(left) == mean(right)
+        pair = _orderable(_parsed(domain, left), _parsed(other_domain, right))
+        return None if pair is None else _ORDER[name](*pair)
 
     return test
 
 
-def _is_half_of(part: str, pair: str) -> bool:
-    middle = len(pair) // 2
-    return part in (pair.split("/") if "/" in pair else (pair[:middle], pair[middle:]))
+def halves(pair: str) -> list[str]:
+    return pair.split("/") if "/" in pair else [pair[: len(pair) // 2], pair[len(pair) // 2 :]]
 
 
 def _orderable(*values: Any) -> list[Any] | None:

@@ -55,49 +55,47 @@ class Dictionaries:
         )
 
     def _as_seen(
-        self, outline: MessageModel, origin: Origin, session: str | None, either: bool
+        self, message: MessageModel, origin: Origin, session: str | None, either: bool
     ) -> MessageDef:
-        sender = origin if origin in outline.senders else outline.senders[0]
-        key = outline.msg_type, sender
+        sender = origin if origin in message.senders else message.senders[0]
+        key = message.msg_type, sender
         if key not in self._messages:
-            self._messages[key] = self._message(outline, sender)
-        message = self._messages[key]
+            self._messages[key] = self._message(message, sender)
+        definition = self._messages[key]
         not_allowed = None
         if sender != origin and not either:
             not_allowed = f"is sent only by the {sender}"
-        elif session in self._model.policies and session not in (outline.sessions or [session]):
+        elif session in self._model.policies and session not in (message.sessions or [session]):
             not_allowed = f"is not sent on the {session} session"
-        rules = self._rules(outline, sender, session)
-        return (
-            replace(message, not_allowed=not_allowed, rules=rules)
-            if not_allowed or rules
-            else message
-        )
+        rules = self._rules(message, sender, session)
+        if not_allowed or rules:
+            return replace(definition, not_allowed=not_allowed, rules=rules)
+        return definition
 
-    def _message(self, outline: MessageModel, sender: Origin) -> MessageDef:
-        model, side = self._model, outline.sides[sender]
-        header, body, trailer = map(self._layout, model.scopes(outline, sender))
+    def _message(self, message: MessageModel, sender: Origin) -> MessageDef:
+        model, directed = self._model, message.by_origin[sender]
+        header, body, trailer = map(self._layout, model.scopes(message, sender))
         known_tags = None
-        if model.transport_tags is not None and outline.msg_type in ADMIN_TYPES:
+        if model.transport_tags is not None and message.msg_type in ADMIN_TYPES:
             known_tags = (
                 model.transport_tags | header.deep_tags | body.deep_tags | trailer.deep_tags
             )
-        tolerate = side.tolerate | model.tolerate.get(sender, frozenset())
+        tolerate = directed.tolerate | model.tolerate.get(sender, frozenset())
         return MessageDef(
-            outline.msg_type, outline.name, header, body, trailer, (), tolerate, None, known_tags
+            message.msg_type, message.name, header, body, trailer, (), tolerate, None, known_tags
         )
 
-    def _rules(self, outline: MessageModel, sender: Origin, session: str | None) -> Sequence[Rule]:
+    def _rules(self, message: MessageModel, sender: Origin, session: str | None) -> Sequence[Rule]:
         model = self._model
-        if not any(scope.has_rules for scope in model.scopes(outline, sender)):
+        if not any(scope.has_rules for scope in model.scopes(message, sender)):
             return ()
         from fixengine.profile.compile.checks import compile_rules
 
-        possible = outline.sessions or model.policies or ["default"]
+        possible = message.sessions or model.policies or ["default"]
         sessions = set(possible if session is None else [session])
         return tuple(
             rule
-            for rule in compile_rules(model, outline, sender)
+            for rule in compile_rules(model, message, sender)
             if not rule.rule.sessions or sessions.issubset(rule.rule.sessions)
         )
 

@@ -32,7 +32,7 @@ def listing(words: Iterable[str], last: str = "or") -> str:
 
 
 def limit_words(domain: AllowedValues) -> list[str]:
-    """A Domain's limits, apart from its type and values."""
+    """The limits, apart from the type and the listed values."""
     said = [
         (domain.min_length is not None, f"at least {domain.min_length} characters"),
         (domain.max_length is not None, f"at most {domain.max_length} characters"),
@@ -115,7 +115,7 @@ class Wording:
                 return f"no optional field is allowed{but}"
             case rules.Only(allowed, among):
                 others = [ref for ref in among or () if ref not in allowed]
-                return f"there is no {self.names(others, 'or')}" if others else "nothing is barred"
+                return f"there is no {self.names(others, 'or')}" if others else "all are allowed"
             case rules.Includes(group, ref, values):
                 wanted = listing((f"{self.name(ref)} {value}" for value in values), "and one with")
                 return f"{self.name(group)} needs an entry with {wanted}"

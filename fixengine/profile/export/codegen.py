@@ -75,8 +75,8 @@ class _Module:
         self._secrets = Secrets(self._dictionary)
         self._taken = set(_RESERVED)
         self._message_names = {
-            msg_type: _claim(outline.name, self._taken)
-            for msg_type, outline in profile.model.messages.items()
+            msg_type: _claim(message.name, self._taken)
+            for msg_type, message in profile.model.messages.items()
         }
         # An attribute that had an entry class's name would hide it from the annotations.
         taken = set(_RESERVED)
@@ -90,10 +90,9 @@ class _Module:
         """Where the two sides differ, the client's has the message's name."""
         name = self._message_names[msg_type]
         senders = self._profile.model.messages[msg_type].senders
-        sides = {o: self._profile.dictionary(o).messages[msg_type] for o in ORIGINS if o in senders}
+        sent = {o: self._profile.dictionary(o).messages[msg_type] for o in ORIGINS if o in senders}
         bodies = {
-            origin: self._body(side.body, side, sent="client" in sides)
-            for origin, side in sides.items()
+            origin: self._body(one.body, one, sent="client" in sent) for origin, one in sent.items()
         }
         opening = {f"    _msg_type = {_literal(msg_type)}": ""}
         if len(set(map(tuple, bodies.values()))) == 1:

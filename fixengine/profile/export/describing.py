@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields as dataclass_fields
 from typing import Any
 
-from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Layout, Origin
 from fixengine.codec.secrets import Secrets
 from fixengine.errors import SettingsError
@@ -19,7 +18,6 @@ from fixengine.profile.model.schedule import Schedule
 from fixengine.profile.model.structure import ORIGINS, MessageModel, Scope, Slot
 from fixengine.profile.profile import Profile
 from fixengine.profile.read.flows import When, with_standard_flows
-from fixengine.profile.read.names import Names
 
 WIDTH = 100
 
@@ -43,24 +41,15 @@ class Description:
         self._origins: Sequence[Origin] = ORIGINS if origin is None else (origin,)
         self._words = Wording(profile.model.fields)
         self._senders: dict[str, list[Origin]] = {}
-        dictionaries = {side: profile.dictionary(side, session) for side in self._origins}
-        for msg_type in map(self._msg_type, messages) if messages else self._model.messages:
-            not_allowed = {
-                side: d.messages[msg_type].not_allowed for side, d in dictionaries.items()
-            }
-            if senders := [side for side in not_allowed if not not_allowed[side]]:
+        dictionaries = {one: profile.dictionary(one, session) for one in self._origins}
+        for msg_type in map(self._model.msg_type, messages) if messages else self._model.messages:
+            refusals = {one: d.messages[msg_type].not_allowed for one, d in dictionaries.items()}
+            if senders := [one for one in refusals if not refusals[one]]:
                 self._senders[msg_type] = senders
             elif messages:
-                outline = self._model.messages[msg_type]
-                why = not_allowed.get(outline.senders[0]) or not_allowed[self._origins[0]]
-                raise SettingsError(f"{profile.name} {outline.name} {why}")
-
-    def _msg_type(self, name: str) -> str:
-        msg_type = Names(self._model).find_msg_type(name)
-        if msg_type is None:
-            hint = suggestion(name, self._model.msg_types)
-            raise SettingsError(f"{self._profile.name} has no message {name!r}{hint}")
-        return msg_type
+                message = self._model.messages[msg_type]
+                why = refusals.get(message.senders[0]) or refusals[self._origins[0]]
+                raise SettingsError(f"{profile.name} {message.name} {why}")
 
     def as_json(self) -> dict[str, Any]:
         """Where both sides send a type, this is the client's definition."""
@@ -70,7 +59,7 @@ class Description:
             groups: dict[str, dict[int, None]] = {}
             for tag, group in _groups(message.body):
                 groups.setdefault(str(tag), {}).update(dict.fromkeys(group.members))
-            body = self._model.messages[msg_type].sides[senders[0]].body
+            body = self._model.messages[msg_type].by_origin[senders[0]].body
             required = self._required(body)
             messages[msg_type] = {
                 "name": message.name,
@@ -98,12 +87,8 @@ class Description:
             for name, policy in self._profile.sessions.items():
                 if self._session in (None, name):
                     yield from self._policy(name, policy)
-            yield from self._by_side(
-                "Header", {side: model.headers[side] for side in self._origins}
-            )
-            yield from self._by_side(
-                "Trailer", {side: model.trailers[side] for side in self._origins}
-            )
+            for title, scopes in (("Header", model.headers), ("Trailer", model.trailers)):
+                yield from self._by_origin(title, {one: scopes[one] for one in self._origins})
         for msg_type, senders in self._senders.items():
             yield from self._message(model.messages[msg_type], senders)
         for flow in model.flows.values():
@@ -133,8 +118,8 @@ class Description:
         return str(value).lower() if isinstance(value, bool) else str(value)
 
     def _name(self, msg_type: str) -> str:
-        outline = self._model.messages.get(msg_type)
-        return msg_type if outline is None else f"{outline.name} ({msg_type})"
+        message = self._model.messages.get(msg_type)
+        return msg_type if message is None else f"{message.name} ({msg_type})"
 
     def _values(self, values: Mapping[int, Any]) -> str:
         return ", ".join(
@@ -147,32 +132,32 @@ class Description:
             return "***"
         return value if isinstance(value, str) else f"[{'; '.join(map(self._values, value))}]"
 
-    def _message(self, outline: MessageModel, senders: Sequence[Origin]) -> Iterator[str]:
+    def _message(self, message: MessageModel, senders: Sequence[Origin]) -> Iterator[str]:
         model = self._model
         views = {}
-        for side in senders:
-            header, body, _ = model.scopes(outline, side)
-            usual = model.headers[side].slots
+        for origin in senders:
+            header, body, _ = model.scopes(message, origin)
+            usual = model.headers[origin].slots
             own = {tag: slot for tag, slot in header.slots.items() if usual.get(tag) != slot}
-            views[side] = Scope({**own, **body.slots}, body.rules)
-        title = self._name(outline.msg_type)
-        if outline.sessions and model.policies:
-            title += f", on {listing(outline.sessions, 'and')}"
-        yield from self._by_side(title, views, outline)
+            views[origin] = Scope({**own, **body.slots}, body.rules)
+        title = self._name(message.msg_type)
+        if message.sessions and model.policies:
+            title += f", on {listing(message.sessions, 'and')}"
+        yield from self._by_origin(title, views, message)
 
-    def _by_side(
-        self, title: str, scopes: Mapping[Origin, Scope], outline: MessageModel | None = None
+    def _by_origin(
+        self, title: str, scopes: Mapping[Origin, Scope], message: MessageModel | None = None
     ) -> Iterator[str]:
-        sides_by_text: dict[tuple[str, ...], list[Origin]] = {}
-        for side, scope in scopes.items():
-            sides_by_text.setdefault(tuple(self._scope(scope, 2)), []).append(side)
-        for text, sides in sides_by_text.items():
-            yield from ("", f"{title}, from the {' and the '.join(sides)}")
-            yield from (*_wrapped(outline.note if outline else None, 2), *text)
-            for side in sides:
-                usual = self._model.tolerate.get(side, frozenset())
-                if outline and (faults := usual | outline.sides[side].tolerate):
-                    words = f"tolerated from the {side}: {', '.join(sorted(faults))}"
+        senders_by_text: dict[tuple[str, ...], list[Origin]] = {}
+        for origin, scope in scopes.items():
+            senders_by_text.setdefault(tuple(self._scope(scope, 2)), []).append(origin)
+        for text, senders in senders_by_text.items():
+            yield from ("", f"{title}, from the {' and the '.join(senders)}")
+            yield from (*_wrapped(message.note if message else None, 2), *text)
+            for origin in senders:
+                usual = self._model.tolerate.get(origin, frozenset())
+                if message and (faults := usual | message.by_origin[origin].tolerate):
+                    words = f"tolerated from the {origin}: {', '.join(sorted(faults))}"
                     yield from _wrapped(words, 2, hanging=2)
 
     def _scope(self, scope: Scope, indent: int) -> Iterator[str]:

@@ -41,9 +41,7 @@ class _Writer:
         others = keys.pop(kind.OTHER_KEYS or "", None)
         schema = {
             "type": ["object", "null"],
-            "properties": {
-                key: self._value(annotation) for key, (_, annotation, _) in keys.items()
-            },
+            "properties": {key: self._value(hint) for key, (_, hint, _) in keys.items()},
             "additionalProperties": self._value(get_args(others[1])[1]) if others else False,
         }
         required = [key for key, (_, _, needed) in keys.items() if needed and not self.partial]

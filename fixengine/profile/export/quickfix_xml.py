@@ -84,10 +84,10 @@ class _Exporter:
         return Export(application, transport, list(map(_summary, self._lost.items())))
 
     def _note_message(self, message: MessageDef) -> None:
-        outline = self._profile.model.messages[message.msg_type]
+        declared = self._profile.model.messages[message.msg_type]
         for rule in message.rules:
             self._lost["rules"][rule.name] = None
-        if len(outline.senders) == 1 or outline.sessions:
+        if len(declared.senders) == 1 or declared.sessions:
             self._lost["who sends a message, and on which session"][message.name] = None
         if message.tolerate:
             self._lost["tolerances"][message.name] = None

@@ -29,16 +29,16 @@ def export_yaml(profile: Profile, name: str) -> str:
     base = load_profile(base_name).model
     writer = _Writer(model, base)
     changed, same = {}, []
-    for msg_type, outline in model.messages.items():
+    for msg_type, message in model.messages.items():
         inherited = base.messages.get(msg_type)
         before = Scope() if inherited is None else base.scopes(inherited, "client")[1]
-        message = writer.changes(before, model.scopes(outline, "client")[1])
-        if inherited is None or inherited.name != outline.name:
-            message = {"type": msg_type, **message}
-        if message:
-            changed[outline.name] = message
+        written = writer.changes(before, model.scopes(message, "client")[1])
+        if inherited is None or inherited.name != message.name:
+            written = {"type": msg_type, **written}
+        if written:
+            changed[message.name] = written
         elif msg_type not in ADMIN_TYPES:
-            same.append(outline.name)
+            same.append(message.name)
     document: Mapping = {"schema": "1", "name": name, "extends": base_name}
     if not base.messages.keys() <= model.messages.keys():
         document["keep"] = same

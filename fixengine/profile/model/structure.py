@@ -1,7 +1,7 @@
 """What a profile says, with names resolved to tags. One profile's model is the base of the next.
 
-A slot keeps its limits as changes rather than as a finished Domain, so that a field which a later
-profile retypes is retyped in every message that profile inherits.
+A slot keeps its limits as changes rather than as a finished AllowedValues, so that a field which
+a later profile retypes is retyped in every message that profile inherits.
 """
 
 from __future__ import annotations
@@ -11,8 +11,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from fixengine._spelling import suggestion
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field, Origin, Tolerance
+from fixengine.errors import SettingsError
 
 if TYPE_CHECKING:
     from fixengine.profile.model.flows import Flow
@@ -27,7 +29,7 @@ ORIGINS: tuple[Origin, Origin] = ("client", "venue")
 
 @dataclass(frozen=True)
 class ValueLimits:
-    """Changes to a Domain. `changes` holds its attributes; an unlabelled value keeps its label."""
+    """Changes to the attributes of an AllowedValues. An unlabelled value keeps its label."""
 
     changes: Mapping[str, Any] = field(default_factory=dict)
     added: Mapping[str, str] = field(default_factory=dict)
@@ -115,11 +117,11 @@ class DirectedMessage:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MessageModel:
-    """A message type. `sides` has both origins, even if only one is among its `senders`."""
+    """A message type. `by_origin` has both origins, even if only one is among its `senders`."""
 
     msg_type: str
     name: str
-    sides: Mapping[Origin, DirectedMessage]
+    by_origin: Mapping[Origin, DirectedMessage]
     senders: tuple[Origin, ...] = ORIGINS
     sessions: tuple[str, ...] | None = None  # None for all
     note: str = ""
@@ -159,20 +161,30 @@ class Model:
     standard_changes: Mapping[str, FlowSpec | None] = field(default_factory=dict)
     sections: Sections | None = None
 
-    def scopes(self, outline: MessageModel, sender: Origin) -> tuple[Scope, Scope, Scope]:
+    def find_msg_type(self, name: str) -> str | None:
+        return self.msg_types.get(name, str(name) if name in self.messages else None)
+
+    def msg_type(self, name: str) -> str:
+        """Of a message that a caller names. Raises SettingsError."""
+        if msg_type := self.find_msg_type(name):
+            return msg_type
+        hint = suggestion(name, self.msg_types)
+        raise SettingsError(f"{self.name} has no message {name!r}{hint}")
+
+    def scopes(self, message: MessageModel, sender: Origin) -> tuple[Scope, Scope, Scope]:
         """A message's header, body and trailer."""
-        side, header = outline.sides[sender], self.headers[sender]
-        for patch in side.header:
+        directed, header = message.by_origin[sender], self.headers[sender]
+        for patch in directed.header:
             header = patch(header)
-        body, trailer = side.body, self.trailers[sender]
+        body, trailer = directed.body, self.trailers[sender]
         envelope = header.slots.keys() | trailer.slots.keys()
         if not envelope.isdisjoint(body.slots):  # a profile moved a field to the header
             body = replace(body, slots={t: s for t, s in body.slots.items() if t not in envelope})
         return header, body, trailer
 
-    def top_level(self, outline: MessageModel, sender: Origin) -> Scope:
+    def top_level(self, message: MessageModel, sender: Origin) -> Scope:
         """The three as one scope, which is what a message's rules see."""
-        parts = self.scopes(outline, sender)
+        parts = self.scopes(message, sender)
         return Scope(
             {tag: slot for part in parts for tag, slot in part.slots.items()},
             {name: rule for part in parts for name, rule in part.rules.items()},

@@ -153,9 +153,8 @@ class _Builder:
 
     def message(self, msg_type: str) -> MessageModel:
         name, items = self._catalog.messages[msg_type]
-        return MessageModel(
-            msg_type, name, dict.fromkeys(ORIGINS, DirectedMessage(self._scope(items)))
-        )
+        directed = DirectedMessage(self._scope(items))
+        return MessageModel(msg_type, name, dict.fromkeys(ORIGINS, directed))
 
     def _scope(self, items: Items) -> Scope:
         slots: dict[int, Slot] = {}

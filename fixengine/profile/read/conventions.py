@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
+from fixengine.codec.dictionary import Origin
 from fixengine.profile.model.conventions import Change, Conventions, Deal, Default
 from fixengine.profile.model.structure import Model
 from fixengine.profile.read.flows import SentMessage
@@ -12,7 +11,6 @@ from fixengine.profile.schema.convert import Spec
 from fixengine.profile.schema.trading import (
     BookSpec,
     ChangeSpec,
-    Copies,
     DealSpec,
     DefaultSpec,
     InstrumentSpec,
@@ -66,16 +64,12 @@ class _Reader:
             result.hit = self._deal(spec.quotes.hit, quote) or result.hit
         return result
 
-    def _message(
-        self, msg_type: str, origin: Literal["client", "venue"], spec: Spec
-    ) -> SentMessage | None:
+    def _message(self, msg_type: str, origin: Origin, spec: Spec) -> SentMessage | None:
         """None if the profile has dropped the message, and with it what was said about it."""
-        outline = self._names.model.messages.get(msg_type)
-        if outline is None or origin not in outline.senders:
+        message = self._names.model.messages.get(msg_type)
+        if message is None or origin not in message.senders:
             return None
-        name = Text(msg_type)
-        name.place = spec.written.place
-        return SentMessage(name, origin, self._names)
+        return SentMessage(Text.at(spec.written.place, msg_type), origin, self._names)
 
     def _instrument(self, spec: InstrumentSpec) -> None:
         result = self._result
@@ -110,12 +104,8 @@ class _Reader:
             message = self._message("D", "client", spec)
         if message is None:
             return None
-        buy, sell = (_copies(spec.copy | own, message, price) for own in (spec.buy, spec.sell))
+        buy, sell = (message.copies(spec.copy | own, price) for own in (spec.buy, spec.sell))
         return Deal(message.msg_type, message.values(spec.set), buy, sell)
-
-
-def _copies(written: Copies, target: SentMessage, source: SentMessage) -> dict[int, int]:
-    return {target.tag(to): source.tag(of) for to, of in written.items()}
 
 
 def _default(spec: DefaultSpec, order: SentMessage) -> Default:
@@ -124,7 +114,7 @@ def _default(spec: DefaultSpec, order: SentMessage) -> Default:
     return Default(
         order.when(spec.when),
         order.values(spec.set),
-        _copies(spec.copy, order, order),
+        order.copies(spec.copy, order),
         order.optional_tag(spec.subscription),
     )
 

@@ -25,7 +25,7 @@ from fixengine.profile.read.sessions import name_sessions, read_sessions
 from fixengine.profile.schema.convert import convert
 from fixengine.profile.schema.document import Table, read_document
 from fixengine.profile.schema.sections import merge_sections
-from fixengine.profile.schema.spec import EnvelopeSpec, MessageSpec, ProfileSpec, SideSpec
+from fixengine.profile.schema.spec import DirectedSpec, EnvelopeSpec, MessageSpec, ProfileSpec
 from fixengine.profile.source import Text
 
 _HEADER_TAGS = (8, 9, 35, 49, 56, 34, 52)
@@ -129,7 +129,7 @@ def _read_messages(model: Model, profile: ProfileSpec, reader: ScopeReader) -> M
             changed[msg_type] = None
             continue
         so_far = replace(model, messages=overlay(model.messages, changed), msg_types=msg_types)
-        changed[msg_type] = _outline(msg_type, key, spec, Names(so_far), reader)
+        changed[msg_type] = _read_message(msg_type, key, spec, Names(so_far), reader)
         for name in (key, *spec.names) if spec.type else spec.names:
             msg_types[str(name)] = msg_type
     if profile.keep is not None:
@@ -147,9 +147,9 @@ def _check_rules(model: Model) -> None:
     """Inherited rules too, which a change to a field or to the header may have broken."""
     # Header rules apply to every message, so any one of them shows whether they are valid.
     for msg_type in (*model.described, *list(model.messages)[:1]):
-        outline = model.messages[msg_type]
-        for sender in outline.senders:
-            list(compile_rules(model, outline, sender))
+        message = model.messages[msg_type]
+        for sender in message.senders:
+            list(compile_rules(model, message, sender))
 
 
 def _msg_type(key: Text, spec: MessageSpec | None, inherited: Names) -> str:
@@ -157,51 +157,51 @@ def _msg_type(key: Text, spec: MessageSpec | None, inherited: Names) -> str:
         if not re.fullmatch("[!-<>-~]+", spec.type):
             raise spec.type.error(f"{spec.type!r} cannot be a MsgType")
         return str(spec.type)
-    if spec is not None and inherited.find_msg_type(key) is None:
+    if spec is not None and inherited.model.find_msg_type(key) is None:
         hint = suggestion(key, inherited.model.msg_types)
         raise key.error(f"unknown message {key!r} (a new one needs the key type){hint}")
     return inherited.msg_type(key)
 
 
-def _outline(
+def _read_message(
     msg_type: str, key: Text, spec: MessageSpec, names: Names, reader: ScopeReader
 ) -> MessageModel:
     model = names.model
-    outline = model.messages.get(msg_type) or MessageModel(
+    message = model.messages.get(msg_type) or MessageModel(
         msg_type, "", dict.fromkeys(ORIGINS, DirectedMessage())
     )
-    senders = outline.senders
+    senders = message.senders
     if spec.from_ is not None:
         senders = ORIGINS if spec.from_ == "both" else (spec.from_,)
-    start = outline if spec.like is None else model.messages[names.msg_type(spec.like)]
-    sides = {}
+    start = message if spec.like is None else model.messages[names.msg_type(spec.like)]
+    by_origin = {origin: start.by_origin[origin] for origin in senders}
     for origin in ORIGINS:
         own = getattr(spec, origin)
         if origin in senders:
-            side = _side(start.sides[origin], spec, origin, names, reader)
-            sides[origin] = side if own is None else _side(side, own, origin, names, reader)
+            for part in (spec,) if own is None else (spec, own):
+                by_origin[origin] = _read_directed(by_origin[origin], part, origin, names, reader)
         elif own is not None:
             raise spec.error(f"the {origin} does not send this message", origin)
-    sessions = outline.sessions
+    sessions = message.sessions
     if spec.sessions is not None:
         if not spec.sessions:
             raise spec.error("lists no sessions", "sessions")
         sessions = None if spec.sessions == "all" else tuple(map(names.session, spec.sessions))
     return MessageModel(
         msg_type,
-        str(key) if spec.type else outline.name,
-        {origin: sides.get(origin, sides[senders[0]]) for origin in ORIGINS},
+        str(key) if spec.type else message.name,
+        {origin: by_origin.get(origin, by_origin[senders[0]]) for origin in ORIGINS},
         senders,
         sessions,
-        outline.note if spec.note is None else spec.note,
+        message.note if spec.note is None else spec.note,
     )
 
 
-def _side(
-    side: DirectedMessage, spec: SideSpec, origin: Origin, names: Names, reader: ScopeReader
+def _read_directed(
+    directed: DirectedMessage, spec: DirectedSpec, origin: Origin, names: Names, reader: ScopeReader
 ) -> DirectedMessage:
     model = names.model
-    patches = side.header
+    patches = directed.header
     if spec.header:
         patches = (*patches, partial(reader.patch, members=spec.header))
     header = model.headers[origin]
@@ -216,5 +216,5 @@ def _side(
                 f"{names.field(key)} is in the header or trailer; "
                 "change it under header, or remove it from there"
             )
-    tolerate = side.tolerate if spec.tolerate is None else frozenset(spec.tolerate)
-    return DirectedMessage(reader.read(side.body, spec), patches, tolerate)
+    tolerate = directed.tolerate if spec.tolerate is None else frozenset(spec.tolerate)
+    return DirectedMessage(reader.read(directed.body, spec), patches, tolerate)

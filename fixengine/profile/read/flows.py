@@ -51,8 +51,8 @@ def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
     names = Names(model)
     inherited = {}
     for name, flow in model.flow_specs.items():
-        replies = tuple(reply for reply in flow.replies if names.find_msg_type(reply.message))
-        if flow.request and names.find_msg_type(flow.request) and replies:
+        replies = tuple(reply for reply in flow.replies if model.find_msg_type(reply.message))
+        if flow.request and model.find_msg_type(flow.request) and replies:
             inherited[name] = msgspec.structs.replace(flow, replies=replies)
     added: dict[str, FlowSpec] = {}
     standard = dict(model.standard_changes)
@@ -109,11 +109,11 @@ class SentMessage:
     def __init__(self, name: Text, origin: Origin, names: Names) -> None:
         self._names = names
         self.msg_type = names.msg_type(name)
-        outline = names.model.messages[self.msg_type]
-        if origin not in outline.senders:
-            raise name.error(f"{outline.name} is not sent by the {origin}")
-        self.name = outline.name
-        self.scope = names.model.top_level(outline, origin)
+        message = names.model.messages[self.msg_type]
+        if origin not in message.senders:
+            raise name.error(f"{message.name} is not sent by the {origin}")
+        self.name = message.name
+        self.scope = names.model.top_level(message, origin)
 
     def tag(self, name: Text) -> int:
         field = self._names.field(name)
@@ -126,6 +126,10 @@ class SentMessage:
 
     def values(self, written: Mapping[Text, Text]) -> dict[int, str]:
         return cast(dict[int, str], ScopeReader(self._names, {}).values(written, self.scope))
+
+    def copies(self, written: Mapping[Text, Text], source: SentMessage) -> dict[int, int]:
+        """By a tag of this message, the tag of `source` whose value it takes."""
+        return {self.tag(to): source.tag(of) for to, of in written.items()}
 
     def when(self, spec: ConditionSpec | None) -> When | None:
         if spec is None:
@@ -202,9 +206,7 @@ def _unsubscribe(
     pairs = {name: name for name in spec.copy} if isinstance(spec.copy, list) else spec.copy
     return Unsubscribe(
         msg_type=message.msg_type,
-        copy=None
-        if pairs is None
-        else {message.tag(to): request.tag(of) for to, of in pairs.items()},
+        copy=None if pairs is None else message.copies(pairs, request),
         set=message.values(spec.set),
         id=message.optional_tag(spec.id),
     )

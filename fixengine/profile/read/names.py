@@ -36,11 +36,8 @@ class Names:
     def field(self, name: Text) -> Field:
         return self.model.fields[self.tag(name)]
 
-    def find_msg_type(self, name: str) -> str | None:
-        return self.model.msg_types.get(name, str(name) if name in self.model.messages else None)
-
     def msg_type(self, name: Text) -> str:
-        msg_type = self.find_msg_type(name)
+        msg_type = self.model.find_msg_type(name)
         if msg_type is None:
             raise name.error(f"unknown message {name!r}{suggestion(name, self.model.msg_types)}")
         return msg_type
@@ -53,7 +50,7 @@ class Names:
         return str(name)
 
     def wire(self, text: Text) -> str:
-        """Text as a Domain holds it: one character a byte."""
+        """Text as AllowedValues holds it: one character a byte."""
         if "\x01" in text:
             raise text.error("a value cannot hold SOH")
         try:
@@ -73,8 +70,8 @@ def checked_pattern(pattern: Text) -> str:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             re.compile(pattern, re.ASCII)
-    except Warning as doubt:  # a later Python will read it another way
-        raise pattern.error(f"is ambiguous: {doubt}; escape that character with \\") from None
+    except Warning as warning:  # a later Python will read it another way
+        raise pattern.error(f"is ambiguous: {warning}; escape that character with \\") from None
     except (re.error, OverflowError, RecursionError, ValueError) as error:
         raise pattern.error(f"is not a regular expression: {error}") from None
     return str(pattern)

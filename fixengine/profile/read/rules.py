@@ -63,8 +63,7 @@ def _negated(condition: Condition) -> Condition:
 def _ref(name: Text, names: Names, keywords: Iterable[str] = ()) -> Ref:
     for start in ("message", "outer"):
         if name.startswith(f"{start}."):
-            bare = Text(name.removeprefix(f"{start}."))
-            bare.place = name.place
+            bare = Text.at(name.place, name.removeprefix(f"{start}."))
             return Ref(names.tag(bare), start, name.place)
     return Ref(names.tag(name, keywords), place=name.place)
 

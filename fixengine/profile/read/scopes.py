@@ -27,6 +27,7 @@ _SHORTHAND = {"required": MemberSpec(required=True), "optional": MemberSpec(requ
 _BLOCK_KEYS = ("required", "patch", "rules", "before", "after", "note")
 _GROUP_KEYS = ("patch", "rules", "count", "openers")
 _VALUE_KEYS = ("const", "auto", "implied", "repeats")
+_UNSET: dict[str, Any] = {"default": None, "auto": None, "implied": None, "aliases": ()}
 _AUTO_TYPES = {"now": (datetime, time, date, str), "today": (date, str)}
 
 
@@ -221,10 +222,8 @@ class ScopeReader:
             only = {self._names.wire(spec.const): ""}
             yield ValueLimits({"values": only, "open": False, "also": frozenset()}, key="const")
         if isinstance(spec.count, CountSpec):
-            least, most = (
-                None if bound is None else Decimal(bound)
-                for bound in (spec.count.minimum, spec.count.maximum)
-            )
+            bounds = spec.count.minimum, spec.count.maximum
+            least, most = (None if bound is None else Decimal(bound) for bound in bounds)
             yield ValueLimits({"values": {}, "minimum": least, "maximum": most}, key="count")
         elif spec.count is not None:
             counts = dict.fromkeys(map(str, spec.count), "")
@@ -307,11 +306,7 @@ class ScopeReader:
 
 
 def _unset(slot: Slot, spec: MemberSpec) -> dict[str, Any]:
-    changes: dict[str, Any] = {
-        key: None for key in spec.unset if key in ("default", "auto", "implied")
-    }
-    if "aliases" in spec.unset:
-        changes["aliases"] = ()
+    changes: dict[str, Any] = {key: _UNSET[key] for key in spec.unset if key in _UNSET}
     if "const" in spec.unset:
         changes["default"] = None
     changes["limits"] = tuple(limits for limits in slot.limits if limits.key not in spec.unset)

@@ -59,15 +59,9 @@ def keys_of(kind: type[Spec]) -> dict[str, tuple[str, Any, bool]]:
     hints = get_type_hints(kind)
     names = kind.__struct_fields__
     defaults = dict(zip(reversed(names), reversed(kind.__struct_defaults__), strict=False))
-    return {
-        name.removesuffix("_"): (
-            name,
-            hints[name],
-            defaults.get(name, msgspec.NODEFAULT) is msgspec.NODEFAULT,
-        )
-        for name in names
-        if name != "written"
-    }
+    optional = {name for name, default in defaults.items() if default is not msgspec.NODEFAULT}
+    keys = (name for name in names if name != "written")
+    return {name.removesuffix("_"): (name, hints[name], name not in optional) for name in keys}
 
 
 def options_of(kind: Any) -> list[Any]:

@@ -62,13 +62,14 @@ class _Reader:
         root = self._node(self._next(), (), 0)
         self._next()
         if not isinstance(event := self._next(), yaml.StreamEndEvent):
-            raise Place(self._file, event.start_mark.line + 1).error(
-                "a second document starts here"
-            )
+            raise self._place(event).error("a second document starts here")
         return root
 
+    def _place(self, event: Any, keys: tuple[str, ...] = ()) -> Place:
+        return Place(self._file, event.start_mark.line + 1, keys)
+
     def _node(self, event: Any, keys: tuple[str, ...], depth: int) -> Node:
-        place = Place(self._file, event.start_mark.line + 1, keys)
+        place = self._place(event, keys)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 # Not quoted, since in settings it may be a password.
@@ -109,8 +110,7 @@ class _Reader:
             written = self._node(event, keys, depth)
             if not isinstance(written, Text):
                 raise written.place.error("a key must be plain text")
-            key = Text(written)
-            key.place = Place(self._file, event.start_mark.line + 1, (*keys, str(key)))
+            key = Text.at(self._place(event, (*keys, str(written))), written)
             if key in lines:
                 raise key.error(f"is given twice; it is also on line {lines[key]}")
             lines[key] = key.place.line

@@ -135,19 +135,19 @@ class EnvelopeSpec(ScopeSpec, kw_only=True):
     venue: ScopeSpec | None = None
 
 
-class SideSpec(ScopeSpec, kw_only=True):
+class DirectedSpec(ScopeSpec, kw_only=True):
     header: Members = {}
     tolerate: list[Tolerance] | None = None
 
 
-class MessageSpec(SideSpec, kw_only=True):
+class MessageSpec(DirectedSpec, kw_only=True):
     type: Text | None = None
     names: tuple[Text, ...] = ()
     from_: Literal["client", "venue", "both"] | None = None
     sessions: Literal["all"] | list[Text] | None = None
     like: Text | None = None
-    client: SideSpec | None = None
-    venue: SideSpec | None = None
+    client: DirectedSpec | None = None
+    venue: DirectedSpec | None = None
     note: str | None = None
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 from fixengine.codec.allowed_values import AllowedValues
-from fixengine.profile.compile.conditions import View
+from fixengine.profile.compile.conditions import View, halves
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Condition, Effect, Ref
 from fixengine.testing.generate.texts import Texts
@@ -62,15 +62,14 @@ class Candidates:
                 more = [str(int(value) + 1) for value in values if counted and value.isdecimal()]
                 self._add(ref, view, [*values, *more])
             case rules.Matches(ref, pattern):
-                self._add(
-                    ref, view, self._texts.examples(AllowedValues(("String",), pattern=pattern))
-                )
+                matching = AllowedValues(("String",), pattern=pattern)
+                self._add(ref, view, self._texts.examples(matching))
             case rules.Compare(ref, _, Decimal() as number):
                 self._add(ref, view, _around(number))
             case rules.Compare(ref, operator, Ref() as other):
                 self._add(ref, view, ())
-                halves = self._texts.examples(view.domain(ref)) if operator == "within" else []
-                pairs = [f"{half}{slash}USD" for half in halves for slash in ("/", "")]
+                codes = self._texts.examples(view.domain(ref)) if operator == "within" else []
+                pairs = [f"{half}{slash}USD" for half in codes for slash in ("/", "")]
                 self._add(other, view, pairs)
                 self._related.append((ref.tag, other.tag, operator))
             case rules.Entries(group, _, inner):
@@ -86,7 +85,7 @@ class Candidates:
         for tag, other, operator in self._related * 2:
             mine, theirs = self._hints[tag], self._hints[other]
             if operator == "within":
-                mine.update({half: None for pair in list(theirs) for half in _halves(pair)})
+                mine.update({half: None for pair in list(theirs) for half in halves(pair)})
             else:
                 mine.update(theirs)
                 theirs.update(mine)
@@ -100,10 +99,6 @@ class Candidates:
 
 def _around(number: Decimal) -> list[str]:
     return [format(number + step, "f") for step in _STEPS]
-
-
-def _halves(pair: str) -> list[str]:
-    return pair.split("/") if "/" in pair else [pair[: len(pair) // 2], pair[len(pair) // 2 :]]
 
 
 def _edges(domain: AllowedValues) -> Iterator[str]:

@@ -9,12 +9,11 @@ from typing import Any
 
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Origin
-from fixengine.codec.values import TYPES
 from fixengine.profile.compile.checks import Check
-from fixengine.profile.compile.conditions import View, compile_condition, meaning
+from fixengine.profile.compile.conditions import View, compile_condition, meaning, restriction
 from fixengine.profile.model import rules
 from fixengine.profile.model.rules import Condition, Effect, Ref
-from fixengine.profile.model.structure import Scope, Slot, ValueLimits
+from fixengine.profile.model.structure import Scope, Slot
 from fixengine.profile.profile import Profile
 from fixengine.testing.generate.candidates import Candidates
 from fixengine.testing.generate.logic import Cell, Formula, Is, all_of, any_of, implies, negated
@@ -60,10 +59,9 @@ class Constraints:
         *,
         empty_groups: bool = False,
     ) -> None:
-        model, outline = profile.model, profile.model.messages[msg_type]
-        header, _, trailer = model.scopes(outline, origin)
-        self.envelope = frozenset([*header.slots, *trailer.slots])
-        self.top = model.top_level(outline, origin)
+        model = profile.model
+        top = Place(View.of(model, model.messages[msg_type], origin))
+        self.envelope, self.top = top.view.envelope, top.view.scopes[0]
         self.pools: dict[Cell, list[str | None]] = {}
         self.holds: dict[str, Formula] = {}
         self.applies: dict[str, Formula] = {}
@@ -72,7 +70,6 @@ class Constraints:
         self._data_of = {length: data for data, length in model.data_tags.items()}
         self._empty_groups = empty_groups
 
-        top = Place(View(model, outline.name, (self.top,)))
         definition = profile.dictionary(origin, session).messages[msg_type]
         checks = [check for check in definition.rules if isinstance(check, Check)]
         for check in checks:
@@ -111,11 +108,10 @@ class Constraints:
             case rules.Forbid(ref):
                 return negated(self._present(ref, at))
             case rules.Only():
-                return negated(
-                    any_of(self._present(ref, at) for ref in self._not_allowed(effect, at))
-                )
+                return negated(any_of(self._present(r, at) for r in at.view.not_allowed(effect)))
             case rules.Restrict(ref, limits):
-                within = self._test(ref, at, _within(limits, at.view.domain(ref)))
+                find_fault = restriction(limits, at.view.domain(ref))[1]
+                within = self._test(ref, at, lambda text: text is None or not find_fault(text))
                 return implies(self._present(ref, at), within)
             case rules.Choose(refs, how):
                 return _chosen([self._present(ref, at) for ref in refs], how)
@@ -130,13 +126,6 @@ class Constraints:
                 if if_present:
                     return self._compared(condition, at)
                 return self._condition(condition, at)
-
-    def _not_allowed(self, only: rules.Only, at: Place) -> list[Ref]:
-        slots = at.view.scopes[-1].slots
-        optional = [t for t, slot in slots.items() if not slot.required and t not in self.envelope]
-        allowed = {ref.tag for ref in only.allowed}
-        among = map(Ref, optional) if only.among is None else only.among
-        return [ref for ref in among if allowed.isdisjoint({ref.tag, self._data_of.get(ref.tag)})]
 
     def _compared(self, condition: Condition, at: Place) -> Formula:
         """A `compare` fails only if its fields are present and their values can be compared."""
@@ -244,36 +233,14 @@ class Constraints:
         elif slot.group is not None:
             values = self.candidates.counts(slot.tag, domain)
             often_empty = slot.default is not None and not slot.default
-            if (
-                needed
-                and not domain.fault("0")
-                and (self._empty_groups or often_empty or not values)
-            ):
+            wants_empty = self._empty_groups or often_empty or not values
+            if needed and wants_empty and not domain.fault("0"):
                 values = ["0", *values]
         elif self.candidates.is_read(slot.tag):
             values = self.candidates.values(slot.tag, domain)
         else:
             values = [ANY]
         return [*values] if needed and values else [None, *values]
-
-
-def _within(limits: ValueLimits, own: AllowedValues) -> Callable[[str | None], bool]:
-    """Whether a value that fits the member's own limits also fits those that a rule adds."""
-    domain = limits.apply(
-        AllowedValues(own.types, own.values if limits.added or limits.removed else {})
-    )
-    as_text = domain if "types" in limits.changes else replace(domain, types=("String",))
-    mean = meaning(domain)
-    spellings = {mean(value): value for value in domain.values}
-
-    def passes(text: str | None) -> bool:
-        if text is None:
-            return True
-        # A value that only `also` lets in, such as a tenor, is judged as text.
-        judge = domain if any(TYPES[name].fits(text) for name in domain.types) else as_text
-        return judge.fault(spellings.get(mean(text), text)) is None
-
-    return passes
 
 
 def _chosen(presences: list[Formula], how: str) -> Formula:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 
-from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import ADMIN_TYPES, Origin
 from fixengine.errors import SettingsError
 from fixengine.profile.profile import Profile
@@ -27,17 +26,11 @@ def builders(
     sessions: list[str | None] = [session] if session else [*model.policies] or [None]
     found = []
     for message in messages or [t for t in model.messages if admin or t not in ADMIN_TYPES]:
-        msg_type = model.msg_types.get(str(message), str(message))
-        if msg_type not in model.messages:
-            hint = suggestion(str(message), model.msg_types)
-            raise SettingsError(f"{profile.name} has no message {message!r}{hint}")
-        bars = {
-            name: profile.dictionary(origin, name).messages[msg_type].not_allowed
-            for name in sessions
-        }
-        carriers = [name for name, not_allowed in bars.items() if not not_allowed]
+        msg_type = model.msg_type(str(message))
+        refusals = [profile.dictionary(origin, s).messages[msg_type].not_allowed for s in sessions]
+        carriers = [name for name, refusal in zip(sessions, refusals, strict=True) if not refusal]
         if messages and not carriers:
-            raise SettingsError(f"{profile.name} {message} {bars[sessions[0]]}")
+            raise SettingsError(f"{profile.name} {message} {refusals[0]}")
         found += [_builder(profile, msg_type, origin, name) for name in carriers]
     return found
 
