@@ -67,7 +67,7 @@ def show_connection(venue: Simulator, source: str, sessions: Sequence[str]) -> N
         options = venue.connect_options(name)
         if len(venue.profile.sessions) == 1:
             del options["session"]
-        if venue._venue.peer(venue.clients[0], name).keeps_numbers:
+        if venue._venue.peer(venue.clients[0], name).policy.keeps_numbers:
             options["store"] = os.path.join(stores, name)
         keywords = ", ".join(f"{key}={value!r}" for key, value in options.items())
         say(f"  fix.connect({source!r}, {keywords})")

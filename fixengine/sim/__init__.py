@@ -2,6 +2,6 @@
 
 from fixengine.sim.ledger import Trade
 from fixengine.sim.market import Instrument
-from fixengine.sim.simulator import Simulator, simulate
+from fixengine.sim.simulator import Number, Simulator, simulate
 
-__all__ = ["Instrument", "Simulator", "Trade", "simulate"]
+__all__ = ["Instrument", "Number", "Simulator", "Trade", "simulate"]

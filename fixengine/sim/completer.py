@@ -59,7 +59,7 @@ class ReplyCompleter:
         wanted: Callable[[Message], bool] = lambda message: True,
         conditions: Sequence[Condition | None] = (),
     ) -> tuple[Draft, Message]:
-        """Return the fields, and the message that they make. Raises CannotCompose.
+        """Return the fields, and the message that they make. Raises CannotComplete.
 
         `values` are kept where the profile allows, and `pinned` ones always. A missing field is
         taken from `echo` if it can be. `conditions` are those on which `wanted` depends.

@@ -94,32 +94,17 @@ class Desk:
             self.submit(self.read(peer, request))
 
     def on_cancel(self, peer: Peer, request: Message) -> None:
-        if self.is_repeat(peer, request):
-            return
-        order = self.find(peer.client, request)
-        try:
-            order = self._changeable(peer, request, order)
-        except Refused as refusal:
-            self.refuse_change(peer, request, order, refusal)
-        else:
+        if order := self._admit_change(peer, request):
             self.rename(order, request)
             self.finish(order, codes.CANCELED, request=request)
 
     def on_replace(self, peer: Peer, request: Message) -> None:
-        if self.is_repeat(peer, request):
-            return
-        order = self.find(peer.client, request)
-        try:
-            order = self._changeable(peer, request, order)
-            self._check_amended(order, request)
-        except Refused as refusal:
-            self.refuse_change(peer, request, order, refusal)
-            return
-        self.amend(order, request)
-        self.rename(order, request)
-        self.report(order, Execution(codes.REPLACED, request=request))
-        self._watch_expiry(order)
-        self.work(order, arriving=True)
+        if order := self._admit_change(peer, request):
+            self.amend(order, request)
+            self.rename(order, request)
+            self.report(order, Execution(codes.REPLACED, request=request))
+            self._watch_expiry(order)
+            self.work(order, arriving=True)
 
     def on_prices(self, book: Book) -> None:
         for order in self.working(book.symbol):
@@ -230,15 +215,25 @@ class Desk:
                 raise Refused("duplicate ClOrdID", reason)
             self._used_ids.add((client, cl_ord_id))
 
-    def _changeable(self, peer: Peer, request: Message, order: Order | None) -> Order:
-        self.use_id(peer.client, request.get(11), codes.DUPLICATE_CL_ORD_ID)
-        if order is None:
-            raise Refused("unknown order", codes.UNKNOWN_ORDER)
-        if not order.live:
-            raise Refused("too late: the order has ended", codes.TOO_LATE)
-        if text := self.venue.take_rejection():
-            raise Refused(text, codes.BROKER_OPTION)
-        self.check_change(order, request)
+    def _admit_change(self, peer: Peer, request: Message) -> Order | None:
+        """The order that a cancel or an amendment may change. Any other request is answered."""
+        if self.is_repeat(peer, request):
+            return None
+        order = self.find(peer.client, request)
+        try:
+            self.use_id(peer.client, request.get(11), codes.DUPLICATE_CL_ORD_ID)
+            if order is None:
+                raise Refused("unknown order", codes.UNKNOWN_ORDER)
+            if not order.live:
+                raise Refused("too late: the order has ended", codes.TOO_LATE)
+            if text := self.venue.take_rejection():
+                raise Refused(text, codes.BROKER_OPTION)
+            self.check_change(order, request)
+            if request.type == "G":
+                self._check_amended(order, request)
+        except Refused as refusal:
+            self.refuse_change(peer, request, order, refusal)
+            return None
         return order
 
     def _check_amended(self, order: Order, request: Message) -> None:

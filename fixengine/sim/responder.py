@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from fixengine.aio.flows.pending_request import PendingRequest
+from fixengine.aio.control import PendingRequest
 from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.profile.model.flows import Flow, Reply
@@ -23,18 +23,22 @@ class Responder:
         self._flows = list(venue.profile.flows.values())
 
     def answer(self, peer: Peer, request: Message) -> bool:
-        """Returns false if no flow has a place for the message. Raises CannotCompose."""
+        """Returns false if no flow has a place for the message. Raises CannotComplete."""
         unsubscribed, flow = self._unsubscribe(peer, request), self.flow_for(request)
         if flow is None:
             return unsubscribed
         if unsubscribed and (flow.kind == "subscription" or _differences(flow.set, request)):
             return True
+        pending = PendingRequest(flow, request, lambda message: None)
         if text := self._venue.take_rejection():
-            self._refuse(peer, flow, request, text)
+            if failures := [reply for reply in flow.replies if reply.then == "fail"]:
+                self._send_one(peer, pending, failures, {58: text})
+            else:
+                peer.business_reject(request, 0, text)
         elif flow.kind == "subscription":
-            self._subscribe(peer, flow, request)
+            self._subscribe(peer, flow, pending)
         else:
-            self._reply(peer, flow, request)
+            self._reply(peer, flow, pending)
         return True
 
     def flow_for(self, request: Message) -> Flow | None:
@@ -46,9 +50,8 @@ class Responder:
         ]
         return min(fitting, key=lambda flow: _differences(flow.set, request), default=None)
 
-    def _reply(self, peer: Peer, flow: Flow, request: Message) -> None:
+    def _reply(self, peer: Peer, flow: Flow, pending: PendingRequest) -> None:
         """Send the shortest answer that holds something: a count of one, that one, and the end."""
-        pending = PendingRequest(flow, request, lambda message: None)
         counts = [r for r in flow.replies if r.expect is not None and r.then != "fail"]
         items = [r for r in flow.replies if r.then == "collect"]
         ends = [r for r in flow.replies if r.then == "done"]
@@ -57,8 +60,8 @@ class Responder:
             if choices and not pending.finished:
                 pending.take(*self._send_one(peer, pending, choices, {}))
 
-    def _subscribe(self, peer: Peer, flow: Flow, request: Message) -> None:
-        pending = PendingRequest(flow, request, lambda message: None)
+    def _subscribe(self, peer: Peer, flow: Flow, pending: PendingRequest) -> None:
+        request = pending.request
         updates = [r for r in flow.replies if r.then == "collect"]
         updates = updates or [r for r in flow.replies if r.then != "fail"]
 
@@ -66,30 +69,18 @@ class Responder:
             if updates:
                 self._send_one(peer, pending, updates, price_fields(book))
 
-        stream = Stream(
-            self._venue.priced(find(request, 55) or find(request, 48)), publish, request
-        )
-        self._venue.subscribe(peer, (flow.name, _identity(flow, request)), stream)
+        symbol = self._venue.priced(find(request, 55) or find(request, 48))
+        key = flow.name, tuple(find(request, tag) for tag in _key_tags(flow))
+        self._venue.subscribe(peer, key, Stream(symbol, publish, request))
 
     def _unsubscribe(self, peer: Peer, message: Message) -> bool:
         """End the streams that a message names. Returns whether it is of a kind that can."""
         flows = {flow.name: flow for flow in self._flows if is_unsubscribe(flow, message)}
         for key, stream in list(peer.streams.items()):
-            if (
-                key[0] in flows
-                and stream.request
-                and _names(flows[key[0]], message, stream.request)
-            ):
+            flow = flows.get(key[0])
+            if flow and stream.request and _names(flow, message, stream.request):
                 del peer.streams[key]
         return bool(flows)
-
-    def _refuse(self, peer: Peer, flow: Flow, request: Message, text: str) -> None:
-        if failures := [reply for reply in flow.replies if reply.then == "fail"]:
-            self._send_one(
-                peer, PendingRequest(flow, request, lambda message: None), failures, {58: text}
-            )
-        else:
-            peer.business_reject(request, 0, text)
 
     def _send_one(
         self, peer: Peer, pending: PendingRequest, choices: list[Reply], values: Mapping[Any, Any]
@@ -160,7 +151,3 @@ def _key_tags(flow: Flow) -> list[int]:
     """The request's tags that tell one subscription from another."""
     matched = [ours for reply in flow.replies for pairs in reply.match for _, ours in pairs]
     return list(dict.fromkeys([*([flow.id] if flow.id else []), *matched]))
-
-
-def _identity(flow: Flow, request: Message) -> tuple[str | None, ...]:
-    return tuple(find(request, tag) for tag in _key_tags(flow))

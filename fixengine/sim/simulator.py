@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, Never
 
 from fixengine._spelling import suggestion
 from fixengine.aio.options import ProfileSource, check_address, check_comp_id
@@ -39,19 +39,28 @@ def simulate(
     heartbeat: int | None = None,
     source: Simulator | None = None,
     message_log: str | os.PathLike[str] | None = None,
-    **settings: Any,
+    quotes_at_logon: bool | None = None,
+    house: bool | None = None,
+    firms: Mapping[str, str] | None = None,
+    phases: Sequence[tuple[str, float, float]] | None = None,
+    **unknown: Never,
 ) -> AbstractAsyncContextManager[Simulator]:
     """Run a simulated venue while this is entered with `async with`.
 
     Prices move every `interval` seconds, or only by hand if that is None. `heartbeat` replaces
-    the venue's HeartBtInt. A drop copy reports the trades of `source`. Raises SettingsError or
-    ProfileError.
+    the venue's HeartBtInt. A drop copy reports the trades of `source`. The last four options
+    belong to particular venues, whose pages describe them. Raises SettingsError or ProfileError,
+    and OSError on entry if the port is taken. However the block ends, cancelling included, the
+    clients are logged out and the port is freed.
     """
     check_address(host, port, lowest_port=0)
     loaded = load_profile(profile)
     kind = venue_class(loaded)
-    for name in settings.keys() - kind.settings.keys():
-        hint = suggestion(name, [*kind.settings, *(simulate.__kwdefaults__ or ())], aside=True)
+    special = {"quotes_at_logon": quotes_at_logon, "house": house, "firms": firms, "phases": phases}
+    settings = {name: value for name, value in special.items() if value is not None}
+    for name in {*settings, *unknown} - kind.settings.keys():
+        common = [option for option in simulate.__kwdefaults__ or () if option not in special]
+        hint = suggestion(name, [*kind.settings, *common], aside=True)
         raise SettingsError(f"{name} is not an option of the {loaded.name} simulator{hint}")
     given = [clients] if isinstance(clients, str) else clients
     names = list(dict.fromkeys(given)) if isinstance(given, Iterable) else []
@@ -90,7 +99,11 @@ async def _run(kind: type[Venue], setup: Setup, host: str, port: int) -> AsyncIt
 
 
 class Simulator:
-    """A running venue. `client` is the first by default; a fault hits every client and session."""
+    """A running venue. `client` is the first by default; a fault hits every client and session.
+
+    No method waits, so there is nothing to cancel. Each raises SettingsError, and changes nothing,
+    if it is given an unknown client, session, symbol or trade, or a number out of range.
+    """
 
     def __init__(self, venue: Venue) -> None:
         self._venue = venue
@@ -126,6 +139,7 @@ class Simulator:
         }
 
     def account(self, client: str | None = None) -> str:
+        """The Account (1) that the client trades for."""
         return self._venue.account(self._client(client))
 
     def order_fields(self, client: str | None = None) -> dict[str, Any]:

@@ -6,23 +6,23 @@ import asyncio
 import contextlib
 import itertools
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from fixengine._log import log
-from fixengine.aio.endpoint import Endpoint
+from fixengine.aio.control import Gateway
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, LogonRefused, Problem, RejectReason
 from fixengine.profile import Profile
 from fixengine.session import events
+from fixengine.sim.any_heartbeat import AnyHeartbeat
 from fixengine.sim.clock import Clock
 from fixengine.sim.completer import ReplyCompleter
-from fixengine.sim.gateway import AnyHeartbeat, Gateway
 from fixengine.sim.ledger import Ledger
 from fixengine.sim.market import Book, Instrument, Market
 from fixengine.sim.peer import Peer, Stream, Values
@@ -50,8 +50,8 @@ class Setup:
     interval: float | None
     heartbeat: int | None
     source: Venue | None
-    message_log: Any = None
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    message_log: Any
+    settings: Mapping[str, Any]
 
 
 class Venue:
@@ -77,14 +77,12 @@ class Venue:
         self.on_refusal: Callable[[str], None] = lambda reason: None  # of a connection
         self.on_handled: Handler = lambda peer, message: None
         self.host, self.port = "", 0
-        self._counters: defaultdict[str, itertools.count[int]] = defaultdict(
-            partial(itertools.count, 1)
-        )
+        self._counters: Counter[str] = Counter()
         self._timers: set[asyncio.TimerHandle] = set()
         self._handlers: Mapping[str, Handler] = {}
         self._bug: Exception | None = None
         self.responder = Responder(self)
-        self._composers: dict[str, ReplyCompleter] = {}
+        self._completers: dict[str, ReplyCompleter] = {}
         self._request: Message | None = None  # the one being handled
 
     # What a venue defines
@@ -136,7 +134,8 @@ class Venue:
     # What a venue uses
 
     def next_id(self, prefix: str = "") -> str:
-        return f"{prefix}{next(self._counters[prefix])}"
+        self._counters[prefix] += 1
+        return f"{prefix}{self._counters[prefix]}"
 
     def peer(self, client: str, session: str | None = None) -> Peer:
         return self.peers[client, session or next(iter(self.profile.sessions))]
@@ -152,9 +151,9 @@ class Venue:
         return symbol if symbol is not None and symbol in listed else next(iter(listed))
 
     def completer(self, session: str) -> ReplyCompleter:
-        if session not in self._composers:
-            self._composers[session] = ReplyCompleter(self.profile, "venue", session, self.clock)
-        return self._composers[session]
+        if session not in self._completers:
+            self._completers[session] = ReplyCompleter(self.profile, "venue", session, self.clock)
+        return self._completers[session]
 
     def knows_credentials(self, peer: Peer, logon: Message) -> bool:
         wanted = {"username": (553, peer.client), "password": (554, self.passwords[peer.client])}
@@ -232,28 +231,18 @@ class Venue:
 
     async def _open_sessions(self, host: str, port: int) -> Gateway:
         profile = self.profile if self.setup.heartbeat is None else AnyHeartbeat(self.profile.model)
-        gateway = None
+        shared = {"store": ":memory:", "schedule": None, "message_log": self.setup.message_log}
+        kinds = []
         for name in profile.sessions:
-            handler, ours = partial(self._serve, name), self.target(name)
-            options = {
-                "session": name,
-                "store": ":memory:",
-                "schedule": None,
-                "authenticate": partial(self._admit, name),
-                "message_log": self.setup.message_log,
-            }
-            if gateway is None:
-                first = Endpoint(handler, profile, ours, self.clients, options)
-                gateway = Gateway(first, host, port, lambda reason: self.on_refusal(reason))
-            else:
-                gateway.add(handler, profile, sender=ours, target=self.clients, **options)
-            for client in self.clients:
-                peer = Peer(client, name, await gateway.session(client, sender=ours))
-                peer.driver.observers.append(partial(self._on_event, peer))
-                if not self.setup.built_in:
-                    peer.adapt = partial(self._adapt, self.completer(name))
-                self.peers[client, name] = peer
-        assert gateway is not None
+            own = {**shared, "session": name, "authenticate": partial(self._admit, name)}
+            kinds.append((partial(self._serve, name), profile, self.target(name), self.clients, own))
+        gateway = Gateway(kinds, host, port, lambda reason: self.on_refusal(reason))
+        for name, client in itertools.product(profile.sessions, self.clients):
+            session = await gateway.session(client, sender=self.target(name))
+            self.peers[client, name] = peer = Peer(client, name, session)
+            peer.watch_events(partial(self._on_event, peer))
+            if not self.setup.built_in:
+                peer.adapt = partial(self._adapt, self.completer(name))
         return gateway
 
     def _adapt(self, completer: ReplyCompleter, msg_type: str, values: Values) -> Values | None:
@@ -276,7 +265,7 @@ class Venue:
         async for message in session:
             self._request = message
             with self._guard(peer, message):
-                if problems := message.problems or _overlong_numbers(message):
+                if problems := message.problems or _overlong_numbers(peer, message):
                     self.on_invalid(peer, message, problems[0])
                 else:
                     self._handlers.get(message.type, self.on_unsupported)(peer, message)
@@ -286,7 +275,7 @@ class Venue:
     def _on_event(self, peer: Peer, event: events.Event) -> None:
         if isinstance(event, events.Disconnected):
             peer.streams.clear()
-            peer.machine.to_lose = 0
+            peer.lose_next(0)
             # Nothing may be sent from inside an event: the session is part way through a step.
             self.later(0, partial(self.on_disconnect, peer))
 
@@ -309,8 +298,8 @@ class Venue:
                     peer.business_reject(message, OTHER, f"the simulator failed: {error}")
 
 
-def _overlong_numbers(message: Message) -> list[Problem]:
-    fields = message._shape.dictionary.fields
+def _overlong_numbers(peer: Peer, message: Message) -> list[Problem]:
+    fields = peer.dictionary.fields
     tags = [int(found[1]) for found in _OVERLONG.finditer(bytes(message))]
     return [
         Problem(tag, RejectReason.VALUE_INCORRECT, f"{fields[tag]} has too many digits")

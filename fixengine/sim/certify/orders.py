@@ -69,7 +69,7 @@ def missed_fill(
         await run.settle()
         order, peer = await resting(run), run.peer()
         peer.drop()
-        number = peer.driver.store.next_out
+        number, _ = peer.numbers
         fill(order, order.leaves)
         await run.until(
             "a new Logon, and a ResendRequest for the fill that was missed",

@@ -43,16 +43,14 @@ class Record:
         venue.on_refusal = self._on_refusal
         for peer in venue.peers.values():
             if peer.client == client:
-                peer.driver.on_frame = partial(self._on_frame, peer)
-                peer.driver.observers.append(partial(self._on_event, peer))
+                peer.watch_messages(partial(self._on_message, peer))
+                peer.watch_events(partial(self._on_event, peer))
 
     def since(self, position: int) -> Iterator[Seen]:
         newest = itertools.islice(reversed(self._seen), self.end - position)
         return reversed(list(newest))
 
-    def _on_frame(self, peer: Peer, direction: str, frame: bytes) -> None:
-        wire, inbound = peer.driver.wire, direction == "in"
-        message = wire.parser.parse(frame) if inbound else wire.parse_own(frame)
+    def _on_message(self, peer: Peer, message: Message, inbound: bool) -> None:
         # The client's application messages are added once the venue has acted on them.
         if message.type in ADMIN_TYPES if inbound else message.type not in _PRICES:
             self._add(peer, message, inbound=inbound)

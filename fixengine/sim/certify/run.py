@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypedDict, TypeVar, Unpack
 
 from fixengine.codec.message import Message
 from fixengine.sim.certify.bot import Bot
@@ -17,6 +17,13 @@ from fixengine.sim.venue import Venue
 T = TypeVar("T")
 Types = str | Collection[str]
 When = Callable[[Message], object] | None
+
+
+class Scope(TypedDict, total=False):
+    """Where to look: by default on every session, since the scenario began."""
+
+    peer: Peer | None
+    since: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,31 +70,16 @@ class Run:
 
     # Looking
 
-    def received(
-        self,
-        types: Types,
-        when: When = None,
-        *,
-        peer: Peer | None = None,
-        since: int | None = None,
-    ) -> list[Message]:
-        """The bot's valid messages of these MsgTypes, by default since the scenario began."""
-        return [s.message for s in self.seen(types, peer, since, True) if _fits(s.message, when)]
+    def received(self, types: Types, when: When = None, **scope: Unpack[Scope]) -> list[Message]:
+        """The bot's valid messages of these MsgTypes."""
+        return _fitting(self.seen(types, **scope), when)
 
-    def sent(
-        self,
-        types: Types,
-        when: When = None,
-        *,
-        peer: Peer | None = None,
-        since: int | None = None,
-    ) -> list[Message]:
+    def sent(self, types: Types, when: When = None, **scope: Unpack[Scope]) -> list[Message]:
         """The same, for what the venue has written to the bot. Prices and quotes are not kept."""
-        return [s.message for s in self.seen(types, peer, since, False) if _fits(s.message, when)]
+        return _fitting(self.seen(types, inbound=False, **scope), when)
 
-    def seen(
-        self, types: Types | None, peer: Peer | None, since: int | None, inbound: bool
-    ) -> list[Seen]:
+    def seen(self, types: Types | None, inbound: bool = True, **scope: Unpack[Scope]) -> list[Seen]:
+        peer, since = scope.get("peer"), scope.get("since")
         wanted = (types,) if isinstance(types, str) else types
         return [
             seen
@@ -107,17 +99,10 @@ class Run:
         return found
 
     async def expect(
-        self,
-        what: str,
-        types: Types,
-        when: When = None,
-        *,
-        peer: Peer | None = None,
-        since: int | None = None,
+        self, what: str, types: Types, when: When = None, **scope: Unpack[Scope]
     ) -> Message:
         """Wait for the first message that `received` finds. The venue has answered it by then."""
-        found = await self.until(what, lambda: self.received(types, when, peer=peer, since=since))
-        return found[0]
+        return (await self.until(what, lambda: self.received(types, when, **scope)))[0]
 
     async def logged_on(self, *peers: Peer) -> None:
         for peer in peers or self.peers:
@@ -165,7 +150,7 @@ def label(peer: Peer) -> str:
     return "the session" if peer.session == "default" else f"the {peer.session} session"
 
 
-def _fits(message: Message, when: When) -> bool:
+def _fitting(seen: Sequence[Seen], when: When) -> list[Message]:
     # A Logon may carry fields that its version lacks, and is refused if it is really at fault.
-    valid = message.type == "A" or not message.problems
-    return valid and (when is None or bool(when(message)))
+    valid = (s.message for s in seen if s.message.type == "A" or not s.message.problems)
+    return [message for message in valid if when is None or when(message)]

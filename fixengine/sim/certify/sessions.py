@@ -68,7 +68,7 @@ def _is_probed(peer: Peer) -> bool:
 
 
 def _keeps(peer: Peer) -> bool:
-    return peer.keeps_numbers
+    return peer.policy.keeps_numbers
 
 
 def _recovers(peer: Peer) -> bool:
@@ -76,14 +76,14 @@ def _recovers(peer: Peer) -> bool:
 
 
 def _cannot_ask(peer: Peer) -> bool:
-    definition = peer.driver.setup.profile.dictionary("client", peer.session).messages.get("2")
+    definition = peer.profile.dictionary("client", peer.session).messages.get("2")
     return not _recovers(peer) and (definition is None or definition.not_allowed is not None)
 
 
 async def _logon(must_reset: Collection[str], run: Run) -> None:
     for peer in run.peers:
         resets = run.record.logons[peer].get(141) == "Y"
-        if resets and peer.keeps_numbers:
+        if resets and peer.policy.keeps_numbers:
             raise Failed(f"{label(peer)} keeps its numbers, but the Logon set 141=Y")
         if not resets and peer.session in must_reset:
             raise Failed(f"a Logon to {label(peer)} must set ResetSeqNumFlag (141) to Y")
@@ -91,30 +91,28 @@ async def _logon(must_reset: Collection[str], run: Run) -> None:
 
 async def _heartbeat(run: Run) -> None:
     dropped = _link_watch(run, run.peers)
-    run.extend(max(peer.machine.liveness.interval for peer in run.peers))
+    run.extend(max(peer.interval for peer in run.peers))
     for peer in run.peers:
-        if not peer.machine.liveness.interval:
+        if not peer.interval:
             raise Failed(f"heartbeats are turned off on {label(peer)}")
 
         def kept_alive(peer: Peer = peer) -> bool:
             if fault := dropped():
                 raise Failed(fault)
             # An answer to a TestRequest shows only that the venue had to ask.
-            own = [s for s in run.seen(None, peer, None, True) if 112 not in s.message]
+            own = [s for s in run.seen(None, peer=peer) if 112 not in s.message]
             span = own[-1].time - own[0].time if own else 0
-            busy = span >= peer.machine.liveness.interval and not run.sent("1", peer=peer)
+            busy = span >= peer.interval and not run.sent("1", peer=peer)
             return busy or any(seen.message.type == "0" for seen in own)
 
         await run.until(f"a Heartbeat on {label(peer)}", kept_alive)
 
 
 async def _test_request(run: Run, peer: Peer) -> None:
-    dropped, probe = _link_watch(run, [peer]), peer.test_request()
-    await run.until(
-        f"a Heartbeat with the TestReqID (112) on {label(peer)}",
-        lambda: peer.machine.answered_probe >= probe or dropped(),
-    )
-    if peer.machine.answered_probe < probe:
+    dropped, answered = _link_watch(run, [peer]), peer.test_request()
+    what = f"a Heartbeat with the TestReqID (112) on {label(peer)}"
+    await run.until(what, lambda: answered() or dropped())
+    if not answered():
         raise Failed(dropped())
 
 
@@ -123,7 +121,7 @@ async def _resilience(run: Run) -> None:
 
 
 async def _venue_gap(run: Run, peer: Peer) -> None:
-    first = peer.machine.next_out
+    first, _ = peer.numbers
     peer.skip_numbers(_SKIPPED)
     request = await run.expect(f"a ResendRequest on {label(peer)}", "2", peer=peer)
     if int(request[7]) > first:
@@ -137,7 +135,7 @@ async def _gap_ignored(run: Run, peer: Peer) -> None:
     peer.skip_numbers(_SKIPPED)
 
     def fault() -> str | None:
-        asked = run.seen("2", peer, None, True)
+        asked = run.seen("2", peer=peer)
         return "it sent a ResendRequest, which this venue does not take" if asked else dropped()
 
     await run.hold("without a ResendRequest or a disconnection", fault)
@@ -145,7 +143,7 @@ async def _gap_ignored(run: Run, peer: Peer) -> None:
 
 async def _client_gap(run: Run, peer: Peer) -> None:
     dropped = _link_watch(run, [peer])
-    peer.machine.to_lose = 1
+    peer.lose_next(1)
     for _ in range(2):  # one answer is lost, and the next shows the gap
         peer.test_request()
     await run.until(f"the gap on {label(peer)} to show", lambda: run.sent("2", peer=peer))
@@ -162,9 +160,9 @@ async def _resumes(run: Run, peer: Peer) -> None:
 
 async def _reconnect(run: Run, peer: Peer) -> None:
     peer.drop()
-    expected = peer.driver.store.next_in
+    _, expected = peer.numbers
     logon = await run.expect(f"a new Logon on {label(peer)}", "A", peer=peer)
-    if peer.keeps_numbers:
+    if peer.policy.keeps_numbers:
         _check_numbers_kept(peer, logon, expected)
     await run.logged_on(peer)
 
@@ -194,9 +192,8 @@ async def _venue_too_low(run: Run, peer: Peer) -> None:
 
 async def _client_too_low(run: Run, peer: Peer) -> None:
     peer.drop()
-    store = peer.driver.store
-    expected = store.next_in
-    peer.set_numbers(store.next_out, expected + _FAR_AHEAD)
+    next_out, expected = peer.numbers
+    peer.set_numbers(next_out, expected + _FAR_AHEAD)
 
     def check_logons() -> None:
         for logon in run.received("A", peer=peer):
@@ -206,8 +203,9 @@ async def _client_too_low(run: Run, peer: Peer) -> None:
         await run.expect(f"a Logon on {label(peer)}, which will be refused", "A", peer=peer)
         await run.hold("without a reset; then start it again", check_logons)
     finally:
-        if store.next_in == expected + _FAR_AHEAD:
-            peer.set_numbers(store.next_out, expected)
+        next_out, next_in = peer.numbers
+        if next_in == expected + _FAR_AHEAD:
+            peer.set_numbers(next_out, expected)
 
 
 async def _valid_messages(run: Run) -> None:

@@ -165,7 +165,7 @@ def spot_scenarios(desk: Desk, bot: type[SpotBot]) -> list[Scenario]:
         rejected_order(SpotBot.order_twice, [orders]),
         prices.stale_prices(quotes, orders, lambda b: b.take()),
     ]
-    if desk.venue.peer(desk.venue.clients[0], orders).keeps_numbers:
+    if desk.venue.peer(desk.venue.clients[0], orders).policy.keeps_numbers:
         scenarios.append(missed_fill(resting, fill, SpotBot.rest, [orders]))
     return scenarios
 

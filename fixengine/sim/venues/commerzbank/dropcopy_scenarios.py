@@ -38,17 +38,17 @@ def dropcopy_scenarios(make_trade: Callable[[str, str, bool], Trade]) -> list[Sc
 
 async def _taken(run: Run, trade: Trade) -> None:
     peer = run.peer()
-    disconnects, probe = run.record.disconnects[peer], peer.test_request()
+    disconnects, answered = run.record.disconnects[peer], peer.test_request()
 
     def fault() -> str | None:
-        if refusals := run.seen(("3", "j"), peer, None, inbound=True):
+        if refusals := run.seen(("3", "j"), peer=peer):
             return f"it rejected a report: {refusals[0].message.get(58, 'no reason was given')}"
         return "it disconnected" if run.record.disconnects[peer] > disconnects else None
 
     deal = f"{trade.side} {trade.quantity} {trade.symbol} at {trade.price}"
     await run.until(
         f"it to take {trade.exec_id} ({deal}, for {trade.value_date}); check that yours agrees",
-        lambda: peer.machine.answered_probe >= probe or fault(),
+        lambda: answered() or fault(),
     )
     await run.settle()
     if found := fault():

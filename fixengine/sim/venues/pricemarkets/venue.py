@@ -60,7 +60,7 @@ class PriceMarkets(Venue):
     def on_logon(self, peer: Peer) -> None:
         self._request_ids[peer].clear()
         if self.setup.heartbeat is None:
-            peer.allow_silence(peer.machine.liveness.interval)
+            peer.allow_silence(peer.interval)
 
     def on_invalid(self, peer: Peer, message: Message, problem: Problem) -> None:
         """Malformed data gets a Reject, and values that make no sense together a business one."""
