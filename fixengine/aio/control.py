@@ -10,11 +10,11 @@ import asyncio
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, cast
 
-from fixengine.aio.endpoint import Endpoint, Handler
+from fixengine.aio.endpoint import Endpoint
 from fixengine.aio.engine.connection import Connection
 from fixengine.aio.flows.pending_request import PendingRequest
 from fixengine.aio.server import Server
-from fixengine.aio.session import Session
+from fixengine.aio.session import Handler, Session
 from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.codec.message import Message
 from fixengine.errors import Problem

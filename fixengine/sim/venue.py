@@ -235,7 +235,8 @@ class Venue:
         kinds = []
         for name in profile.sessions:
             own = {**shared, "session": name, "authenticate": partial(self._admit, name)}
-            kinds.append((partial(self._serve, name), profile, self.target(name), self.clients, own))
+            handler = partial(self._serve, name)
+            kinds.append((handler, profile, self.target(name), self.clients, own))
         gateway = Gateway(kinds, host, port, lambda reason: self.on_refusal(reason))
         for name, client in itertools.product(profile.sessions, self.clients):
             session = await gateway.session(client, sender=self.target(name))
