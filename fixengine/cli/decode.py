@@ -7,11 +7,9 @@ import click
 from fixengine.cli._logs import filters
 from fixengine.cli._logs.console import open_console
 from fixengine.cli._logs.orders import follow
-from fixengine.cli._logs.source import name_of
 from fixengine.cli._logs.tables import Csv, json_line
 from fixengine.cli._logs.tree import tree
 from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
-from fixengine.profile import load_profile
 
 
 @click.command("decode")
@@ -46,33 +44,26 @@ def command(
         raise click.UsageError("give --json or --csv, not both")
     if columns and not as_csv:
         raise click.UsageError("--columns needs --csv")
-    vocabularies = Vocabularies(
-        None
-        if profile is None
-        else Vocabulary(load_profile(profile).dictionary("venue", either=True))
-    )
+    vocabularies = Vocabularies(None if profile is None else Vocabulary.of(profile))
     tests = [filters.by_type(filters.split_list(types), vocabularies)] if types else []
     tests += [filters.by_field(condition, vocabularies) for condition in conditions]
     for name in filters.split_list(columns):
         filters.check_field(name, vocabularies)
-    several_files = len(files) > 1
 
     with open_console() as console:
         render = json_line if as_json else tree
         if as_csv:
-            table = Csv(filters.split_list(columns), several_files=several_files)
+            table = Csv(filters.split_list(columns), several_files=len(files) > 1)
             console.write(table.heading)
             render = table.row
         messages = console.read(files, vocabularies)
         shown = 0
-        for path, logged in messages if order is None else follow(order, messages):
+        for source, logged in messages if order is None else follow(order, messages):
             if not tests or all(test(logged) for test in tests):
-                console.write(render(logged, name_of(path) if several_files else None))
+                console.write(render(logged, source))
                 shown += 1
         if console.cut_short and (tests or order is not None):
-            count = (
-                "1 message is" if console.cut_short == 1 else f"{console.cut_short} messages are"
-            )
+            count = f"{console.cut_short} message{' is' if console.cut_short == 1 else 's are'}"
             console.note(f"Warning: {count} cut short, and may lack what the filter looks for.")
         if not shown and not console.failed:
             console.note("No message matches.")

@@ -13,6 +13,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -107,6 +108,7 @@ class Console:
 
 
 _COMMANDS = {name: method for name, method in vars(Console).items() if not name.startswith("_")}
+_timed = partial(click.option, type=(Duration(), str), multiple=True, metavar="TIME COMMAND")
 
 
 @click.command("sim")
@@ -122,22 +124,8 @@ _COMMANDS = {name: method for name, method in vars(Console).items() if not name.
     metavar="NAME=JSON",
     help="A setting of this venue's own, as in --set house=false.",
 )
-@click.option(
-    "--at",
-    "once",
-    type=(Duration(), str),
-    multiple=True,
-    metavar="TIME COMMAND",
-    help="Run a command once, as in --at 30s 'silent 5'.",
-)
-@click.option(
-    "--every",
-    "repeated",
-    type=(Duration(), str),
-    multiple=True,
-    metavar="TIME COMMAND",
-    help="Run a command again and again, as in --every 1m drop.",
-)
+@_timed("--at", "once", help="Run a command once, as in --at 30s 'silent 5'.")
+@_timed("--every", "repeated", help="Run a command again and again, as in --every 1m drop.")
 def command(clients: Sequence[str], still: bool, settings: Sequence[str], **options: Any) -> None:
     """Run a simulated venue.
 
@@ -170,10 +158,8 @@ async def _simulate(
             any_port: dict[str, Any] = {**options, "port": 0}
             others = [await stack.enter_async_context(simulate(source, **any_port))]
             options["source"] = others[0]
-        venues = [
-            await stack.enter_async_context(simulate(profile, **options, **settings)),
-            *others,
-        ]
+        main = await stack.enter_async_context(simulate(profile, **options, **settings))
+        venues = [main, *others]
         for venue, name in zip(venues, (profile, source or ""), strict=False):
             show_connection(venue, name, list(venue.profile.sessions))
         say("Type `help` for commands, or Ctrl-C to stop.")

@@ -9,7 +9,6 @@ import click
 
 from fixengine.cli._logs.console import open_console
 from fixengine.cli._logs.reader import Logged
-from fixengine.cli._logs.source import name_of
 from fixengine.cli._logs.tables import problems_as_json
 from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.cli._logs.wire import is_excusable
@@ -52,12 +51,11 @@ def command(
     vocabularies = Vocabularies(Vocabulary(dictionary, validate=True))
     valid = invalid = 0
     with open_console() as console:
-        for path, logged in console.read(files, vocabularies):
+        for source, logged in console.read(files, vocabularies):
             problems = [p for p in logged.framing if not (ignore_framing and is_excusable(p))]
             problems += logged.parse()[1]
             valid += not problems
             invalid += bool(problems)
-            source = name_of(path) if len(files) > 1 else None
             console.write((_json if as_json else _text)(logged, problems, source))
         if not as_json and (valid or invalid):
             console.write(f"{valid} valid, {invalid} invalid")

@@ -93,7 +93,7 @@ class AllowedValues:
     def regex(self) -> tuple[str, bool]:
         """A regular expression for values that SOH follows, and whether `fault` must still run.
 
-        It may refuse a good value, which then takes the reference parser; it never needs to.
+        It may refuse a good value, which only sends the message to the reference parser.
         """
         if self.closed:
             listed = [value for value in (*self.values, *self.also) if "\x01" not in value]

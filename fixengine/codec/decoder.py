@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from fixengine.codec.dictionary import DictionarySource, Origin, Tolerance, checked_source
+from fixengine.codec.dictionary import DictionarySource, Origin, Tolerance
 from fixengine.codec.framing import MAX_MESSAGE_SIZE, Framer
 from fixengine.codec.message import Message
-from fixengine.codec.parser import Parser, reading_of
+from fixengine.codec.parser import Parser, dictionary_of, reading_of
 
 
 class Decoder:
@@ -15,6 +15,8 @@ class Decoder:
 
     `origin` is who sent the stream. Without it, each message is judged as whichever side sends
     its type, and as the venue's where both do.
+
+    Raises SettingsError for a faulty option, such as a `session` that the profile lacks.
     """
 
     def __init__(
@@ -28,16 +30,17 @@ class Decoder:
         tolerate: Iterable[Tolerance] = (),
         max_message_size: int = MAX_MESSAGE_SIZE,
     ) -> None:
-        dictionary = checked_source(profile).dictionary(
-            origin or "venue", session, either=origin is None
-        )
-        self._parser = Parser(
-            reading_of(dictionary, validate=validate, encoding=encoding, tolerate=tolerate)
-        )
+        dictionary = dictionary_of(profile, origin, session, usually="venue")
+        reading = reading_of(dictionary, validate=validate, encoding=encoding, tolerate=tolerate)
+        self._parser = Parser(reading)
         self._framer = Framer(max_message_size)
 
     def feed(self, chunk: bytes | bytearray | memoryview) -> list[Message]:
-        """Return the messages that `chunk` completes. Garbled bytes are skipped and counted."""
+        """Return the messages that `chunk` completes.
+
+        No bytes make it raise. Garbled ones are skipped and counted, and a message that breaks the
+        profile is returned with its `problems`.
+        """
         return self._parser.parse_all(self._framer.split(chunk))
 
     @property

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Protocol, get_args
 
 from fixengine.codec.allowed_values import AllowedValues
-from fixengine.errors import Problem, SettingsError
+from fixengine.errors import Problem
 
 if TYPE_CHECKING:
     from fixengine.codec.message import Fields
@@ -198,10 +198,3 @@ class DictionarySource(Protocol):
         Types that only the other side sends, or that belong to another session, are present but
         `not_allowed`. With `either`, the other side's types are allowed.
         """
-
-
-def checked_source(profile: DictionarySource) -> DictionarySource:
-    """`connect` takes a profile's name, so one is easily given where it cannot be loaded."""
-    if not hasattr(profile, "dictionary"):
-        raise SettingsError(f"profile must be what load_profile returns, not {profile!r}")
-    return profile

@@ -7,19 +7,13 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from fixengine._spelling import suggestion
-from fixengine.codec.dictionary import (
-    DictionarySource,
-    MessageDef,
-    Origin,
-    Tolerance,
-    checked_source,
-)
+from fixengine.codec.dictionary import DictionarySource, MessageDef, Origin, Tolerance
 from fixengine.codec.display import quoted
 from fixengine.codec.fast.passed import Passed
 from fixengine.codec.fast.quick_check import QuickChecks
 from fixengine.codec.fast.template import Templates
 from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal, seal_text
-from fixengine.codec.parser import Parser, reading_of
+from fixengine.codec.parser import Parser, dictionary_of, reading_of
 from fixengine.codec.secrets import Secrets
 from fixengine.codec.tokens import SOH
 from fixengine.codec.values import Stamper
@@ -35,6 +29,9 @@ class Encoder:
 
     `origin` is the side that we are. Without it, each message is judged as whichever side sends
     its type, and as the client's where both do. `header` holds fields for every message.
+
+    Raises SettingsError for a faulty option, and InvalidMessage if `sender`, `target` or `header`
+    cannot be written.
     """
 
     def __init__(
@@ -53,10 +50,7 @@ class Encoder:
         max_message_size: int = MAX_MESSAGE_SIZE,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        dictionary = checked_source(profile).dictionary(
-            origin or "client", session, either=origin is None
-        )
-        self._dictionary = dictionary
+        dictionary = self._dictionary = dictionary_of(profile, origin, session, usually="client")
         self._reading = reading_of(
             dictionary,
             validate=validate,
@@ -93,9 +87,8 @@ class Encoder:
         None leaves a field out. Raises InvalidMessage, listing every problem.
         """
         if type(seq_num) is not int or seq_num < 0:
-            problem = Problem(
-                34, RejectReason.VALUE_INCORRECT, "MsgSeqNum (34) must be an int >= 0"
-            )
+            words = "MsgSeqNum (34) must be an int >= 0"
+            problem = Problem(34, RejectReason.VALUE_INCORRECT, words)
             raise InvalidMessage(f"{self._dictionary.name} {msg_type}", [problem])
         values = merged(named) if "fields" in named else named
         return self._build(msg_type, seq_num, values, self._clock())[0]
@@ -108,7 +101,7 @@ class Encoder:
             text, key = templates.write(values, f"{number}", stamp)
             frame = seal_text(self._begin_string, text, self._encoding)
         except ValueError:
-            pass
+            pass  # the template defers to the reference writer
         else:
             if len(frame) <= self._max_size:
                 if self._parser is None:
@@ -141,7 +134,7 @@ class Encoder:
         definition = self._definition(msg_type)
         writer = self._writer(definition, self._stamper.stamp(0))
         quick_checks = None if self._parser is None else QuickChecks(definition)
-        templates = Templates(writer, definition, definition.layout, self._constants, quick_checks)
+        templates = Templates(writer, definition.layout, self._constants, quick_checks)
         self._templates[msg_type] = templates
         return templates
 
@@ -170,7 +163,7 @@ class Encoder:
 def merged(named: dict[str, Any]) -> Values:
     """Join `fields=` with the other keywords, refusing a name that is in both.
 
-    It is not a parameter of its own, since Python would then compare every keyword with it.
+    `fields` is not a named parameter: Python would compare every keyword with it, which is slow.
     """
     fields = named.pop("fields") or {}
     if not isinstance(fields, Mapping):

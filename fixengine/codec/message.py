@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 from weakref import WeakKeyDictionary
@@ -15,44 +16,25 @@ from fixengine.codec.tokens import decode_text, tokenize
 from fixengine.errors import InvalidMessage, Problem, RejectReason
 
 
+@dataclass(slots=True, eq=False)
 class Shape:
     """Where a scope's values are and what they mean. Messages of one learned layout share one."""
 
-    __slots__ = (
-        "definition",
-        "dictionary",
-        "encoding",
-        "envelope",
-        "index",
-        "layout",
-        "may_hold_secrets",
-        "msg_type",
-        "problems",
-        "readers",
-        "verified",
-    )
+    dictionary: Dictionary
+    definition: MessageDef
+    layout: Layout
+    encoding: str
+    verified: bool = False  # every value is known to be allowed
+    may_hold_secrets: bool = True
+    # Of a learned message that the session only delivers: where 8, 49, 56, 34, 52 and 43 are.
+    envelope: tuple[int, ...] | None = None
+    problems: Sequence[Problem] = ()
+    index: dict[int, int] = field(default_factory=dict)  # tag -> position among the values
+    readers: dict[int, Callable[[str], Any]] = field(default_factory=dict)
+    msg_type: str = field(init=False)
 
-    def __init__(
-        self,
-        dictionary: Dictionary,
-        definition: MessageDef,
-        layout: Layout,
-        encoding: str,
-        *,
-        verified: bool = False,
-    ) -> None:
-        self.dictionary = dictionary
-        self.definition = definition
-        self.msg_type = definition.msg_type
-        self.layout = layout
-        self.encoding = encoding
-        self.verified = verified  # every value is known to fit its domain
-        self.may_hold_secrets = True
-        # Of a learned message that the session only delivers: where 8, 49, 56, 34, 52 and 43 are.
-        self.envelope: tuple[int, ...] | None = None
-        self.index: dict[int, int] = {}  # tag -> position among the values
-        self.problems: Sequence[Problem] = ()
-        self.readers: dict[int, Callable[[str], Any]] = {}
+    def __post_init__(self) -> None:
+        self.msg_type = self.definition.msg_type
 
     def reader(self, tag: int) -> Callable[[str], Any]:
         member = self.layout.members.get(tag)
@@ -64,7 +46,11 @@ class Shape:
 
 
 class Fields:
-    """Fields read by tag as wire text, `fields[44]`, or by name and typed, `fields.Price`."""
+    """Fields read by tag as wire text, `fields[44]`, or by name and typed, `fields.Price`.
+
+    By name, an absent field is None and an absent group is empty. A value that does not fit its
+    type raises InvalidMessage, and a name that the profile lacks raises AttributeError.
+    """
 
     # `_values` is a match on the frame, which cuts a value out only when asked, or a list.
     # `_groups` is set only where the shape has groups.
@@ -81,6 +67,7 @@ class Fields:
         return value
 
     def get(self, tag: int, default: Any = None) -> Any:
+        """As `fields[tag]`, with `default` if it is absent. Raises TypeError if given a name."""
         position = self._shape.index.get(tag)
         if position is None:
             if isinstance(tag, str):
@@ -97,7 +84,10 @@ class Fields:
         return (tag for tag, at in self._shape.index.items() if self._values[at] is not None)
 
     def group(self, tag: int) -> list[Fields]:
-        """Return the entries counted by NumInGroup `tag`; none if it is absent."""
+        """Return the entries counted by NumInGroup `tag`; none if it is absent.
+
+        Raises TypeError if given a name.
+        """
         try:
             return self._groups[tag].copy()
         except (AttributeError, KeyError):
@@ -136,7 +126,10 @@ class Fields:
 
 
 class Message(Fields):
-    """One frame, as received. It never changes, and holds no part of the read buffer."""
+    """One frame, as received. It never changes, and holds no part of the read buffer.
+
+    It is read as any `Fields` is, and raises the same. Its own attributes never raise.
+    """
 
     __slots__ = ("_frame", "_redelivered")
     _frame: bytes
@@ -250,12 +243,8 @@ _classes: WeakKeyDictionary[Dictionary, tuple[type[Message], type[Fields]]] = We
 def classes_for(dictionary: Dictionary) -> tuple[type[Message], type[Fields]]:
     """Return the message and entry classes that have this dictionary's names as attributes."""
     if dictionary not in _classes:
-        names = _properties(dictionary.tags)
+        taken = set(dir(Message))
+        named = {name: _typed(tag) for name, tag in dictionary.tags.items() if name not in taken}
+        names = {**named, "__slots__": ()}
         _classes[dictionary] = type("Message", (Message,), names), type("Entry", (Fields,), names)
     return _classes[dictionary]
-
-
-def _properties(tags: Mapping[str, int]) -> dict[str, Any]:
-    taken = set(dir(Message))
-    named = {name: _typed(tag) for name, tag in tags.items() if name not in taken}
-    return {**named, "__slots__": ()}

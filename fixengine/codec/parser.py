@@ -1,18 +1,27 @@
-"""Turns frames into messages: by a learned layout where one fits, else by the reference parser."""
+"""Turns frames into messages: by a learned layout where one fits, else by the reference parser.
+
+Invariants:
+- A frame reads the same whatever has been learned before it. Learning changes only the speed.
+- Layouts are learned only from messages that the reference parser has read and found regular.
+- What is kept is bounded: there is a learner only for each type that the dictionary defines, and
+  each holds at most MOST_LEARNED_TAGS tags.
+- Compiling blocks the loop, so it is rationed by credit, counted in characters of expression.
+  Each slow parse earns about what it cost, so no counterparty can more than double that cost.
+"""
 
 from __future__ import annotations
 
 import codecs
 from collections.abc import Iterable
 
-from fixengine.codec.dictionary import TOLERANCES, Dictionary, Tolerance
+from fixengine.codec.dictionary import TOLERANCES, Dictionary, DictionarySource, Origin, Tolerance
 from fixengine.codec.fast.field_order import FieldOrder
 from fixengine.codec.fast.learned_layout import (
     Disagreement,
     LearnedLayout,
     SortedLayout,
     Unlearnable,
-    ordered_plan,
+    ordered_layout,
 )
 from fixengine.codec.message import Message
 from fixengine.codec.reference import Parse, Reading
@@ -20,10 +29,8 @@ from fixengine.errors import SettingsError
 
 MOST_LEARNED_TAGS = 200
 _MISSES_BEFORE_LEARNING = 3
-# Compiling blocks the loop, so it is paid for in credit, counted in characters of expression.
-# Each slow parse earns about what it cost, so no counterparty can more than double that cost.
 _MOST_CREDIT = 4_000
-_DEAREST_PLAN = 12_000
+_LONGEST_EXPRESSION = 12_000
 _CREDIT_A_MISS = 20
 _CREDIT_A_TRY = 300
 
@@ -33,9 +40,9 @@ class _Learner:
 
     def __init__(self) -> None:
         self.order = FieldOrder()
-        self.flat_tags: set[int] = set()
-        self.misses = 0
-        self.shuffles = False
+        self.flat_tags: set[int] = set()  # those seen in messages that have no group
+        self.misses = 0  # since the last try at learning
+        self.shuffles = False  # its messages have been seen to disagree on their order
         self.ordered: LearnedLayout | None = None
         self.sorted: LearnedLayout | None = None
 
@@ -59,7 +66,7 @@ class Parser:
         return self._parse_by_type(frame)
 
     def parse_all(self, frames: list[bytes]) -> list[Message]:
-        """As `parse`, with the common case written out, since a call costs a tenth of it."""
+        """As `parse`. `LearnedLayout.read` is written out here, which saves a tenth of the time."""
         messages = []
         new, latin1, learned = self._class, self._latin1, self._last
         for frame in frames:
@@ -83,11 +90,7 @@ class Parser:
         learner = self._learners.get(text[start : text.index("\x01", start)])
         if learner is not None and (self._latin1 or text.isascii()):
             learned = learner.ordered
-            if (
-                learned is not None
-                and learned is not self._last
-                and (message := learned.read(text, frame))
-            ):
+            if learned and learned is not self._last and (message := learned.read(text, frame)):
                 self._last = learned
                 return message
             if learner.sorted is not None and (message := learner.sorted.read(text, frame)):
@@ -122,19 +125,28 @@ class Parser:
                 learned: LearnedLayout = SortedLayout(self.reading, definition, learner.flat_tags)
                 learner.sorted = self._adopt(learned, learner.sorted)
             else:
-                learned = ordered_plan(self.reading, definition, learner.order)
+                learned = ordered_layout(self.reading, definition, learner.order)
                 learner.ordered = self._last = self._adopt(learned, learner.ordered)
         except Unlearnable as error:
             learner.shuffles |= isinstance(error, Disagreement)
             learner.order = FieldOrder()
 
     def _adopt(self, learned: LearnedLayout, current: LearnedLayout | None) -> LearnedLayout | None:
-        if learned.cost > _DEAREST_PLAN:
+        if learned.cost > _LONGEST_EXPRESSION:
             return current
         if current is not None and (learned.source, learned.cost) == (current.source, current.cost):
             return current
         self._credit -= learned.cost  # into debt if need be, which puts off the next one
         return learned
+
+
+def dictionary_of(
+    profile: DictionarySource, origin: Origin | None, session: str | None, *, usually: Origin
+) -> Dictionary:
+    """What `origin` sends, or either side if it is None. Raises SettingsError."""
+    if not hasattr(profile, "dictionary"):  # as when given a name, which `connect` would take
+        raise SettingsError(f"profile must be what load_profile returns, not {profile!r}")
+    return profile.dictionary(origin or usually, session, either=origin is None)
 
 
 def reading_of(

@@ -75,8 +75,8 @@ def _fill(
     layout = definition.layout
     for tag in path:
         layout = layout.members[tag].group or Layout({})
-    fields._shape = Shape(reading.dictionary, definition, layout, reading.encoding)
-    fields._shape.index = {tag: position for position, tag in enumerate(values)}
+    index = {tag: position for position, tag in enumerate(values)}
+    fields._shape = Shape(reading.dictionary, definition, layout, reading.encoding, index=index)
     fields._values = list(values.values())
     fields._groups = {
         tag: [_fill(reading.classes[1](), reading, msg_type, e, (*path, tag)) for e in entries]

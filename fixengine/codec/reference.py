@@ -1,6 +1,9 @@
 """The reference parser: one field at a time, naming every fault.
 
-It defines what a frame means. The learned layouts only ever accept what it would, or defer to it.
+Invariants:
+- It defines what a frame means. The fast paths accept only what it would, or defer to it.
+- It never raises on a well-formed frame, and its time is linear in the frame's size.
+- A fault loses no other field: it becomes a problem, and reading goes on.
 """
 
 from __future__ import annotations
@@ -65,10 +68,7 @@ class Reading:
         return "user_defined_tags" in self.tolerated(definition)
 
     def definition(self, msg_type: str) -> MessageDef:
-        known = self.dictionary.messages.get(msg_type)
-        if known is not None:
-            return known
-        return MessageDef(
+        return self.dictionary.messages.get(msg_type) or MessageDef(
             msg_type,
             msg_type,
             self.dictionary.header,
@@ -266,16 +266,12 @@ class Parse:
         if fault is None:
             return
         reason, words = fault
-        if reason is RejectReason.TAG_WITHOUT_VALUE:
-            if "empty_values" in self._tolerated:
-                return
-        elif (
-            reason is RejectReason.VALUE_INCORRECT
-            and member.domain.closed
-            and ("unknown_values" in self._tolerated)
-        ):
+        unlisted = reason is RejectReason.VALUE_INCORRECT and member.domain.closed
+        if unlisted and "unknown_values" in self._tolerated:
             return
-        elif not Secrets(self._dictionary).is_secret(tag, self._definition.msg_type):
+        if not text and "empty_values" in self._tolerated:
+            return
+        if text and not Secrets(self._dictionary).is_secret(tag, self._definition.msg_type):
             words += f", not {quoted(decode_text(text, self._reading.encoding))}"
         self._report(tag, reason, words)
 

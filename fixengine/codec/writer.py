@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date, datetime, time
 from decimal import Decimal
 from enum import Enum
@@ -40,31 +41,23 @@ _CONVERTERS: dict[type, Callable[[Any], str]] = {
 }
 
 
+@dataclass
 class Writer:
     """Writes the scopes of one message. Faulty fields are left out and listed in `problems`.
 
     Raw bytes travel in the text as lone surrogates, which `surrogateescape` turns back.
     """
 
-    def __init__(
-        self,
-        reading: Reading,
-        definition: MessageDef,
-        digits: int,
-        stamp: str,
-        reserved: frozenset[int],
-    ) -> None:
-        self._reading = reading
-        self._dictionary = reading.dictionary
-        self._definition = definition
-        self._digits = digits
-        self._stamp = stamp
-        self._reserved = reserved  # tags that the caller may not give
-        self.data_tags = reading.dictionary.data_tags
-        self.problems: list[Problem] = []
+    reading: Reading
+    definition: MessageDef
+    digits: int  # of a second, in a timestamp
+    stamp: str  # SendingTime
+    reserved: frozenset[int]  # tags that the caller may not give
 
-    def fresh(self) -> Writer:
-        return Writer(self._reading, self._definition, self._digits, self._stamp, self._reserved)
+    def __post_init__(self) -> None:
+        self._dictionary = self.reading.dictionary
+        self.data_tags = self._dictionary.data_tags
+        self.problems: list[Problem] = []
 
     def by_tag(self, values: Values) -> dict[int, Any]:
         """Resolve names. None means absent."""
@@ -75,7 +68,7 @@ class Writer:
                 continue
             if tag in resolved:
                 self.report(tag, RejectReason.TAG_REPEATED, "is given twice")
-            elif tag in self._reserved:
+            elif tag in self.reserved:
                 self.report(tag, RejectReason.TAG_REPEATED, "is written by the engine")
             else:
                 resolved[tag] = value
@@ -98,7 +91,7 @@ class Writer:
         return "".join([self.field(tag, values[tag], layout) for tag in self.order(layout, values)])
 
     def automatic(self, layout: Layout) -> dict[int, Any]:
-        stamps = {"now": self._stamp, "today": self._stamp[:8]}
+        stamps = {"now": self.stamp, "today": self.stamp[:8]}
         return {
             tag: stamps[member.auto] if member.auto else member.default
             for tag, member in layout.filled.items()
@@ -107,16 +100,16 @@ class Writer:
     def order(self, layout: Layout, tags: Iterable[int]) -> list[int]:
         """Dictionary order, with unlisted tags at the end of the body or entry."""
         rank = layout.write_rank
-        if layout is not self._definition.layout:
+        if layout is not self.definition.layout:
             return sorted(tags, key=lambda tag: rank.get(tag, float(len(rank))))
-        unlisted = len(rank) - len(self._definition.trailer.members) - 0.5
+        unlisted = len(rank) - len(self.definition.trailer.members) - 0.5
         return sorted(tags, key=lambda tag: _LEADING.get(tag) or rank.get(tag, unlisted))
 
     def field(self, tag: int, value: object, layout: Layout) -> str:
         member = layout.members.get(tag)
-        if member is None and not self._reading.allows_stray(tag, self._definition):
-            inside = layout is not self._definition.layout
-            where = "this group" if inside else self._definition.name
+        if member is None and not self.reading.allows_stray(tag, self.definition):
+            inside = layout is not self.definition.layout
+            where = "this group" if inside else self.definition.name
             if layout is self._dictionary.header:
                 where = "the header"
             elif not inside and tag in layout.deep_tags:
@@ -172,7 +165,7 @@ class Writer:
     def converter(self, kind: type, member: Member | None) -> Callable[[Any], str]:
         """Return the quickest function that does as `text` for values of exactly this type."""
         if kind is datetime and (member is None or member.domain.data_type.python is datetime):
-            return Stamper(self._digits).write
+            return Stamper(self.digits).write
         return _CONVERTERS.get(kind) or partial(self.text, member=member)
 
     def report(self, tag: int, reason: RejectReason, words: str) -> None:
@@ -183,13 +176,13 @@ class Writer:
             if wanted is date:
                 return format_date(value)
             if wanted is time:
-                return format_time(as_utc(value), self._digits)
-            return format_timestamp(value, self._digits)
+                return format_time(as_utc(value), self.digits)
+            return format_timestamp(value, self.digits)
         if isinstance(value, date):
             return format_date(value)
         if value.tzinfo is not None and (value.utcoffset() is None or value.utcoffset()):
             raise ValueError("is a time outside UTC: pass a datetime")
-        return format_time(value, self._digits)
+        return format_time(value, self.digits)
 
     def _data(self, value: object) -> bytes:
         if isinstance(value, bytes | bytearray | memoryview):
@@ -197,9 +190,9 @@ class Writer:
         if not isinstance(value, str):
             raise ValueError("must be bytes or text")
         try:
-            return value.encode(self._reading.encoding, "surrogateescape")
+            return value.encode(self.reading.encoding, "surrogateescape")
         except UnicodeEncodeError:
-            raise ValueError(f"has a character that {self._reading.encoding} lacks") from None
+            raise ValueError(f"has a character that {self.reading.encoding} lacks") from None
 
     def _group(self, tag: int, entries: list[Any] | tuple[Any, ...], member: Member | None) -> str:
         if member is not None and member.group is None:

@@ -84,7 +84,7 @@ def without_the_soh_check(self, values, number, stamp, write=template.Templates.
         (streams.check_damage, framing.Framer, "_skip", lambda self, at, to: to),
     ],
     ids=[
-        "rules skipped", "empty values let by", "SOH dropped", "values not screened",
+        "rules skipped", "empty values let by", "SOH dropped", "values not checked",
         "what rules read not in the key", "garbage not counted",
     ],
 )  # fmt: skip

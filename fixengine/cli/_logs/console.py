@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 import click
 
-from fixengine.cli._logs.reader import Logged, read_log
-from fixengine.cli._logs.source import STDIN, LogError
+from fixengine.cli._logs.reader import Sourced, read_log
+from fixengine.cli._logs.source import STDIN, LogError, name_of
 from fixengine.cli._logs.vocabulary import Vocabularies
 from fixengine.cli._logs.wire import HEADLESS, TRUNCATED
 from fixengine.codec.display import printable
@@ -47,9 +47,7 @@ class Console:
         self.flush()
         click.echo(printable(text), err=True)
 
-    def read(
-        self, paths: Sequence[str], vocabularies: Vocabularies
-    ) -> Iterator[tuple[str, Logged]]:
+    def read(self, paths: Sequence[str], vocabularies: Vocabularies) -> Iterator[Sourced]:
         """Yield the messages of each file. One that cannot be read does not stop the rest."""
         if not paths and sys.stdin.isatty():
             raise click.UsageError("name a log file, pipe one in, or give - to paste messages")
@@ -64,7 +62,7 @@ class Console:
                     for logged in read_log(path, vocabularies, on_read):
                         if logged.framing:
                             self.cut_short += not {TRUNCATED, HEADLESS}.isdisjoint(logged.framing)
-                        yield path, logged
+                        yield name_of(path) if len(paths) > 1 else None, logged
                 except LogError as error:
                     self.failed = True
                     self.note(f"Error: {error}")

@@ -11,7 +11,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
-from fixengine.cli._logs.reader import Logged
+from fixengine.cli._logs.reader import Logged, Sourced
 from fixengine.cli._logs.source import LogError
 from fixengine.cli._logs.vocabulary import Vocabulary, value_of
 
@@ -55,22 +55,22 @@ _CHAIN = """
 """
 
 
-def follow(order_id: str, messages: Iterable[tuple[str, Logged]]) -> Iterator[tuple[str, Logged]]:
+def follow(order_id: str, messages: Iterable[Sourced]) -> Iterator[Sourced]:
     vocabularies: dict[Vocabulary, int] = {}
     try:
         with closing(sqlite3.connect("")) as database:
             database.executescript(_SCHEMA)
-            for number, (path, logged) in enumerate(messages):
+            for number, (source, logged) in enumerate(messages):
                 if logged.type == _REJECT or any(mark in logged.text for mark in _MARKS):
                     vocabulary = vocabularies.setdefault(logged.vocabulary, len(vocabularies))
-                    row = path, logged.line, logged.text, logged.framing, vocabulary, logged.type
+                    row = source, logged.line, logged.text, logged.framing, vocabulary, logged.type
                     _insert(database, number, logged, pickle.dumps(row))
             database.executescript(_INDEXES + _REJECTS)
             known = list(vocabularies)
             wanted = order_id.encode(errors="replace").decode()
             for (pickled,) in database.execute(_CHAIN, (wanted,)):
-                path, line, text, framing, vocabulary, msg_type = pickle.loads(pickled)
-                yield path, Logged(line, text, framing, known[vocabulary], msg_type)
+                source, line, text, framing, vocabulary, msg_type = pickle.loads(pickled)
+                yield source, Logged(line, text, framing, known[vocabulary], msg_type)
     except sqlite3.Error as error:
         raise LogError(f"--order could not use its temporary file: {error}") from None
 

@@ -79,6 +79,9 @@ class Logged:
         return replace(problem, text=self.vocabulary.mask_quoted(problem.text))
 
 
+Sourced = tuple[str | None, Logged]  # with the name of its file, if there are several
+
+
 def _take(pieces: list[str], opening: str) -> str:
     found = next((at for at, piece in enumerate(pieces) if piece.startswith(opening)), None)
     return "" if found is None else pieces.pop(found)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Set
+from functools import cache
 
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.parser import Parser, reading_of
@@ -31,6 +32,11 @@ class Vocabulary:
         self._quoted_credential = _quoted_fields({*secret_tags, RAW_DATA})
         special = "|".join(map(str, sorted({*secret_tags, *dictionary.data_tags, RAW_DATA})))
         self._special = re.compile(rf"\x01(?:{special})=").search
+
+    @staticmethod
+    def of(profile: str) -> Vocabulary:
+        """For what either side sends."""
+        return Vocabulary(load_profile(profile).dictionary("venue", either=True))
 
     def is_plain(self, text: str) -> bool:
         """Whether wire text has only tags and unremarkable ASCII: nothing to mask or escape."""
@@ -63,7 +69,7 @@ class Vocabularies:
 
     def __init__(self, fixed: Vocabulary | None = None) -> None:
         self.fixed = fixed
-        self._standard: dict[str, Vocabulary] = {}
+        self._named = cache(Vocabulary.of)
         self._defaults: dict[frozenset[str], str] = {}  # CompIDs -> DefaultApplVerID
         self._latest = "8=FIX.5.0SP2\x01", _NEWEST  # saves reading each BeginString
 
@@ -83,11 +89,6 @@ class Vocabularies:
     def candidates(self) -> Iterator[Vocabulary]:
         """Every one that `choose` might give, the quickest to load first."""
         return iter([self.fixed]) if self.fixed else map(self._named, STANDARD)
-
-    def _named(self, name: str) -> Vocabulary:
-        if name not in self._standard:
-            self._standard[name] = Vocabulary(load_profile(name).dictionary("venue", either=True))
-        return self._standard[name]
 
     def _appl_ver_id(self, text: str) -> str:
         session = frozenset([value_of(text, 49), value_of(text, 56)])

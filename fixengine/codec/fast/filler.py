@@ -43,7 +43,7 @@ class Hole(NamedTuple):
 
 
 def filler_for(
-    kinds: Sequence[type], pieces: Sequence[str], holes: Sequence[Hole], *, screened: bool
+    kinds: Sequence[type], pieces: Sequence[str], holes: Sequence[Hole], *, checked: bool
 ) -> Filler:
     names: dict[str, Any] = {
         "Unwritable": Unwritable,
@@ -78,11 +78,11 @@ def filler_for(
     lines += [
         f"text = ''.join(({', '.join(parts)},))",
         f"if text.count({SOH!r}) != {' + '.join(delimiters)}: raise Unwritable",
-        f"return text, {verdict_key if screened else None}",
+        f"return text, {verdict_key if checked else None}",
     ]
     exec(_compiled("\n    ".join(["def fill(values, number, stamp):", *lines])), names)
     fill: Filler = names["fill"]
-    # A copy, since the interpreter tunes code to one function's names at a time.
+    # The interpreter specialises a code object for one set of globals, so each needs its own.
     fill.__code__ = fill.__code__.replace()
     return fill
 

@@ -1,7 +1,13 @@
 """A learned layout: one regular expression that tokenises and validates a message in one call.
 
-A plan accepts only what the reference parser would read the same way and find no problem in.
-Anything else, valid or not, is a miss.
+Invariants:
+- It only accepts or defers. What it accepts, the reference parser would read the same way and
+  find no problem in. Anything else, valid or not, is a miss, and goes to the reference parser.
+- It holds no data field, repeated tag or alias, so every SOH ends a field and each tag has one
+  place in its scope.
+- Where the expression cannot make a check (a group's count, a range, a rule), `finish` makes it.
+  No message is handed out until `finish` has passed it.
+- A group is learned only if no tag that may follow it could also belong to its last entry.
 """
 
 from __future__ import annotations
@@ -83,7 +89,7 @@ class Scope:
 
     @property
     def cost(self) -> int:
-        """Characters to compile."""
+        """The characters to compile, which compiling time follows."""
         return len(self.source) + sum(scope.cost for _, _, scope in self._groups if scope)
 
     @cached_property
@@ -198,7 +204,8 @@ class LearnedLayout:
         self.source = scope.source + r"\Z"
         self.cost = scope.cost
 
-        # Rules that read few distinct values give the same verdict again and again.
+        # A rule is steady if it reads only values that recur, such as enumerations and names.
+        # Its verdict is then worth remembering, which one on prices or times is not.
         rules = definition.rules if reading.validate else ()
         self._steady = [rule for rule in rules if self._is_steady(rule)]
         self._unsteady = [rule for rule in rules if not self._is_steady(rule)]
@@ -247,7 +254,7 @@ class LearnedLayout:
         return not (self._unsteady and _broken(self._unsteady, message))
 
 
-def ordered_plan(reading: Reading, definition: MessageDef, order: FieldOrder) -> LearnedLayout:
+def ordered_layout(reading: Reading, definition: MessageDef, order: FieldOrder) -> LearnedLayout:
     tags = order.sequence(definition.layout)
     if tags is None:
         raise Disagreement
@@ -271,7 +278,7 @@ class SortedLayout(LearnedLayout):
 
     def read(self, text: str, frame: bytes) -> Message | None:
         header = self._header(text)
-        assert header is not None  # it matches nothing at worst
+        assert header is not None  # at worst it matches the empty string
         fields = header[0].split(SOH)
         body = text[header.end() : -1].split(SOH)
         fields.pop()

@@ -1,7 +1,7 @@
 """Quick tests of the values that go into a template, which spare most frames a parse.
 
 Given its template, a frame's verdict depends only on the values in the holes. So each hole is
-either screened here, or is part of the key under which the parser's verdict is remembered.
+either checked here, or is part of the key under which the parser's verdict is remembered.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _NOT_EMPTY = QuickCheck("{text}")
 
 
 class QuickChecks:
-    """The screens of one message type."""
+    """The quick checks of one message type."""
 
     def __init__(self, definition: MessageDef) -> None:
         layout = definition.layout
@@ -55,7 +55,7 @@ class QuickChecks:
         return True
 
     def of(self, tag: int, kind: type) -> QuickCheck | None:
-        """The screen for text made from a value of type `kind`, or None if it goes in the key."""
+        """The check for text made from a value of type `kind`, or None if it goes in the key."""
         if tag in self._keyed:
             return None
         member = self._members.get(tag)

@@ -1,12 +1,22 @@
-"""The fixed text for one way of calling the encoder: the same keys, with the same types."""
+"""A template: the fixed text for one way of calling the encoder, the same keys with the same types.
+
+Invariants:
+- It only accepts or defers. It writes byte for byte what the reference writer would, or raises
+  ValueError, and then the reference writer writes the message or says what is wrong with it.
+- It is made only from a call that the reference writer had no problem with.
+- No value can add a field: the SOHs of the finished text are counted.
+- Two texts get the same key only if validation must give them the same verdict.
+- At most _MOST_TEMPLATES are kept for a scope.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from fixengine.codec.dictionary import Layout, MessageDef
+from fixengine.codec.dictionary import Layout
 from fixengine.codec.fast.filler import NUMBER, STAMP, TODAY, Filler, Hole, Unwritable, filler_for
 from fixengine.codec.fast.quick_check import QuickChecks
 from fixengine.codec.tokens import SOH
@@ -21,21 +31,18 @@ class Templates:
     def __init__(
         self,
         writer: Writer,
-        definition: MessageDef,
         layout: Layout,
         constants: Mapping[int, Any],
         quick_checks: QuickChecks | None = None,
     ) -> None:
         self._writer = writer
-        self._definition = definition
         self._layout = layout
         self._constants = constants
-        self._quick_checks = (
-            quick_checks if quick_checks is not None and quick_checks.usable else None
-        )
+        self._quick_checks = quick_checks if quick_checks and quick_checks.usable else None
         self._by_types: dict[tuple[Any, ...], Filler] = {}
-        self._by_keys: dict[tuple[Any, ...], Filler] = {}  # the latest of each, which is quicker
-        # Comparing with the last call's keys is quicker still. One pair, so no thread sees half.
+        self._by_keys: dict[tuple[Any, ...], Filler] = {}  # the last one used for these keys
+        # The last call's keys and filler, since comparing is quicker than hashing. They are one
+        # tuple so that another thread never sees the keys of one with the filler of another.
         self._last: tuple[list[Any] | None, Any] = None, None
 
     def write(self, values: Values, number: str, stamp: str) -> tuple[str, Hashable]:
@@ -65,7 +72,7 @@ class Templates:
         return text
 
     def _learn(self, key: tuple[Any, ...], values: Values) -> Filler:
-        writer = self._writer.fresh()
+        writer = replace(self._writer)
         writer.scope(self._layout, writer.by_tag(values))
         if writer.problems:
             raise Unwritable
@@ -74,7 +81,7 @@ class Templates:
             self._by_keys.clear()
         kinds = [type(value) for value in values.values()]
         pieces, holes = self._lay_out(writer, values, kinds)
-        fill = filler_for(kinds, pieces, holes, screened=self._quick_checks is not None)
+        fill = filler_for(kinds, pieces, holes, checked=self._quick_checks is not None)
         self._by_types[key] = fill
         return fill
 
@@ -83,7 +90,7 @@ class Templates:
     ) -> tuple[list[str], list[Hole]]:
         """Return fixed text, and the hole that follows each piece but the last."""
         layout, constants = self._layout, self._constants
-        top = layout is self._definition.layout
+        top = layout is writer.definition.layout
         sources: dict[int, int | str] = {
             writer.tag_of(key) or 0: at
             for at, (key, value) in enumerate(values.items())
@@ -95,7 +102,7 @@ class Templates:
             raise Unwritable
         fixed = {**writer.automatic(layout), **constants}
 
-        pieces, holes = [f"35={self._definition.msg_type}{SOH}" if top else ""], []
+        pieces, holes = [f"35={writer.definition.msg_type}{SOH}" if top else ""], []
         for tag in writer.order(layout, dict.fromkeys([*fixed, *sources])):
             member, source = layout.members.get(tag), sources.get(tag)
             if source is None and member and member.auto and tag not in constants:
@@ -116,11 +123,8 @@ class Templates:
         if issubclass(kind, list | tuple):
             if member is None or member.group is None:
                 raise Unwritable
-            entries = Templates(writer, self._definition, member.group, {})
+            entries = Templates(writer, member.group, {})
             return Hole(source, entries._write_entries, None, is_group=True)
         convert = None if kind is str else writer.converter(kind, member)
-        if self._quick_checks is None:
-            return Hole(source, convert, None)
-        return Hole(
-            source, convert, self._quick_checks.of(tag, datetime if source == STAMP else kind)
-        )
+        checks, kind = self._quick_checks, datetime if source == STAMP else kind
+        return Hole(source, convert, checks.of(tag, kind) if checks else None)

@@ -78,16 +78,14 @@ def test_a_limit_on_body_length_holds_for_every_message(tmp_path):
 
 
 @pytest.mark.parametrize("profile", [*VENUES, QUIRKS], ids=[*VENUES, "quirks"])
-def test_no_screen_passes_what_its_domain_refuses(profile):
+def test_no_quick_check_passes_a_value_that_is_not_allowed(profile):
     rng, passed = Random(1), 0
     texts = TEXTS + ["".join(rng.choices("01.-A /", k=rng.randrange(1, 70))) for _ in range(40)]
     for definition in fix.load_profile(profile).dictionary("client").messages.values():
         for member in definition.layout.members.values():
-            if screen := _quick_check(member.domain, str):
-                source = screen.expression.format(text="text", helper="helper")
-                for text in filter(
-                    eval(f"lambda text: {source}", {"helper": screen.helper}), texts
-                ):
+            if check := _quick_check(member.domain, str):
+                source = check.expression.format(text="text", helper="helper")
+                for text in filter(eval(f"lambda text: {source}", {"helper": check.helper}), texts):
                     assert member.domain.fault(text) is None, (member.field, text)
                     passed += 1
     assert passed > 1000

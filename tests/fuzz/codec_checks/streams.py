@@ -83,10 +83,10 @@ def check_damage(case: Case, rng: Random, inputs: int = 9400) -> Counter[str]:
 
 def check_chunking(case: Case, rng: Random, chunkings: int = 12) -> Counter[str]:
     frames = case.frames([case.valid(rng) for _ in range(3)])
-    sound = rng.random() < 0.3
-    spoil = [bytes] if sound else [bytes, lambda f: damaged(f, rng), lambda f: rng.choice(SCRAPS)]
+    intact = rng.random() < 0.3
+    spoil = [bytes] if intact else [bytes, lambda f: damaged(f, rng), lambda f: rng.choice(SCRAPS)]
     pieces = [rng.choice(spoil)(rng.choice(frames)) for _ in range(8)]
-    stream, limit = b"".join(pieces), 1 << 20 if sound else rng.choice([200, 1000, 1 << 20])
+    stream, limit = b"".join(pieces), 1 << 20 if intact else rng.choice([200, 1000, 1 << 20])
 
     def outcome(cuts: Iterable[int]) -> tuple[list[bytes], list[object], int, int]:
         decoder = case.decoder(max_message_size=limit)
@@ -97,7 +97,7 @@ def check_chunking(case: Case, rng: Random, chunkings: int = 12) -> Counter[str]
         return list(map(bytes, messages)), meanings, decoder.garbled, decoder.garbled_bytes
 
     whole = outcome([])
-    assert not sound or whole[0] == pieces, stream
+    assert not intact or whole[0] == pieces, stream
     assert outcome(range(1, len(stream))) == whole, stream
     for _ in range(chunkings - 2):
         cuts = sorted(rng.choices(range(len(stream) + 1), k=rng.choice([1, 3, 30])))
