@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 
+from fixengine.aio.control import config_of, send_unchecked
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
 from fixengine.errors import InvalidMessage, NotConnected
@@ -34,13 +35,11 @@ async def echo(session: Session) -> None:
 
 
 async def _refuse(session: Session, message: Message) -> None:
-    driver, text = session._driver, "Unsupported Message Type"
-    config = driver.setup.config
+    config, text = config_of(session), "Unsupported Message Type"
     if not session.profile.begin_string.startswith("FIXT"):
         await session.reject(message, _UNSUPPORTED_MESSAGE_TYPE, text)
         return
     # The cases want DefaultApplVerID here, although no dictionary allows it.
     fields = {45: message[34], 372: message.type, 380: _UNSUPPORTED_MESSAGE_TYPE, 58: text}
     fields |= {**admin.reply_route(message, config), 1137: config.policy.appl_ver_id}
-    await session._gate.wait_for_room()
-    driver.commit("j", fields, checked=False)
+    await send_unchecked(session, "j", fields)
