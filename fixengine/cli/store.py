@@ -124,6 +124,7 @@ async def set_seq(
     async with own(location, session_id, time.time()) as store:
         old_out, old_in = store.next_out, store.next_in
         store.set_numbers(next_out or old_out, next_in or old_in)
+        store.redate(time.time())  # or a reset that was already due would undo this
     click.echo(printable(str(session_id)))
     click.echo(f"  next out    {store.next_out} (was {old_out})")
     click.echo(f"  next in     {store.next_in} (was {old_in})")
@@ -138,7 +139,7 @@ async def set_seq(
 async def import_(
     source: str, location: str, parts: _Parts, numbers_only: bool, force: bool
 ) -> None:
-    """Copy sessions from a QuickFIX or QuickFIX/J file store. Stop QuickFIX first.
+    """Copy sessions from a file store of QuickFIX or a port of it. Stop QuickFIX first.
 
     SOURCE is the FileStorePath folder, or one file of a session in it. Here --sender and
     its like name the new session, in place of what the files say.

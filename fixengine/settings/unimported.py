@@ -13,7 +13,7 @@ from fixengine.aio.options import Setup
 from fixengine.errors import SettingsError, StoreError
 from fixengine.store.base import Summary
 from fixengine.store.location import Location, parse_location
-from fixengine.store.quickfix import FileStore, find_sessions
+from fixengine.store.quickfix import FileStore, find_sessions, in_file_name
 
 
 async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written: object) -> None:
@@ -49,10 +49,10 @@ def _is_named(
 ) -> bool:
     ours = _party(sender, setup.config.header, 50, 142)
     theirs = _party(target, setup.config.header, 57, 143)
-    ending = f"-{_loosely(setup.qualifier)}" if setup.qualifier else ""
+    ending = f"-{in_file_name(setup.qualifier)}" if setup.qualifier else ""
     if setup.options.qualifier is None:  # it comes from the profile, which QuickFIX never saw
         ending = f"(?:{ending})?"
-    name = f"{_loosely(setup.profile.begin_string)}-{ours}-{theirs}{ending}"
+    name = f"{in_file_name(setup.profile.begin_string)}-{ours}-{theirs}{ending}"
     return re.fullmatch(name, file.name) is not None
 
 
@@ -103,14 +103,9 @@ def _stores(folder: Path) -> list[Path]:
 
 
 def _party(comp_ids: str | Collection[str] | None, header: Mapping[int, Any], *tags: int) -> str:
-    """QuickFIX/J adds the sub and location IDs to a file's name; QuickFIX does not."""
+    """QuickFIX leaves the sub and location IDs out of a file's name; its ports add them."""
     if comp_ids is None:
         return ".+"
-    choices = "|".join(map(_loosely, [comp_ids] if isinstance(comp_ids, str) else comp_ids))
-    route = "".join(f"_{_loosely(str(header[tag]))}" for tag in tags if tag in header)
+    choices = "|".join(map(in_file_name, [comp_ids] if isinstance(comp_ids, str) else comp_ids))
+    route = "".join(f"_{in_file_name(str(header[tag]))}" for tag in tags if tag in header)
     return f"(?:{choices})(?:{route})?"
-
-
-def _loosely(text: str) -> str:
-    """QuickFIX/J writes "_" for unusual characters."""
-    return "".join(c if c.isascii() and c.isalnum() else f"[_{re.escape(c)}]" for c in text)

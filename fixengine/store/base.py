@@ -92,6 +92,10 @@ class Store(ABC):
     def reset(self, now: float) -> None:
         """Start both numbers from 1. Positions, the cursor and the history carry on."""
 
+    def redate(self, now: float) -> None:
+        """Count the present sequence as begun at `now`. Numbers and messages are kept."""
+        self.reset_at = now
+
     @abstractmethod
     def set_numbers(self, next_out: int, next_in: int) -> None:
         """Set both numbers. Messages at or above `next_out` can no longer be resent."""

@@ -1,16 +1,16 @@
-"""Reads the file stores of QuickFIX and QuickFIX/J.
+"""Reads the file stores of QuickFIX, QuickFIX/J, QuickFIX/n and QuickFIX/Go.
 
 A session is a set of files that share a name:
 
-    suffix      QuickFIX                            QuickFIX/J
-    .body       the frames sent, end to end         the same
-    .header     "number,offset,size " for each      the same as big-endian 4, 8 and 4 bytes
-    .session    the creation time, in UTC           the same, after a 2-byte length
-    numbers     .seqnums: "next out : next in"      .senderseqnums and .targetseqnums, each
-                                                    in decimal after a 2-byte length
+    .body       the frames sent, end to end
+    .header     "number,offset,size" for each; in QuickFIX/J, big-endian 4, 8 and 4 bytes
+    .session    the creation time: as in FIX, with a zone in QuickFIX/n, as RFC 3339 in QuickFIX/Go
+    .seqnums    "next out : next in"; or .senderseqnums and .targetseqnums, which hold one each,
+                in QuickFIX/Go and in QuickFIX/J's FileStore
 
-The name is BeginString-Sender-Target, and then any -Qualifier. QuickFIX/J adds sub and location IDs
-to a CompID with "_", and puts that in place of unusual characters.
+QuickFIX/J puts a 2-byte length before each text. The name is BeginString-Sender-Target, and then
+any -Qualifier. All but QuickFIX add sub and location IDs to a CompID with "_", and QuickFIX/J puts
+that in place of unusual characters.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ import codecs
 import re
 import struct
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -32,6 +33,10 @@ _SUFFIXES = (*_NUMBER_FILES, ".targetseqnums", ".body", ".header", ".session")
 _JAVA_ENTRY = struct.Struct(">iqi")
 _START = re.compile(rb"8=(FIX[^\x01]+)\x019=([0-9]{1,9})\x01")
 _TRAILER = re.compile(rb"\x0110=([0-9]{3})\x01")
+_TIME = re.compile(
+    r"([0-9]{4}-?[0-9]{2}-?[0-9]{2})[-T]([0-9]{2})[:.]([0-9]{2})[:.]([0-9]{2}(?:\.[0-9]+)?)"
+    r" ?(Z|[+-][0-9]{2}:[0-9]{2})?"
+)
 _NEVER_RESENT = {"0", "1", "2", "4", "5", "A"}  # the session messages but Reject
 
 
@@ -55,12 +60,20 @@ def find_sessions(source: Path) -> list[Path]:
     return sorted(found)
 
 
+def in_file_name(text: str) -> str:
+    """A pattern for an ID as a file's name has it."""
+    return "".join(c if c.isascii() and c.isalnum() else f"[_{re.escape(c)}]" for c in text)
+
+
 class FileStore:
     """One session's files, checked in full when this is made. They are never changed."""
 
     def __init__(self, name: Path, *, with_messages: bool = True) -> None:
         self._name = name
-        self._java = self._path(".senderseqnums").exists()
+        self._split = self._path(".senderseqnums").exists()
+        written = self._bytes(".session")
+        self._java = written.startswith(b"\0")  # no text is 256 bytes long
+        self._dot_net = re.search(rb"[0-9]{6} ", written) is not None
         self.next_out, self.next_in = self._numbers()
         self.created_at = self._creation_time()
         self._offsets = self._index() if with_messages else {}
@@ -77,7 +90,9 @@ class FileStore:
             parties = self._party(49, 50, 142), self._party(56, 57, 143)
             qualified = re.fullmatch("-".join([re.escape(ids[0]), *parties, "(.+)"]), name)
             return SessionId(*ids, qualified[1] if qualified else "")
-        if name.count("-") == 2 and not (self._java and "_" in name):
+        if name.count("-") == 2 and not (
+            "_" in name and (self._java or self._split or self._dot_net)
+        ):
             return SessionId(*name.split("-"))
         return None
 
@@ -101,10 +116,7 @@ class FileStore:
 
     def _party(self, *tags: int) -> str:
         """A pattern for one side's part of the name, from its CompID, sub-ID and location ID."""
-        texts = [_field(self._last_frame, tag) for tag in tags]
-        if not self._java:
-            return re.escape(texts[0])
-        comp_id, *route = (re.escape(re.sub("[^A-Za-z0-9.-]", "_", text)) for text in texts)
+        comp_id, *route = (in_file_name(_field(self._last_frame, tag)) for tag in tags)
         return comp_id + "".join(f"(?:_{text})?" for text in route if text)
 
     def _check_stopped(self) -> None:
@@ -113,15 +125,17 @@ class FileStore:
             raise StoreError(f"{self._name} is changing: stop QuickFIX, then import it again")
 
     def _numbers(self) -> tuple[int, int]:
-        if not self._java:
+        # QuickFIX/J and QuickFIX/n leave a file empty until its number first moves.
+        unused = "1" if self._java or self._dot_net else ""
+        if not self._split:
             suffix = ".seqnums"
-            pair = re.fullmatch(r"([0-9]{1,20})\s*:\s*([0-9]{1,20})", self._text(suffix))
+            text = self._text(suffix) or f"{unused}:{unused}"
+            pair = re.fullmatch(r"([0-9]{1,20})\s*:\s*([0-9]{1,20})", text)
             if pair is None:
                 raise self._corrupt(suffix, "it should hold two numbers with a colon between")
             return self._number(suffix, pair[1]), self._number(suffix, pair[2])
-        # QuickFIX/J leaves a file empty until its number first moves.
         next_out, next_in = (
-            self._number(suffix, self._text(suffix) or "1")
+            self._number(suffix, self._text(suffix) or unused)
             for suffix in (".senderseqnums", ".targetseqnums")
         )
         return next_out, next_in
@@ -132,12 +146,11 @@ class FileStore:
         return int(text)
 
     def _creation_time(self) -> float:
-        whole, _, fraction = self._text(".session").partition(".")
-        try:
-            moment = datetime.strptime(whole, "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
-            return moment.timestamp() + float(f"0.{fraction}")
-        except ValueError:
-            raise self._corrupt(".session", "it should hold a time as YYYYMMDD-HH:MM:SS") from None
+        if time := _TIME.fullmatch(self._text(".session")):
+            with suppress(ValueError):
+                text = "{}T{}:{}:{}{}".format(*time.groups("Z"))
+                return datetime.fromisoformat(text).timestamp()
+        raise self._corrupt(".session", "it should hold a time as YYYYMMDD-HH:MM:SS")
 
     def _index(self) -> dict[int, int]:
         """Where each number's frame starts. A number used twice keeps its later frame."""

@@ -252,3 +252,12 @@ async def test_random_use_agrees_with_a_plain_model(store, seed):
             assert await all_received(store, after, 25) == received[after:]
         assert state(store) == (next_out, next_in, len(received), cursor, reset_at)
     assert await history(store) == everything
+
+
+async def test_redating_keeps_the_numbers_and_what_can_be_resent(store):
+    write_sample(store)
+    before, sent, kept = state(store)[:4], await all_sent(store), await history(store)
+    store.redate(NOW - 5)
+    await reopen(store)
+    assert state(store) == (*before, NOW - 5)
+    assert (await all_sent(store), await history(store)) == (sent, kept)

@@ -12,6 +12,7 @@ from fixengine.errors import StoreCorrupt, StoreError, StoreLocked
 from fixengine.store import create_store
 from fixengine.store.postgres import database, lease, messages
 from fixengine.store.postgres import store as postgres_store
+from fixengine.store.postgres.url import Url
 from tests import postgres
 from tests.postgres import PASSWORD, execute
 from tests.store.support import NOW, SESSION, all_sent, fill, history, numbers, order, state
@@ -269,13 +270,13 @@ async def test_retention_drops_old_messages_but_no_unacknowledged_one(url, opene
 
 
 async def test_commits_are_synchronous_whatever_the_default(url):
-    connection = await database.Database.connect(f"{url}&synchronous_commit=off", create=True)
+    connection = await database.Database.connect(Url(f"{url}&synchronous_commit=off"), create=True)
     assert (await connection.fetch("SHOW synchronous_commit"))[0][0] == "on"
     connection.close()
 
 
 async def test_a_silent_database_is_an_error(url, monkeypatch):
-    connection = await database.Database.connect(url, create=True)
+    connection = await database.Database.connect(Url(url), create=True)
     monkeypatch.setattr(database, "TIMEOUT", 0.05)
     with pytest.raises(StoreError, match="did not answer"):
         await connection.fetch("SELECT pg_sleep(1)")

@@ -4,6 +4,7 @@ import pytest
 
 from fixengine.errors import StoreError
 from fixengine.store import create_store
+from fixengine.store.location import parse_location
 from tests.postgres import execute
 from tests.store.support import FIXTURES, SESSION, check_sample, order
 
@@ -28,3 +29,21 @@ async def test_a_later_schema_is_refused(url, opened):
     await execute(url, "UPDATE fixengine_schema SET version = 2")
     with pytest.raises(StoreError, match="schema 2, and this release reads schema 1"):
         await opened(create_store(url, SESSION._replace(sender="NEW")))
+
+
+async def test_a_store_in_a_later_schema_of_the_path_is_left_alone(url, opened):
+    live = await opened(create_store(url, SESSION))
+    live.set_numbers(5000, 5000)
+    await live.close()
+    base, _, name = url.rpartition("=")
+    await execute(url, f'CREATE SCHEMA "Uat_{name}"')
+    both = f'{base}="Uat_{name}",{name}'
+    with pytest.raises(StoreError, match=f"no store .*; for the one in {name}, put that first"):
+        await parse_location(both).catalog().__aenter__()
+    trial = await opened(create_store(both, SESSION))
+    assert trial.next_out == 1
+    trial.set_numbers(7, 7)
+    await trial.close()
+    assert (await opened(live)).next_out == 5000
+    with pytest.raises(StoreError, match="starts at 'typo', which is no schema"):
+        await opened(create_store(f"{base}=typo,{name}", SESSION))

@@ -1,6 +1,7 @@
 """QuickFIX 1.15.1 wrote the fixture. QuickFIX/J's files are built here, as its source lays out."""
 
 import asyncio
+import itertools
 import shutil
 import struct
 from datetime import UTC, datetime
@@ -159,3 +160,50 @@ async def test_a_bot_carries_on_from_an_imported_store(name, tmp_path):
         async with fix.connect("fix44", host="127.0.0.1", port=server.port, **names):
             cancel = await arrived.get()
     assert (cancel[34], cancel[43], cancel[11]) == ("5", "Y", "cancel")
+
+
+def text_store(name, frames, **files):
+    offsets = itertools.accumulate(map(len, frames), initial=0)
+    lines = (f"{n},{at},{len(f)}\r\n" for n, f, at in zip(itertools.count(1), frames, offsets))
+    file(name, ".body").write_bytes(b"".join(frames))
+    for suffix, text in {"header": "".join(lines), **files}.items():
+        file(name, f".{suffix}").write_bytes(text.encode())
+    return name
+
+
+DOT_NET = {"seqnums": f"{3:020} : {12:020}  "}
+GO = {"senderseqnums": f"{3:019}", "targetseqnums": f"{12:019}"}
+
+
+@pytest.mark.parametrize(
+    ("counts", "created"),
+    [
+        (DOT_NET, "20261224-23:46:57.250000 Z"),
+        (DOT_NET, "20261225-05.16.57.250000 +05:30"),  # the separator follows the locale
+        (DOT_NET, "20261224-23:46:57.250000 "),
+        (GO, "2026-12-24T23:46:57.25Z"),
+        (GO, "2026-12-24T18:46:57.250000001-05:00"),
+    ],
+)
+async def test_stores_of_quickfix_n_and_go(tmp_path, opened, counts, created):
+    frames = [frame(f"35=D|34={n}|49=A#1|50=desk|56=B") for n in (1, 2)]
+    name = text_store(tmp_path / "FIX.4.4-A#1_desk-B-fx", frames, session=created, **counts)
+    source, store = FileStore(name), await opened(MemoryStore())
+    assert source.session_id() == SessionId("FIX.4.4", "A#1", "B", "fx")
+    await source.copy_to(store)
+    assert state(store) == (3, 12, 0, 0, CREATED + 0.25)
+    assert [record.frame for record in await history(store)] == frames
+
+
+def test_an_unused_store_of_quickfix_n(tmp_path):
+    files = {"session": "20261224-23:46:57.250000 Z", "seqnums": ""}
+    source = FileStore(text_store(tmp_path / "FIX.4.4-A_x-B", [], **files))
+    assert (source.next_out, source.next_in, source.session_id()) == (1, 1, None)
+
+
+def test_the_cached_store_of_quickfixj(tmp_path):
+    name = java_store(tmp_path / "FIX.4.4-A-B", [frame("35=D|34=1|49=A|56=B")], b"", b"")
+    for suffix in ".senderseqnums", ".targetseqnums":
+        file(name, suffix).unlink()
+    file(name, ".seqnums").write_bytes(utf("22:12") + b"99")
+    assert (FileStore(name).next_out, FileStore(name).next_in) == (22, 12)

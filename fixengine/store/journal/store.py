@@ -144,6 +144,19 @@ class JournalStore(DelayedStore):
         self._pager.rewind(1, (self._segment, self._size))
         self.next_out, self.next_in, self.reset_at = 1, 1, now
 
+    def redate(self, now: float) -> None:
+        # Only a snapshot holds the time without a reset, so a segment has to start here.
+        self._owned()
+        before, self.reset_at = self.reset_at, now
+        try:
+            self._undo()
+            self._start_segment()
+        except OSError as error:
+            self.reset_at = before
+            raise StoreError(f"cannot write to {self.path}: {error.strerror}") from error
+        self._prepare_at = 0
+        self.set_numbers(self.next_out, self.next_in)  # an append, for `durable` to wait for
+
     def set_numbers(self, next_out: int, next_in: int) -> None:
         self._check_numbers(next_out, next_in)
         self._append(_two(fmt.NUMBERS, next_out, next_in))

@@ -11,11 +11,12 @@ from fixengine.errors import StoreError
 from fixengine.store.base import Catalog, Record, SessionId, Summary
 from fixengine.store.postgres import messages, schema
 from fixengine.store.postgres.database import Database
+from fixengine.store.postgres.url import Url
 
 
 @asynccontextmanager
 async def open_tables(url: str) -> AsyncIterator[Catalog]:
-    with closing(await Database.connect(url)) as database:
+    with closing(await Database.connect(Url(url))) as database:
         catalog = _Tables(database)
         rows = await database.fetch("SELECT name FROM fixengine_sessions")
         catalog.sessions = sorted(SessionId(*json.loads(name)) for (name,) in rows)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import asyncio
-import re
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from fixengine._log import log
 from fixengine.errors import SettingsError, StoreError
 from fixengine.store.postgres import schema
+from fixengine.store.postgres.url import Url
 
 try:
     import asyncpg
@@ -18,11 +19,6 @@ except ImportError:
 T = TypeVar("T")
 
 TIMEOUT = 10.0  # seconds, to connect or to run a statement
-
-_HOST = r"(?:\[[0-9A-Fa-f:.]+\]|[^@/?#:,\[\]]*)(?::[0-9]{1,5})?"
-_URL = re.compile(
-    rf"postgresql://(?:[^@/?#]*@)?(?P<place>{_HOST}(?:,{_HOST})*(?:/[^@?#]*)?)(?:\?[^@#]*)?"
-)
 
 # Every query has an index made for it, whatever the statistics of a young table suggest.
 _SETTINGS = """
@@ -35,15 +31,13 @@ WHERE current_setting('synchronous_commit') = 'off';
 """
 
 
-def describe(url: str) -> str:
-    """The URL without its credentials and options. Raises SettingsError if it is ambiguous."""
-    match = _URL.fullmatch(url)
-    if match is None:
-        raise SettingsError(
-            "a PostgreSQL URL has the form postgresql://user:password@host:port/database, "
-            "with any @ / ? or # in a value percent-encoded"
-        )
-    return f"postgresql://{match['place']}"
+# Only the first schema of the path counts: a later one may hold another deployment's numbers.
+_LOOK = """
+SELECT current_schema(), current_setting('search_path'), (
+    SELECT nspname FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
+    WHERE pg_class.oid = to_regclass('fixengine_schema')
+)
+"""
 
 
 class Database:
@@ -55,16 +49,20 @@ class Database:
         self._turn = asyncio.Lock()
 
     @classmethod
-    async def connect(cls, url: str, name: str = "fixengine", *, create: bool = False) -> Database:
+    async def connect(cls, url: Url, name: str = "fixengine", *, create: bool = False) -> Database:
         """Connect as application `name`, and check the schema or, with `create`, make it."""
-        label = describe(url)
-        settings = {"application_name": name}
+        label, settings = url.label, {"application_name": name}
+        timeout: Any = TIMEOUT if url.connect_timeout is None else url.connect_timeout or None
         try:
-            connection = await asyncpg.connect(url, timeout=TIMEOUT, server_settings=settings)
+            connection = await asyncpg.connect(
+                url.for_driver, timeout=timeout, server_settings=settings
+            )
         except Exception as error:
-            raise StoreError(f"cannot connect to {label}: {_connect_fault(error)}") from None
+            cause = _connect_fault(error, timeout)
+            raise StoreError(f"cannot connect to {label}: {cause}") from None
         database = cls(connection, label)
         try:
+            database._tune(url)
             await database._run(lambda: connection.execute(_SETTINGS))
             await database._check_schema(create)
         except BaseException:
@@ -76,7 +74,8 @@ class Database:
         return await self._run(lambda: self._connection.fetch(query, *arguments))
 
     async def read(self, query: str, *arguments: object) -> list[asyncpg.Record]:
-        """`fetch` for callers who may be cancelled: the server could cancel an append instead."""
+        """`fetch` for callers who may be cancelled. The statement runs to its end, since a
+        request to cancel it could reach the server late and stop the next one instead."""
         task = asyncio.create_task(self.fetch(query, *arguments))
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return await asyncio.shield(task)
@@ -103,11 +102,31 @@ class Database:
             except Exception as error:  # the driver's errors share no base class
                 raise StoreError(f"{self.label}: {error}") from error
 
+    def _tune(self, url: Url) -> None:
+        connection: Any = self._connection  # the driver has no public way to its socket
+        try:
+            url.tune(connection._transport.get_extra_info("socket"))
+        except OSError as error:
+            raise StoreError(f"{self.label}: a keep-alive option is refused: {error}") from None
+
     async def _check_schema(self, create: bool) -> None:
-        [(exists,)] = await self.fetch("SELECT to_regclass('fixengine_schema') IS NOT NULL")
-        if not exists:
+        [(first, path, found_in)] = await self.fetch(_LOOK)
+        # The server passes over a name that it does not have, so a typo would reach the next.
+        named = path.split(",")[0].strip()
+        named = named.strip('"') if named.startswith('"') else named.lower()
+        if first is None or named not in ("$user", first):
+            words = (
+                f"the search path starts at {named!r}, which is no schema that this role can use"
+            )
+            raise StoreError(f"{self.label}: {words}")
+        if found_in != first:
+            later = (
+                f"; for the one in {found_in}, put that first in search_path" if found_in else ""
+            )
             if not create:
-                raise StoreError(f"there is no store in {self.label}")
+                raise StoreError(f"there is no store in {self.label}{later}")
+            if later:
+                log("warning", "new_store", store=self.label, text=f"made in {first}{later}")
             await self._run(lambda: self._connection.execute(schema.CREATE))
         [(version,)] = await self.fetch("SELECT max(version) FROM fixengine_schema")
         if version != schema.VERSION:
@@ -116,9 +135,9 @@ class Database:
             )
 
 
-def _connect_fault(error: Exception) -> str:
-    if isinstance(error, TimeoutError):
-        return f"no answer in {TIMEOUT:g} s"
+def _connect_fault(error: Exception, timeout: float | None) -> str:
+    if isinstance(error, TimeoutError) and timeout is not None:
+        return f"no answer in {timeout:g} s"
     # These two quote a piece of the URL, which may be part of a password with a bare & in it.
     if type(error) is ValueError or isinstance(error, asyncpg.UndefinedObjectError):
         return "an option in the URL is malformed or unknown"

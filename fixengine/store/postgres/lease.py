@@ -38,7 +38,7 @@ WHERE pid <> pg_backend_pid() AND backend_xid IS NOT NULL
 
 _RELEASE = """
 UPDATE fixengine_sessions SET owner = NULL, token = token + 1, expires_at = '-infinity'
-WHERE id = $1 AND token = $2
+WHERE digest = $1 AND owner = $2
 """
 
 _CLOCK = getattr(time, "CLOCK_BOOTTIME", None)
@@ -61,11 +61,12 @@ async def take(database: Database, session_id: SessionId, owner: str, seconds: f
         raise StoreCorrupt(f"session {str(session_id)!r} has gone from {database.label}")
     if not rows[0][1]:
         return None
-    if rows := await database.fetch(_TAKE, digest, owner, seconds):
+    if rows := await database.read(_TAKE, digest, owner, seconds):
         return rows[0]
     await database.fetch(_EVICT, digest, owner)
     return None
 
 
-async def release(database: Database, session: int, token: int) -> None:
-    await database.fetch(_RELEASE, session, token)
+async def release(database: Database, session_id: SessionId, owner: str) -> None:
+    """Give the lease back if it is ours, as it may be after a `take` that was cancelled."""
+    await database.fetch(_RELEASE, schema.digest_of(session_id), owner)

@@ -9,6 +9,7 @@ What always holds:
   the lease. Batches commit in order, one at a time.
 - After a failed statement it is not known what committed, so every call raises until the store
   is opened again, which reads its state afresh.
+- Cancelling `open` or `close` gives the lease back first, if the database answers within a second.
 - Retention removes no received message past the cursor.
 """
 
@@ -23,11 +24,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fixengine._log import log
+from fixengine._tasks import see_through
 from fixengine.errors import SettingsError, StoreCorrupt, StoreError, StoreLocked
 from fixengine.store.base import MAX_NUMBER, DelayedStore, Record, SessionId
 from fixengine.store.postgres import lease, messages
-from fixengine.store.postgres.database import Database, describe
+from fixengine.store.postgres.database import Database
 from fixengine.store.postgres.schema import RECEIVED
+from fixengine.store.postgres.url import Url
 
 PENDING_BYTES = 64 << 20  # appends that the database has yet to take; more are refused
 _BATCH_BYTES = 1 << 20
@@ -36,6 +39,7 @@ _TRUSTED = 0.8  # of the lease; the rest is the margin for clocks that run at di
 _RENEW_AFTER = 0.2
 _POLL_SECONDS = 0.1
 _EXPIRE_SECONDS = 60.0
+_GRACE = 1.0  # seconds that a cancelled open or close waits for the database to take the lease back
 
 
 class _Batch(NamedTuple):
@@ -59,8 +63,8 @@ class PostgresStore(DelayedStore):
         super().__init__()
         if not 0 < lease < math.inf:
             raise SettingsError(f"lease must be more than 0 seconds, not {lease}")
-        self._label = f"session {str(session_id)!r} in {describe(url)}"
-        self._url = url
+        self._url = Url(url)
+        self._label = f"session {str(session_id)!r} in {self._url.label}"
         self._session_id = session_id
         self._retention = retention
         self._lease = lease
@@ -93,6 +97,10 @@ class PostgresStore(DelayedStore):
             if not self._session:
                 await lease.add_session(self._database, self._session_id, now)
             self._load(await self._take_lease(self._database))
+        except asyncio.CancelledError:
+            with suppress(TimeoutError):
+                await see_through(asyncio.wait_for(self._give_back(None), _GRACE), _GRACE)
+            raise
         except BaseException:
             self._disconnect()
             raise
@@ -103,19 +111,25 @@ class PostgresStore(DelayedStore):
 
     async def close(self) -> None:
         writer, self._writer = self._writer, None
-        if writer is None:
-            return
+        if writer is not None:
+            await see_through(self._give_back(writer), _GRACE)
+
+    async def _give_back(self, writer: asyncio.Task[None] | None) -> None:
+        """Commit what is waiting, give up the lease unless the connection failed, and leave."""
+        database = self._database
         try:
             with suppress(StoreError):
                 await self.flush()
-                database = self._owned()
-                self._refuse("is closed")
+            self._refuse("is closed")
+            if writer is not None:
                 await asyncio.wait([writer])
-                await lease.release(database, self._session, self._token)
+            if database is not None and not database.lost:
+                with suppress(StoreError):
+                    await lease.release(database, self._session_id, self._owner)
         finally:
             self._disconnect()
-            writer.cancel()
-        await asyncio.wait([writer])
+            if writer is not None:
+                writer.cancel()
 
     def append_sent(self, number: int, frame: bytes | None) -> None:
         if number != self.next_out:
@@ -145,6 +159,10 @@ class PostgresStore(DelayedStore):
 
     def reset(self, now: float) -> None:
         self.set_numbers(1, 1)
+        self.reset_at = now
+
+    def redate(self, now: float) -> None:
+        self._begin_append()
         self.reset_at = now
 
     def set_numbers(self, next_out: int, next_in: int) -> None:
@@ -255,6 +273,10 @@ class PostgresStore(DelayedStore):
                     await self._idle()
         except StoreError as error:
             self._fail(database, f"could not be written: {error}")
+        except asyncio.CancelledError:  # the loop is ending, and `close` must not wait for us
+            if database is self._database:
+                self._refuse("is closed")
+            raise
 
     async def _commit(self, database: Database) -> None:
         if not self._sealed:
