@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from fixengine.codec.dictionary import Origin, Tolerance
     from fixengine.codec.encoder import Encoder
     from fixengine.codec.message import Fields, Message
-    from fixengine.profile import Profile, Schedule, load_profile
+    from fixengine.profile import Profile, Rate, Schedule, load_profile
     from fixengine.session import events
     from fixengine.session.limits import Limits
     from fixengine.settings import SessionSettings, Settings, load_settings
@@ -57,6 +57,7 @@ __all__ = [
     "Profile",
     "ProfileError",
     "ProfileSource",
+    "Rate",
     "RejectReason",
     "RequestRejected",
     "Schedule",
@@ -94,7 +95,7 @@ _HOMES = {
     "codec.dictionary": ("Origin", "Tolerance"),
     "codec.encoder": ("Encoder",),
     "codec.message": ("Fields", "Message"),
-    "profile": ("Profile", "Schedule", "load_profile"),
+    "profile": ("Profile", "Rate", "Schedule", "load_profile"),
     "session.limits": ("Limits",),
     "settings": ("SessionSettings", "Settings", "load_settings"),
 }

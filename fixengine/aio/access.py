@@ -135,16 +135,30 @@ class Channel:
         self.current.set()
         self._driver.changed.fire()
 
-    async def send(self, msg_type: str, compose: Callable[[], dict[int, Any]]) -> int:
-        """Nothing runs between `compose` and the commit, so what it checked still holds."""
+    async def send(
+        self,
+        msg_type: str,
+        compose: Callable[[], dict[int, Any]],
+        check: Callable[[], None] | None = None,
+    ) -> int:
+        """Nothing runs between `compose` and the commit, so what it checked still holds.
+
+        While the message waits for its turn, `check` is called at each wake, and may raise.
+        """
         session, driver = self.session, self._driver
-        while not (self.current.is_set() and session._gate.has_room()):
-            await session._gate.wait_for_room()
-            if not self.current.is_set():
+        if not (self.current.is_set() and session._gate.is_open(msg_type)):
+            await session._gate.wait_turn(msg_type, check=check)
+            while not self.current.is_set():
                 await driver.changed.wait()
+                await session._gate.wait_turn(msg_type, check=check)
         number = driver.commit(msg_type, compose())
         session._router.plain_sends[msg_type] = driver.loop.time()
         return number
+
+    def wake_senders(self) -> None:
+        """Have each message that is waiting for its turn run its `check` now."""
+        self.session._gate.wake_all()
+        self._driver.changed.fire()
 
     def _replay(self, record: Record) -> None:
         if record.direction == "sent":

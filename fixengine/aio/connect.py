@@ -30,7 +30,7 @@ from fixengine.aio.session import EventHook, LogTarget, Session
 from fixengine.aio.tls import TLS, context_for
 from fixengine.codec.dictionary import Tolerance
 from fixengine.errors import FixError, LogonRefused, SessionFailed, StoreCorrupt, StoreError
-from fixengine.profile import Schedule
+from fixengine.profile import Rate, Schedule
 from fixengine.profile.model.policy import Resend
 from fixengine.session import events
 from fixengine.session.config import Signer
@@ -69,6 +69,7 @@ def connect(
     resend_timeout: float = 30,
     write_timeout: float = 30,
     limits: Limits = UNSET,
+    throttle: Rate | Sequence[Rate] | None = None,
     message_log: LogTarget | None = None,
     on_event: EventHook | None = None,
     clock: Callable[[], float] | None = None,
@@ -97,6 +98,7 @@ def connect(
     transient: Collection[str] = UNSET,
     schedule: Schedule | Mapping[str, Any] | None = UNSET,
     max_silent_logons: int | None = UNSET,
+    rate_limits: Rate | Sequence[Rate] | None = UNSET,
     appl_ver_id: str | None = UNSET,
     header: Mapping[Any, Any] | None = UNSET,
     logon: Mapping[Any, Any] | None = UNSET,

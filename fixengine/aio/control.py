@@ -34,7 +34,7 @@ def config_of(session: Session) -> Config:
 
 async def send_unchecked(session: Session, msg_type: str, fields: Mapping[Any, Any]) -> None:
     """Wait for capacity, then send a message that the profile may not allow."""
-    await session._gate.wait_for_room()
+    await session._gate.wait_turn(msg_type)
     session._driver.commit(msg_type, fields, checked=False)
 
 

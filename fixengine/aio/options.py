@@ -17,10 +17,10 @@ from typing import Any, Literal, TypeVar, get_type_hints
 import msgspec
 
 from fixengine._spelling import suggestion
-from fixengine.codec.dictionary import Dictionary, Origin, Tolerance
+from fixengine.codec.dictionary import ADMIN_TYPES, Dictionary, Origin, Tolerance
 from fixengine.codec.message import Message
 from fixengine.errors import SettingsError
-from fixengine.profile import Profile, Schedule, SessionPolicy, load_profile
+from fixengine.profile import Profile, Rate, Schedule, SessionPolicy, load_profile
 from fixengine.session.checks import MAX_HEARTBEAT
 from fixengine.session.config import Config
 from fixengine.session.limits import Limits
@@ -63,6 +63,7 @@ class Options:
     resend_timeout: float = 30
     write_timeout: float = 30
     limits: Any = field(default_factory=Limits)
+    throttle: Any = None
     message_log: Any = None
     on_event: Any = None
     clock: Any = None
@@ -102,6 +103,7 @@ class Setup:
     session: str
     options: Options
     config: Config
+    rates: tuple[Rate, ...] = ()  # all that hold for what we send, with their types as MsgTypes
 
     @property
     def origin(self) -> Origin:
@@ -180,7 +182,10 @@ def resolve(
         logon={tag: value for tag, value in logon.items() if value is not None},
         sign=getattr(options, "sign", None),
     )
-    return Setup(profile, session, options, config), options
+    rates = _rates("throttle", options.throttle, dictionary)
+    if initiator:
+        rates += policy.rate_limits
+    return Setup(profile, session, options, config, rates), options
 
 
 def _refuse_credentials(logon: Mapping[int, Any], dictionary: Dictionary) -> None:
@@ -247,7 +252,7 @@ def _policy(
 ) -> SessionPolicy:
     """Apply the caller's overrides, and put MsgTypes in place of message names."""
     hints = _HINTS[SessionPolicy]
-    special = ("header", "logon", "resend", "schedule")
+    special = ("header", "logon", "resend", "schedule", "rate_limits")
     changes = {
         name: _checked(name, value, hints[name])
         for name, value in given.items()
@@ -257,6 +262,8 @@ def _policy(
         raise SettingsError(f"heartbeat must be at most {MAX_HEARTBEAT}")
     if "schedule" in given:
         changes["schedule"] = _schedule(given["schedule"])
+    if "rate_limits" in given:
+        changes["rate_limits"] = _rates("rate_limits", given["rate_limits"], dictionary)
     resend = given.get("resend") or {}
     resend = resend if isinstance(resend, Mapping) else {"*": resend}
     # A caller's "*" speaks for every type, those that the profile names too.
@@ -277,6 +284,18 @@ def _schedule(value: object) -> Schedule | None:
     if not isinstance(value, Mapping) or not value.keys() <= names:
         raise SettingsError(f"schedule must be a Schedule, None, or a dict of {sorted(names)}")
     return Schedule(**value)
+
+
+def _rates(name: str, value: object, dictionary: Dictionary) -> tuple[Rate, ...]:
+    rates = []
+    for rate in value if isinstance(value, list | tuple) else () if value is None else [value]:
+        if not isinstance(rate, Rate):
+            raise SettingsError(f"{name} must be a fixengine.Rate, or a list of them")
+        types = rate.types and {_msg_type(each, dictionary) for each in rate.types}
+        if types and not types.isdisjoint({"*", *ADMIN_TYPES}):
+            raise SettingsError(f"{name} can name only application messages")
+        rates.append(dataclasses.replace(rate, types=types))
+    return tuple(rates)
 
 
 def _msg_type(name: str, dictionary: Dictionary) -> str:

@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 import inspect
 import ssl
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Concatenate, Literal, ParamSpec, Self
 
 from fixengine._log import log
@@ -29,7 +29,7 @@ from fixengine.aio.tls import TLS, context_for
 from fixengine.codec.dictionary import Tolerance
 from fixengine.codec.display import quoted
 from fixengine.errors import FixError, LogonRefused, NotConnected, SettingsError, StoreError
-from fixengine.profile import Schedule
+from fixengine.profile import Rate, Schedule
 from fixengine.profile.model.policy import Resend
 from fixengine.session import admin
 from fixengine.session.limits import Limits
@@ -68,6 +68,7 @@ def serve(
     resend_timeout: float = 30,
     write_timeout: float = 30,
     limits: Limits = UNSET,
+    throttle: Rate | Sequence[Rate] | None = None,
     message_log: LogTarget | None = None,
     on_event: EventHook | None = None,
     clock: Callable[[], float] | None = None,
@@ -90,6 +91,7 @@ def serve(
     transient: Collection[str] = UNSET,
     schedule: Schedule | Mapping[str, Any] | None = UNSET,
     max_silent_logons: int | None = UNSET,
+    rate_limits: Rate | Sequence[Rate] | None = UNSET,
     appl_ver_id: str | None = UNSET,
     header: Mapping[Any, Any] | None = UNSET,
     logon: Mapping[Any, Any] | None = UNSET,

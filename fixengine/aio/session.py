@@ -77,13 +77,13 @@ class Session:
     async def send(self, message: str | TypedMessage, /, **named: Any) -> int:
         """Send a message, given as `Encoder.encode` takes it, and return its MsgSeqNum.
 
-        This waits only for room to write. If it is cancelled, or raises InvalidMessage,
-        NotConnected or StoreError, nothing was sent and no number was used.
+        This waits only for room to write, and for any `throttle`. If it is cancelled, or raises
+        InvalidMessage, NotConnected or StoreError, nothing was sent and no number was used.
         """
         gate, driver = self._gate, self._driver
         msg_type, values = gate.compose(message, named)
-        if not gate.has_room():
-            await gate.wait_for_room(may_queue=True)
+        if not gate.is_open(msg_type):
+            await gate.wait_turn(msg_type, may_queue=True)
         number = driver.commit(msg_type, values)
         self._router.plain_sends[msg_type] = driver.machine.liveness.sent_at
         return number
@@ -99,9 +99,10 @@ class Session:
     ) -> list[Message]:
         """Send a request and return every reply, as the profile's flow defines them.
 
-        `timeout` and `quiet` replace the flow's. Raises as `send` does, and then RequestRejected,
-        or OutcomeUnknown after a timeout or a lost link. A request is never retried; if this is
-        cancelled, it may have been sent.
+        `timeout` and `quiet` replace the flow's. A `timeout` given here counts from the call, and
+        if it ends before the request could be sent, NotConnected is raised. Raises as `send` does,
+        and then RequestRejected, or OutcomeUnknown after a timeout or a lost link. A request is
+        never retried; if this is cancelled, it may have been sent.
         """
         check_seconds("timeout", timeout)
         check_seconds("quiet", quiet)
@@ -158,16 +159,20 @@ class Session:
         """Send a TestRequest, and return the seconds until its Heartbeat came.
 
         The counterparty has by then answered everything sent earlier that it answers at once.
-        Raises NotConnected, or OutcomeUnknown. Cancelling only ends the wait.
+        Raises NotConnected, OutcomeUnknown, or InvalidMessage if the venue takes no TestRequest.
+        Cancelling only ends the wait.
         """
         check_seconds("timeout", timeout)
         driver, machine = self._driver, self._driver.machine
-        await self._gate.wait_for_room()
-        outbox = driver.outbox
-        probe = machine.test_request(driver.loop.time(), driver.clock())
-        driver.apply()
+        definition = driver.setup.config.dictionary.messages.get("1")
+        if definition is not None and definition.not_allowed:
+            driver.wire.build("1", 1, {}, driver.clock())  # raises, unless `validate` is off
         try:
             async with asyncio.timeout(timeout):
+                await self._gate.wait_turn("1")
+                outbox = driver.outbox
+                probe = machine.test_request(driver.loop.time(), driver.clock())
+                driver.apply()
                 while machine.answered_probe < probe:
                     if not self.ready or driver.outbox is not outbox:
                         raise OutcomeUnknown("the link dropped before the TestRequest was answered")

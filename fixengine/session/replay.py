@@ -13,11 +13,11 @@ from fixengine.session.config import Config
 
 # What an initiator sends again unless told otherwise, since it does no harm late. Anything
 # else, a venue's own types included, might open a position at a stale price.
-_CANCELS = ("F", "K", "Z", "q", "u", "CA")
+CANCELS = ("F", "K", "Z", "q", "u", "CA")
 _REPORTS = ("8", "9", "N", "Q", "j", "r", "AE", "AR", "AK", "AM", "AO", "AP", "AU", "BN", "BZ")
 _ALLOCATIONS = ("J", "P", "AS", "AT", "BM")
 _NOTICES = ("3", "B", "C", "H", "AF")
-_SAFE_LATE = frozenset((*_CANCELS, *_REPORTS, *_ALLOCATIONS, *_NOTICES))
+_SAFE_LATE = frozenset((*CANCELS, *_REPORTS, *_ALLOCATIONS, *_NOTICES))
 
 _SENDING_TIME = re.compile(rb"\x0152=([^\x01]*)")
 
@@ -26,6 +26,10 @@ def resend_rule(config: Config, msg_type: str) -> Resend:
     rules = config.policy.resend
     default: Resend = "always" if not config.initiator or msg_type in _SAFE_LATE else "never"
     return rules.get(msg_type, rules.get("*", default))
+
+
+def _type_of(body: bytes) -> str:
+    return body[3 : body.index(1)].decode("latin-1")
 
 
 class Replay:
@@ -49,7 +53,7 @@ class Replay:
         for number, frame in stored:
             self.next = number + 1
             begin_string, body = unseal(frame)
-            msg_type = body[3 : body.index(1)].decode("latin-1")
+            msg_type = _type_of(body)
             sent = _SENDING_TIME.search(body)
             if (msg_type in ADMIN_TYPES and msg_type != "3") or sent is None:
                 continue
@@ -63,6 +67,12 @@ class Replay:
             )
             self._covered = number + 1
         return frames, skipped
+
+    def type_to_send(self, frame: bytes, wall: float) -> str | None:
+        """The MsgType of a stored frame, if `page` would now send it again."""
+        body = unseal(frame)[1]
+        msg_type, sent = _type_of(body), _SENDING_TIME.search(body)
+        return msg_type if sent and self._is_fresh(msg_type, sent[1], wall) else None
 
     def finish(self, wall: float) -> list[bytes]:
         self.next = self.end + 1

@@ -15,7 +15,7 @@ from fixengine._spelling import suggestion
 from fixengine.aio.options import AcceptorOptions, InitiatorOptions
 from fixengine.aio.tls import TLS
 from fixengine.errors import InvalidMessage, SettingsError
-from fixengine.profile import Profile, Schedule, SessionPolicy, load_profile
+from fixengine.profile import Profile, Rate, Schedule, SessionPolicy, load_profile
 from fixengine.profile.schema.document import Node, Series, Table, read_document
 from fixengine.profile.source import Text, read_text
 from fixengine.session.limits import Limits
@@ -79,6 +79,8 @@ class _Reader:
             "tls": self._tls,
             "limits": lambda node: self._made(Limits, node, lambda each: self._typed(each, int)),
             "schedule": lambda node: self._made(Schedule, node, self._texts),
+            "throttle": self._rates,
+            "rate_limits": self._rates,
             "backups": self._backups,
             "local_address": self._address,
             "resend": self._resend,
@@ -221,6 +223,20 @@ class _Reader:
 
     def _texts(self, node: Node) -> str | list[str]:
         return [self._text(item) for item in node] if isinstance(node, Series) else self._text(node)
+
+    def _rates(self, node: Node) -> list[Rate]:
+        hints = {"count": int, "per": float}
+        rates = []
+        for item in node if isinstance(node, Series) else [node]:
+            values = {
+                str(key): self._typed(value, hints[key]) if key in hints else self._texts(value)
+                for key, value in _table_of(item, Rate).items()
+            }
+            if "count" not in values:
+                raise fault(item.place, "needs count")
+            with blamed_on(item.place):
+                rates.append(Rate(**values))
+        return rates
 
     def _backups(self, node: Node) -> list[tuple[str, int]]:
         if not isinstance(node, Series):

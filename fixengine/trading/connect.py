@@ -16,7 +16,7 @@ from fixengine.aio.tls import TLS
 from fixengine.codec.dictionary import Tolerance
 from fixengine.codec.message import Message
 from fixengine.errors import SettingsError
-from fixengine.profile import Schedule, load_profile
+from fixengine.profile import Rate, Schedule, load_profile
 from fixengine.profile.model.policy import Resend
 from fixengine.session.config import Signer
 from fixengine.session.limits import Limits
@@ -63,6 +63,7 @@ def connect(
     resend_timeout: float = 30,
     write_timeout: float = 30,
     limits: Limits = UNSET,
+    throttle: Rate | Sequence[Rate] | None = None,
     message_log: LogTarget | None = None,
     on_event: EventHook | None = None,
     clock: Callable[[], float] | None = None,
@@ -91,6 +92,7 @@ def connect(
     transient: Collection[str] = UNSET,
     schedule: Schedule | Mapping[str, Any] | None = UNSET,
     max_silent_logons: int | None = UNSET,
+    rate_limits: Rate | Sequence[Rate] | None = UNSET,
     appl_ver_id: str | None = UNSET,
     header: Mapping[Any, Any] | None = UNSET,
     logon: Mapping[Any, Any] | None = UNSET,

@@ -15,7 +15,7 @@ from __future__ import annotations
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fixengine._log import log
@@ -23,8 +23,9 @@ from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.event_log import EventLog
 from fixengine.aio.engine.inbox import Inbox
 from fixengine.aio.engine.message_log import MessageLog
-from fixengine.aio.engine.outbox import Outbox
+from fixengine.aio.engine.outbox import Outbox, Pages
 from fixengine.aio.engine.session_codec import SessionCodec
+from fixengine.aio.engine.throttle import Throttle
 from fixengine.aio.options import Setup
 from fixengine.aio.signal import Signal
 from fixengine.codec.framing import Framer, first_frame
@@ -34,7 +35,7 @@ from fixengine.session import events
 from fixengine.session.actions import Action, Close, Resend, Reset, Transmit
 from fixengine.session.machine import ACTIVE, Machine
 from fixengine.session.replay import Replay
-from fixengine.store import SessionId, Store, create_store
+from fixengine.store import Record, SessionId, Store, create_store
 
 _RESEND_PAGE = 200
 _TIMER_SLACK = 0.001  # uvloop rounds timers to milliseconds, and may fire one that much early
@@ -71,6 +72,7 @@ class Driver:
             on_idle=self.flush,
             on_overflow=lambda dropped: self.emit(events.Overflow(dropped)),
         )
+        self.throttle = Throttle(setup.rates, self.loop.time) if setup.rates else None
         self.changed = Signal()  # the state, or the room to send
         self.outbox: Outbox | None = None
         self.last_close: Close | None = None
@@ -171,6 +173,8 @@ class Driver:
         config, store = self.setup.config, self.store
         if self.outbox is not None:
             self.outbox.abort()
+        if self.throttle is not None:
+            self.throttle.forget_unwritten()
         self._link, self.last_close = link, None
         self._framer = Framer(config.limits.message_size, rescue=not config.strict)
         self.outbox = Outbox(
@@ -257,6 +261,8 @@ class Driver:
 
     def _on_written(self, frames: list[bytes]) -> None:
         self.messages_sent += len(frames)
+        if self.throttle is not None:
+            self.throttle.written(frames)
         if self._message_log is not None or self.on_frame is not None:
             self._record("out", frames)
 
@@ -306,28 +312,43 @@ class Driver:
         if machine.state is ACTIVE:
             assert self.outbox is not None
             machine.liveness.sent_at = self.loop.time()
+            if self.throttle is not None:
+                self.throttle.reserve(msg_type)
             self.outbox.send(frame)
         else:
             self._queued += 1
         return number
 
-    async def _resend(self, begin: int, end: int) -> AsyncIterator[list[bytes]]:
-        stamp = self.wire.stamp
+    async def _resend(self, begin: int, end: int) -> Pages:
+        stamp, throttle = self.wire.stamp, self.throttle
 
         def gap_fill(number: int, new_number: int, wall: float) -> bytes:
             return self.machine.gap_fill(number, new_number, wall, stamp(wall))
 
         replay = Replay(self.setup.config, begin, end, gap_fill)
-        while replay.next <= end and (
-            records := await self.store.read_sent(replay.next, end, _RESEND_PAGE)
-        ):
-            wall = self.clock()
+
+        def page(records: list[Record], wall: float) -> list[bytes]:
             frames, skipped = replay.page(((r.number, r.frame) for r in records), wall, stamp(wall))
             for frame in skipped:
                 self.emit(events.Skipped(self.wire.parse_own(frame)))
             # A counterparty that takes pages is alive, though it may be too busy to say so.
             self.machine.liveness.heard(self.loop.time())
-            yield frames or (replay.catch_up(wall) if len(records) == _RESEND_PAGE else [])
+            return frames
+
+        while replay.next <= end and (
+            records := await self.store.read_sent(replay.next, end, _RESEND_PAGE)
+        ):
+            frames = [] if throttle else page(records, self.clock())
+            for record in records if throttle else ():
+                assert throttle is not None
+                # Its age is judged afresh after each wait, so that it cannot go stale in one.
+                while msg_type := replay.type_to_send(record.frame, wall := self.clock()):
+                    if not (delay := throttle.delay(msg_type)):
+                        throttle.reserve(msg_type)
+                        break
+                    yield delay
+                yield page([record], wall)
+            yield frames or (replay.catch_up(self.clock()) if len(records) == _RESEND_PAGE else [])
         yield replay.finish(self.clock())
 
     # The machine's actions

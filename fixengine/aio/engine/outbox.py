@@ -1,6 +1,7 @@
 """What waits to be written on one connection.
 
-- Frames leave in the order they were added. A resend takes its turn among them, and is whole.
+- Frames leave in the order they were added. A resend takes its turn among them, and is whole,
+  except that while a rate holds it up, what is behind it goes ahead: heartbeats are never late.
 - None leaves before the store has made its number durable, or if the store may have another owner.
 - What is held is bounded: senders wait above a high-water mark, and past `write_size`, or
   `write_timeout` with nothing read, the connection ends.
@@ -21,7 +22,7 @@ from fixengine.store import Store
 _BATCH = 20  # frames a write: enough to share its cost, few enough to keep the counterparty busy
 _HIGH_WATER = 256 * 1024  # senders wait while more than this is unwritten
 
-Pages = AsyncIterator[list[bytes]]
+Pages = AsyncIterator[list[bytes] | float]  # frames to write, or seconds that a rate holds them up
 
 
 class Outbox:
@@ -54,6 +55,7 @@ class Outbox:
         self._resends = 0
         self._resending: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+        self._held_up = False  # the resend under way is waiting for a rate
         self._in_turn = False
         self._paused = False
         self._closing = False
@@ -118,6 +120,8 @@ class Outbox:
                 self._size -= self._write(item)
             else:
                 self._resending = self._loop.create_task(self._write_pages(item))
+        if self._held_up:
+            self._overtake()
         if self._closed:
             return
         most = self._limits.write_size
@@ -132,7 +136,7 @@ class Outbox:
     def cancel_resends(self) -> None:
         if self._resending is not None:
             self._resending.cancel()
-        self._resending, self._resends = None, 0
+        self._resending, self._resends, self._held_up = None, 0, False
         self._backlog = deque(item for item in self._backlog if isinstance(item[1], list))
 
     def close(self, timeout: float) -> None:
@@ -155,6 +159,18 @@ class Outbox:
                 self._transport.abort()
             self._changed.fire()
 
+    def _overtake(self) -> None:
+        """Write the batches that wait behind resends."""
+        backlog, passed = self._backlog, deque[tuple[int, list[bytes] | Pages]]()
+        while backlog and backlog[0][0] <= self._store.durable:
+            mark, item = backlog.popleft()
+            if isinstance(item, list):
+                self._size -= self._write(item)
+            else:
+                passed.appendleft((mark, item))
+        if self._held_up:  # else a write ended the connection
+            backlog.extendleft(passed)
+
     def _seal_batch(self) -> None:
         if self._batch:
             self._backlog.append((self._store.appended, self._batch))
@@ -175,7 +191,12 @@ class Outbox:
     async def _write_pages(self, pages: Pages) -> None:
         try:
             async for frames in pages:
-                if frames:
+                if not isinstance(frames, list):
+                    self._held_up = True
+                    self.flush()
+                    await asyncio.sleep(frames)
+                    self._held_up = False
+                elif frames:
                     self._write(frames)
                 await asyncio.sleep(0)  # other sessions run between pages
                 while self._paused:

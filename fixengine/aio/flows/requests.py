@@ -36,29 +36,45 @@ class Requests:
             changed.fire()
 
         pending = PendingRequest(flow, draft, on_change)
-        timeout = flow.timeout if timeout is None else timeout
         quiet = flow.quiet if quiet is None or flow.quiet is None else quiet
-        async with self._turns.setdefault(pending.turn, asyncio.Lock()):
-            await self._gate.wait_for_room()
+        loop, turn = self._driver.loop, self._turns.setdefault(pending.turn, asyncio.Lock())
+        called_at = loop.time()
+        await self._take(turn, msg_type, timeout)
+        try:
             self._router.add(pending, self._driver.commit(msg_type, values))
-            try:
-                while flow.replies and not pending.finished:
-                    await _wait(pending, changed, timeout, quiet)
-            finally:
-                self._router.remove(pending)
+            spent = 0 if timeout is None else loop.time() - called_at
+            timeout = flow.timeout if timeout is None else timeout
+            while flow.replies and not pending.finished:
+                await _wait(pending, changed, timeout, quiet, spent)
+                spent = 0
+        finally:
+            self._router.remove(pending)
+            turn.release()
         if isinstance(pending.error, OutcomeUnknown | RequestRejected):
             pending.error.replies = replies
             raise pending.error
         return replies
 
+    async def _take(self, turn: asyncio.Lock, msg_type: str, timeout: float | None) -> None:
+        """Wait for requests whose replies would look the same, and then for the gate."""
+        async with self._gate.within(timeout):
+            await turn.acquire()
+            try:
+                if not self._gate.is_open(msg_type):
+                    await self._gate.wait_turn(msg_type)
+            except BaseException:
+                turn.release()
+                raise
+
 
 async def _wait(
-    pending: PendingRequest, changed: Signal, timeout: float, quiet: float | None
+    pending: PendingRequest, changed: Signal, timeout: float, quiet: float | None, spent: float
 ) -> None:
     """Wait for one more reply, or end the exchange as the silence says."""
     started = pending.answered or pending.flow.may_be_empty
     ending = quiet if started and not pending.expects_more else None
-    done, _ = await asyncio.wait([changed.wait()], timeout=timeout if ending is None else ending)
+    seconds = timeout - spent if ending is None else ending
+    done, _ = await asyncio.wait([changed.wait()], timeout=seconds)
     if done:
         return
     if ending is None:

@@ -64,13 +64,16 @@ class Subscription:
     async def __aenter__(self) -> Self:
         if self._entered:
             raise FixError("a subscription can be entered once; call `subscribe` again")
-        pending = await self._start(self._given)
+        called_at = self._driver.loop.time()
+        async with self._gate.within(self._timeout):
+            pending = await self._start(self._given)
         self._entered = True
         self._driver.observers.append(self._on_event)
         if not pending.finished and (self._timeout is not None or not pending.flow.may_be_empty):
             timeout = pending.flow.timeout if self._timeout is None else self._timeout
             error = OutcomeUnknown(f"no reply to {pending.request.name} came in {timeout:g} s")
-            self._timer = self._driver.loop.call_later(timeout, self._end, error)
+            start = self._driver.loop.time() if self._timeout is None else called_at
+            self._timer = self._driver.loop.call_at(start + timeout, self._end, error)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -97,7 +100,7 @@ class Subscription:
 
     async def _start(self, given: Mapping[Any, Any]) -> PendingRequest:
         flow, values, draft = self._router.choose("subscription", self._msg_type, given)
-        await self._gate.wait_for_room()
+        await self._gate.wait_turn(self._msg_type)
         number = self._driver.commit(self._msg_type, values)
         self._pending = pending = PendingRequest(flow, draft, self._on_change)
         self._router.add(pending, number)
@@ -128,7 +131,7 @@ class Subscription:
         if ending.id is not None:
             values[ending.id] = fresh_id(self._driver.clock())
         with contextlib.suppress(NotConnected):
-            await self._gate.wait_for_room()
+            await self._gate.wait_turn(ending.msg_type)
             self._driver.commit(ending.msg_type, values)
 
     def _on_change(self, message: Message | None) -> None:

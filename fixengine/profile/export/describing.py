@@ -111,6 +111,12 @@ class Description:
             return ", ".join(f"{k} {' '.join(v) if k == 'days' else v}" for k, v in parts if v)
         if key == "resend":
             return ", ".join(f"{self._name(msg_type)} {how}" for msg_type, how in value.items())
+        if key == "rate_limits":
+            return "; ".join(
+                f"{rate.count} {listing(sorted(map(self._name, rate.types or ())) or ['messages'])}"
+                f" in {rate.per:g} s"
+                for rate in value
+            )
         if key == "transient":
             return ", ".join(sorted(map(self._name, value)))
         if isinstance(value, Mapping):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from fixengine.profile.model.rate import Rate
 from fixengine.profile.model.schedule import Schedule
 
 # Whether a stored message is sent again on request; a number is its greatest age in seconds.
@@ -31,6 +32,7 @@ class SessionPolicy:
     schedule: Schedule | None = None
     # Stop after this many Logons in a row that the venue closes on without a word.
     max_silent_logons: int | None = None
+    rate_limits: tuple[Rate, ...] = ()  # the venue's own, on what a client sends
     appl_ver_id: str | None = None  # DefaultApplVerID (1137) under FIXT
     header: Mapping[str | int, object] = field(default_factory=dict)  # on each message we send
     logon: Mapping[str | int, object] = field(default_factory=dict)  # on each Logon we send

@@ -7,12 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from fixengine._spelling import suggestion
+from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.errors import SettingsError
+from fixengine.profile.model.rate import Rate
 from fixengine.profile.model.schedule import Schedule
 from fixengine.profile.model.structure import Model, merged
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.scopes import ScopeReader
-from fixengine.profile.schema.spec import Remove, ScheduleSpec, SessionSpec
+from fixengine.profile.schema.spec import RateSpec, Remove, ScheduleSpec, SessionSpec
 from fixengine.profile.source import Text
 
 _SHARED = "all"
@@ -64,6 +66,8 @@ def _policy(spec: SessionSpec, names: Names) -> dict[str, Any]:
         policy["schedule"] = None if spec.schedule == "none" else _schedule(spec.schedule)
     if spec.max_silent_logons == "none":
         policy["max_silent_logons"] = None
+    if "rate_limits" in policy:
+        policy["rate_limits"] = tuple(_rate(rate, names) for rate in spec.rate_limits)
     if spec.header:
         policy["header"] = reader.values(spec.header, model.headers["client"])
     if spec.logon:
@@ -73,6 +77,16 @@ def _policy(spec: SessionSpec, names: Names) -> dict[str, Any]:
             spec.logon, model.top_level(model.messages[_LOGON], "client")
         )
     return policy
+
+
+def _rate(spec: RateSpec, names: Names) -> Rate:
+    types = None if spec.types is None else [str(names.msg_type(name)) for name in spec.types]
+    if not ADMIN_TYPES.isdisjoint(types or ()):
+        raise spec.error("can name only application messages", "types")
+    try:
+        return Rate(spec.count, spec.per, types)
+    except SettingsError as error:
+        raise spec.error(str(error), str(error).split()[0]) from None
 
 
 def _schedule(spec: ScheduleSpec) -> Schedule:

@@ -159,6 +159,12 @@ class ScheduleSpec(Spec, kw_only=True):
     reset: str | None = None
 
 
+class RateSpec(Spec, kw_only=True):
+    count: int
+    per: float = 1
+    types: list[Text] | None = None
+
+
 class SessionSpec(Spec, kw_only=True):
     heartbeat: int | None = None
     heartbeat_early: float | None = None
@@ -176,6 +182,7 @@ class SessionSpec(Spec, kw_only=True):
     transient: tuple[Text, ...] = ()
     schedule: Literal["none"] | ScheduleSpec | None = None
     max_silent_logons: Literal["none"] | int | None = None
+    rate_limits: tuple[RateSpec, ...] = ()
     appl_ver_id: str | None = None
     header: dict[Text, Text] = {}
     logon: dict[Text, Text | list[dict[Text, Any]]] = {}

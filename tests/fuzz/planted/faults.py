@@ -38,7 +38,7 @@ FAULTS = (
     Fault(
         "redelivery unflagged after a restart",
         "aio.engine.inbox",
-        "position <= self._doubtful",
+        "position <= self._maybe_seen",
         "False",
     ),
     Fault(
