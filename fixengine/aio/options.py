@@ -291,10 +291,10 @@ def _rates(name: str, value: object, dictionary: Dictionary) -> tuple[Rate, ...]
     for rate in value if isinstance(value, list | tuple) else () if value is None else [value]:
         if not isinstance(rate, Rate):
             raise SettingsError(f"{name} must be a fixengine.Rate, or a list of them")
-        types = rate.types and {_msg_type(each, dictionary) for each in rate.types}
-        if types and not types.isdisjoint({"*", *ADMIN_TYPES}):
+        types = {_msg_type(each, dictionary) for each in rate.types or ()}
+        if not types.isdisjoint({"*", *ADMIN_TYPES}):
             raise SettingsError(f"{name} can name only application messages")
-        rates.append(dataclasses.replace(rate, types=types))
+        rates.append(dataclasses.replace(rate, types=types or None))
     return tuple(rates)
 
 

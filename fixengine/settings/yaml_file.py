@@ -228,7 +228,7 @@ class _Reader:
         hints = {"count": int, "per": float}
         rates = []
         for item in node if isinstance(node, Series) else [node]:
-            values = {
+            values: dict[str, Any] = {
                 str(key): self._typed(value, hints[key]) if key in hints else self._texts(value)
                 for key, value in _table_of(item, Rate).items()
             }
