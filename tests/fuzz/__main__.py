@@ -11,7 +11,7 @@ import time
 from tests.fuzz.campaign import Campaign, Tally, cores, run_campaign
 
 # Each of these modules has a CAMPAIGN.
-_MODULES = ("schedules", "kills", "stores", "planted", "codec", "coverage_guided")
+_MODULES = ("schedules", "awkward", "kills", "stores", "planted", "codec", "coverage_guided")
 _PROGRESS_INTERVAL = 10
 _FAILURES_SHOWN = 10
 
@@ -24,12 +24,17 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--only", nargs="+", choices=list(campaigns), default=list(campaigns))
     parser.add_argument("--seed", type=int, default=0, help="the first seed (default 0)")
     parser.add_argument("--jobs", type=int, default=cores(), help="processes (default: one a core)")
-    parser.add_argument("--replay", type=int, metavar="SEED", help="print one schedule's trace")
+    parser.add_argument("--replay", type=int, metavar="SEED", help="print one case's trace")
     options = parser.parse_args(arguments)
     if not 0 < options.scale < math.inf or options.jobs < 1 or options.seed < 0:
         parser.error("--scale and --jobs must be above 0, and --seed 0 or more")
     if options.replay is not None:
-        return _replay(options.replay)
+        replay = campaigns[options.only[0]].replay
+        if replay is None:
+            parser.error(f"the {options.only[0]} campaign has no trace to replay")
+        trace = replay(options.replay)
+        print(trace)
+        return int(trace.violation is not None)
 
     rows, failed = [("Campaign", "Cases", "Failures", "Seconds")], False
     for name in options.only:
@@ -58,14 +63,6 @@ def _run(campaign: Campaign, seeds: range, jobs: int) -> Tally:
     for what, count in sorted(total.counts.items()):
         print(f"  {count:>12,}  {what}")
     return total
-
-
-def _replay(seed: int) -> int:
-    from tests.fuzz.model.schedule import run_schedule
-
-    trace = run_schedule(seed)
-    print(trace)
-    return int(trace.violation is not None)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, field
 
+from tests.fuzz.model.trace import Trace
+
 
 @dataclass
 class Tally:
@@ -33,6 +35,7 @@ class Campaign:
     batch: int  # cases that a worker takes at a time
     run: Callable[[range], Tally]  # given a seed for each case
     fixed: bool = False  # the cases are a list, which no scale or seed changes
+    replay: Callable[[int], Trace] | None = None  # one case, by its seed
     batch_timeout: int = 600
 
 

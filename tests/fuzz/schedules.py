@@ -16,4 +16,4 @@ def run(seeds: range) -> Tally:
     return tally
 
 
-CAMPAIGN = Campaign("schedules", "fault schedules", 100_000, 250, run)
+CAMPAIGN = Campaign("schedules", "fault schedules", 100_000, 250, run, replay=run_schedule)

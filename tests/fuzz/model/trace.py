@@ -19,8 +19,11 @@ class Violation(NamedTuple):
 
 
 class Trace:
-    def __init__(self, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, clock: Callable[[], float], show: Callable[[object], str] | None = None
+    ) -> None:
         self._clock = clock
+        self._show = show or _show
         self._lines: list[tuple[float, str, tuple[object, ...]]] = []
         self.counts: Counter[str] = Counter()
         self.violation: Violation | None = None
@@ -41,7 +44,8 @@ class Trace:
 
     def __str__(self) -> str:
         return "\n".join(
-            f"{time:9.4f} {who:6} {' '.join(map(_show, what))}" for time, who, what in self._lines
+            f"{time:9.4f} {who:6} {' '.join(map(self._show, what))}"
+            for time, who, what in self._lines
         )
 
 
