@@ -7,19 +7,37 @@ Appends are ordered and never wait. Each is all or nothing: one that raises `Sto
 changed nothing, and the store stays usable. An append that returns raises `appended`; once it
 would outlive the failures that the store promises to survive, `durable` reaches that mark.
 Nothing that depends on an append may reach a socket or a consumer before then.
+
+A store also keeps a checkpoint for whoever builds state from its messages: that state as of a
+mark in the history, and numbered pages of older state. To the store these are only bytes.
+Retention spares everything after the mark, so the checkpoint and `replay` give the present.
 """
 
 from __future__ import annotations
 
 import asyncio
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterator,
+    Callable,
+    Collection,
+    Iterable,
+    Mapping,
+    Sequence,
+)
+from contextlib import aclosing
 from typing import Literal, NamedTuple
 
-from fixengine.errors import StoreError
+from fixengine.errors import StoreCorrupt, StoreError
 
 MAX_NUMBER = 2**62  # leaves room to count on in a signed 64-bit field
 PAGE_BYTES = 1 << 20
+
+Direction = Literal["sent", "received", "note"]
+Mark = tuple[int, int]  # a place in a store's history; later ones compare greater
+START: Mark = (0, 0)
 
 
 class SessionId(NamedTuple):
@@ -38,9 +56,14 @@ class SessionId(NamedTuple):
 class Record(NamedTuple):
     """A stored message. `number` is the MsgSeqNum of one sent, the position of one received."""
 
-    direction: Literal["sent", "received"]
+    direction: Direction
     number: int
     frame: bytes
+
+
+class Checkpoint(NamedTuple):
+    mark: Mark
+    state: bytes
 
 
 class Store(ABC):
@@ -49,6 +72,7 @@ class Store(ABC):
     # True if an acknowledgement is durable when it returns, so that after a crash only the
     # message just past the cursor can have been seen before.
     exact_cursor = False
+    lasting = True  # it outlives the process
 
     def __init__(self) -> None:
         self.next_out = 1
@@ -58,6 +82,11 @@ class Store(ABC):
         self.cursor = 0  # the last position that the consumer finished with
         self.appended = 0
         self.durable = 0
+        # Once the cursor passes this, the consumer is not one that keeps the checkpoint up, and
+        # retention no longer waits for it.
+        self.spared_until = 0
+        self._checkpoint: Checkpoint | None = None
+        self._pages: dict[int, bytes] = {}  # compressed, in a store that has no files
         # Called on the loop when `durable` advances some time after the append.
         self.on_durable: Callable[[], None] = lambda: None
         # Called on the loop when appends that returned may be lost, or ownership is in doubt.
@@ -121,9 +150,59 @@ class Store(ABC):
     async def read_received(self, after: int, limit: int) -> list[Record]:
         """Return a page of the frames received past position `after`, in order."""
 
-    @abstractmethod
-    def history(self) -> AsyncIterator[Record]:
+    async def history(self) -> AsyncIterator[Record]:
         """Yield every frame retained when iteration began, in order: both ways, across resets."""
+        async with aclosing(self.replay(START)) as records:
+            async for record in records:
+                if record.direction != "note":
+                    yield record
+
+    # The checkpoint
+
+    @property
+    def mark(self) -> Mark:
+        """The place just past everything appended so far."""
+
+    def append_note(self, note: bytes) -> None:
+        """Add something that is not a message. Only `replay` yields it."""
+
+    def replay(self, after: Mark) -> AsyncGenerator[Record]:
+        """As `history`, but from a mark on, and with the notes."""
+
+    async def load_checkpoint(self) -> Checkpoint | None:
+        """Return the checkpoint, and make its pages readable. Raises StoreError."""
+        await self.flush()
+        return self._checkpoint
+
+    async def save_checkpoint(
+        self, checkpoint: Checkpoint, added: Mapping[int, bytes], removed: Collection[int]
+    ) -> None:
+        """Replace the checkpoint and change its pages, all or nothing, and one call at a time.
+
+        What came before its mark is made durable first. Raises StoreError.
+        """
+        await self.flush()
+        self._keep(checkpoint, compressed(added), removed)
+
+    def read_page(self, page: int) -> bytes:
+        """It does not wait, so that a lookup need not. Raises StoreError."""
+        try:
+            return zlib.decompress(self._pages[page])
+        except (KeyError, zlib.error):
+            raise StoreCorrupt(f"page {page} of the checkpoint is missing or damaged") from None
+
+    def _keep(
+        self, checkpoint: Checkpoint, added: Mapping[int, bytes], removed: Collection[int]
+    ) -> None:
+        self._checkpoint = checkpoint
+        self._pages.update(added)
+        for page in removed:
+            self._pages.pop(page, None)
+
+    def _spared(self) -> Mark | None:
+        """Where retention must stop, if anywhere."""
+        checkpoint = self._checkpoint
+        return checkpoint.mark if checkpoint and self.cursor <= self.spared_until else None
 
     # The refusals that every store shares. Hot paths make the comparison and call these to raise.
 
@@ -136,6 +215,10 @@ class Store(ABC):
     def _check_numbers(self, *numbers: int) -> None:
         if not all(0 < number <= MAX_NUMBER for number in numbers):
             raise StoreError(f"a sequence number must be from 1 to {MAX_NUMBER}")
+
+
+def compressed(pages: Mapping[int, bytes]) -> dict[int, bytes]:
+    return {number: zlib.compress(page, 1) for number, page in pages.items()}
 
 
 class DelayedStore(Store):

@@ -5,11 +5,11 @@ from __future__ import annotations
 import asyncio
 import heapq
 from bisect import bisect_left, bisect_right
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, Iterator, Sequence
 from operator import itemgetter
 
 from fixengine.errors import StoreError, StoreLocked
-from fixengine.store.base import MAX_NUMBER, Page, Record, Store
+from fixengine.store.base import MAX_NUMBER, Direction, Mark, Page, Record, Store
 
 HISTORY_BYTES = 32 << 20  # each way; messages not yet acknowledged are kept beyond it
 _OVERHEAD = 170  # what Python spends on an entry besides the frame's own bytes
@@ -20,6 +20,7 @@ _order, _number = itemgetter(0), itemgetter(1)
 
 class MemoryStore(Store):
     exact_cursor = True
+    lasting = False
 
     def __init__(self, history_bytes: int = HISTORY_BYTES) -> None:
         super().__init__()
@@ -29,6 +30,7 @@ class MemoryStore(Store):
         self._sent: list[_Entry] = []
         self._resendable: list[_Entry] = []  # the part of `_sent` still in the current sequence
         self._received: list[_Entry] = []
+        self._notes: list[_Entry] = []
         self._sent_bytes = 0
         self._received_bytes = 0
 
@@ -106,11 +108,27 @@ class MemoryStore(Store):
         entries = self._received[start : start + limit]
         return Page(limit, (Record("received", *entry[1:]) for entry in entries))
 
-    async def history(self) -> AsyncIterator[Record]:
+    @property
+    def mark(self) -> Mark:
+        return self.appended, 0
+
+    def append_note(self, note: bytes) -> None:
         self._check_open()
-        sent = ((entry[0], Record("sent", *entry[1:])) for entry in self._sent.copy())
-        received = ((entry[0], Record("received", *entry[1:])) for entry in self._received.copy())
-        for count, (_, record) in enumerate(heapq.merge(sent, received, key=_order), 1):
+        self.durable = self.appended = self.appended + 1
+        spared = self._checkpoint.mark[0] if self._checkpoint else 0
+        del self._notes[: bisect_right(self._notes, spared, key=_order)]
+        self._notes.append((self.appended, 0, note))
+
+    async def replay(self, after: Mark) -> AsyncGenerator[Record]:
+        self._check_open()
+
+        def tail(kind: Direction, entries: list[_Entry]) -> Iterator[tuple[int, Record]]:
+            entries = entries[bisect_right(entries, after[0], key=_order) :]
+            return ((entry[0], Record(kind, *entry[1:])) for entry in entries)
+
+        tails = tail("sent", self._sent), tail("received", self._received)
+        merged = heapq.merge(*tails, tail("note", self._notes), key=_order)
+        for count, (_, record) in enumerate(merged, 1):
             yield record
             if count % 1000 == 0:
                 await asyncio.sleep(0)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fixengine.store import Record, SessionId
-from fixengine.store.base import MAX_NUMBER
+from fixengine.store.base import MAX_NUMBER, Checkpoint
 from tests.support import frame
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -64,6 +64,20 @@ def write_sample(store):
     store.append_received(9, [])
 
 
+async def write_checkpoint_sample(store):
+    """What the fixtures hold after `write_sample`, from version 2 on."""
+    store.append_note(b"before")
+    await store.save_checkpoint(Checkpoint(store.mark, b"first"), {2: b"two", 3: b""}, ())
+    await store.save_checkpoint(Checkpoint(store.mark, b"second"), {4: b"four"}, [2])
+    store.append_note(b"after")
+
+
+async def check_checkpoint_sample(store):
+    mark, saved = await store.load_checkpoint()
+    assert (saved, store.read_page(3), store.read_page(4)) == (b"second", b"", b"four")
+    assert [(way, frame) async for way, _, frame in store.replay(mark)] == [("note", b"after")]
+
+
 async def check_sample(store):
     assert state(store) == (4, 9, 3, 1, NOW + 60)
     resendable = [(record.number, record.frame) for record in await all_sent(store)]
@@ -79,3 +93,8 @@ async def check_sample(store):
         Record("sent", 3, order(23)),
         Record("received", 3, fill(7)),
     ]
+
+
+async def reopen(store):
+    await store.close()
+    await store.open(NOW + 999)

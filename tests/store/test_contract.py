@@ -6,13 +6,10 @@ import random
 import pytest
 
 from fixengine.errors import StoreError, StoreLocked
-from fixengine.store import Record, SessionId, create_store
+from fixengine.store import Record, SessionId
 from fixengine.store.base import MAX_NUMBER, PAGE_BYTES
-from fixengine.store.journal.store import JournalStore
-from tests import postgres
 from tests.store.support import (
     NOW,
-    SESSION,
     all_received,
     all_sent,
     check_sample,
@@ -20,31 +17,10 @@ from tests.store.support import (
     history,
     numbers,
     order,
+    reopen,
     state,
     write_sample,
 )
-
-
-@pytest.fixture(params=["memory", "journal", "short segments", "fsync", "postgres"])
-async def make(request, tmp_path):
-    if request.param == "short segments":
-        return lambda session: JournalStore(tmp_path, session, segment_bytes=400)
-    if request.param == "fsync":
-        return lambda session: JournalStore(tmp_path, session, fsync=True, segment_bytes=20_000)
-    location = ":memory:" if request.param == "memory" else tmp_path
-    if request.param == "postgres":
-        location = await postgres.server().new_url()
-    return lambda session: create_store(location, session)
-
-
-@pytest.fixture
-async def store(make, opened):
-    return await opened(make(SESSION))
-
-
-async def reopen(store):
-    await store.close()
-    await store.open(NOW + 999)
 
 
 async def test_a_new_store_starts_from_1_and_keeps_its_creation_time(store):

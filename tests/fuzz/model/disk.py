@@ -141,6 +141,8 @@ class FaultyStore(Store):
     def history(self) -> AsyncIterator[Record]:
         raise NotImplementedError("a running session never reads its history")
 
+    mark = append_note = replay = None  # only a Trader keeps a checkpoint
+
     def _append(self, entry: Entry) -> None:
         disk, process = self._disk, self._process
         self._check()
