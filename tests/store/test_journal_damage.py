@@ -188,8 +188,8 @@ async def test_a_later_format_is_named(tmp_path):
     store = journal(tmp_path)
     await run(store)
     path = store.path / fmt.MANIFEST_NAME
-    path.write_bytes(path.read_bytes().replace(fmt.PREAMBLE, fmt.SIGNATURE + b"\0\0\0\2"))
-    with pytest.raises(StoreError, match="format 2, and this release reads format 1"):
+    path.write_bytes(path.read_bytes().replace(fmt.PREAMBLE, fmt.SIGNATURE + b"\0\0\0\3"))
+    with pytest.raises(StoreError, match="format 3, and this release reads up to 2"):
         await reopened(store)
 
 

@@ -1,7 +1,7 @@
 import shutil
 
 from fixengine.store import create_store
-from tests.store.support import FIXTURES, SESSION, check_sample, order
+from tests.store.support import FIXTURES, SESSION, check_checkpoint_sample, check_sample, order
 
 
 async def test_a_journal_in_format_1_still_opens(tmp_path):
@@ -14,3 +14,10 @@ async def test_a_journal_in_format_1_still_opens(tmp_path):
     await store.open(0)
     assert store.next_out == 5
     await store.close()
+
+
+async def test_a_journal_in_format_2_still_opens(tmp_path, opened):
+    shutil.copytree(FIXTURES / "journal-2", tmp_path / "state")
+    store = await opened(create_store(tmp_path / "state", SESSION, retention=None))
+    await check_sample(store)
+    await check_checkpoint_sample(store)

@@ -158,14 +158,17 @@ class Folder:
         """Note how much has been written, so that losing any of it is seen as damage."""
         self._write(Manifest(self.manifest.first, last, size))
 
-    def prune(self, retention: float, cursor: int, most: int) -> int:
-        """Remove up to `most` expired segments and return how many went. Never raises."""
+    def prune(self, retention: float, cursor: int, most: int, spared: int) -> int:
+        """Remove up to `most` expired segments and return how many went. Never raises.
+
+        Segment `spared` and those after it stay.
+        """
         reader, cutoff = Reader(self.path), time.time() - retention
         first, last, size = self.manifest
         keep = first
         with suppress(OSError, StoreError):  # a full disk or a bad file is met again by appends
             while (
-                keep < min(last, first + most)
+                keep < min(last, first + most, spared)
                 and os.path.getmtime(self.path / fmt.segment_name(keep)) <= cutoff
                 and reader.snapshot(keep + 1).state.position <= cursor
             ):

@@ -1,4 +1,4 @@
-"""Journal format 1. Integers are big-endian.
+"""Journal format 2. Integers are big-endian.
 
 A session's folder holds a `manifest` and segments numbered without gaps. Each file starts with
 an 8-byte signature and the format version. Records follow:
@@ -16,7 +16,16 @@ A body is a kind (1), a number (8) and what the kind adds:
     CURSOR      the cursor
     RESET       0                   the time
     NUMBERS     next_out            next_in
+    NOTE        0                   the note
     CLOSED      0
+
+The folder may also hold a `checkpoint`, and its pages in `pages/`. Each is one record:
+
+    CHECKPOINT  its mark's segment  the mark's offset, a count (4) and numbers (8) of pages that
+                                    it has done with, then the state
+    PAGE        its number          the page
+
+Format 1 is the same without notes and checkpoints. A folder moves to format 2 as it is written.
 """
 
 from __future__ import annotations
@@ -25,19 +34,21 @@ import hashlib
 import json
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 from zlib import crc32
 
-from fixengine.store.base import SessionId
+from fixengine.store.base import Checkpoint, SessionId
 
-VERSION = 1
+VERSION = 2
 SIGNATURE = b"FIXJRNL\n"
 PREAMBLE = SIGNATURE + VERSION.to_bytes(4, "big")
-MANIFEST_NAME = "manifest"
+READABLE = (SIGNATURE + (1).to_bytes(4, "big"), PREAMBLE)
+MANIFEST_NAME, CHECKPOINT_NAME, PAGES_NAME = "manifest", "checkpoint", "pages"
 
 MANIFEST, SNAPSHOT, SENT, RECEIVED, CURSOR, RESET, NUMBERS, CLOSED = b"MSOIARNC"
+NOTE, CHECKPOINT, PAGE = b"TKP"
 
 INVERT = 0xFFFFFFFF
 HEAD = struct.Struct(">III")
@@ -47,6 +58,7 @@ TIMED = struct.Struct(">Bqd")
 LENGTH = struct.Struct(">I")
 _MANIFEST = struct.Struct(">Bqqq")
 _SNAPSHOT = struct.Struct(">BqqqqqqdI")
+_CHECKPOINT = struct.Struct(">BqqI")
 _RUN = struct.Struct(">qqq")
 
 Address = tuple[int, int]  # segment, offset
@@ -98,7 +110,7 @@ class State:
             if number < self.next_out:
                 self.runs = rewound(self.runs, number, address)
             self.next_out, self.next_in = number, TWO.unpack(body)[2]
-        elif kind != CLOSED:
+        elif kind not in (NOTE, CLOSED):
             raise Malformed("a record does not follow from those before it")
 
 
@@ -115,6 +127,10 @@ def folder_name(session_id: SessionId) -> str:
 
 def segment_name(number: int) -> str:
     return f"{number:010d}.journal"
+
+
+def page_name(number: int) -> str:
+    return f"{PAGES_NAME}/{number:010d}"
 
 
 def segment_number(name: str) -> int | None:
@@ -181,6 +197,19 @@ def decode_manifest(body: bytes) -> Manifest:
     if kind != MANIFEST or not 0 < first <= last:
         raise Malformed("it is not a manifest")
     return Manifest(first, last, size)
+
+
+def encode_checkpoint(checkpoint: Checkpoint, removed: Collection[int]) -> bytes:
+    head = _CHECKPOINT.pack(CHECKPOINT, *checkpoint.mark, len(removed))
+    return head + struct.pack(f">{len(removed)}q", *removed) + checkpoint.state
+
+
+def decode_checkpoint(body: bytes) -> tuple[Checkpoint, tuple[int, ...]]:
+    kind, segment, offset, count = _CHECKPOINT.unpack_from(body)
+    if kind != CHECKPOINT:
+        raise Malformed("it is not a checkpoint")
+    removed = struct.unpack_from(f">{count}q", body, _CHECKPOINT.size)
+    return Checkpoint((segment, offset), body[_CHECKPOINT.size + 8 * count :]), removed
 
 
 def encode_snapshot(segment: int, previous_size: int, state: State) -> bytes:

@@ -51,7 +51,7 @@ class Reader:
 
     def snapshot(self, segment: int) -> Snapshot:
         name = fmt.segment_name(segment)
-        body = self._first_body(name)
+        body = self.first_body(name)
         try:
             previous_size, state = fmt.decode_snapshot(body, segment)
         except (fmt.Malformed, struct.error) as error:
@@ -87,7 +87,12 @@ class Reader:
             segment, offset = segment + 1, 0
 
     async def history(self, first: int, end: Address) -> AsyncIterator[Record]:
-        async for _, bodies in self.scan((first, 0), end):
+        async for record in self.replay((first, 0), end):
+            if record.direction != "note":
+                yield record
+
+    async def replay(self, start: Address, end: Address) -> AsyncIterator[Record]:
+        async for _, bodies in self.scan(start, end):
             for body in bodies:
                 if body[0] == fmt.SENT and len(body) > fmt.ONE.size:
                     yield Record("sent", fmt.ONE.unpack_from(body)[1], body[fmt.ONE.size :])
@@ -95,6 +100,8 @@ class Reader:
                     before = fmt.TWO.unpack_from(body)[2]
                     for position, frame in enumerate(fmt.frames_in(body), before + 1):
                         yield Record("received", position, frame)
+                elif body[0] == fmt.NOTE:
+                    yield Record("note", 0, body[fmt.ONE.size :])
 
     def find(self, low: int, high: int, too_far: Callable[[State], bool]) -> int:
         """Bisect the snapshots for the last segment that does not start too far, else `low`."""
@@ -199,19 +206,19 @@ class Reader:
 
     def _manifest(self) -> Manifest:
         try:
-            return fmt.decode_manifest(self._first_body(fmt.MANIFEST_NAME))
+            return fmt.decode_manifest(self.first_body(fmt.MANIFEST_NAME))
         except (fmt.Malformed, struct.error) as error:
             raise self._corrupt(fmt.MANIFEST_NAME, len(fmt.PREAMBLE), error) from None
 
-    def _first_body(self, name: str) -> bytes:
+    def first_body(self, name: str) -> bytes:
         data, start = self._read(name, 0, 1024), len(fmt.PREAMBLE)
         if len(data) < start + fmt.HEAD.size:
             raise self._corrupt(name, len(data), "it ends early")
         if not data.startswith(fmt.SIGNATURE):
             raise self._corrupt(name, 0, "it is not a journal file")
-        if not data.startswith(fmt.PREAMBLE):
+        if not data.startswith(fmt.READABLE):
             version = int.from_bytes(data[len(fmt.SIGNATURE) : start], "big")
-            cause = f"it is in format {version}, and this release reads format {fmt.VERSION}"
+            cause = f"it is in format {version}, and this release reads up to {fmt.VERSION}"
             raise self._corrupt(name, len(fmt.SIGNATURE), cause)
         data = data[start:]
         try:

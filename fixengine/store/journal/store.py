@@ -10,7 +10,8 @@ What always holds:
   shorter than its manifest says is damaged; a torn record past that point is dropped.
 - `durable` passes an append once the kernel has it or, with `fsync`, once the disk has. After a
   failed sync nothing more is accepted.
-- Retention removes whole segments, oldest first, and none with a message past the cursor.
+- Retention removes whole segments, oldest first, and none with a message past the cursor or
+  past the checkpoint.
 """
 
 from __future__ import annotations
@@ -19,22 +20,39 @@ import asyncio
 import functools
 import os
 import struct
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from pathlib import Path
 from zlib import crc32
 
 from fixengine.errors import StoreCorrupt, StoreError, StoreLocked
-from fixengine.store.base import MAX_NUMBER, DelayedStore, Record, SessionId
+from fixengine.store.base import (
+    MAX_NUMBER,
+    START,
+    Checkpoint,
+    DelayedStore,
+    Mark,
+    Record,
+    SessionId,
+)
+from fixengine.store.journal import checkpoint as checkpoints
 from fixengine.store.journal import format as fmt
-from fixengine.store.journal.folder import Folder, create_file, create_folder, sync, write_all
+from fixengine.store.journal.folder import (
+    Folder,
+    create_file,
+    create_folder,
+    sync,
+    sync_folder,
+    write_all,
+)
 from fixengine.store.journal.format import CURSOR, INVERT, RECEIVED, SENT, State
 from fixengine.store.journal.pager import Pager
 from fixengine.store.journal.reader import Reader
 
 SEGMENT_BYTES = 4 << 20  # opening replays one segment, so this bounds how long it takes
 _VOUCH_BYTES = 64 << 10
+_QUICK_BYTES = 256 << 10
 _PRUNE_STEP = 2  # segments removed for each one added: enough to catch up, too few to stall
 
 _head, _one, _two, _length = fmt.HEAD.pack, fmt.ONE.pack, fmt.TWO.pack, fmt.LENGTH.pack
@@ -79,6 +97,7 @@ class JournalStore(DelayedStore):
         self._closed_at = -1  # the value of `appended` when the last record is CLOSED
         self._unsynced: list[int] = []  # descriptors of finished segments
         self._committer: asyncio.Task[None] | None = None
+        self._writing: asyncio.Future[None] | None = None
 
     def __repr__(self) -> str:
         return f"<JournalStore {self.path}>"
@@ -88,7 +107,8 @@ class JournalStore(DelayedStore):
             raise StoreLocked(f"{self.path} is already open")
         try:
             if not self.path.exists():
-                await self._create(State(self._session_id, now))
+                state = State(self._session_id, now)
+                await self._write_files(create_folder, self.path, state, self._fsync)
             self._folder = folder = Folder(self.path, self._fsync)
             try:
                 await self._load(folder)
@@ -100,9 +120,13 @@ class JournalStore(DelayedStore):
 
     async def close(self) -> None:
         try:
+            if self._writing is not None and not self._writing.done():
+                await asyncio.wait([self._writing])
             if self._refusal is None and self.appended != self._closed_at:
                 with suppress(OSError, StoreError):
                     await self.flush()
+                    if self._size > _QUICK_BYTES and self._spared():
+                        await self._start_afresh()
                     self._mark_closed()
         finally:
             self._release()
@@ -181,14 +205,58 @@ class JournalStore(DelayedStore):
             return []
         return await self._pager.received(after, limit, first, (self._segment, self._size))
 
-    async def history(self) -> AsyncIterator[Record]:
-        first = self._owned().manifest.first
+    # The checkpoint
+
+    @property
+    def mark(self) -> Mark:
+        return self._segment, self._size
+
+    def append_note(self, note: bytes) -> None:
+        self._append(_one(fmt.NOTE, 0) + note)
+
+    async def replay(self, after: Mark) -> AsyncGenerator[Record]:
+        start = max(after, (self._owned().manifest.first, 0))
         self._histories += 1
         try:
-            async for record in self._reader.history(first, (self._segment, self._size)):
+            async for record in self._reader.replay(start, self.mark):
                 yield record
         finally:
             self._histories -= 1
+
+    async def load_checkpoint(self) -> Checkpoint | None:
+        self._owned()
+        found = checkpoints.load(self.path)
+        if found is not None and found.mark > self.mark:
+            raise StoreCorrupt(f"{self.path} has lost messages that its checkpoint covers")
+        return found
+
+    async def save_checkpoint(
+        self, checkpoint: Checkpoint, added: Mapping[int, bytes], removed: Collection[int]
+    ) -> None:
+        await self.flush()
+        body = fmt.encode_checkpoint(checkpoint, removed)
+        try:
+            await self._write_files(checkpoints.draft, self.path, body, added, self._fsync)
+            self._owned()
+            checkpoints.put_in_place(self.path)
+            if self._fsync:
+                await self._write_files(sync_folder, self.path)
+        except OSError as error:
+            raise StoreError(f"cannot write to {self.path}: {error.strerror}") from error
+        self._checkpoint = Checkpoint(checkpoint.mark, b"")
+        checkpoints.remove_pages(self.path, removed)
+
+    def read_page(self, page: int) -> bytes:
+        return checkpoints.read_page(self.path, page)
+
+    async def _write_files(self, work: Callable[..., None], *arguments: object) -> None:
+        """On a thread if it waits for the disk. `close` then waits for it, even if we do not."""
+        if not self._fsync:
+            work(*arguments)
+            return
+        loop = asyncio.get_running_loop()
+        self._writing = loop.run_in_executor(_threads(os.getpid()), work, *arguments)
+        await asyncio.shield(self._writing)
 
     # Appending
 
@@ -246,7 +314,8 @@ class JournalStore(DelayedStore):
     def _prune(self, folder: Folder, cursor: int, added: int = 1) -> int:
         if self._retention is None or self._histories:
             return 0
-        return folder.prune(self._retention, cursor, added * _PRUNE_STEP)
+        spared, _ = self._spared() or self.mark
+        return folder.prune(self._retention, cursor, added * _PRUNE_STEP, spared)
 
     # Group commit
 
@@ -282,13 +351,6 @@ class JournalStore(DelayedStore):
 
     # Opening and closing
 
-    async def _create(self, state: State) -> None:
-        if self._fsync:
-            loop, threads = asyncio.get_running_loop(), _threads(os.getpid())
-            await loop.run_in_executor(threads, create_folder, self.path, state, True)
-        else:
-            create_folder(self.path, state, False)
-
     async def _load(self, folder: Folder) -> None:
         state, folder.manifest, (self._segment, self._size), closed = await self._reader.recover()
         if state.session_id != self._session_id:
@@ -300,6 +362,12 @@ class JournalStore(DelayedStore):
         self.next_out, self.next_in, self.reset_at = state.next_out, state.next_in, state.reset_at
         self.position, self.cursor = state.position, state.cursor
         self._pager = Pager(self._reader, state.runs)
+        self.spared_until = max(self.spared_until, self.cursor)
+        try:
+            found = checkpoints.load(self.path)
+            self._checkpoint = found and Checkpoint(found.mark, b"")
+        except StoreCorrupt:  # `load_checkpoint` will say so, and it may need all the history
+            self._checkpoint = Checkpoint(START, b"")
         self._refusal, self._undo_due, self.durable = None, False, self.appended
         if self._fsync:
             # What a killed process wrote may still be only in the kernel's cache.
@@ -314,6 +382,13 @@ class JournalStore(DelayedStore):
         # The manifest learns of the first append at the second, so that a journal that has
         # been used cannot be cut back to pass for a new one.
         self._prepare_at = min(self._size + 1, self._segment_bytes)
+
+    async def _start_afresh(self) -> None:
+        """With a checkpoint, replaying the newest segment is most of what a restart costs."""
+        if not self._undo_due:
+            self._start_segment()
+            self._append(_one(fmt.CLOSED, 0))
+            await self.flush()
 
     def _mark_closed(self) -> None:
         if not self._fsync:
