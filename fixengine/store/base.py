@@ -160,12 +160,15 @@ class Store(ABC):
     # The checkpoint
 
     @property
+    @abstractmethod
     def mark(self) -> Mark:
         """The place just past everything appended so far."""
 
+    @abstractmethod
     def append_note(self, note: bytes) -> None:
         """Add something that is not a message. Only `replay` yields it."""
 
+    @abstractmethod
     def replay(self, after: Mark) -> AsyncGenerator[Record]:
         """As `history`, but from a mark on, and with the notes."""
 

@@ -6,7 +6,7 @@ from fixengine.errors import StoreError
 from fixengine.store import create_store
 from fixengine.store.location import parse_location
 from tests.postgres import execute
-from tests.store.support import FIXTURES, SESSION, check_sample, order
+from tests.store.support import FIXTURES, SESSION, check_checkpoint_sample, check_sample, order
 
 
 async def test_a_database_with_schema_1_still_opens(url, opened):
@@ -18,6 +18,22 @@ async def test_a_database_with_schema_1_still_opens(url, opened):
     assert (await opened(create_store(url, SESSION._replace(sender="NEW")))).next_out == 1
 
 
+async def test_a_database_with_schema_2_still_opens(url, opened):
+    await execute(url, (FIXTURES / "postgres-2.sql").read_text())
+    store = await opened(create_store(url, SESSION, retention=None))
+    await check_sample(store)
+    await check_checkpoint_sample(store)
+
+
+async def test_schema_1_moves_on_only_when_a_checkpoint_is_looked_for(url, opened):
+    await execute(url, (FIXTURES / "postgres-1.sql").read_text())
+    store = await opened(create_store(url, SESSION, retention=None))
+    await execute(url, "SELECT 1 / count(*) FROM fixengine_schema WHERE version = 1")
+    assert await store.load_checkpoint() is None
+    await execute(url, "SELECT 1 / count(*) FROM fixengine_schema WHERE version = 2")
+    await check_sample(store)
+
+
 async def test_many_sessions_can_create_the_schema_at_once(url, opened):
     stores = [create_store(url, SESSION._replace(sender=str(n))) for n in range(8)]
     await asyncio.gather(*map(opened, stores))
@@ -26,8 +42,8 @@ async def test_many_sessions_can_create_the_schema_at_once(url, opened):
 
 async def test_a_later_schema_is_refused(url, opened):
     await opened(create_store(url, SESSION))
-    await execute(url, "UPDATE fixengine_schema SET version = 2")
-    with pytest.raises(StoreError, match="schema 2, and this release reads schema 1"):
+    await execute(url, "UPDATE fixengine_schema SET version = 3")
+    with pytest.raises(StoreError, match="schema 3, and this release reads up to 2"):
         await opened(create_store(url, SESSION._replace(sender="NEW")))
 
 

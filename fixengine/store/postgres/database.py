@@ -129,9 +129,9 @@ class Database:
                 log("warning", "new_store", store=self.label, text=f"made in {first}{later}")
             await self._run(lambda: self._connection.execute(schema.CREATE))
         [(version,)] = await self.fetch("SELECT max(version) FROM fixengine_schema")
-        if version != schema.VERSION:
+        if version not in (1, schema.VERSION):
             raise StoreError(
-                f"{self.label} has schema {version}, and this release reads schema {schema.VERSION}"
+                f"{self.label} has schema {version}, and this release reads up to {schema.VERSION}"
             )
 
 

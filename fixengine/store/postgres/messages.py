@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from typing import TYPE_CHECKING
 
 from fixengine.store.base import PAGE_BYTES, Record
-from fixengine.store.postgres.schema import RECEIVED
+from fixengine.store.postgres.schema import NOTES, RECEIVED
 
 if TYPE_CHECKING:
     from fixengine.store.postgres.database import Database
@@ -36,7 +36,7 @@ DELETE FROM fixengine_messages
 WHERE ctid = ANY (ARRAY(
     SELECT ctid FROM (
         SELECT ctid, run, number, stored_at FROM fixengine_messages
-        WHERE session = $1 ORDER BY entry LIMIT {EXPIRE_STEP}
+        WHERE session = $1 AND entry BETWEEN 1 AND $3 ORDER BY entry LIMIT {EXPIRE_STEP}
     ) AS oldest
     WHERE extract(epoch FROM now() - stored_at) >= $2::float8
       AND (run <> {RECEIVED} OR number <= (SELECT cursor FROM fixengine_sessions WHERE id = $1))
@@ -69,17 +69,26 @@ async def read_run(
 
 
 async def history(database: Database, session: int, last_entry: int) -> AsyncIterator[Record]:
-    entry = 0
+    async for record in replay(database, session, 0, last_entry):
+        if record.direction != "note":
+            yield record
+
+
+async def replay(
+    database: Database, session: int, entry: int, last_entry: int
+) -> AsyncIterator[Record]:
     while rows := await database.read(_BY_ENTRY, session, entry + 1, last_entry, _PAGE_ROWS):
         for row in rows:
             yield _record(*row)
         entry = rows[-1]["entry"]
 
 
-async def expire(database: Database, session: int, retention: float) -> int:
-    """Remove some of the messages past retention, and return how many."""
-    return len(await database.fetch(_EXPIRE, session, retention))
+async def expire(database: Database, session: int, retention: float, last_entry: int) -> int:
+    """Remove some of the messages past retention, up to an entry, and return how many."""
+    return len(await database.fetch(_EXPIRE, session, retention, last_entry))
 
 
 def _record(entry: int, run: int, number: int, frame: bytes) -> Record:
+    if run == NOTES:
+        return Record("note", 0, frame)
     return Record("received" if run == RECEIVED else "sent", number, frame)

@@ -1,4 +1,8 @@
-"""PostgreSQL schema 1. The tables go in the first schema of the role's search path."""
+"""PostgreSQL schema 2. The tables go in the first schema of the role's search path.
+
+Schema 1 has the same tables, without notes and checkpoints among the messages. So a database moves
+on, when a checkpoint is first looked for, with no need for the right to change tables.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +11,10 @@ import json
 
 from fixengine.store.base import SessionId
 
-VERSION = 1
-RECEIVED = 0  # the `run` of every received message
+VERSION = 2
+# The `run` of what was not sent. A note's number is its entry, and a page's entry is minus its
+# number, which keeps it out of the history and away from retention.
+RECEIVED, NOTES, PAGES = 0, -1, -2
 
 # Sent as one query, so it is one transaction and never waits for the client while it holds the
 # lock. IF NOT EXISTS alone is not safe when two processes start together.
@@ -47,7 +53,7 @@ CREATE TABLE IF NOT EXISTS fixengine_messages (
     UNIQUE (session, entry)
 );
 
-INSERT INTO fixengine_schema SELECT 1 WHERE NOT EXISTS (SELECT FROM fixengine_schema);
+INSERT INTO fixengine_schema SELECT 2 WHERE NOT EXISTS (SELECT FROM fixengine_schema);
 """
 
 

@@ -10,7 +10,7 @@ What always holds:
 - After a failed statement it is not known what committed, so every call raises until the store
   is opened again, which reads its state afresh.
 - Cancelling `open` or `close` gives the lease back first, if the database answers within a second.
-- Retention removes no received message past the cursor.
+- Retention removes no received message past the cursor, and nothing past the checkpoint.
 """
 
 from __future__ import annotations
@@ -19,17 +19,26 @@ import asyncio
 import math
 import secrets
 from collections import deque
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fixengine._log import log
 from fixengine._tasks import see_through
 from fixengine.errors import SettingsError, StoreCorrupt, StoreError, StoreLocked
-from fixengine.store.base import MAX_NUMBER, DelayedStore, Record, SessionId
+from fixengine.store.base import (
+    MAX_NUMBER,
+    Checkpoint,
+    DelayedStore,
+    Mark,
+    Record,
+    SessionId,
+    compressed,
+)
+from fixengine.store.postgres import checkpoint as checkpoints
 from fixengine.store.postgres import lease, messages
 from fixengine.store.postgres.database import Database
-from fixengine.store.postgres.schema import RECEIVED
+from fixengine.store.postgres.schema import NOTES, RECEIVED
 from fixengine.store.postgres.url import Url
 
 PENDING_BYTES = 64 << 20  # appends that the database has yet to take; more are refused
@@ -76,6 +85,7 @@ class PostgresStore(DelayedStore):
         self._deadline = 0.0
         self._runs, self._run_starts = [1], [1]  # replaced, never changed: batches share them
         self._entry = self._durable_entry = 0
+        self._pages_of: Checkpoint | None = None  # whose pages are in memory
         self._writer: asyncio.Task[None] | None = None
         self._wakeup: asyncio.Future[None] | None = None
         # The batch being filled, as columns, and those that wait their turn.
@@ -97,6 +107,7 @@ class PostgresStore(DelayedStore):
             if not self._session:
                 await lease.add_session(self._database, self._session_id, now)
             self._load(await self._take_lease(self._database))
+            self._checkpoint = await checkpoints.mark_alone(self._database, self._session)
         except asyncio.CancelledError:
             with suppress(TimeoutError):
                 await see_through(asyncio.wait_for(self._give_back(None), _GRACE), _GRACE)
@@ -201,15 +212,47 @@ class PostgresStore(DelayedStore):
             return []
         return await self._read(RECEIVED, after + 1, self.position, limit)
 
-    async def history(self) -> AsyncIterator[Record]:
+    @property
+    def mark(self) -> Mark:
+        return self._entry, 0
+
+    def append_note(self, note: bytes) -> None:
+        self._begin_append()
+        self._add_row(NOTES, self._entry + 1, note)
+
+    async def replay(self, after: Mark) -> AsyncGenerator[Record]:
         last_entry = self._entry
         self._histories += 1
         try:
             await self.flush()
-            async for record in messages.history(self._owned(), self._session, last_entry):
+            async for record in messages.replay(self._owned(), self._session, after[0], last_entry):
                 yield record
         finally:
             self._histories -= 1
+
+    async def load_checkpoint(self) -> Checkpoint | None:
+        database = self._owned()
+        await checkpoints.upgrade(database)
+        found = await checkpoints.load(database, self._session)
+        if found != self._pages_of:
+            self._pages = await checkpoints.load_pages(database, self._session)
+        self._checkpoint = self._pages_of = found
+        return found
+
+    async def save_checkpoint(
+        self, checkpoint: Checkpoint, added: Mapping[int, bytes], removed: Collection[int]
+    ) -> None:
+        await self.flush()
+        database, pages = self._owned(), compressed(added)
+        owner = self._session, self._token
+        try:
+            if not await checkpoints.save(database, owner, checkpoint, pages, removed):
+                raise StoreError(f"{self._label} was taken over by another process")
+        except StoreError as error:
+            self._fail(database, f"could not be written: {error}")
+            raise
+        self._keep(checkpoint, pages, removed)
+        self._pages_of = checkpoint
 
     async def _read(self, run: int, begin: int, end: int, limit: int) -> list[Record]:
         database = self._owned()
@@ -265,7 +308,8 @@ class PostgresStore(DelayedStore):
                 await self._commit(database)
                 retention = None if self._histories else self._retention
                 if retention is not None and lease.monotonic() >= expire_at:
-                    removed = await messages.expire(database, self._session, retention)
+                    last_entry, _ = self._spared() or self.mark
+                    removed = await messages.expire(database, self._session, retention, last_entry)
                     if removed == messages.EXPIRE_STEP:
                         continue
                     expire_at = lease.monotonic() + _EXPIRE_SECONDS
@@ -344,6 +388,7 @@ class PostgresStore(DelayedStore):
         self._runs, self._run_starts = row["runs"], row["run_starts"]
         self._entry = self._durable_entry = row["entry"]
         self._refusal, self.durable = None, self.appended
+        self.spared_until = max(self.spared_until, self.cursor)
 
     def _check_lease(self, database: Database | None) -> bool:
         if lease.monotonic() >= self._deadline:
