@@ -33,6 +33,7 @@ class AllowedValues:
     maximum: Decimal | None = None
     positive: bool = False  # above zero
     whole: bool = False  # by value, so 5.00 is whole
+    others: str | None = None  # a regular expression for values allowed besides those listed
 
     @cached_property
     def data_type(self) -> DataType:
@@ -68,7 +69,7 @@ class AllowedValues:
             if others := self.also - {""}:
                 forms.append(_one_of(sorted(others)))
             return RejectReason.INCORRECT_DATA_FORMAT, f"must be {' or '.join(forms)}"
-        if self.closed:
+        if self.closed and not (self.others and re.fullmatch(self.others, text, re.ASCII)):
             items = text.split(" ") if fitting.multiple else [text]
             if not all(item in self.values for item in items):
                 allowed = [*self.values, *sorted(self.also - {""})]

@@ -117,9 +117,8 @@ def _file_model(path: Path, transport: Path | None, chain: tuple[Path, ...]) -> 
         return _catalog_model(path.stem, read_xml(path), transport)
     from fixengine.profile.read.extending import extend, read_profile
 
-    spec = read_profile(path)
-    base = _model(spec.extends, path.parent, transport, (*chain, path.resolve()))
-    return extend(base, spec, path.stem)
+    load = partial(_model, folder=path.parent, transport=transport, chain=(*chain, path.resolve()))
+    return extend(read_profile(path), path.stem, cache(load))
 
 
 def _catalog_model(name: str, catalog: Catalog, transport: Path | None) -> Model:

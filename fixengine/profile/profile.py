@@ -28,7 +28,7 @@ class Profile:
         self.name = model.name
         self.title = model.title
         self.begin_string = model.begin_string
-        self._builder = Dictionaries(model)
+        self._builders = {one: Dictionaries(one) for one in (model, *model.by_session.values())}
         self._dictionaries: dict[tuple[Origin, str | None, bool], Dictionary] = {}
 
     def __repr__(self) -> str:
@@ -84,5 +84,6 @@ class Profile:
                 hint = suggestion(session, self.sessions) or f"; it has {', '.join(self.sessions)}"
                 raise SettingsError(f"{self.name} has no session {session!r}{hint}")
             reload = partial(Profile.dictionary, self, origin, session, either=either)
-            self._dictionaries[key] = self._builder.build(origin, session, either, reload)
+            builder = self._builders[self.model.on(session)]
+            self._dictionaries[key] = builder.build(origin, session, either, reload)
         return self._dictionaries[key]

@@ -176,8 +176,8 @@ def restriction(
     limits: ValueLimits, own: AllowedValues
 ) -> tuple[AllowedValues, Callable[[str], tuple[RejectReason, str] | None]]:
     """What a rule adds to a member's `own` limits, which the codec checks, and its fault finder."""
-    values = own.values if limits.added or limits.removed else {}
-    domain = limits.apply(AllowedValues(own.types, values))
+    listed = AllowedValues(own.types, own.values, others=own.others)
+    domain = limits.apply(listed if limits.added or limits.removed else AllowedValues(own.types))
     as_text = domain if "types" in limits.changes else replace(domain, types=("String",))
     mean = meaning(domain)
     spellings = {mean(value): value for value in domain.values}

@@ -43,6 +43,7 @@ def limit_words(domain: AllowedValues) -> list[str]:
         (domain.minimum is not None, f"at least {domain.minimum}"),
         (domain.maximum is not None, f"at most {domain.maximum}"),
         (domain.whole, "a whole number"),
+        (domain.others, f"or else matching {domain.others}"),
         (domain.also, f"or else {', '.join(value or 'empty' for value in sorted(domain.also))}"),
     ]
     return [words for applies, words in said if applies]

@@ -35,11 +35,12 @@ class Description:
         session: str | None = None,
         messages: Sequence[str] = (),
     ) -> None:
-        self._profile, self._model = profile, with_standard_flows(profile.model)
+        self._profile, self._model = profile, profile.model.on(session)
+        self._overall = with_standard_flows(profile.model)  # for its sessions and flows
         self._session = session
         self._whole = not messages
         self._origins: Sequence[Origin] = ORIGINS if origin is None else (origin,)
-        self._words = Wording(profile.model.fields)
+        self._words = Wording(self._model.fields)
         self._senders: dict[str, list[Origin]] = {}
         dictionaries = {one: profile.dictionary(one, session) for one in self._origins}
         for msg_type in map(self._model.msg_type, messages) if messages else self._model.messages:
@@ -82,8 +83,8 @@ class Description:
     def lines(self) -> Iterator[str]:
         model = self._model
         if self._whole:
-            yield f"{model.name}: {model.title} ({model.begin_string}, {model.encoding})"
-            yield from _wrapped(model.note, 2)
+            yield f"{model.name}: {self._overall.title} ({model.begin_string}, {model.encoding})"
+            yield from _wrapped(self._overall.note, 2)
             for name, policy in self._profile.sessions.items():
                 if self._session in (None, name):
                     yield from self._policy(name, policy)
@@ -91,15 +92,14 @@ class Description:
                 yield from self._by_origin(title, {one: scopes[one] for one in self._origins})
         for msg_type, senders in self._senders.items():
             yield from self._message(model.messages[msg_type], senders)
-        for flow in model.flows.values():
+        for flow in self._overall.flows.values():
             if flow.request in self._senders:
                 yield from self._flow(flow)
 
     def _policy(self, name: str, policy: SessionPolicy) -> Iterator[str]:
         yield from ("", f"Session {name}")
-        yield from _wrapped(
-            self._model.policies.get(name, self._model.shared_policy).get("note"), 2
-        )
+        written = self._overall.policies.get(name, self._overall.shared_policy)
+        yield from _wrapped(written.get("note"), 2)
         for key in (setting.name for setting in dataclass_fields(policy)):
             value = getattr(policy, key)
             if value != getattr(SessionPolicy(), key) or key == "heartbeat":
@@ -209,7 +209,7 @@ class Description:
     def _flow(self, flow: Flow) -> Iterator[str]:
         fields = self._model.fields
         yield from ("", f"Flow {flow.name}, a {flow.kind}")
-        yield from _wrapped(self._model.flow_specs[flow.name].note, 2)
+        yield from _wrapped(self._overall.flow_specs[flow.name].note, 2)
         request = [self._name(flow.request) + self._when(flow.when), self._values(flow.set)]
         if flow.id:
             request.append(f"a fresh {fields[flow.id]}")

@@ -42,20 +42,21 @@ def export_xml(
     profile: Profile, origin: Origin | None = None, session: str | None = None
 ) -> Export:
     """Export what `origin` sends, or what both sides do, on `session` or on any."""
-    return _Exporter(profile).export(ORIGINS if origin is None else (origin,), session)
+    return _Exporter(profile, session).export(ORIGINS if origin is None else (origin,))
 
 
 class _Exporter:
-    def __init__(self, profile: Profile) -> None:
-        self._profile = profile
-        self._fields = profile.model.fields
+    def __init__(self, profile: Profile, session: str | None) -> None:
+        self._profile, self._session = profile, session
+        self._model = profile.model.on(session)
+        self._fields = self._model.fields
         self._domains: dict[int, set[AllowedValues]] = defaultdict(set)
         self._items: dict[tuple[Layout, ...], tuple[_Item, ...]] = {}
         self._lost: dict[str, dict[str, None]] = defaultdict(dict)
 
-    def export(self, origins: Sequence[Origin], session: str | None) -> Export:
+    def export(self, origins: Sequence[Origin]) -> Export:
         profile, model = self._profile, self._profile.model
-        dictionaries = [profile.dictionary(origin, session) for origin in origins]
+        dictionaries = [profile.dictionary(origin, self._session) for origin in origins]
         sent: dict[str, list[MessageDef]] = defaultdict(list)
         for msg_type in model.messages:
             for dictionary in dictionaries:
@@ -76,15 +77,16 @@ class _Exporter:
             self._lost["session settings"] |= dict.fromkeys(profile.sessions)
 
         transport = None
-        if profile.begin_string == FIXT and model.version != FIXT:
+        version = self._model.version
+        if self._model.begin_string == FIXT and version != FIXT:
             admin = {key: bodies.pop(key) for key in list(bodies) if key in ADMIN_TYPES}
             transport = self._document(FIXT, header, trailer, admin)
             header = trailer = ()
-        application = self._document(model.version, header, trailer, bodies)
+        application = self._document(version, header, trailer, bodies)
         return Export(application, transport, list(map(_summary, self._lost.items())))
 
     def _note_message(self, message: MessageDef) -> None:
-        declared = self._profile.model.messages[message.msg_type]
+        declared = self._model.messages[message.msg_type]
         for rule in message.rules:
             self._lost["rules"][rule.name] = None
         if len(declared.senders) == 1 or declared.sessions:
@@ -173,7 +175,7 @@ class _Exporter:
     def _name(self, tag: int) -> str:
         """A tag whose name a profile gave to another needs a name of its own."""
         name = self._fields[tag].name
-        return name if self._profile.model.tags.get(name) == tag else f"{name}_{tag}"
+        return name if self._model.tags.get(name) == tag else f"{name}_{tag}"
 
     def _field(self, tag: int) -> Element:
         name, domains = self._name(tag), self._domains[tag]
@@ -186,7 +188,7 @@ class _Exporter:
         element = Element("field", number=str(tag), name=name, type=kind.upper())
         if len({frozenset(domain.values) if domain.closed else None for domain in domains}) > 1:
             self._lost["values that differ by message"][name] = None
-        if all(domain.closed for domain in domains):
+        if all(domain.closed and not domain.others for domain in domains):
             labels = self._fields[tag].domain.values
             for value in sorted(listed, key=lambda value: (len(value), value)):
                 label = labels.get(value) or max(domain.values.get(value, "") for domain in domains)

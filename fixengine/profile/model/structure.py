@@ -47,6 +47,8 @@ class ValueLimits:
             for value, label in values.items()
             if value not in self.removed
         }
+        if "values" in self.changes:  # a list of the profile's own is the whole list
+            changes.setdefault("others", None)
         if self.added and not self.changes.get("values", domain.values):
             changes.setdefault("open", True)  # adding a value must not shut out all the others
         return replace(domain, **changes)
@@ -160,6 +162,12 @@ class Model:
     standard_flows: bool = False
     standard_changes: Mapping[str, FlowSpec | None] = field(default_factory=dict)
     sections: Sections | None = None
+    # If the sessions have a dictionary each, those; this model then allows what any of them does.
+    by_session: Mapping[str, Model] = field(default_factory=dict)
+
+    def on(self, session: str | None) -> Model:
+        """The model whose fields and messages hold on `session`."""
+        return self if session is None else self.by_session.get(session, self)
 
     def find_msg_type(self, name: str) -> str | None:
         return self.msg_types.get(name, str(name) if name in self.messages else None)

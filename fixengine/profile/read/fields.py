@@ -38,6 +38,8 @@ def read_limits(spec: LimitsSpec, names: Names) -> ValueLimits:
         if not spec.values:
             raise spec.error("lists no values; write `any` to allow all", "values")
         changes["values"] = {} if spec.values == "any" else labelled(spec.values, names)
+    if spec.others is not None:
+        changes["others"] = checked_pattern(spec.others)
     if spec.also is not None:
         changes["also"] = frozenset(map(names.wire, spec.also))
     if spec.lengths is not None:

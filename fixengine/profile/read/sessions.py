@@ -37,7 +37,7 @@ def read_sessions(model: Model, specs: Mapping[Text, Remove | SessionSpec]) -> M
     policies = {name: _without_dropped(policy, model) for name, policy in policies.items()}
     for name, spec in specs.items():
         if spec != "remove":
-            policies[name] = merged(policies[name], _policy(spec, Names(model)))
+            policies[name] = merged(policies[name], _policy(spec, Names(model.on(name))))
     shared = policies.pop(_SHARED)
     return replace(model, shared_policy=shared, policies=policies)
 

@@ -13,7 +13,7 @@ from fixengine.profile.source import Text
 
 Remove = Literal["remove"]
 Unsettable = Literal[
-    "values", "open", "also", "min_length", "max_length", "lengths", "banned", "pattern",
+    "values", "open", "others", "also", "min_length", "max_length", "lengths", "banned", "pattern",
     "minimum", "maximum", "positive", "whole",
     "default", "const", "auto", "implied", "aliases", "count",
 ]  # fmt: skip
@@ -25,6 +25,7 @@ class LimitsSpec(Spec, kw_only=True):
     add_values: list[Text] | dict[Text, str] | None = None
     remove_values: list[Text] | None = None
     open: bool | None = None
+    others: Text | None = None
     also: list[Text] | None = None
     min_length: int | None = None
     max_length: int | None = None
@@ -224,12 +225,7 @@ class FlowSpec(Spec, kw_only=True):
     note: str = ""
 
 
-class ProfileSpec(Spec, kw_only=True):
-    schema: Literal["1"]
-    extends: Text
-    name: str | None = None
-    title: str | None = None
-    note: str = ""
+class DictionarySpec(Spec, kw_only=True):
     encoding: Text | None = None
     timestamp_digits: Literal["0", "3", "6", "9", "12"] | None = None
     tolerate: dict[Origin, list[Tolerance]] = {}
@@ -240,7 +236,21 @@ class ProfileSpec(Spec, kw_only=True):
     trailer: EnvelopeSpec | None = None
     blocks: dict[Text, ScopeSpec] = {}
     messages: dict[Text, Remove | MessageSpec] = {}
+
+
+class SessionDictionarySpec(DictionarySpec, kw_only=True):
+    extends: Text | None = None
+
+
+class ProfileSpec(DictionarySpec, kw_only=True):
+    schema: Literal["1"]
+    extends: Text
+    name: str | None = None
+    title: str | None = None
+    note: str = ""
+    dictionaries: dict[Text, SessionDictionarySpec] = {}
     sessions: dict[Text, Remove | SessionSpec] = {}
+    standard_flows: bool | None = None
     flows: dict[Text, Remove | FlowSpec] = {}
     trading: Any = None  # these two are checked once merged, as `sections.Sections`
     sim: Any = None

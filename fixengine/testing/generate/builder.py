@@ -8,7 +8,7 @@ from typing import Any
 
 from fixengine.codec.dictionary import Layout, Member, Origin
 from fixengine.errors import ProfileError
-from fixengine.profile.model.structure import Scope, Slot
+from fixengine.profile.model.structure import Model, Scope, Slot
 from fixengine.profile.profile import Profile
 from fixengine.testing.generate.choices import Pick, one_of
 from fixengine.testing.generate.constraints import ANY, Constraints, is_needed
@@ -48,7 +48,7 @@ class Builder:
         self.origin, self.session = origin, session
         self.definition = profile.dictionary(origin, session).messages[msg_type]
         self.rules = list(dict.fromkeys(rule.name for rule in self.definition.rules))
-        self._profile = profile
+        self._profile, self._model = profile, profile.model.on(session)
         self._texts = texts
         self._misses: dict[str, tuple[Constraints, Formula] | None] = {}
 
@@ -111,7 +111,7 @@ class Builder:
         narrowed = solve(goal, first)
         if narrowed is None:
             raise ProfileError(f"{self._subject}: no message was found that keeps every rule")
-        filler = _Filler(self._profile, self._texts, constraints, narrowed, pick, self._subject)
+        filler = _Filler(self._model, self._texts, constraints, narrowed, pick, self._subject)
         fields = filler.scope(constraints.top, self.definition.layout, ())
         definition = self.definition
         return Sample(definition.msg_type, definition.name, fields, self.origin, self.session, rule)
@@ -123,7 +123,7 @@ def _possible(goal: Formula) -> bool:
 
 @dataclass
 class _Filler:
-    profile: Profile
+    model: Model
     texts: Texts
     constraints: Constraints
     narrowed: Narrowed
@@ -131,7 +131,7 @@ class _Filler:
     subject: str
 
     def scope(self, scope: Scope, layout: Layout, prefix: Cell) -> dict[Any, Any]:
-        model = self.profile.model
+        model = self.model
         lengths = {model.data_tags[tag]: tag for tag in model.data_tags.keys() & scope.slots.keys()}
         needed = {
             lengths.get(tag, tag)
@@ -178,6 +178,6 @@ class _Filler:
                     raise ProfileError(f"{self.subject}: no value was found for {member.field}")
                 return None
             text = self.texts.draw(member.domain, self.pick)
-        if slot.tag in self.profile.model.data_tags:
+        if slot.tag in self.model.data_tags:
             return text.encode("latin-1")
         return self.texts.readable(text)

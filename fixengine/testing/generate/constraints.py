@@ -59,7 +59,7 @@ class Constraints:
         *,
         empty_groups: bool = False,
     ) -> None:
-        model = profile.model
+        model = profile.model.on(session)
         top = Place(View.of(model, model.messages[msg_type], origin))
         self.envelope, self.top = top.view.envelope, top.view.scopes[0]
         self.pools: dict[Cell, list[str | None]] = {}

@@ -37,5 +37,6 @@ def builders(
 
 @lru_cache(maxsize=4096)
 def _builder(profile: Profile, msg_type: str, origin: Origin, session: str | None) -> Builder:
-    texts = Texts(profile.model.timestamp_digits, profile.model.encoding)
+    model = profile.model.on(session)
+    texts = Texts(model.timestamp_digits, model.encoding)
     return Builder(profile, msg_type, origin, session, texts)
