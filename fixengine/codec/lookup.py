@@ -1,6 +1,7 @@
 """Picking fields out at whatever depth they lie."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import itemgetter
 from typing import Any
 
 from fixengine.codec.dictionary import Layout
@@ -15,6 +16,28 @@ def find(fields: Fields, tag: int) -> str | None:
             if entries and (value := find(entries[0], tag)) is not None:
                 break
     return value
+
+
+def picker(first: int, second: int, *others: int) -> Callable[[Fields], tuple[Any, ...]]:
+    """Return a quicker `tuple(map(fields.get, tags))`. Make it once: learned layouts keep it."""
+    tags = first, second, *others
+
+    def pick(fields: Fields) -> tuple[Any, ...]:
+        shape = fields._shape
+        getter = shape.pickers.get(pick)
+        if getter is None:
+            if not shape.absent:
+                return tuple(map(fields.get, tags))
+            getter = shape.pickers[pick] = itemgetter(*shape.positions(tags))
+        return getter(fields._values)  # type: ignore[no-any-return]
+
+    return pick
+
+
+def entry_at(fields: Fields, tag: int, number: int) -> Fields:
+    """As `fields.group(tag)[number]`, without making the other entries."""
+    entry: Fields = fields._groups[tag][number]
+    return entry
 
 
 def within(values: Mapping[int, Any], layout: Layout) -> dict[int, Any]:

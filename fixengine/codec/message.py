@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -28,13 +27,29 @@ class Shape:
     may_hold_secrets: bool = True
     # Of a learned message that the session only delivers: where 8, 49, 56, 34, 52 and 43 are.
     envelope: tuple[int, ...] | None = None
+    in_wire_order: bool = True  # whether `index` is
+    absent: int = 0  # of a learned scope: a position whose value is always None
     problems: Sequence[Problem] = ()
     index: dict[int, int] = field(default_factory=dict)  # tag -> position among the values
     readers: dict[int, Callable[[str], Any]] = field(default_factory=dict)
+    pickers: dict[object, Callable[[Any], Any]] = field(default_factory=dict)
     msg_type: str = field(init=False)
 
     def __post_init__(self) -> None:
         self.msg_type = self.definition.msg_type
+
+    def with_problems(self, problems: Sequence[Problem]) -> Shape:
+        """A copy that shares the tables. It is written out, since `replace` is slow."""
+        return Shape(
+            self.dictionary, self.definition, self.layout, self.encoding, self.verified,
+            self.may_hold_secrets, None, self.in_wire_order, self.absent, problems,
+            self.index, self.readers, self.pickers,
+        )  # fmt: skip
+
+    def positions(self, tags: Sequence[int]) -> list[int]:
+        """Where a learned scope has the values of these tags."""
+        _check_tags(*tags)
+        return [self.index.get(tag, self.absent) for tag in tags]
 
     def reader(self, tag: int) -> Callable[[str], Any]:
         member = self.layout.members.get(tag)
@@ -52,12 +67,13 @@ class Fields:
     type raises InvalidMessage, and a name that the profile lacks raises AttributeError.
     """
 
-    # `_values` is a match on the frame, which cuts a value out only when asked, or a list.
-    # `_groups` is set only where the shape has groups.
+    # `_values` is indexed by position: a match on the frame, which cuts a value out only when
+    # asked, or the like. `_groups` is set only where the shape has groups. Each is a list of
+    # entries, or a learned layout's `Table`, which stands for one.
     __slots__ = ("_groups", "_shape", "_values")
     _shape: Shape
     _values: Any
-    _groups: dict[int, list[Fields]]
+    _groups: dict[int, Any]
 
     def __getitem__(self, tag: int) -> Any:
         """Return the wire text (bytes for a data field). Raises KeyError if it is absent."""
@@ -71,7 +87,7 @@ class Fields:
         position = self._shape.index.get(tag)
         if position is None:
             if isinstance(tag, str):
-                raise _not_a_tag(tag)
+                _check_tags(tag)
             return default
         value = self._values[position]
         return default if value is None else value
@@ -89,11 +105,25 @@ class Fields:
         Raises TypeError if given a name.
         """
         try:
-            return self._groups[tag].copy()
+            entries: list[Fields] = self._groups[tag].copy()
         except (AttributeError, KeyError):
-            if isinstance(tag, str):
-                raise _not_a_tag(tag) from None
+            _check_tags(tag)
             return []
+        return entries
+
+    def rows(self, tag: int, /, *columns: int) -> list[tuple[Any, ...]]:
+        """Return a tuple for each entry of group `tag`, with `entry.get` of each of `columns`.
+
+        It is quicker than `group`, since no entry is made. Raises TypeError if given a name.
+        """
+        try:
+            entries = self._groups[tag]
+        except (AttributeError, KeyError):
+            entries = []
+        if columns and type(entries) is not list:
+            return entries.rows(columns)  # type: ignore[no-any-return]
+        _check_tags(tag, *columns)
+        return [tuple(map(entry.get, columns)) for entry in entries]
 
     def to_dict(self) -> dict[int, Any]:
         """Return wire text by tag, with each group as a list, in the form that `fields=` takes."""
@@ -155,6 +185,12 @@ class Message(Fields):
         """Whether this may have been handed out before, and was never acknowledged."""
         return getattr(self, "_redelivered", False)
 
+    def __iter__(self) -> Iterator[int]:
+        if self._shape.in_wire_order:
+            return super().__iter__()
+        fields = tokenize(self._frame.decode("latin-1"), self._shape.dictionary.data_tags)
+        return (tag for tag, _ in fields if tag in self._shape.index)
+
     def to_dict(self) -> dict[int, Any]:
         """Return the body, without header and trailer, in the form that `fields=` takes."""
         definition = self._shape.definition
@@ -181,8 +217,11 @@ class Message(Fields):
         return f"<{printable(self.name)} {self}>"
 
 
-def _not_a_tag(name: str) -> TypeError:
-    return TypeError(f"a tag is an int, not {name!r}; a name is read as an attribute")
+def _check_tags(*tags: object) -> None:
+    for tag in tags:
+        if isinstance(tag, str):
+            words = f"a tag is an int, not {tag!r}; a name is read as an attribute"
+            raise TypeError(words) from None
 
 
 def _twin(message: Message) -> Message:
@@ -202,8 +241,7 @@ def as_redelivered(message: Message) -> Message:
 
 def with_problem(message: Message, problem: Problem) -> Message:
     twin = _twin(message)
-    twin._shape = copy.copy(message._shape)
-    twin._shape.problems = (*message._shape.problems, problem)
+    twin._shape = message._shape.with_problems((*message._shape.problems, problem))
     return twin
 
 

@@ -20,15 +20,16 @@ from fixengine.codec.fast.learned_layout import (
     Disagreement,
     LearnedLayout,
     SortedLayout,
-    Unlearnable,
     ordered_layout,
 )
+from fixengine.codec.fast.scope import Unlearnable
 from fixengine.codec.message import Message
 from fixengine.codec.reference import Parse, Reading
 from fixengine.errors import SettingsError
 
 MOST_LEARNED_TAGS = 200
 _MISSES_BEFORE_LEARNING = 3
+_SORTED_RUN = 16  # in a long run, the ordered layout is tried only once in so many messages
 _MOST_CREDIT = 4_000
 _LONGEST_EXPRESSION = 12_000
 _CREDIT_A_MISS = 20
@@ -40,9 +41,8 @@ class _Learner:
 
     def __init__(self) -> None:
         self.order = FieldOrder()
-        self.flat_tags: set[int] = set()  # those seen in messages that have no group
         self.misses = 0  # since the last try at learning
-        self.shuffles = False  # its messages have been seen to disagree on their order
+        self.sorted_run = 0  # messages in a row that only the sorted layout has read
         self.ordered: LearnedLayout | None = None
         self.sorted: LearnedLayout | None = None
 
@@ -54,65 +54,64 @@ class Parser:
         self.reading = reading
         self._class = reading.classes[0]
         self._latin1 = reading.encoding == "iso8859-1"
-        self._learners: dict[str, _Learner] = {}
+        self._learners: dict[bytes, _Learner] = {}
         self._last: LearnedLayout | None = None
         self._credit = _MOST_CREDIT
 
     def parse(self, frame: bytes) -> Message:
-        if self._last is not None and (self._latin1 or frame.isascii()):
-            message = self._last.read(frame.decode("latin-1"), frame)
-            if message is not None:
-                return message
-        return self._parse_by_type(frame)
+        return self.parse_all([frame])[0]
 
     def parse_all(self, frames: list[bytes]) -> list[Message]:
-        """As `parse`. `LearnedLayout.read` is written out here, which saves a tenth of the time."""
         messages = []
         new, latin1, learned = self._class, self._latin1, self._last
         for frame in frames:
-            if learned is not None and (latin1 or frame.isascii()):
-                match = learned.match(frame.decode("latin-1"))
-                if match is not None:
-                    message = new()
-                    message._values = match
-                    message._shape = learned.shape
-                    message._frame = frame
-                    if learned.simple or learned.finish(message, match):
-                        messages.append(message)
-                        continue
+            if learned is None:
+                pass
+            elif not learned.direct:
+                if read := learned.read(frame):
+                    messages.append(read)
+                    continue
+            # `LearnedLayout.read` is written out here, which saves a tenth of the time.
+            elif (latin1 or frame.isascii()) and (match := learned.match(frame.decode("latin-1"))):
+                message = new()
+                message._values = match
+                message._shape = learned.shape
+                message._frame = frame
+                if learned.simple or learned.finish(message, match):
+                    messages.append(message)
+                    continue
             messages.append(self._parse_by_type(frame))
             learned = self._last
         return messages
 
     def _parse_by_type(self, frame: bytes) -> Message:
-        text = frame.decode("latin-1")
-        start = text.index("\x0135=") + 4
-        learner = self._learners.get(text[start : text.index("\x01", start)])
-        if learner is not None and (self._latin1 or text.isascii()):
-            learned = learner.ordered
-            if learned and learned is not self._last and (message := learned.read(text, frame)):
-                self._last = learned
+        start = frame.index(b"\x0135=") + 4
+        learner = self._learners.get(frame[start : frame.index(1, start)])
+        if learner is not None:
+            ordered, run = learner.ordered, learner.sorted_run
+            skipped = run > _SORTED_RUN and run % _SORTED_RUN
+            worth_a_try = ordered is not self._last and not skipped
+            if ordered and worth_a_try and (message := ordered.read(frame)):
+                self._last, learner.sorted_run = ordered, 0
                 return message
-            if learner.sorted is not None and (message := learner.sorted.read(text, frame)):
+            if learner.sorted is not None and (message := learner.sorted.read(frame)):
+                self._last, learner.sorted_run = None, run + 1
                 return message
+            learner.sorted_run = 0
         parse = Parse(self.reading, frame)
         self._credit = min(self._credit + _CREDIT_A_MISS, _MOST_CREDIT)
-        if parse.regular and not parse.message._shape.problems:
-            self._learn(parse.message)
+        if parse.regular:
+            self._learn(parse)
         return parse.message
 
-    def _learn(self, message: Message) -> None:
-        definition = message._shape.definition
+    def _learn(self, parse: Parse) -> None:
+        definition = parse.message._shape.definition
         if definition.msg_type not in self.reading.dictionary.messages:
             return  # a counterparty can invent types without end
-        learner = self._learners.get(definition.msg_type)
-        if learner is None:
-            learner = self._learners[definition.msg_type] = _Learner()
-        learner.order.add(message)
-        if not message._groups:
-            learner.flat_tags.update(message)
-        if max(learner.order.size, len(learner.flat_tags)) > MOST_LEARNED_TAGS:
-            learner.order, learner.flat_tags = FieldOrder(), set()
+        learner = self._learners.setdefault(definition.msg_type.encode("latin-1"), _Learner())
+        learner.order.add(parse.message, parse.odd)
+        if learner.order.size > MOST_LEARNED_TAGS:
+            learner.order = FieldOrder()
             return
         learner.misses += 1
         if learner.misses < _MISSES_BEFORE_LEARNING or self._credit < _CREDIT_A_TRY:
@@ -121,20 +120,19 @@ class Parser:
         learner.misses = 0
         self._credit -= _CREDIT_A_TRY
         try:
-            if learner.shuffles and not message._groups:
-                learned: LearnedLayout = SortedLayout(self.reading, definition, learner.flat_tags)
-                learner.sorted = self._adopt(learned, learner.sorted)
-            else:
+            try:
                 learned = ordered_layout(self.reading, definition, learner.order)
                 learner.ordered = self._last = self._adopt(learned, learner.ordered)
-        except Unlearnable as error:
-            learner.shuffles |= isinstance(error, Disagreement)
+            except Disagreement:
+                learned = SortedLayout(self.reading, definition, learner.order)
+                learner.sorted = self._adopt(learned, learner.sorted)
+        except Unlearnable:
             learner.order = FieldOrder()
 
     def _adopt(self, learned: LearnedLayout, current: LearnedLayout | None) -> LearnedLayout | None:
         if learned.cost > _LONGEST_EXPRESSION:
             return current
-        if current is not None and (learned.source, learned.cost) == (current.source, current.cost):
+        if current is not None and learned.identity == current.identity:
             return current
         self._credit -= learned.cost  # into debt if need be, which puts off the next one
         return learned

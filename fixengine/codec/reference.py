@@ -39,6 +39,8 @@ _PRECEDENCE = {
     RejectReason.REQUIRED_TAG_MISSING: 3,
     RejectReason.TAG_WITHOUT_VALUE: 4,
 }
+# The session reads these from a learned message without a second look, so they must be valid.
+_SESSION_TAGS = frozenset({8, 9, 10, 34, 35, 43, 49, 52, 56})
 _SECTIONS = ("header", "body", "trailer")
 
 
@@ -56,6 +58,10 @@ class Reading:
     def classes(self) -> tuple[type[Message], type[Fields]]:
         return classes_for(self.dictionary)
 
+    @cached_property
+    def secrets(self) -> Secrets:
+        return Secrets(self.dictionary)
+
     def tolerated(self, definition: MessageDef) -> frozenset[Tolerance]:
         return self.tolerate | definition.tolerate if self.validate else TOLERANCES
 
@@ -66,6 +72,39 @@ class Reading:
         if self.custom_tags and tag not in self.dictionary.fields:
             return True
         return "user_defined_tags" in self.tolerated(definition)
+
+    def problem(self, tag: int, reason: RejectReason, words: str) -> Problem:
+        return Problem(tag, reason, f"{self.dictionary.describe(tag)} {words}")
+
+    def missing_problem(self, tag: int, where: str = "") -> Problem:
+        return self.problem(tag, RejectReason.REQUIRED_TAG_MISSING, f"is required{where}")
+
+    def stray_problem(self, tag: int, definition: MessageDef) -> Problem | None:
+        """The problem with a tag that its scope does not list, unless that is tolerated."""
+        if self.allows_stray(tag, definition):
+            return None
+        known = definition.known_tags
+        if tag not in (self.dictionary.fields if known is None else known):
+            return self.problem(tag, RejectReason.INVALID_TAG_NUMBER, "is not defined")
+        grouped = tag in definition.layout.deep_tags
+        words = "is outside its group" if grouped else f"is not allowed in {definition.name}"
+        return self.problem(tag, RejectReason.TAG_NOT_DEFINED_FOR_MESSAGE, words)
+
+    def value_problem(self, member: Member, text: str, definition: MessageDef) -> Problem | None:
+        """The problem with a value, unless it has none or that is tolerated."""
+        tag = member.field.tag
+        fault = None if tag == 35 else member.domain.fault(text)
+        if fault is None:
+            return None
+        reason, words = fault
+        unlisted = reason is RejectReason.VALUE_INCORRECT and member.domain.closed
+        if unlisted and "unknown_values" in self.tolerated(definition):
+            return None
+        if not text and "empty_values" in self.tolerated(definition):
+            return None
+        if text and not self.secrets.is_secret(tag, definition.msg_type):
+            words += f", not {quoted(decode_text(text, self.encoding))}"
+        return self.problem(tag, reason, words)
 
     def definition(self, msg_type: str) -> MessageDef:
         return self.dictionary.messages.get(msg_type) or MessageDef(
@@ -80,13 +119,17 @@ class Reading:
 
 
 class Parse:
-    """One frame, parsed. `regular` is false if its layout is too odd to be worth learning."""
+    """One frame, parsed. `regular` is false if its layout is too odd to be learned.
+
+    `odd` holds the members whose values are not allowed, even where that is tolerated.
+    """
 
     def __init__(self, reading: Reading, frame: bytes) -> None:
         self._reading = reading
         self._dictionary = reading.dictionary
         self._problems: list[Problem] = []
         self.regular = True
+        self.odd: set[Member] = set()
         self._fields = tokenize(frame.decode("latin-1"), self._dictionary.data_tags, self._report)
         self._at = 0
         self._next_known = 0
@@ -102,8 +145,7 @@ class Parse:
             self._check_required(message)
             for rule in definition.rules:
                 self._problems += rule.check(message)
-            self._problems.sort(key=lambda problem: _PRECEDENCE.get(problem.reason, 9))
-            message._shape.problems = tuple(dict.fromkeys(self._problems))
+            message._shape.problems = most_basic_first(self._problems)
 
     # Structure
 
@@ -137,11 +179,11 @@ class Parse:
         member = layout.members.get(tag)
         is_data = tag in self._dictionary.data_tags
         repeated = tag in index
-        if is_data or repeated or tag != wire_tag or (outer and member is None):
+        if repeated or tag != wire_tag:
             self.regular = False
 
         if member is None:
-            self._check_stray(tag)
+            self._add(self._reading.stray_problem(tag, self._definition))
         elif repeated and not member.repeats:
             self._report(tag, RejectReason.TAG_REPEATED, "appears more than once")
         elif self._reading.validate and not member.domain.plainly_holds(text):
@@ -192,7 +234,7 @@ class Parse:
             tag = layout.aliases.get(tag, tag)
             complete = len(entries) >= declared
             if tag not in layout.members:
-                if not entries or _listed(tag, outer):
+                if not entries or is_listed(tag, outer):
                     break
                 # An unlisted tag stays in its entry unless the group seems to have ended.
                 if complete and (
@@ -206,14 +248,14 @@ class Parse:
             opens = tag == layout.delimiter or tag in layout.openers
             misplaced = layout.rank[tag] < rank and "group_order" not in self._tolerated
             if not entries or tag in held or (eager and opens):
-                if complete and _listed(tag, outer):
+                if complete and is_listed(tag, outer):
                     break
                 if opens or not complete or not entries:
                     entries.append(self._open(self._reading.classes[1](), layout))
                     held, rank = entries[-1]._shape.index, 0
                     self._check_opener(tag, layout, opens)
             elif misplaced and not opens:
-                if complete and _listed(tag, outer):
+                if complete and is_listed(tag, outer):
                     break
                 words = "is out of order in its group"
                 self._report(tag, RejectReason.GROUP_FIELDS_OUT_OF_ORDER, words)
@@ -227,7 +269,7 @@ class Parse:
         self._next_known = max(self._next_known, self._at)
         while self._next_known < len(self._fields):
             tag = self._fields[self._next_known][0]
-            if _listed(tag, outer):
+            if is_listed(tag, outer):
                 return False
             if tag in layout.members:
                 return True
@@ -239,7 +281,12 @@ class Parse:
     def _report(self, tag: int, reason: RejectReason, words: str) -> None:
         self.regular = False
         if self._reading.validate and len(self._problems) < MAX_PROBLEMS:
-            self._problems.append(Problem(tag, reason, f"{self._dictionary.describe(tag)} {words}"))
+            self._problems.append(self._reading.problem(tag, reason, words))
+
+    def _add(self, problem: Problem | None) -> None:
+        """As `_report`, for a fault that a layout can learn."""
+        if problem is not None and len(self._problems) < MAX_PROBLEMS:
+            self._problems.append(problem)
 
     def _check_opener(self, tag: int, layout: Layout, opens: bool) -> None:
         if tag != layout.delimiter:
@@ -248,38 +295,22 @@ class Parse:
             words = f"must open each entry of its group, before {self._dictionary.describe(tag)}"
             self._report(layout.delimiter, RejectReason.GROUP_FIELDS_OUT_OF_ORDER, words)
 
-    def _check_stray(self, tag: int) -> None:
-        if self._reading.allows_stray(tag, self._definition):
-            return
-        known = self._definition.known_tags
-        if tag not in (self._dictionary.fields if known is None else known):
-            self._report(tag, RejectReason.INVALID_TAG_NUMBER, "is not defined")
-        elif tag in self._definition.layout.deep_tags:
-            self._report(tag, RejectReason.TAG_NOT_DEFINED_FOR_MESSAGE, "is outside its group")
-        else:
-            words = f"is not allowed in {self._definition.name}"
-            self._report(tag, RejectReason.TAG_NOT_DEFINED_FOR_MESSAGE, words)
-
     def _check_value(self, member: Member, text: str) -> None:
         tag = member.field.tag
-        fault = None if tag == 35 else member.domain.fault(text)
-        if fault is None:
-            return
-        reason, words = fault
-        unlisted = reason is RejectReason.VALUE_INCORRECT and member.domain.closed
-        if unlisted and "unknown_values" in self._tolerated:
-            return
-        if not text and "empty_values" in self._tolerated:
-            return
-        if text and not Secrets(self._dictionary).is_secret(tag, self._definition.msg_type):
-            words += f", not {quoted(decode_text(text, self._reading.encoding))}"
-        self._report(tag, reason, words)
+        problem = self._reading.value_problem(member, text, self._definition)
+        if problem is not None or (tag != 35 and member.domain.fault(text)):
+            self._add(problem)
+            self.odd.add(member)
+            if member.group or tag in _SESSION_TAGS or tag in self._dictionary.data_tags:
+                self.regular = False
 
     def _check_required(self, scope: Fields, where: str = "") -> None:
         if self._reading.validate:
             for tag in scope._shape.layout.required:
                 if tag not in scope._shape.index:
-                    self._report(tag, RejectReason.REQUIRED_TAG_MISSING, f"is required{where}")
+                    self._add(self._reading.missing_problem(tag, where))
+                    if where or tag in _SESSION_TAGS:
+                        self.regular = False
 
     def _check_envelope(self, message: Message) -> None:
         if message[8] != self._dictionary.begin_string:
@@ -290,5 +321,12 @@ class Parse:
             self._report(35, RejectReason.INVALID_MSG_TYPE, words)
 
 
-def _listed(tag: int, layouts: tuple[Layout, ...]) -> bool:
+def most_basic_first(problems: list[Problem]) -> tuple[Problem, ...]:
+    """Each problem once, in the order in which a Reject should name them."""
+    if len(problems) < 2:
+        return tuple(problems)
+    return tuple(dict.fromkeys(sorted(problems, key=lambda each: _PRECEDENCE.get(each.reason, 9))))
+
+
+def is_listed(tag: int, layouts: tuple[Layout, ...]) -> bool:
     return any(tag in layout.members or tag in layout.aliases for layout in layouts)

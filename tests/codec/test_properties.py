@@ -8,7 +8,7 @@ import pytest
 
 import fixengine as fix
 from fixengine.codec import framing
-from fixengine.codec.fast import learned_layout, quick_check, template
+from fixengine.codec.fast import learned_layout, quick_check, scope, template
 from fixengine.codec.fast.quick_check import QuickCheck, QuickChecks
 from tests.fuzz import codec
 from tests.fuzz.codec_checks import layouts, round_trip, streams, templates
@@ -59,7 +59,7 @@ def test_an_endless_scrap_is_not_held(scrap):
     assert decoder.garbled_bytes >= 2000 * len(scrap) - 1000
 
 
-REAL_VALUE = learned_layout.Scope._value
+REAL_VALUE = scope.Scope._value
 
 
 def without_the_soh_check(self, values, number, stamp, write=template.Templates.write):
@@ -73,8 +73,8 @@ def without_the_soh_check(self, values, number, stamp, write=template.Templates.
     ("check", "owner", "name", "fault"),
     [
         (layouts.check, learned_layout, "_broken", lambda rules, message: False),
-        (layouts.check, learned_layout.Scope, "_value", lambda self, tag, top, real=REAL_VALUE: (
-            f"(?:{real(self, tag, top)}|)"
+        (layouts.check, scope.Scope, "_value", lambda self, tag, odd, real=REAL_VALUE: (
+            f"(?:{real(self, tag, odd)}|)"
         )),
         (templates.check, template.Templates, "write", without_the_soh_check),
         (templates.check, quick_check, "_quick_check", lambda domain, kind: QuickCheck("True")),
@@ -90,7 +90,7 @@ def without_the_soh_check(self, values, number, stamp, write=template.Templates.
 )  # fmt: skip
 def test_a_planted_fault_is_caught(monkeypatch, check, owner, name, fault):
     monkeypatch.setattr(owner, name, fault)
-    with pytest.raises(AssertionError):
+    with pytest.raises((AssertionError, ArithmeticError)):  # a bad number may be read on trust
         rounds(check, QUIRKS, 200, 200)
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import pairwise
 
-from fixengine.codec.dictionary import Layout
+from fixengine.codec.dictionary import Layout, Member
 from fixengine.codec.message import Fields
 
 
@@ -16,13 +16,22 @@ class FieldOrder:
     def __init__(self) -> None:
         self._after: dict[int, set[int]] = {}
         self.groups: dict[int, FieldOrder] = {}
+        self.always: set[int] = set()  # the tags that every message has had
+        self.odd: set[int] = set()  # those that have had a value which is not allowed
+
+    @property
+    def tags(self) -> set[int]:
+        return set(self._after)
 
     @property
     def size(self) -> int:
         return len(self._after) + sum(group.size for group in self.groups.values())
 
-    def add(self, scope: Fields) -> None:
-        tags = list(scope)
+    def add(self, scope: Fields, odd: Set[Member]) -> None:
+        tags, members = list(scope), scope._shape.layout.members
+        self.always = self.always.intersection(tags) if self._after else set(tags)
+        if odd:
+            self.odd.update(tag for tag in tags if members.get(tag) in odd)
         for tag in tags:
             self._after.setdefault(tag, set())
         for tag, following in pairwise(tags):
@@ -30,7 +39,7 @@ class FieldOrder:
         for tag, entries in scope._groups.items():
             order = self.groups.setdefault(tag, FieldOrder())
             for entry in entries:
-                order.add(entry)
+                order.add(entry, odd)
 
     def sequence(self, layout: Layout) -> Sequence[int] | None:
         """One order that every message seen fits, or None if they disagree.

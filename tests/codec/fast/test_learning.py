@@ -53,7 +53,7 @@ def mutate(rng, body):
 
 
 def learned(message):
-    return isinstance(message._values, re.Match)
+    return not isinstance(message._values, list)
 
 
 @given(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from random import Random
@@ -11,6 +10,7 @@ from typing import Any
 import fixengine as fix
 from fixengine.codec.dictionary import TOLERANCES, Layout
 from fixengine.codec.framing import seal
+from fixengine.codec.lookup import entry_at, picker
 from fixengine.codec.parser import reading_of
 from fixengine.codec.reference import Parse, Reading
 from tests.fuzz.codec_checks.cases import Case
@@ -37,6 +37,7 @@ _ODD_VALUES = [
     *[text.encode() for text in ("é", "Zürich", "٣", "日本")],
 ]
 _STRAYS = [1, 10, 35, 43, 55, 58, 89, 93, 95, 96, 354, 355, 448, 453, 4999, 7044, 9001]
+_PICK = picker(*_STRAYS)
 
 
 def check(case: Case, rng: Random, inputs: int = 200) -> Counter[str]:
@@ -50,6 +51,10 @@ def check(case: Case, rng: Random, inputs: int = 200) -> Counter[str]:
     lessons = _as_a_peer_writes(case, reading, rng)
     misses = [_body(Parse(reading, f).message) for f in case.frames(case.near_misses(rng, 3))]
     mutator = _Mutator(case.builder.definition.layout, [*lessons, *misses], rng)
+    # Some counterparties make the same mistakes in every message, and those are learned too.
+    for fields in lessons if rng.random() < 0.5 else ():
+        for _ in range(rng.randint(1, 3)):
+            mutator.spoil(fields)
     head = b"35=%b\x01" % case.builder.definition.msg_type.encode()
 
     counts: Counter[str] = Counter()
@@ -67,12 +72,13 @@ def check(case: Case, rng: Random, inputs: int = 200) -> Counter[str]:
 
 def agree(reading: Reading, message: fix.Message) -> bool:
     """Compare with the reference parser, if a learned layout read it. Returns whether one did."""
-    read = _everything(reading, message)  # which must not raise, whoever read it
-    if not isinstance(message._values, re.Match):
+    if not message._shape.absent:
+        _everything(reading, message)  # which must not raise, whoever read it
         return False
     wanted = Parse(reading, bytes(message)).message
     assert message.problems == wanted.problems, (bytes(message), wanted.problems)
-    assert read == _everything(reading, wanted), bytes(message)
+    assert _everything(reading, message) == _everything(reading, wanted), bytes(message)
+    assert _order(message) == _order(wanted), bytes(message)
     assert (message.type, message.name) == (wanted.type, wanted.name), bytes(message)
     return True
 
@@ -84,9 +90,19 @@ def _everything(reading: Reading, scope: fix.Fields) -> dict[int, Any]:
         known = reading.dictionary.fields.get(tag)
         typed = _typed(scope, known.name) if known and not entries else None
         read[tag] = scope[tag], typed, entries
+        if entries:
+            columns = [*{each for entry in entries for each in entry}, 99999]
+            rows = [tuple(map(entry.get, columns)) for entry in scope.group(tag)]
+            assert scope.rows(tag, *columns) == rows
+            assert _everything(reading, entry_at(scope, tag, -1)) == entries[-1]
+    assert _PICK(scope) == tuple(map(scope.get, _STRAYS))
     for tag in scope._shape.index.keys() - read.keys():  # learned, but not in this message
         assert tag not in scope and scope.get(tag) is None and not scope.group(tag), tag
     return read
+
+
+def _order(scope: fix.Fields) -> list[Any]:
+    return [(tag, [*map(_order, scope.group(tag))]) for tag in scope]
 
 
 def _typed(scope: fix.Fields, name: str) -> object:
@@ -147,6 +163,19 @@ class _Mutator:
             self._values[tag] += [value.encode("latin-1") for value in listed]
             if member.group is not None:
                 self._study(member.group)
+
+    def spoil(self, fields: list[Field]) -> None:
+        """Add a tag after each of some field, or spoil or drop it, at whatever depth."""
+        rng = self._rng
+        chosen, stray, how = rng.choice(fields)[0], rng.choice(_STRAYS[-3:]), rng.randrange(5)
+        for at in reversed([at for at, (tag, _) in enumerate(fields) if tag == chosen]):
+            if how < 3 and rng.random() < 0.9:
+                fields.insert(at + 1, (stray, b"1"))
+            elif how == 3:
+                fields[at] = chosen, rng.choice(_ODD_VALUES)
+            elif how == 4 and len(fields) > 1:
+                del fields[at]
+        self._fields += fields
 
     def mutate(self, fields: list[Field]) -> None:
         rng = self._rng

@@ -110,9 +110,9 @@ FAULTS = (
     ),
     Fault(
         "learned layout skips a check",
-        "codec.fast.learned_layout",
-        "entries is None or len(entries) != int(count)",
-        "entries is None",
+        "codec.fast.scope",
+        "len(cells) != int(count) * columns.width + 1",
+        "False",
         "tests/codec/fast/test_learning.py::test_learned_layouts_agree_with_the_reference",
     ),
     Fault(
