@@ -38,6 +38,10 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command
 
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        _stand_in_for_closed_streams()
+        return super().main(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
@@ -53,6 +57,16 @@ class _Commands(click.Group):
                 ctx.exit(_CLOSED_PIPE)
             subject = f"{error.filename}: " if error.filename else ""
             raise _Failure(f"{subject}{error.strerror or error}") from error
+
+
+def _stand_in_for_closed_streams() -> None:
+    """Python sets a closed one to None, and its descriptor would go to the next file opened.
+
+    Input then reads as empty, and what is written is dropped, as `print` would drop it.
+    """
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode, encoding="utf-8"))  # noqa: SIM115
 
 
 def _drop_unwritable_output() -> None:

@@ -6,6 +6,8 @@ import re
 from zlib import adler32
 
 MAX_MESSAGE_SIZE = 4 * 1024 * 1024
+# Reading costs by the field. Real fields average over ten bytes, so they meet the size limit first.
+MAX_FIELDS = 400_000
 
 _START = b"8=FIX"
 _HEAD = re.compile(rb"8=FIX[^\x01=]{1,12}\x019=([0-9]{1,20})\x01(?=35=)")
@@ -85,13 +87,20 @@ class Framer:
 
     A BodyLength that is too long runs into the next message, which is normally rescued. With
     `rescue` off it is lost, and reading resumes after the following CheckSum.
+
+    A frame over either limit is skipped like garbage, and `refusal` then says which limit it was.
+    Fields are counted by their SOHs, those inside data included.
     """
 
-    def __init__(self, max_size: int = MAX_MESSAGE_SIZE, *, rescue: bool = True) -> None:
+    def __init__(
+        self, max_size: int = MAX_MESSAGE_SIZE, max_fields: int = MAX_FIELDS, *, rescue: bool = True
+    ) -> None:
         self.garbled = 0
         self.garbled_bytes = 0
         self.oversized = 0
+        self.refusal: str | None = None
         self._max_size = max_size
+        self._max_fields = max_fields
         self._rescue = rescue
         self._held = bytearray()
         self._needed = 0  # bytes to hold before another look is worth while
@@ -116,7 +125,8 @@ class Framer:
         frames = []
         end = len(data)
         exact = _EXACT_ASCII if data.isascii() else _EXACT_ANY
-        max_size, size_of, total_of = self._max_size, _sizes.get, _TOTALS.get
+        max_size, max_fields = self._max_size, self._max_fields
+        size_of, total_of = _sizes.get, _TOTALS.get
         self._needed = 0
         at = self._skip_to_checksum(data, 0, 0) if self._seeking_checksum else 0
         while at < end and not self._needed:
@@ -126,7 +136,11 @@ class Framer:
                 if total is not None:
                     frame = data[at : at + size]
                     if total == (adler32(frame, 0) & 255 if size <= exact else checksum(frame)):
-                        frames.append(frame)
+                        if size <= max_fields or frame.count(1) <= max_fields:
+                            frames.append(frame)
+                        else:
+                            self._refuse(f"{max_fields} fields")
+                            self._skip(at, at + size)
                         at += size
                         continue
             at = self._recover(data, at, size)
@@ -155,7 +169,7 @@ class Framer:
             self._needed = len(data) - at + 1
             return at
         if size > self._max_size:
-            self.oversized += 1
+            self._refuse(f"{self._max_size} bytes")
         elif size:
             end = at + size
             if end > len(data):
@@ -173,6 +187,10 @@ class Framer:
             kept = next((n for n in (4, 3, 2, 1) if data.endswith(_START[:n], at + 1)), 0)
             start = len(data) - kept
         return self._skip(at, start)
+
+    def _refuse(self, limit: str) -> None:
+        self.oversized += 1
+        self.refusal = f"a message is over the limit of {limit}"
 
     def _skip_to_checksum(self, data: bytes, at: int, search_from: int) -> int:
         found = data.find(b"\x0110=", search_from)

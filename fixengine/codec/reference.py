@@ -218,8 +218,9 @@ class Parse:
                 if not entries and not layout.openers:
                     words = f"is required in each entry of {self._dictionary.describe(tag)}"
                     self._report(layout.delimiter, RejectReason.REQUIRED_TAG_MISSING, words)
+        where = f" in each entry of {self._dictionary.describe(tag)}"
         for entry in entries:
-            self._check_required(entry, f" in each entry of {self._dictionary.describe(tag)}")
+            self._check_required(entry, where)
         return entries
 
     def _read_entries(
@@ -227,6 +228,7 @@ class Parse:
     ) -> list[Fields]:
         entries: list[Fields] = []
         held: Mapping[int, int] = {}  # the tags of the last entry
+        shapes: dict[tuple[int, ...], Shape] = {}
         strays: set[int] = set()
         rank = 0
         while self._at < len(self._fields):
@@ -251,6 +253,8 @@ class Parse:
                 if complete and is_listed(tag, outer):
                     break
                 if opens or not complete or not entries:
+                    if entries:  # which is whole now, so it may share a shape and save memory
+                        entries[-1]._shape = shapes.setdefault(tuple(held), entries[-1]._shape)
                     entries.append(self._open(self._reading.classes[1](), layout))
                     held, rank = entries[-1]._shape.index, 0
                     self._check_opener(tag, layout, opens)

@@ -178,3 +178,45 @@ def test_a_name_in_place_of_a_profile_says_what_to_do(make):
 def test_a_counted_group_with_no_entries_names_its_first_member_too():
     assert faults(decode(report("453=1|"))) == [(453, 16), (448, 1)]
     assert faults(decode(report("453=0|"))) == []
+
+
+def book(entries):
+    return message("W", f"55=X|268={entries}|" + "269=0|" * entries)
+
+
+def test_a_message_of_too_many_fields_is_skipped_and_the_limit_named():
+    decoder = fix.Decoder(fix.load_profile("fix44"))
+    assert [len(msg.rows(268, 269)) for msg in decoder.feed(book(1))] == [1]
+    assert decoder.refusal is None
+    huge = book(600_000)
+    assert [len(msg.rows(268, 269)) for msg in decoder.feed(huge + book(2))] == [2]
+    assert decoder.refusal == "a message is over the limit of 400000 fields"
+    assert (decoder.garbled, decoder.garbled_bytes) == (1, len(huge))
+
+
+def test_a_message_may_have_exactly_as_many_fields_as_the_limit():
+    decoder = fix.Decoder(fix.load_profile("fix44"), max_fields=book(5).count(1))
+    assert [bytes(msg) for msg in decoder.feed(book(6) + book(5))] == [book(5)]
+    with pytest.raises(fix.SettingsError, match="max_fields"):
+        fix.Decoder(fix.load_profile("fix44"), max_fields=0)
+
+
+@pytest.mark.parametrize("held", [0, 30])
+def test_text_is_refused_clearly_and_loses_nothing(held):
+    decoder = fix.Decoder(fix.load_profile("fix44"))
+    decoder.feed(book(1)[:held])
+    with pytest.raises(TypeError, match=r"feed takes bytes, not str: use text\.encode") as caught:
+        decoder.feed("8=FIX.4.4")
+    assert isinstance(caught.value, fix.FixError)
+    assert len(decoder.feed(book(1)[held:])) == 1
+
+
+def test_rows_are_the_same_before_and_after_a_layout_is_learned():
+    body = "55=X|268=2|269=0|270=1.5|271=10|269=1|270=1.6|"
+    for msg in fix.Decoder(fix.load_profile("fix44")).feed(message("W", body) * 6):
+        assert msg.rows(268, 271, 269, 58) == [("10", "0", None), (None, "1", None)]
+        assert msg.rows(268, 270) == [("1.5",), ("1.6",)]
+        assert (msg.rows(268), msg.rows(453, 448), msg.rows(55, 269)) == ([(), ()], [], [])
+        for tags in (("NoMDEntries", 269), (268, "MDEntryPx"), (453, "PartyID")):
+            with pytest.raises(TypeError, match="a tag is an int"):
+                msg.rows(*tags)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fixengine.cli._logs.wire import BLANK, framing_problems, has_right_length, is_intact, recover
 from fixengine.codec.display import quoted
-from fixengine.codec.framing import MAX_MESSAGE_SIZE
+from fixengine.codec.framing import MAX_FIELDS, MAX_MESSAGE_SIZE
 from fixengine.codec.tokens import SOH
 from fixengine.errors import Problem, RejectReason
 
@@ -48,6 +48,7 @@ _LONGEST_PREFIX = 64 * 1024
 _OVERSIZED = Problem(
     9, RejectReason.OTHER, f"the message is over the limit of {MAX_MESSAGE_SIZE} bytes"
 )
+_OVERFULL = Problem(9, RejectReason.OTHER, f"the message is over the limit of {MAX_FIELDS} fields")
 
 Found = tuple[int, str, Sequence[Problem]]  # line, wire text, faults of framing
 _Read = tuple[int, str, Sequence[Problem]]  # the same, with its end in the log for its line
@@ -123,9 +124,11 @@ class Scanner:
         if extent is None:
             return None
         line_end, end, has_data = extent
-        if oversized and line_end == limit:
+        too_long = oversized and line_end == limit
+        if too_long or text.count(delimiter, begin, end) > MAX_FIELDS:
             opening = recover(text[begin : begin + _LOOKAHEAD], delimiter, padded)
-            return limit, opening[: opening.rfind(SOH, 0, -1) + 1] or opening, [_OVERSIZED]
+            opening = opening[: opening.rfind(SOH, 0, -1) + 1] or opening
+            return (limit, opening, [_OVERSIZED]) if too_long else (end, opening, [_OVERFULL])
         wire_text = recover(text[begin:end], delimiter, padded, has_data=has_data)
         if line_end < end and not has_right_length(wire_text):
             end = line_end  # only BodyLength can vouch for a message that runs over lines
@@ -202,6 +205,8 @@ def _intact(text: str, start: re.Match[str]) -> _Read | None:
     # The next character must be in sight, or these digits might run on into something else.
     if not body < end < len(text) or text[end] in "0123456789=" or not is_intact(wire_text):
         return None
+    if size > MAX_FIELDS and wire_text.count(SOH) > MAX_FIELDS:
+        return end, wire_text[: wire_text.rfind(SOH, 0, _LOOKAHEAD) + 1], [_OVERFULL]
     return end, wire_text, ()
 
 
