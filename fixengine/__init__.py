@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fixengine.aio.errors import OutcomeUnknown, RequestRejected
     from fixengine.aio.flows.subscription import Subscription
     from fixengine.aio.options import ProfileSource
+    from fixengine.aio.peer import Peer
     from fixengine.aio.server import Server, serve
     from fixengine.aio.session import Handler, Session
     from fixengine.aio.stats import Stats
@@ -53,6 +54,7 @@ __all__ = [
     "NotConnected",
     "Origin",
     "OutcomeUnknown",
+    "Peer",
     "Problem",
     "Profile",
     "ProfileError",
@@ -86,6 +88,7 @@ _HOMES = {
     "aio.connect": ("connect",),
     "aio.options": ("ProfileSource",),
     "aio.errors": ("OutcomeUnknown", "RequestRejected"),
+    "aio.peer": ("Peer",),
     "aio.server": ("Server", "serve"),
     "aio.session": ("Handler", "Session"),
     "aio.stats": ("Stats",),

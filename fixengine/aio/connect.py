@@ -11,7 +11,8 @@ from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from fixengine.aio.engine.connection import Connection
+from fixengine._tasks import see_through
+from fixengine.aio.dial import dial
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.options import (
@@ -25,9 +26,11 @@ from fixengine.aio.options import (
     given_options,
     resolve,
 )
+from fixengine.aio.proxy import Proxy
 from fixengine.aio.reusable import reusable
 from fixengine.aio.session import EventHook, LogTarget, Session
 from fixengine.aio.tls import TLS, context_for
+from fixengine.aio.unimported import refuse_unimported
 from fixengine.codec.dictionary import Tolerance
 from fixengine.errors import FixError, LogonRefused, SessionFailed, StoreCorrupt, StoreError
 from fixengine.profile import Rate, Schedule
@@ -38,6 +41,7 @@ from fixengine.session.limits import Limits
 from fixengine.store import DEFAULT_RETENTION
 
 _SCHEDULE_POLL = 60  # the wall clock may jump while we wait for the session to open
+_CLOSING = 0.5  # seconds that a cancelled exit still waits for the store to close
 _STABLE = 10  # seconds logged on, after which back-off starts afresh
 
 
@@ -80,6 +84,7 @@ def connect(
     max_reconnect_delay: float = 30,
     connect_timeout: float = 10,
     local_address: tuple[str, int] | None = None,
+    proxy: str | None = None,
     sign: Signer | None = None,
     # The profile decides each of these unless it is given.
     heartbeat: int = UNSET,
@@ -110,7 +115,8 @@ def connect(
     header field goes on every message, and any other on the Logon.
 
     Raises SettingsError, ProfileError or InvalidMessage at once. Entering keeps trying, and
-    raises only StoreError or SessionFailed; bound it with `asyncio.timeout` if need be.
+    raises only StoreError, SessionFailed, or SettingsError beside a QuickFIX store that has not
+    been imported; bound it with `asyncio.timeout` if need be.
     Cancelling it, or the block, closes the connection and the store.
     """
     given = given_options(locals(), "profile", "host", "port", "sender", "target", "tls", "fields")
@@ -121,6 +127,8 @@ def connect(
     for address in addresses:
         check_address(*address)
     SessionCodec(setup).check_logon()
+    if checked.proxy is not None:
+        Proxy(checked.proxy)
     context = context_for(tls, server=False)
     server_name = tls.server_name if isinstance(tls, TLS) else None
     return _open(setup, checked, addresses, context, server_name)
@@ -134,6 +142,7 @@ async def _open(
     context: ssl.SSLContext | None,
     server_name: str | None,
 ) -> AsyncIterator[Session]:
+    await refuse_unimported(setup, options.store, setup.config.sender, setup.config.target)
     driver = Driver(setup)
     session = Session(driver)
     task = None
@@ -150,9 +159,16 @@ async def _open(
             driver.stay_down.set()
             await driver.logout()
         finally:
-            if task is not None:
-                task.cancel()
-            await driver.close()
+            await see_through(_close(driver, task), _CLOSING)
+
+
+async def _close(driver: Driver, dialler: asyncio.Task[None] | None) -> None:
+    try:
+        if dialler is not None:  # it may be opening the store, and have a lease to give back
+            dialler.cancel()
+            await asyncio.wait([dialler])
+    finally:
+        await driver.close()
 
 
 class _Dialler:
@@ -222,9 +238,9 @@ class _Dialler:
             driver.emit(events.StoreFailed(str(error)))
             return False, str(error)
         try:
-            link = await self._dial(*address)
+            link = await dial(*address, self._options, self._context, self._server_name)
         except (OSError, UnicodeError) as error:  # the latter from a name that IDNA refuses
-            reason = str(error) or f"no connection in {self._options.connect_timeout:g} s"
+            reason = str(error)
             driver.emit(events.ConnectFailed(*address, reason))
             if isinstance(error, ssl.SSLCertVerificationError):
                 self._untrusted.add(address)
@@ -261,16 +277,6 @@ class _Dialler:
                     f"{close.reason}. Check the CompIDs and credentials"
                 )
         return False, close.reason
-
-    async def _dial(self, host: str, port: int) -> Connection:
-        secure: dict[str, Any] = {}
-        if self._context is not None:
-            secure = {"ssl": self._context, "server_hostname": self._server_name or host}
-        async with asyncio.timeout(self._options.connect_timeout):
-            _, link = await self._driver.loop.create_connection(
-                Connection, host, port, local_addr=self._options.local_address, **secure
-            )
-        return link
 
     async def _wait_for_hours(self) -> bool:
         """Returns false if the session was told to stay down meanwhile."""

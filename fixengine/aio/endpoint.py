@@ -12,6 +12,7 @@ from fixengine.aio.engine.driver import wall_clock
 from fixengine.aio.engine.message_log import MessageLog
 from fixengine.aio.engine.session_codec import SessionCodec, peer_parser
 from fixengine.aio.options import AcceptorOptions, ProfileSource, Setup, check_comp_id, resolve
+from fixengine.aio.peer import Networks, Peer
 from fixengine.aio.session import Handler
 from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, SettingsError
@@ -20,6 +21,15 @@ from fixengine.store.location import parse_location
 
 _REFUSAL = "the credentials were refused"
 _ROUTING = {50: 57, 57: 50, 142: 143, 143: 142}  # ours -> the same id in the client's header
+
+
+def targets_of(target: str | Collection[str] | None) -> set[str] | None:
+    if target is None:
+        return None
+    names = [target] if isinstance(target, str) or not isinstance(target, Iterable) else [*target]
+    for name in names:
+        check_comp_id("target", name)
+    return set(names)
 
 
 class Endpoint:
@@ -33,19 +43,16 @@ class Endpoint:
     ) -> None:
         if not callable(handler):
             raise SettingsError("the handler, which comes first, must be a function of the session")
-        if not (target is None or isinstance(target, Iterable)):
-            check_comp_id("target", target)
         self.handler = handler
         self.sender = sender
-        self.targets = (
-            None if target is None else {target} if isinstance(target, str) else {*target}
-        )
         if sender is not None:
             check_comp_id("sender", sender)
-        for name in self.targets or ():
-            check_comp_id("target", name)
+        self.targets = targets_of(target)
         self.setup, self.options = resolve(AcceptorOptions, profile, "-", "-", options)
         SessionCodec(self.setup)  # bad header fields are refused now, not at a client's Logon
+        allow = self.options.allow
+        self._allowed = None if allow is None else Networks("allow", allow)
+        self._wants_peer = _takes_two(self.options.authenticate)
         self._parser = peer_parser(self.setup)
 
     def check_paths(self) -> None:
@@ -54,7 +61,20 @@ class Endpoint:
         if isinstance(options.store, str | os.PathLike):
             parse_location(options.store).check()
         if options.message_log is not None and not callable(options.message_log):
-            MessageLog(options.message_log, "").close()
+            MessageLog(options.message_log, "", {}).close()
+
+    def serves(self, sender: str, target: str) -> bool:
+        return self.sender in (None, sender) and (self.targets is None or target in self.targets)
+
+    def allows(self, host: str) -> bool:
+        return self._allowed is None or host in self._allowed
+
+    def hides(self, other: Endpoint) -> bool:
+        """Whether, CompIDs aside, this fits every Logon that `other` does."""
+        ours, theirs = self.setup.config, other.setup.config
+        return ours.dictionary.begin_string == theirs.dictionary.begin_string and all(
+            ours.header.get(tag) in (None, theirs.header.get(tag)) for tag in _ROUTING
+        )
 
     def read(self, frame: bytes) -> Message:
         return self._parser.parse(frame)
@@ -66,8 +86,7 @@ class Endpoint:
         return (
             logon[8] == config.dictionary.begin_string
             and bool(sender and target)
-            and self.sender in (None, sender)
-            and (self.targets is None or target in self.targets)
+            and self.serves(sender, target)
             and all(
                 ours is None or theirs is None or str(ours) == theirs for ours, theirs in routes
             )
@@ -80,7 +99,7 @@ class Endpoint:
             return "it is outside the session's hours"
         return HeaderChecks(setup.config).logon(logon, wall)
 
-    async def authenticate(self, logon: Message) -> None:
+    async def authenticate(self, logon: Message, peer: Peer) -> None:
         """Raises LogonRefused, whose text, if it has any, is for the client."""
         options = self.options
         matches = [
@@ -91,6 +110,20 @@ class Endpoint:
         if not all(matches):
             raise LogonRefused(_REFUSAL)
         if options.authenticate is not None:
-            verdict = options.authenticate(logon)
+            arguments = (logon, peer) if self._wants_peer else (logon,)
+            verdict = options.authenticate(*arguments)
             if (await verdict if inspect.isawaitable(verdict) else verdict) is not True:
                 raise LogonRefused(_REFUSAL)
+
+
+def _takes_two(function: Any) -> bool:
+    """Only one that needs a second argument gets it: a default there may stand for anything."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return False
+    try:
+        signature.bind(None)
+    except TypeError:
+        return True
+    return False

@@ -17,6 +17,7 @@ from typing import Any, Literal, TypeVar, get_type_hints
 import msgspec
 
 from fixengine._spelling import suggestion
+from fixengine.aio.peer import Peer
 from fixengine.codec.dictionary import ADMIN_TYPES, Dictionary, Origin, Tolerance
 from fixengine.codec.message import Message
 from fixengine.errors import SettingsError
@@ -29,7 +30,9 @@ from fixengine.store.location import parse_location
 
 ProfileSource = str | os.PathLike[str] | Profile
 StoreSource = str | os.PathLike[str] | Store
-Authenticator = Callable[[Message], bool | Awaitable[bool]]
+Authenticator = (
+    Callable[[Message], bool | Awaitable[bool]] | Callable[[Message, Peer], bool | Awaitable[bool]]
+)
 
 UNSET: Any = msgspec.UNSET  # a keyword that was not given, where None would mean something
 
@@ -78,11 +81,13 @@ class InitiatorOptions(Options):
     max_reconnect_delay: float = 30
     connect_timeout: float = 10
     local_address: tuple[str, int] | None = None
+    proxy: str | None = field(default=None, repr=False)
     sign: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class AcceptorOptions(Options):
+    allow: Any = None
     authenticate: Any = None
     queue_while_away: bool = False
 
@@ -232,7 +237,7 @@ def _checked(name: str, value: Any, hint: Any) -> Any:
     except msgspec.ValidationError as error:
         raise SettingsError(f"{name}: {error}") from None
     if type(value) in (int, float):
-        positive = name.endswith(_POSITIVE)
+        positive = name.endswith(_POSITIVE) and name != "logout_timeout"
         if not math.isfinite(value) or value < 0 or (positive and value == 0):
             raise SettingsError(f"{name} must be {'above 0' if positive else '0 or more'}")
     return value

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import inspect
+import re
 import ssl
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Concatenate, Literal, ParamSpec, Self
 
 from fixengine._log import log
-from fixengine.aio.endpoint import Endpoint
+from fixengine._tasks import see_through
+from fixengine.aio.endpoint import Endpoint, targets_of
 from fixengine.aio.engine.connection import Connection
-from fixengine.aio.engine.driver import Driver, wall_clock
+from fixengine.aio.engine.driver import wall_clock
 from fixengine.aio.engine.session_codec import SessionCodec
-from fixengine.aio.listener import Listener
+from fixengine.aio.listener import Greeting, Listener
 from fixengine.aio.options import (
     UNSET,
     Authenticator,
@@ -24,11 +25,13 @@ from fixengine.aio.options import (
     check_address,
     given_options,
 )
+from fixengine.aio.seat import Seat
 from fixengine.aio.session import EventHook, Handler, LogTarget, Session
 from fixengine.aio.tls import TLS, context_for
 from fixengine.codec.dictionary import Tolerance
 from fixengine.codec.display import quoted
-from fixengine.errors import FixError, LogonRefused, NotConnected, SettingsError, StoreError
+from fixengine.codec.message import Message
+from fixengine.errors import FixError, LogonRefused, SettingsError
 from fixengine.profile import Rate, Schedule
 from fixengine.profile.model.policy import Resend
 from fixengine.session import admin
@@ -36,7 +39,10 @@ from fixengine.session.limits import Limits
 from fixengine.store import DEFAULT_RETENTION
 
 _P = ParamSpec("_P")
-_GRACE = 0.25  # seconds for a handler to finish after its connection, before it is cancelled
+_Key = tuple[Endpoint, str, str]  # with our CompID and the client's
+_CLOSING = 0.5  # seconds that a cancelled exit still waits for the stores to close
+_SENDER = re.compile(rb"\x0149=([^\x01]*)")
+_OF_THE_PORT = ("host", "port", "tls", "proxy_protocol")
 
 
 def serve(
@@ -48,6 +54,7 @@ def serve(
     sender: str | None = None,
     target: str | Collection[str] | None = None,
     tls: TLS | ssl.SSLContext | None = None,
+    proxy_protocol: bool | Collection[str] = False,
     session: str | None = None,
     qualifier: str | None = None,
     username: str | None = None,
@@ -72,6 +79,7 @@ def serve(
     message_log: LogTarget | None = None,
     on_event: EventHook | None = None,
     clock: Callable[[], float] | None = None,
+    allow: Collection[str] | None = None,
     authenticate: Authenticator | None = None,
     queue_while_away: bool = False,
     # The profile decides each of these unless it is given.
@@ -103,11 +111,11 @@ def serve(
     `sender` is our CompID and `target` the clients'; None admits any. The other keywords are
     listed in docs/reference/api.md. Raises SettingsError or ProfileError.
     """
-    own = ("handler", "profile", "host", "port", "sender", "target", "tls", "fields", "own")
+    own = ("handler", "profile", "sender", "target", "fields", "own", *_OF_THE_PORT)
     options = given_options(locals(), *own) | fields
     check_address(host, port, lowest_port=0)
     endpoint = Endpoint(handler, profile, sender, target, options)
-    return Server(endpoint, host, port, context_for(tls, server=True))
+    return Server(endpoint, host, port, context_for(tls, server=True), proxy_protocol)
 
 
 def _keywords_of(
@@ -117,41 +125,33 @@ def _keywords_of(
 
     def decorate(method: Any) -> Any:
         own, options = inspect.signature(method), inspect.signature(model).parameters
-        shared = [each for name, each in options.items() if name not in ("host", "port", "tls")]
+        shared = [each for name, each in options.items() if name not in _OF_THE_PORT]
         method.__signature__ = own.replace(parameters=[own.parameters["self"], *shared])
         return method
 
     return decorate
 
 
-class _Seat:
-    """One client's session, which outlasts its connections."""
-
-    def __init__(self, setup: Setup) -> None:
-        self.driver = Driver(setup)
-        self.session = Session(self.driver)
-        self.lock = asyncio.Lock()
-        self.handler: asyncio.Task[None] | None = None
-
-    async def stop_handler(self) -> None:
-        if self.handler is not None and not self.handler.done():
-            await asyncio.wait([self.handler], timeout=_GRACE)
-            self.handler.cancel()
-            await asyncio.wait([self.handler])
-
-
 class Server:
     """Leaving it logs every client out and closes their stores. `serve` makes these."""
 
     def __init__(
-        self, first: Endpoint, host: str, port: int, context: ssl.SSLContext | None
+        self,
+        first: Endpoint,
+        host: str,
+        port: int,
+        context: ssl.SSLContext | None,
+        proxy_protocol: object = False,
     ) -> None:
         self.host = host
         self.port = port  # the real one, once entered
         self._endpoints = [first]
-        self._limits = first.options.limits
-        self._listener = Listener(self._admit, self._limits, first.options.logon_timeout, context)
-        self._seats: dict[tuple[Endpoint, str, str], _Seat] = {}
+        options = first.options
+        greeting = Greeting.of(options.limits, options.logon_timeout, context, proxy_protocol)
+        self._listener = Listener(self._admit, self._allows, greeting)
+        self._seats: dict[_Key, Seat] = {}
+        self._leaving: set[Seat] = set()  # removed, and not yet closed
+        self._running = False
 
     @_keywords_of(serve)
     def add(
@@ -165,25 +165,59 @@ class Server:
     ) -> None:
         """Accept another kind of session on this port. The first that fits a Logon takes it.
 
-        Takes the keywords of `serve`, but for `host`, `port` and `tls`, and raises as it does.
+        Takes the keywords of `serve`, but for `host`, `port`, `tls` and `proxy_protocol`, and
+        raises as it does. The server may be running.
         """
-        self._endpoints.append(Endpoint(handler, profile, sender, target, options))
+        endpoint = Endpoint(handler, profile, sender, target, options)
+        if self._running:
+            endpoint.check_paths()
+        self._endpoints.append(endpoint)
+
+    async def remove(self, target: str | None, *, sender: str | None = None) -> None:
+        """Stop accepting a client, log it out and close its store, which is kept.
+
+        With None, remove what was added for any target. A client that such a session admits can
+        be removed, but may log on again. Raises SettingsError if there is nothing to remove. If
+        this is cancelled, the client is dropped without waiting for its Logout.
+        """
+        found = False
+        for endpoint in self._endpoints.copy():
+            if sender is not None and endpoint.sender != sender:
+                continue
+            if target in (endpoint.targets if endpoint.targets is not None else [None]):
+                found, endpoint.targets = True, (endpoint.targets or set()) - {target}
+                if not endpoint.targets:
+                    self._endpoints.remove(endpoint)
+        leaving = [
+            (endpoint, ours, theirs)
+            for endpoint, ours, theirs in self._seats
+            if (theirs == target and sender in (None, ours)) or not endpoint.serves(ours, theirs)
+        ]
+        if not (found or leaving):
+            raise SettingsError(f"this server has no session for target {target!r}")
+        await self._dismiss(leaving)
 
     @property
     def sessions(self) -> list[Session]:
-        """Every session opened so far, logged on or not."""
+        """Every session opened so far and not removed, logged on or not."""
         return [seat.session for seat in list(self._seats.values())]  # other threads read it
 
     async def session(self, target: str, *, sender: str | None = None) -> Session:
-        """Open a client's session without waiting for it, as for `queue_while_away`."""
+        """Open a client's session without waiting for it, as for `queue_while_away`.
+
+        Its store then stays open while the client is away. On PostgreSQL this waits for the
+        lease, and cancelling it leaves none held. Raises SettingsError or StoreError.
+        """
         for endpoint in self._endpoints:
             ours = sender or endpoint.sender
-            known = endpoint.targets is None or target in endpoint.targets
-            if known and ours is not None and endpoint.sender in (None, ours):
+            if ours is not None and endpoint.serves(ours, target):
                 seat = self._seat(endpoint, endpoint.setup.between(ours, target))
                 async with seat.lock:
+                    if self._seats.get((endpoint, ours, target)) is not seat:
+                        break
                     if not seat.driver.connected:
-                        await seat.driver.open()
+                        await seat.open()
+                    seat.pinned = True
                 return seat.session
         raise SettingsError(f"this server has no session for target {target!r}")
 
@@ -191,40 +225,66 @@ class Server:
         for endpoint in self._endpoints:
             endpoint.check_paths()
         self.port = await self._listener.start(self.host, self.port)
+        self._running = True
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        # The stack runs to its end even if this is cancelled, so no store stays locked.
-        async with contextlib.AsyncExitStack() as stack:
-            try:
-                await self._listener.close()
-                await asyncio.gather(*map(_log_out, self._seats.values()))
-            finally:
-                for seat in self._seats.values():
-                    stack.push_async_callback(_close, seat)
+        self._running = False
+        try:
+            await see_through(self._listener.close(), _CLOSING)
+            await _log_out(self._seats.values(), "the server is shutting down")
+        finally:
+            await _close([*self._seats.values(), *self._leaving])
 
-    def _seat(self, endpoint: Endpoint, setup: Setup) -> _Seat:
+    async def _dismiss(self, keys: Collection[_Key]) -> None:
+        seats = [self._seats.pop(key) for key in keys]
+        self._leaving.update(seats)
+        try:
+            await _log_out(seats, "this session has been removed")
+        finally:
+            self._leaving.difference_update(seats)
+            await _close(seats)
+
+    def _seat(self, endpoint: Endpoint, setup: Setup) -> Seat:
         key = (endpoint, setup.config.sender, setup.config.target)
         if key not in self._seats:
-            if len(self._seats) >= self._limits.sessions:
-                raise FixError(f"the server has its limit of {self._limits.sessions} sessions")
-            self._seats[key] = _Seat(setup)
+            if len(self._seats) >= (most := self._listener.greeting.limits.sessions):
+                raise FixError(f"the server has its limit of {most} sessions")
+            self._seats[key] = Seat(setup)
         return self._seats[key]
 
-    async def _admit(self, link: Connection, frame: bytes) -> str | None:
+    def _allows(self, host: str) -> bool:
+        return not self._endpoints or any(endpoint.allows(host) for endpoint in self._endpoints)
+
+    def _endpoint_for(self, frame: bytes) -> tuple[Endpoint, Message] | str:
+        """The first that fits a Logon, and the Logon as it reads it; or else why none does."""
+        if not self._endpoints:
+            return "there are no sessions"
+        found = _SENDER.search(frame)
+        name = found[1].decode() if found and found[1].isascii() else None
         for endpoint in self._endpoints:
-            logon = endpoint.read(frame)
-            if endpoint.fits(logon):
-                break
-        else:
-            ids = f"{quoted(logon.get(49, ''))} to {quoted(logon.get(56, ''))}"
-            return f"there is no {quoted(logon[8])} session from {ids}"
+            # Each reads with its own dictionary, which is too slow to try on thousands.
+            if name is None or endpoint.targets is None or name in endpoint.targets:
+                logon = endpoint.read(frame)
+                if endpoint.fits(logon):
+                    return endpoint, logon
+        logon = self._endpoints[-1].read(frame)
+        ids = f"{quoted(logon.get(49, ''))} to {quoted(logon.get(56, ''))}"
+        return f"there is no {quoted(logon[8])} session from {ids}"
+
+    async def _admit(self, link: Connection, frame: bytes) -> str | None:
+        if isinstance(found := self._endpoint_for(frame), str):
+            return found
+        endpoint, logon = found
         setup = endpoint.setup.between(logon[56], logon[49])
         who = quoted(logon[49])
+        assert link.peer is not None
+        if not endpoint.allows(link.peer.host):
+            return f"{who} is not allowed from this address"
         if fault := endpoint.fault(logon, setup):
             return f"{who}: {fault}"
         try:
-            await endpoint.authenticate(logon)
+            await endpoint.authenticate(logon, link.peer)
         except LogonRefused as refusal:
             if str(refusal) and not link.transport.is_closing():
                 # Number 1, since a stranger may neither use nor learn the session's own.
@@ -239,19 +299,24 @@ class Server:
             log("error", "logon_failed", exc_info=error.with_traceback(below))
             return f"{who} could not be authenticated"
 
+        if not endpoint.serves(logon[56], logon[49]):
+            return f"{who} was removed during its Logon"
         try:
             seat = self._seat(endpoint, setup)
         except FixError as error:
             return f"{who}: {error}"
-        driver = seat.driver
+        driver, key = seat.driver, (endpoint, logon[56], logon[49])
         async with seat.lock:
             if driver.connected:
                 return f"{who} is already logged on"
             await seat.stop_handler()
             try:
-                await driver.open()
-            except StoreError as error:
+                if self._seats.get(key) is seat:
+                    await seat.open()
+            except FixError as error:
                 return f"{who}: {error}"
+            if self._seats.get(key) is not seat:
+                return f"{who} was removed during its Logon"
             if link.transport.is_closing():
                 return f"{who} hung up during its Logon"
             logons = driver.events.counts["logon"]
@@ -259,32 +324,71 @@ class Server:
             link.transport.resume_reading()
             driver.attach(link)
             if driver.events.counts["logon"] > logons:
-                seat.handler = asyncio.create_task(_handle(endpoint.handler, seat))
+                seat.start_handler(endpoint.handler)
         return None
 
 
-async def _handle(handler: Handler, seat: _Seat) -> None:
-    text = None
-    try:
-        await handler(seat.session)
-    except (Exception, asyncio.CancelledError) as error:
-        # Awaiting a task that was cancelled raises this too, though nobody cancelled the handler.
-        task = asyncio.current_task()
-        if isinstance(error, asyncio.CancelledError) and task is not None and task.cancelling():
-            raise
-        if not isinstance(error, NotConnected) or seat.session.ready:
-            log("error", "handler_failed", session=seat.driver.id, exc_info=error)
-            text = "internal error"
-    await seat.driver.logout(text)
+class Kind:
+    """What `Server.add` takes, checked, for a ManagedServer. Raises as `serve` does."""
+
+    def __init__(
+        self,
+        handler: Handler,
+        profile: ProfileSource,
+        sender: str | None = None,
+        target: str | Collection[str] | None = None,
+        **options: Any,
+    ) -> None:
+        self._endpoint = Endpoint(handler, profile, sender, target, options)
+        self.check_paths = self._endpoint.check_paths
+
+    def greeting(self, tls: object, proxy_protocol: object) -> Greeting:
+        """For a port on which this comes first."""
+        options = self._endpoint.options
+        return Greeting.of(options.limits, options.logon_timeout, tls, proxy_protocol)
 
 
-async def _log_out(seat: _Seat) -> None:
-    await seat.driver.logout("the server is shutting down")
-    await seat.stop_handler()
-    await seat.driver.close()
+class ManagedServer(Server):
+    """A server whose sessions are replaced all at once, as a settings file changes."""
+
+    def __init__(self, first: Kind, host: str, port: int, greeting: Greeting) -> None:
+        check_address(host, port, lowest_port=0)
+        super().__init__(first._endpoint, host, port, None)
+        self._endpoints, self._listener.greeting = [], greeting
+        self._managed: set[Endpoint] = set()  # and not those that the caller has added
+
+    def admit(
+        self, kinds: Sequence[tuple[Kind, str | Collection[str] | None]], greeting: Greeting
+    ) -> None:
+        """Accept these kinds, in this order, each for these targets. `prune` must follow."""
+        added = [each for each in self._endpoints if each not in self._managed]
+        for endpoint in self._managed:
+            endpoint.targets = set()
+        for kind, target in kinds:
+            kind._endpoint.targets = targets_of(target)
+        ours = [kind._endpoint for kind, _ in kinds]
+        self._endpoints, self._managed, self._listener.greeting = ours + added, set(ours), greeting
+
+    async def prune(self) -> None:
+        """Log out and close each session that a Logon would no longer reach."""
+
+        def is_reached(own: Endpoint, sender: str, target: str) -> bool:
+            fitting = (e for e in self._endpoints if e.serves(sender, target) and e.hides(own))
+            return next(fitting, None) is own
+
+        await self._dismiss([key for key in self._seats if not is_reached(*key)])
 
 
-async def _close(seat: _Seat) -> None:
-    if seat.handler is not None:
-        seat.handler.cancel()
-    await seat.driver.close()
+async def _log_out(seats: Collection[Seat], text: str) -> None:
+    await asyncio.gather(*(seat.log_out(text) for seat in seats))
+
+
+async def _close(seats: Collection[Seat]) -> None:
+    """Runs to its end even if it is cancelled, so that no store stays locked."""
+
+    async def close_all() -> None:
+        async with asyncio.TaskGroup() as group:
+            for seat in seats:
+                group.create_task(seat.close())
+
+    await see_through(close_all(), _CLOSING)

@@ -16,6 +16,7 @@ from fixengine.aio.flows.requests import Requests
 from fixengine.aio.flows.router import Router
 from fixengine.aio.flows.subscription import Subscription
 from fixengine.aio.options import check_seconds
+from fixengine.aio.peer import Peer
 from fixengine.aio.stats import Stats
 from fixengine.codec.message import Message
 from fixengine.errors import NotConnected, StoreError
@@ -63,6 +64,11 @@ class Session:
     def target(self) -> str:
         """The counterparty's CompID."""
         return self._driver.id.target
+
+    @property
+    def peer(self) -> Peer | None:
+        """The counterparty's address and certificate, on this connection or the last."""
+        return self._driver.peer
 
     @property
     def ready(self) -> bool:
@@ -145,7 +151,8 @@ class Session:
         """
         driver = self._driver
         try:
-            await driver.store.flush()
+            if driver.wake is None:  # a store is rested only once all of it is durable
+                await driver.store.flush()
             if driver.loss is not None:  # the store failed, and has been opened again
                 raise driver.loss
         except StoreError:

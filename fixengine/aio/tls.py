@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
 import os
+import socket
 import ssl
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from fixengine.errors import SettingsError
 
 _Path = str | os.PathLike[str]
+_ALERT_SECONDS = 0.25
+_HINTS = {
+    "wrong version number": "the other side is not speaking TLS",
+    "unknown ca": "the other side does not trust our certificate",
+    "bad certificate": "the other side does not accept our certificate",
+    "certificate required": "the other side wants a certificate from us",
+    "handshake failure": "the other side wants a certificate from us, or another cipher",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class TLS:
-    """Paths are to PEM files.
+    """Paths are to PEM files. Each certificate in `ca`, which may be DER, is trusted, root or not.
 
     An initiator trusts `ca` in place of the system's authorities, and shows `cert` if asked. An
     acceptor needs `cert`; with `ca`, it demands a client certificate signed by that.
@@ -43,9 +56,7 @@ def context_for(tls: object, *, server: bool) -> ssl.SSLContext | None:
     loading = f"ca {tls.ca}"
     try:
         if tls.ca is not None:
-            folder = os.path.isdir(tls.ca)
-            context.load_verify_locations(None if folder else tls.ca, tls.ca if folder else None)
-            context.verify_mode = ssl.CERT_REQUIRED
+            _trust(context, tls.ca)
         elif not server:
             context.load_default_certs()
         if tls.cert is not None:
@@ -55,3 +66,79 @@ def context_for(tls: object, *, server: bool) -> ssl.SSLContext | None:
     except (OSError, ValueError) as error:
         raise SettingsError(f"TLS {loading} cannot be loaded: {error}") from None
     return context
+
+
+def _trust(context: ssl.SSLContext, ca: _Path) -> None:
+    if os.path.isdir(ca):
+        context.load_verify_locations(capath=ca)
+    elif b"-----BEGIN" in (data := Path(ca).read_bytes()):
+        context.load_verify_locations(ca)
+    else:
+        context.load_verify_locations(cadata=data)  # DER, as Windows and Java export it
+    context.verify_mode = ssl.CERT_REQUIRED
+    # Or only a root would count, and not the issuer or the very certificate that a venue hands out.
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+
+
+async def handshake(
+    protocol: asyncio.Protocol, sock: socket.socket, context: ssl.SSLContext, name: str | None
+) -> None:
+    """Run `protocol` over TLS on `sock`: as a client of `name`, or with None as the server.
+
+    Raises OSError, saying why, having told the other side why. A certificate that fails our
+    checks raises ssl.SSLCertVerificationError. On any failure the socket is closed.
+    """
+    loop, watched = asyncio.get_running_loop(), _Watched(ssl.PROTOCOL_TLS_CLIENT)
+    watched.context = context
+    try:
+        with sock.dup() as spare:
+            try:
+                if name is None:
+                    await loop.connect_accepted_socket(lambda: protocol, sock, ssl=watched)
+                else:
+                    await loop.create_connection(
+                        lambda: protocol, sock=sock, ssl=watched, server_hostname=name
+                    )
+            except ssl.SSLError:
+                await _send_alert(spare, watched.outgoing.read())
+                raise
+    except ssl.SSLCertVerificationError:
+        raise
+    except ssl.SSLError as error:
+        code = getattr(error, "reason", None)
+        cause = code.replace("_", " ").lower() if code else str(error)
+        hint = next((f" ({text})" for part, text in _HINTS.items() if part in cause), "")
+        raise OSError(f"the TLS handshake failed: {cause}{hint}") from error
+    except (ConnectionResetError, BrokenPipeError) as error:
+        other = "client" if name is None else "server"
+        hint = "; it may refuse our address or certificate, or have no TLS" if name else ""
+        raise OSError(f"the {other} closed the connection in the TLS handshake{hint}") from error
+    finally:
+        if not hasattr(watched, "outgoing"):  # no transport came to own it
+            sock.close()
+
+
+class _Watched(ssl.SSLContext):
+    """Stands in for a context in one handshake, to see what is waiting to be sent when it fails.
+
+    That is the alert which gives the reason, and the loops close without sending it.
+    """
+
+    context: ssl.SSLContext
+    outgoing: ssl.MemoryBIO
+
+    def wrap_bio(self, incoming: Any, outgoing: Any, *more: Any, **options: Any) -> ssl.SSLObject:
+        secure = self.context.wrap_bio(incoming, outgoing, *more, **options)
+        self.outgoing = outgoing
+        return secure
+
+
+async def _send_alert(sock: socket.socket, alert: bytes) -> None:
+    """Then let the other side close first: closing with bytes unread would discard the alert."""
+    with contextlib.suppress(OSError):
+        if alert:
+            sock.setblocking(False)
+            sock.send(alert)
+            async with asyncio.timeout(_ALERT_SECONDS):
+                while await asyncio.get_running_loop().sock_recv(sock, 4096):
+                    await asyncio.sleep(0)

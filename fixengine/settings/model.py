@@ -23,13 +23,13 @@ from fixengine.aio.preflight import check_header
 from fixengine.aio.reusable import reusable
 from fixengine.aio.server import Server, serve
 from fixengine.aio.session import Handler, Session
+from fixengine.aio.unimported import refuse_unimported
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile
 from fixengine.profile.source import Place
 from fixengine.settings.clashes import Claim, refuse_clashes
 from fixengine.settings.secure import Restricted
 from fixengine.settings.source import blamed_on, fault
-from fixengine.settings.unimported import refuse_unimported
 from fixengine.store.location import MEMORY
 
 Role = Literal["initiator", "acceptor"]
@@ -120,8 +120,9 @@ class SessionSettings:
 
     async def _check_store(self, arguments: Mapping[str, Any]) -> None:
         with blamed_on(self._place):
-            setup = self._setup(arguments)
-            await refuse_unimported(setup, arguments, self._arguments.get("store"))
+            setup, written = self._setup(arguments), self._arguments.get("store")
+            store, sender, target = map(arguments.get, ("store", "sender", "target"))
+            await refuse_unimported(setup, store, sender, target, written)
 
     def _claims(self) -> list[Claim]:
         setup, store = self._setup(self._arguments), self._arguments.get("store")

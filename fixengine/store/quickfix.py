@@ -16,6 +16,7 @@ that in place of unusual characters.
 from __future__ import annotations
 
 import codecs
+import os
 import re
 import struct
 from collections.abc import Iterator
@@ -49,7 +50,8 @@ def find_sessions(source: Path) -> list[Path]:
     """The shared names of the sessions in a folder, or of the one that `source` is a file of."""
     try:
         if source.is_dir():
-            found = {f.with_suffix("") for f in source.iterdir() if f.suffix in _NUMBER_FILES}
+            files = (name for name in os.listdir(source) if name.endswith(_NUMBER_FILES))
+            found = {(source / name).with_suffix("") for name in files}
         else:
             name = source.with_suffix("") if source.suffix in _SUFFIXES else source
             found = {name for suffix in _NUMBER_FILES if Path(f"{name}{suffix}").exists()}

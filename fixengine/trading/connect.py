@@ -74,6 +74,7 @@ def connect(
     max_reconnect_delay: float = 30,
     connect_timeout: float = 10,
     local_address: tuple[str, int] | None = None,
+    proxy: str | None = None,
     sign: Signer | None = None,
     # The profile decides each of these unless it is given.
     heartbeat: int = UNSET,

@@ -13,7 +13,7 @@ from fixengine.aio.options import UNSET, AcceptorOptions, InitiatorOptions
 from fixengine.profile import SessionPolicy
 from tests.support import ROOT
 
-ADDRESS = {"host", "port", "sender", "target", "tls"}
+ADDRESS = {"host", "port", "sender", "target", "tls", "proxy_protocol"}
 
 
 def keywords(function):
@@ -42,7 +42,12 @@ def test_an_option_has_one_type_and_one_default_everywhere():
     assert keywords(trading.Trader).items() <= keywords(trading.connect).items()
     served = keywords(fix.serve)
     assert all(served.get(name, each) == each for name, each in shared.items())
-    assert keywords(fix.Server.add).keys() == served.keys() - {"host", "port", "tls"}
+    assert keywords(fix.Server.add).keys() == served.keys() - {
+        "host",
+        "port",
+        "tls",
+        "proxy_protocol",
+    }
 
 
 @pytest.mark.parametrize("function", [fix.connect, fix.serve, trading.connect])

@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import cast
 
+from fixengine.aio.peer import Peer
+
 # A long read is passed on this much a turn, so that other sessions and the consumer keep running.
 _SLICE = 16 * 1024
 
@@ -22,17 +24,13 @@ class Connection(asyncio.Protocol):
 
     def __init__(self, on_made: Callable[[Connection], None] = _ignore) -> None:
         self._on_made = on_made
+        self.peer: Peer | None = None  # set by whoever makes the connection
         self.early = bytearray()  # what came before anyone was listening
         self.on_data: Callable[[bytes], None] = self.early.extend
         self.on_lost: Callable[[str], None] = _ignore
         self.on_pressure: Callable[[bool], None] = _ignore
         self.lost = asyncio.Event()
         self._unread: deque[bytes] = deque()
-
-    @property
-    def peer(self) -> str:
-        address = self.transport.get_extra_info("peername")
-        return f"{address[0]}:{address[1]}" if address else "unknown"
 
     def disown(self) -> None:
         self.on_data = self.on_lost = _ignore

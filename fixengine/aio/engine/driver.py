@@ -15,7 +15,7 @@ from __future__ import annotations
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fixengine._log import log
@@ -27,6 +27,7 @@ from fixengine.aio.engine.outbox import Outbox, Pages
 from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.engine.throttle import Throttle
 from fixengine.aio.options import Setup
+from fixengine.aio.peer import Peer
 from fixengine.aio.signal import Signal
 from fixengine.codec.framing import Framer, first_frame
 from fixengine.codec.message import Message
@@ -76,6 +77,8 @@ class Driver:
         self.changed = Signal()  # the state, or the room to send
         self.outbox: Outbox | None = None
         self.last_close: Close | None = None
+        self.peer: Peer | None = None  # of this connection, or the last
+        self.wake: Callable[[], Awaitable[None]] | None = None  # set while a server rests the store
         self.closed = False
         self.loss: StoreError | None = None  # for the next `Session.flush` to raise
         self.applying = False  # part way through a step, whose messages have numbers already
@@ -104,7 +107,9 @@ class Driver:
         """Make the store ready for a connection, opening it again if it failed."""
         path = self.setup.options.message_log
         if self._message_log is None and path is not None and not callable(path):
-            self._message_log = MessageLog(path, str(self.id))
+            self._message_log = MessageLog(
+                path, str(self.id), self.setup.config.dictionary.data_tags
+            )
         if self.closed:  # by a server that has since been entered again
             self.closed = False
             self.events.resume()
@@ -125,6 +130,11 @@ class Driver:
         self.changed.fire()
         if self.outbox is not None:
             self.outbox.abort()
+        await self.rest()
+
+    async def rest(self) -> None:
+        """Let go of the store and the log, until the next `open`."""
+        self.inbox.usable = False
         if self._message_log is not None:
             self._message_log.close()
             self._message_log = None
@@ -175,7 +185,7 @@ class Driver:
             self.outbox.abort()
         if self.throttle is not None:
             self.throttle.forget_unwritten()
-        self._link, self.last_close = link, None
+        self._link, self.last_close, self.peer = link, None, link.peer
         self._framer = Framer(config.limits.message_size, rescue=not config.strict)
         self.outbox = Outbox(
             link,

@@ -90,15 +90,20 @@ class Inbox:
 
     def retry(self) -> None:
         """Append again what the store refused or lost; the counterparty may never resend it."""
-        store, unsure = self._store, self._unsure
-        for batch in [batch for batch in unsure if batch.mark == float("inf")]:
-            # At any other position it was stored after all, or another owner has moved on.
-            if batch.after == store.position:
-                next_in = batch.next_in if batch.reset_at == store.reset_at else 0
-                store.append_received(max(next_in, store.next_in), batch.frames)
-                unsure[unsure.index(batch)] = batch._replace(mark=store.appended)
-            else:
-                unsure.remove(batch)
+        store, unsure, done = self._store, self._unsure, list[_Batch]()
+        try:
+            while unsure:
+                batch = unsure[0]
+                if batch.mark != float("inf"):
+                    done.append(batch)
+                # At any other position it was stored after all, or another owner has moved on.
+                elif batch.after == store.position:
+                    next_in = batch.next_in if batch.reset_at == store.reset_at else 0
+                    store.append_received(max(next_in, store.next_in), batch.frames)
+                    done.append(batch._replace(mark=store.appended))
+                unsure.popleft()
+        finally:
+            unsure.extendleft(reversed(done))
         self.on_durable()
 
     def add(self, next_in: int, messages: list[Message], frames: list[bytes]) -> None:

@@ -113,6 +113,8 @@ class SendGate:
                 del self._lines[kind]
             for each in self._lines.values():
                 next(iter(each.values())).fire()
+        if may_queue and self._queue_while_away and driver.wake is not None:
+            await driver.wake()
         if not (may_queue and self._queue_while_away and driver.inbox.usable):
             why = f": {driver.last_close.reason}" if driver.last_close else ""
             raise NotConnected(f"{driver.id} is not logged on{why}") from driver.inbox.failure

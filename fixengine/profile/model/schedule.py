@@ -74,14 +74,9 @@ class Schedule:
 
     @cached_property
     def _zone(self) -> tzinfo:
-        from zoneinfo import ZoneInfo  # slow to import, and most programs have no schedule
+        from fixengine.profile.model.zones import zone_named  # most programs have no schedule
 
-        try:
-            return ZoneInfo(self.timezone.strip())
-        except (KeyError, ValueError, OSError, AttributeError):
-            raise SettingsError(
-                f"timezone {self.timezone!r} is not an IANA zone, such as America/New_York"
-            ) from None
+        return zone_named(self.timezone)
 
     @cached_property
     def _open(self) -> _Moment:

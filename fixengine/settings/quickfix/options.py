@@ -153,7 +153,7 @@ def _logon(section: Section, profile: Profile) -> _Arguments:
         "logon": fields,
         "appl_ver_id": APPL_VER_IDS[application_version(section)] if fixt else None,
         "logon_timeout": section.number("LogonTimeout", 1),
-        "logout_timeout": section.number("LogoutTimeout", 1),
+        "logout_timeout": section.number("LogoutTimeout"),
     }
 
 

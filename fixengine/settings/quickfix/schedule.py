@@ -10,11 +10,11 @@ from zoneinfo import available_timezones
 from fixengine.codec.display import quoted
 from fixengine.profile import Schedule
 from fixengine.profile.model.schedule import DAYS, day_number
+from fixengine.profile.model.zones import JAVA_IDS, MISLEADING, zone_named
 from fixengine.settings.quickfix.sections import Section
 from fixengine.settings.source import blamed_on
 
-_TIME = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9])(?:\.0+)?)?(?:\s+(\S+))?")
-_OFFSET = re.compile(r"(?:GMT|UTC)([+-])0?([0-9]{1,2})(?::?00)?")
+_TIME = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9])(?:\.0+)?)?(?:\s+(\S.*))?")
 _TIME_KEYS = ("StartTime", "EndTime", "LogonTime", "LogoutTime")
 _DAY_KEYS = ("StartDay", "EndDay", "LogonDay", "LogoutDay")
 
@@ -77,7 +77,7 @@ def _one_zone(section: Section, written: dict[str, str | None]) -> str:
         if "TimeZone" in section:
             usual = _zone(section, "TimeZone", section.required("TimeZone"))
         elif section.flag("UseLocalTime"):
-            usual = _local_zone(section)
+            usual = _local_zone(section, "UseLocalTime")
     zones = {key: _zone(section, key, name) if name else usual for key, name in written.items()}
     first = zones["StartTime"] or "UTC"
     for key, zone in zones.items():
@@ -88,13 +88,16 @@ def _one_zone(section: Section, written: dict[str, str | None]) -> str:
 
 
 def _zone(section: Section, key: str, name: str) -> str:
-    if offset := _OFFSET.fullmatch(name):  # IANA's fixed zones have the opposite sign
-        name = f"Etc/GMT{'-' if offset[1] == '+' else '+'}{offset[2]}"
+    if name == "Local":  # QuickFIX/Go
+        return _local_zone(section, key)
+    if name in MISLEADING:
+        section.warn(key, f"{name} is read as in Java, where it means {JAVA_IDS[name]}")
+        name = JAVA_IDS[name]
     with blamed_on(section.place_of(key)):
-        return Schedule(timezone=name).timezone
+        return str(zone_named(name))
 
 
-def _local_zone(section: Section) -> str:
+def _local_zone(section: Section, key: str) -> str:
     """By name, since a fixed offset would be an hour out after the clocks change."""
     if "TZ" in os.environ:
         names = [os.environ["TZ"].lstrip(":") or "UTC"]
@@ -106,4 +109,4 @@ def _local_zone(section: Section) -> str:
     for name in names:
         if (zone := name.rpartition("zoneinfo/")[2]) in known:
             return zone
-    raise section.fault("UseLocalTime", "this machine's zone has no IANA name; set TimeZone")
+    raise section.fault(key, "this machine's zone has no IANA name; set TimeZone to one")

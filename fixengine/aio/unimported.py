@@ -16,13 +16,18 @@ from fixengine.store.location import Location, parse_location
 from fixengine.store.quickfix import FileStore, find_sessions, in_file_name
 
 
-async def refuse_unimported(setup: Setup, arguments: Mapping[str, Any], written: object) -> None:
-    """`written` is the store that the file names, which `arguments` may have replaced."""
-    store = _location(arguments.get("store"))
+async def refuse_unimported(
+    setup: Setup,
+    given: object,
+    sender: str | None,
+    target: str | Collection[str] | None,
+    written: object = None,
+) -> None:
+    """`given` is the store, and `written` one in a settings file that it may have replaced."""
+    store = _location(given)
     if not store.lasting or not setup.config.policy.keeps_numbers:
         return
     folders = {each.folder for each in (store, _location(written)) if each.folder}
-    sender, target = arguments.get("sender"), arguments.get("target")
     for file in (file for folder in sorted(folders) for file in _stores(folder)):
         if not _is_named(file, setup, sender, target):
             continue
