@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -83,6 +84,7 @@ def check(profiles: tuple[str, ...]) -> None:
         else:
             counts = f"{len(sent[0])} messages, {len(rules)} rules, {len(profile.flows)} flows"
             click.echo(printable(f"{source}: ok ({counts})"))
+            _list("Left out of the profile:", profile.model.lost)
     if faulty:
         raise SystemExit(1)
 
@@ -96,12 +98,13 @@ def check(profiles: tuple[str, ...]) -> None:
 def import_(
     xml: Path, transport: Path | None, name: str | None, output: Path | None, force: bool
 ) -> None:
-    """Turn a QuickFIX XML dictionary into a YAML profile of what is not standard in it."""
+    """Turn a QuickFIX or Orchestra file into a YAML profile of what is not standard in it."""
     if xml.suffix.lower() != ".xml":
         raise click.BadParameter("must be a .xml file", param_hint="XML")
     _refuse_overwriting([output], force)
     profile = load_profile(xml, transport=transport)
     _write(export_yaml(profile, name or profile.name), output)
+    _list("Left out of the profile:", profile.model.lost)
 
 
 @command.command()
@@ -131,10 +134,7 @@ def export(
             raise click.BadParameter("is only for FIXT profiles", param_hint="--transport")
         _write(exported.transport, transport)
     _write(exported.application, output)
-    if exported.lost:
-        click.echo("XML cannot hold:", err=True)
-        for loss in exported.lost:
-            click.echo(f"  {printable(loss)}", err=True)
+    _list("XML cannot hold:", exported.lost)
     if exported.transport is not None and transport is None:
         click.echo(
             "The header and session messages go in a second file: --transport FILE", err=True
@@ -151,6 +151,11 @@ def codegen(profile: str, output: Path | None, force: bool) -> None:
     heading = source.partition("\n")[0].encode()
     _refuse_overwriting([output], force or _opening(output, len(heading)) == heading)
     _write(source, output)
+
+
+def _list(heading: str, losses: Sequence[str]) -> None:
+    if losses:
+        click.echo("\n  ".join([heading, *map(printable, losses)]), err=True)
 
 
 def _opening(path: Path | None, size: int) -> bytes:

@@ -7,14 +7,17 @@ from __future__ import annotations
 
 import os
 import time
+from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from fixengine._spelling import suggestion
+from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.errors import ProfileError
 from fixengine.profile.model.structure import Model
 from fixengine.profile.profile import Profile
-from fixengine.profile.read.catalog import FIX5, FIXT, Catalog, combine, to_model
+from fixengine.profile.read.catalog import FIX4, FIX5, FIXT, Catalog, combine, to_model
+from fixengine.profile.read.mending import corrected, with_lengths
 from fixengine.profile.source import BUILT_IN_FOLDER, Text
 
 STANDARD = ("fix40", "fix41", "fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2")
@@ -25,7 +28,7 @@ MAX_EXTENDS = 32
 def load_profile(
     source: str | os.PathLike[str] | Profile, *, transport: str | os.PathLike[str] | None = None
 ) -> Profile:
-    """Load a built-in profile by name, or a YAML profile or QuickFIX XML dictionary by path.
+    """Load a built-in profile by name, or by path a YAML profile, a QuickFIX or an Orchestra file.
 
     `transport` is a FIXT XML dictionary to use in place of ours, or "fixt11" to carry a FIX 4
     dictionary over ours. Built-in profiles are cached. Raises ProfileError, naming the file,
@@ -80,8 +83,13 @@ def _built_in(name: str) -> Profile:
 
 
 @cache
-def _standard_catalog(name: str) -> Catalog:
+def _stored_catalog(name: str) -> Catalog:
     return Catalog.read(standard_path(name))
+
+
+@cache
+def _standard_catalog(name: str) -> Catalog:
+    return corrected(_stored_catalog(name), _stored_catalog(name))
 
 
 def _built_in_model(name: str, transport: Path | None) -> Model:
@@ -112,22 +120,41 @@ def _model(
 
 def _file_model(path: Path, transport: Path | None, chain: tuple[Path, ...]) -> Model:
     if path.suffix.lower() == ".xml":
-        from fixengine.profile.read.quickfix_xml import read_xml
-
-        return _catalog_model(path.stem, read_xml(path), transport)
+        catalog, refine = _read_xml(path)
+        return refine(_catalog_model(path.stem, catalog, transport))
     from fixengine.profile.read.extending import extend, read_profile
 
     load = partial(_model, folder=path.parent, transport=transport, chain=(*chain, path.resolve()))
     return extend(read_profile(path), path.stem, cache(load))
 
 
+def _read_xml(path: Path) -> tuple[Catalog, Callable[[Model], Model]]:
+    """The plain dictionary, and what adds the rest of the file to a model of that."""
+    from fixengine.profile.read.quickfix_xml import read_quickfix
+    from fixengine.profile.read.xml_tree import read_tree
+
+    root = read_tree(path)
+    repository = None
+    if root.kind == "repository":
+        from fixengine.profile.read.orchestra.repository import Repository
+
+        repository = Repository(root)
+    catalog = repository.catalog if repository else read_quickfix(root)
+    standard = _stored_catalog(standard_name(catalog.version))
+    catalog = with_lengths(catalog, standard)
+    if repository is None:
+        return corrected(catalog, standard), lambda model: model
+    # Rules of engagement often leave the session layer to the standard.
+    if catalog.version in FIX4 and (lacking := ADMIN_TYPES.difference(catalog.messages)):
+        catalog = combine(standard.envelope(lacking), catalog, catalog.version)
+    return catalog, repository.refine
+
+
 def _catalog_model(name: str, catalog: Catalog, transport: Path | None) -> Model:
     version = catalog.version
     if transport is not None:
-        from fixengine.profile.read.quickfix_xml import read_xml
-
         ours = str(transport) == TRANSPORT
-        carrier = _standard_catalog(TRANSPORT) if ours else read_xml(transport)
+        carrier = _standard_catalog(TRANSPORT) if ours else _read_xml(transport)[0]
         if carrier.version != FIXT:
             raise ProfileError(f"{transport}: is {carrier.version}, not a {FIXT} dictionary")
         combined = combine(catalog, carrier, version)

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+import fixengine as fix
 from fixengine.errors import ProfileError, SettingsError
 from fixengine.profile import built_in_profiles, load_profile
 from fixengine.profile.generate import generate
@@ -47,6 +48,7 @@ def test_each_version(name, begin_string, appl_ver_id, digits, messages):
 def test_loading_a_standard_profile_imports_no_parser():
     code = (
         "import sys, fixengine; fixengine.load_profile('fix50sp2').dictionary('client')"
+        ".messages['D']"
         "; print({'yaml', 'msgspec', 'pyexpat', 'asyncio'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
@@ -62,6 +64,58 @@ def test_char_is_any_text_only_before_fix42():
     assert load_profile("fix41").dictionary("client").fields[11].domain.fault("ABC") is None
     assert load_profile("fix40").dictionary("client").fields[18].domain.fault("1 G") is None
     assert load_profile("fix42").dictionary("client").fields[206].domain.fault("AB")
+
+
+@pytest.mark.parametrize(
+    ("name", "tag", "valid", "invalid"),
+    [
+        ("fix40", 27, "100", "X"),
+        ("fix42", 22, "100", "99"),
+        ("fix44", 27, "2.5", "-1"),
+        ("fix44", 803, "4000", "3999"),
+        ("fix44", 847, "1000", "999"),
+        ("fix44", 63, "6", "M3"),
+        ("fix50", 63, "M3", "M0"),
+        ("fix50sp2", 373, "100", "98"),
+    ],
+)
+def test_values_that_fix_leaves_open_are_allowed(name, tag, valid, invalid):
+    domain = load_profile(name).dictionary("client").fields[tag].domain
+    assert domain.fault(valid) is None
+    assert domain.fault(invalid)
+
+
+@pytest.mark.parametrize(
+    ("change", "allowed"),
+    [("add_values: [Z]", True), ("remove_values: [0]", True), ("values: [0, B]", False)],
+)
+def test_a_profiles_own_list_is_the_whole_list(load, change, allowed):
+    profile = load(f"fields: {{SettlType: {{{change}}}}}", extends="fix50")
+    assert (profile.dictionary("client").fields[63].domain.fault("M3") is None) == allowed
+
+
+def faults(profile, **fields):
+    order = {"ClOrdID": "1", "HandlInst": 1, "Side": 1, "OrdType": 1}
+    try:
+        encoder = fix.Encoder(profile, "A", "B")
+        encoder.encode("D", 1, TransactTime="20260101-00:00:00", **order, **fields)
+    except fix.InvalidMessage as error:
+        return [(problem.tag, problem.reason) for problem in error.problems]
+    return []
+
+
+@pytest.mark.parametrize("name", ["fix43", "fix44", "fix50sp2"])
+def test_an_order_names_an_instrument(name):
+    profile = load_profile(name)
+    assert faults(profile, SecurityType="FOR") == [(55, 1)]
+    assert faults(profile, Symbol="X") == faults(profile, SecurityID="X") == []
+
+
+@pytest.mark.parametrize(
+    ("word", "found"), [("remove", []), ("optional", []), ("required", [(55, 1)])]
+)
+def test_a_profile_has_the_last_word_on_symbol(load, word, found):
+    assert faults(load(f"messages: {{D: {{patch: {{Symbol: {word}}}}}}}")) == found
 
 
 def test_data_fields_know_their_lengths():

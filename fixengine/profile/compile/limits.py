@@ -1,9 +1,15 @@
 """Checks the limits that a profile puts on a field's values."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
-from fixengine.profile.schema.spec import LimitsSpec
+
+if TYPE_CHECKING:  # a standard profile has rules too, and loads no YAML parser
+    from fixengine.profile.schema.spec import LimitsSpec
 
 _NUMBER_KEYS = ("minimum", "maximum", "positive", "whole")
 

@@ -58,7 +58,7 @@ class _Exporter:
         profile, model = self._profile, self._profile.model
         dictionaries = [profile.dictionary(origin, self._session) for origin in origins]
         sent: dict[str, list[MessageDef]] = defaultdict(list)
-        for msg_type in model.messages:
+        for msg_type in self._model.messages:
             for dictionary in dictionaries:
                 if not (message := dictionary.messages[msg_type]).not_allowed:
                     sent[msg_type].append(message)

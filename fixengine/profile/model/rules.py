@@ -5,11 +5,13 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from fixengine.profile.model.structure import ValueLimits
-from fixengine.profile.schema.spec import LimitsSpec
 from fixengine.profile.source import Place
+
+if TYPE_CHECKING:
+    from fixengine.profile.schema.spec import LimitsSpec
 
 
 @dataclass(frozen=True)

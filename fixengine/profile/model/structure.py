@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 
 MAX_MEMBERS = 100_000  # of one message, so that reused blocks cannot multiply without bound
 
+HEADER_TAGS = (8, 9, 35, 49, 56, 34, 52)  # that every header has
+INSTRUMENT_RULE = "names-an-instrument"  # gives way to whatever a profile says of Symbol's presence
+SYMBOL = 55
+
 ORIGINS: tuple[Origin, Origin] = ("client", "venue")
 
 
@@ -164,6 +168,9 @@ class Model:
     sections: Sections | None = None
     # If the sessions have a dictionary each, those; this model then allows what any of them does.
     by_session: Mapping[str, Model] = field(default_factory=dict)
+    # Of an Orchestra file: its limits and rules as a profile's keys, and what those cannot say.
+    refinements: Mapping[str, Any] = field(default_factory=dict)
+    lost: tuple[str, ...] = ()
 
     def on(self, session: str | None) -> Model:
         """The model whose fields and messages hold on `session`."""
@@ -198,6 +205,19 @@ class Model:
             {name: rule for part in parts for name, rule in part.rules.items()},
             removed=frozenset(tag for part in parts for tag in part.removed),
         )
+
+
+def with_lengths(slots: Mapping[int, Slot], data_tags: Mapping[int, int]) -> dict[int, Slot]:
+    """Put each data field's length right before it, as the wire needs."""
+    lengths = {data_tags[tag] for tag in slots if tag in data_tags}
+    ordered = {}
+    for tag, slot in slots.items():
+        if tag in data_tags:
+            length = data_tags[tag]
+            ordered[length] = slots.get(length, Slot(length, slot.required))
+        if tag not in lengths:
+            ordered[tag] = slot
+    return ordered
 
 
 def merged(base: Mapping[Any, Any], changes: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -14,14 +14,20 @@ from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import ADMIN_TYPES, Origin
 from fixengine.profile.compile.checks import compile_rules
 from fixengine.profile.lazy import overlay
-from fixengine.profile.model.structure import ORIGINS, DirectedMessage, MessageModel, Model, Scope
+from fixengine.profile.model.structure import (
+    HEADER_TAGS,
+    ORIGINS,
+    DirectedMessage,
+    MessageModel,
+    Model,
+    Scope,
+)
 from fixengine.profile.read.fields import read_fields
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.scopes import ScopeReader
 from fixengine.profile.schema.spec import DictionarySpec, DirectedSpec, EnvelopeSpec, MessageSpec
 from fixengine.profile.source import Text
 
-_HEADER_TAGS = (8, 9, 35, 49, 56, 34, 52)
 _TRAILER_TAGS = (10,)
 _ASCII = bytes(range(128))
 
@@ -63,7 +69,7 @@ def _read(base: Model, spec: DictionarySpec) -> Model:
     model = replace(
         model,
         blocks=overlay(base.blocks, blocks),
-        headers=_envelope(base.headers, spec.header, _HEADER_TAGS, reader),
+        headers=_envelope(base.headers, spec.header, HEADER_TAGS, reader),
         trailers=_envelope(base.trailers, spec.trailer, _TRAILER_TAGS, reader),
     )
     return _read_messages(model, spec, reader)
@@ -197,7 +203,7 @@ def _read_directed(
     header = model.headers[origin]
     for patch in patches:
         header = patch(header)
-    if missing := [str(tag) for tag in _HEADER_TAGS if tag not in header.slots and spec.header]:
+    if missing := [str(tag) for tag in HEADER_TAGS if tag not in header.slots and spec.header]:
         raise spec.error(f"must keep tag {', '.join(missing)}", "header")
     for key, member in {**(spec.fields or {}), **spec.patch}.items():
         tag = names.find_tag(key)

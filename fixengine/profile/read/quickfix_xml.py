@@ -3,89 +3,45 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
-from itertools import pairwise
-from pathlib import Path
-from xml.parsers import expat
+from contextlib import suppress
 
 from fixengine._spelling import suggestion
-from fixengine.codec.values import TYPES
 from fixengine.profile.model.structure import MAX_MEMBERS
-from fixengine.profile.read.catalog import EARLY, FIX4, FIX5, FIXT, Catalog, Items
-from fixengine.profile.source import Place, read_text
-
-MAX_DEPTH = 64  # of elements, and of components and groups within each other
+from fixengine.profile.read.catalog import FIX4, FIX5, FIXT, PLACEHOLDER, Catalog, Items, type_of
+from fixengine.profile.read.xml_tree import MAX_DEPTH, Element
 
 _VERSIONS = (*FIX4, *FIX5, FIXT)
-_TYPES = {name.upper(): name for name in TYPES} | {
-    "DATE": "LocalMktDate",
-    "TIME": "UTCTimestamp",
-    "UTCDATE": "UTCDateOnly",
-    "QUANTITY": "Qty",
-}
-_MSG_TYPE, _REF_MSG_TYPE, _EXEC_INST = "35", "372", "18"
-_PLACEHOLDER = "ISO Country Code"  # listed as if it were a value; it stands for any of them
+_MSG_TYPE, _REF_MSG_TYPE = "35", "372"
 
 
-@dataclass
-class _Element:
-    kind: str
-    attributes: dict[str, str]
-    place: Place
-    children: list[_Element] = field(default_factory=list)
-
-    def __getitem__(self, attribute: str) -> str:
-        if value := self.attributes.get(attribute, "").strip():
-            return value
-        raise self.place.error(f"<{self.kind}> has no {attribute}")
-
-    def flag(self, attribute: str) -> bool:
-        return self.attributes.get(attribute, "").strip().upper() in ("Y", "TRUE")
-
-    def section(self, kind: str) -> list[_Element]:
-        return [item for child in self.children if child.kind == kind for item in child.children]
+class _Undefined(Exception):
+    """An element, and the names that lack its own. It matters only where a message uses it."""
 
 
-def read_xml(path: Path) -> Catalog:
-    root = _parse(path)
+def read_quickfix(root: Element) -> Catalog:
+    """Data fields are left for `mending.with_lengths` to pair."""
     if root.kind != "fix":
-        raise root.place.error(
-            f"is not a QuickFIX dictionary: its root is <{root.kind}>, not <fix>"
-        )
-    return _Reader(root).read()
-
-
-def _parse(path: Path) -> _Element:
-    text = read_text(path)
-    body = text.lstrip()  # XML allows nothing before its declaration, but files have blank lines
-    skipped = text.count("\n", 0, len(text) - len(body))
-    parser = expat.ParserCreate()
-    stack = [_Element("", {}, Place(str(path), 1))]
-
-    def here() -> Place:
-        return Place(str(path), parser.CurrentLineNumber + skipped)
-
-    def start(kind: str, attributes: dict[str, str]) -> None:
-        if len(stack) > MAX_DEPTH:
-            raise here().error(f"elements nest over {MAX_DEPTH} deep")
-        stack[-1].children.append(_Element(kind, attributes, here()))
-        stack.append(stack[-1].children[-1])
-
-    def refuse_entity(name: str, *_: object) -> None:
-        raise here().error(f"declares the entity {name}; a dictionary may not declare entities")
-
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: stack.pop()
-    parser.EntityDeclHandler = refuse_entity
+        words = f"its root is <{root.kind}>, not <fix> or Orchestra's <repository>"
+        raise root.place.error(f"is not a QuickFIX dictionary: {words}")
     try:
-        parser.Parse(body, True)
-    except expat.ExpatError as error:
-        place = Place(str(path), error.lineno + skipped)
-        raise place.error(f"is not well-formed XML: {expat.ErrorString(error.code)}") from None
-    return stack[0].children[0]
+        return _Reader(root).read()
+    except _Undefined as error:
+        element, known = error.args
+        kind, name = "component" if element.kind == "component" else "field", element["name"]
+        raise element.place.error(
+            f"{kind} {name} is not defined{suggestion(name, known)}"
+        ) from None
 
 
-def _version(root: _Element) -> str:
+def msg_type_of(message: Element, attribute: str) -> str:
+    if not re.fullmatch("[!-<>-~]+", message[attribute]):
+        raise message.place.error(f"{message[attribute]!r} cannot be a MsgType")
+    return message[attribute]
+
+
+def _version(root: Element) -> str:
+    if root["major"].lower() == "latest":
+        return FIX5[-1]
     kind = root.attributes.get("type", "FIX").strip().upper()
     pack = root.attributes.get("servicepack", "").strip().lstrip("0")
     version = f"{kind}.{root['major']}.{root['minor']}"
@@ -97,13 +53,13 @@ def _version(root: _Element) -> str:
 
 
 class _Reader:
-    def __init__(self, root: _Element) -> None:
+    def __init__(self, root: Element) -> None:
         self._root = root
         self._catalog = Catalog(_version(root), [], [], {}, {}, {}, {}, [], {})
         self._tags: dict[str, str] = {}
         self._components = {item["name"]: item for item in root.section("components")}
         self._extents: dict[str, tuple[int, int]] = {}  # of each component: members and depth
-        self._before: dict[str, str] = {}  # the field that is listed before each field
+        self._faulty: dict[str, _Undefined] = {}  # the components that cannot be used
 
     def read(self) -> Catalog:
         root, catalog = self._root, self._catalog
@@ -114,42 +70,40 @@ class _Reader:
         for name, element in self._components.items():
             if re.search("[<>!]", name):
                 raise element.place.error(f"a component's name cannot hold <, > or !: {name}")
-            catalog.components[name] = self._layout(element.children)
+            with suppress(_Undefined):  # raised again wherever the component is used
+                self._measure_component(element, ())
+                catalog.components[name] = self._items(element.children)
         catalog.header.extend(self._layout(root.section("header")))
         catalog.trailer.extend(self._layout(root.section("trailer")))
         for element in root.section("messages"):
-            if not re.fullmatch("[!-<>-~]+", element["msgtype"]):
-                raise element.place.error(f"{element['msgtype']!r} cannot be a MsgType")
-            catalog.messages[element["msgtype"]] = (element["name"], self._layout(element.children))
-        self._pair_data_fields()
+            layout = self._layout(element.children)
+            catalog.messages[msg_type_of(element, "msgtype")] = (element["name"], layout)
         return catalog
 
-    def _read_field(self, element: _Element) -> None:
+    def _read_field(self, element: Element) -> None:
         catalog, name, tag = self._catalog, element["name"], element["number"].lstrip("0")
         if not re.fullmatch("[0-9]{1,9}", tag):
             raise element.place.error(f"field {name}: {element['number']} is not a tag number")
         if self._tags.setdefault(name, tag) != tag:
             raise element.place.error(f"field {name} is both tag {self._tags[name]} and tag {tag}")
-        kind = _TYPES.get(element["type"].upper(), "String")  # as QuickFIX, check no unknown type
-        if kind == "char" and catalog.version in EARLY:
-            kind = "MultipleValueString" if tag == _EXEC_INST else "String"
+        kind = type_of(element["type"], tag, catalog.version) or "String"  # as QuickFIX does
         catalog.fields[tag] = (name, kind)
         values = {
             value["enum"]: value.attributes.get("description", "").strip()
             for value in element.children
             if value.kind == "value"
         }
-        is_open = values.pop(_PLACEHOLDER, None) is not None or element.flag("allowOtherValues")
+        is_open = values.pop(PLACEHOLDER, None) is not None or element.flag("allowOtherValues")
         if values:
             catalog.values.setdefault(tag, {}).update(values)
             if is_open or tag in (_MSG_TYPE, _REF_MSG_TYPE):
                 catalog.open.append(tag)
 
-    def _layout(self, elements: list[_Element]) -> Items:
+    def _layout(self, elements: list[Element]) -> Items:
         self._measure(elements, ())
         return self._items(elements)
 
-    def _items(self, elements: list[_Element]) -> Items:
+    def _items(self, elements: list[Element]) -> Items:
         items: Items = []
         for element in elements:
             mark = "!" if element.flag("required") else ""
@@ -159,18 +113,15 @@ class _Reader:
                 items.append([self._tag(element) + mark, *self._items(element.children)])
             elif element.kind == "field":
                 items.append(self._tag(element) + mark)
-        for first, second in pairwise(elements):
-            if first.kind == second.kind == "field":
-                self._before.setdefault(self._tag(second), self._tag(first))
         return items
 
-    def _tag(self, element: _Element) -> str:
+    def _tag(self, element: Element) -> str:
         name = element["name"]
         if name not in self._tags:
-            raise element.place.error(f"field {name} is not defined{suggestion(name, self._tags)}")
+            raise _Undefined(element, self._tags)
         return self._tags[name]
 
-    def _measure(self, elements: list[_Element], within: tuple[str, ...]) -> tuple[int, int]:
+    def _measure(self, elements: list[Element], within: tuple[str, ...]) -> tuple[int, int]:
         """Count members and depth with components spelled out, refusing loops and bombs."""
         members = depth = 0
         for element in elements:
@@ -179,6 +130,8 @@ class _Reader:
             if element.kind == "component":
                 below = self._measure_component(element, within)
             else:
+                if element.kind in ("field", "group"):
+                    self._tag(element)
                 below = self._measure(element.children, (*within, ""))
             members, depth = members + 1 + below[0], max(depth, 1 + below[1])
             if depth > MAX_DEPTH:
@@ -187,32 +140,19 @@ class _Reader:
                 raise element.place.error(f"a layout has over {MAX_MEMBERS} members")
         return members, depth
 
-    def _measure_component(self, use: _Element, within: tuple[str, ...]) -> tuple[int, int]:
+    def _measure_component(self, use: Element, within: tuple[str, ...]) -> tuple[int, int]:
         name = use["name"]
         if name not in self._components:
-            hint = suggestion(name, self._components)
-            raise use.place.error(f"component {name} is not defined{hint}")
+            raise _Undefined(use, self._components)
         if name in within:
             raise use.place.error(f"component {name} contains itself")
+        if name in self._faulty:
+            raise self._faulty[name].with_traceback(None)
         if name not in self._extents:
-            self._extents[name] = self._measure(self._components[name].children, (*within, name))
+            try:
+                extent = self._measure(self._components[name].children, (*within, name))
+            except _Undefined as error:
+                self._faulty[name] = error
+                raise
+            self._extents[name] = extent
         return self._extents[name]
-
-    def _pair_data_fields(self) -> None:
-        """XML does not say which field gives a data field's size, so go by name, then by place."""
-        fields = self._catalog.fields
-        for tag, (name, kind) in fields.items():
-            if TYPES[kind].python is not bytes:
-                continue
-            named = [self._tags.get(name + ending) for ending in ("Len", "Length")]
-            nearby = [self._before.get(tag), str(int(tag) - 1)]
-            found = [length for length in named if length] or [
-                length
-                for length in nearby
-                if length in fields
-                and (fields[length][1] == "Length" or fields[length][0].endswith(("Len", "Length")))
-            ]
-            if found:
-                self._catalog.lengths[tag] = int(found[0])
-            else:
-                fields[tag] = (name, "String")

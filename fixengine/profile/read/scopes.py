@@ -13,7 +13,15 @@ from fixengine.codec.dictionary import Field
 from fixengine.codec.values import TYPES
 from fixengine.profile.compile.limits import check_limits, is_numeric
 from fixengine.profile.model.rules import Rule
-from fixengine.profile.model.structure import MAX_MEMBERS, Scope, Slot, ValueLimits
+from fixengine.profile.model.structure import (
+    INSTRUMENT_RULE,
+    MAX_MEMBERS,
+    SYMBOL,
+    Scope,
+    Slot,
+    ValueLimits,
+    with_lengths,
+)
 from fixengine.profile.read.fields import read_limits
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.rules import read_rule
@@ -35,7 +43,7 @@ class ScopeReader:
     def __init__(self, names: Names, blocks: Mapping[str, Scope]) -> None:
         self._names = names
         self._blocks = blocks
-        self._fields = names.model.fields
+        self._fields, self._data_tags = names.model.fields, names.model.data_tags
 
     def read(self, scope: Scope, spec: ScopeSpec | MemberSpec) -> Scope:
         """What `scope` becomes under `spec`."""
@@ -84,7 +92,7 @@ class ScopeReader:
                 if slot.tag in slots:
                     raise key.error(f"{self._fields[slot.tag]} is listed twice")
                 slots[slot.tag] = slot
-        return Scope(self._with_lengths(slots), rules, removed=removed)
+        return Scope(with_lengths(slots, self._data_tags), rules, removed=removed)
 
     def patch(self, scope: Scope, members: Members) -> Scope:
         slots, rules, removed = dict(scope.slots), dict(scope.rules), scope.removed
@@ -99,8 +107,12 @@ class ScopeReader:
             else:
                 tag = self._names.tag(key)
                 changed = {tag: self._change(slots.get(tag, Slot(tag)), key, spec)}
+            if SYMBOL in changed and spec.required is not None:
+                rules.pop(INSTRUMENT_RULE, None)
             slots = self._placed(slots, changed, spec)
-        return Scope(self._with_lengths(slots), rules, scope.openers, removed)
+        if SYMBOL not in slots:
+            rules.pop(INSTRUMENT_RULE, None)
+        return Scope(with_lengths(slots, self._data_tags), rules, scope.openers, removed)
 
     def _remove(self, key: Text, slots: dict[int, Slot], rules: dict[str, Rule]) -> set[int]:
         if key.startswith("<"):
@@ -126,19 +138,6 @@ class ScopeReader:
         position = list(others).index(self._member_tag(anchor, others)) + bool(spec.after)
         pairs = list(others.items())
         return dict([*pairs[:position], *changed.items(), *pairs[position:]])
-
-    def _with_lengths(self, slots: dict[int, Slot]) -> dict[int, Slot]:
-        """Put each data field's length right before it, as the wire needs."""
-        data_tags = self._names.model.data_tags
-        lengths = {data_tags[tag] for tag in slots if tag in data_tags}
-        ordered = {}
-        for tag, slot in slots.items():
-            if tag in data_tags:
-                length = data_tags[tag]
-                ordered[length] = slots.get(length, Slot(length, slot.required))
-            if tag not in lengths:
-                ordered[tag] = slot
-        return ordered
 
     def _member_tag(self, name: Text, slots: Mapping[int, Slot]) -> int:
         tag = self._names.tag(name)

@@ -123,3 +123,15 @@ class _Reader:
                     raise key.error("can merge only mappings")
                 table.update({name: item for name, item in source.items() if name not in table})
         return table
+
+
+def located(value: Any, place: Place) -> Node:
+    """A document that was not written as YAML. A key that is a Text gives its value its place."""
+    node: Node
+    if isinstance(value, dict):
+        keys = (key if isinstance(key, Text) else Text.at(place, key) for key in value)
+        node = Table({key: located(value[key], key.place) for key in keys})
+    else:
+        node = Text(value) if isinstance(value, str) else Series(located(v, place) for v in value)
+    node.place = place
+    return node

@@ -177,6 +177,83 @@ def test_import_writes_small_changes_as_patches(read, tmp_path):
     assert outlines(load_profile(tmp_path / "x.yaml")) == outlines(profile)
 
 
+def imported(profile, folder):
+    (folder / "imported.yaml").write_text(export_yaml(profile, "imported"))
+    return load_profile(folder / "imported.yaml")
+
+
+def test_import_keeps_messages_and_fields_whose_names_collide(read, tmp_path):
+    more = '<message name="Order" msgtype="U1"><field name="A B"/><field name="A.B"/></message>'
+    fields = '<field number="1" name="A B" type="INT"/><field number="2" name="A.B" type="INT"/>'
+    text = document('<field name="Symbol"/>').replace("</messages>", f"{more}</messages>")
+    profile = read(text.replace("</fields>", f"{fields}</fields>"))
+    again = imported(profile, tmp_path)
+    assert [list(body(again, key).members) for key in ("D", "U1")] == [[55], [1, 2]]
+    assert again.model.msg_types["Order"] == profile.model.msg_types["Order"]
+
+
+@pytest.mark.parametrize("name", ["ctrader-FIX44-CSERVER", "binance-spot-fix-oe"])
+def test_import_keeps_the_standard_flows(name, tmp_path):
+    profile = load_profile(shared("dictionaries", "venues", f"{name}.xml"))
+    assert "order" in profile.flows
+    assert imported(profile, tmp_path).flows.keys() == profile.flows.keys()
+
+
+def test_import_keeps_the_transport_of_a_fix4_dictionary(read, tmp_path):
+    again = imported(read(document('<field name="Symbol"/>'), transport="fixt11"), tmp_path)
+    assert (again.begin_string, again.sessions["default"].appl_ver_id) == ("FIXT.1.1", "6")
+    assert list(body(again).members) == [55]
+
+
+@pytest.mark.parametrize("required", "YN")
+@pytest.mark.parametrize("cut", [False, True])
+def test_import_keeps_whether_an_instrument_is_needed(read, tmp_path, required, cut):
+    text = shared("dictionaries", "FIX44.xml").read_text()
+    start = text.index("<message name='NewOrderSingle'")
+    end = text.index("</message>", start)
+    use = f"<component name='Instrument' required='{required}' />"
+    order = text[start:end].replace("<component name='Instrument' required='Y' />", use)
+    if cut:
+        order = order[: order.index(">") + 1] + use + "<field name='ClOrdID'/>"
+    for profile in (xml := read(text[:start] + order + text[end:]), imported(xml, tmp_path)):
+        assert bool(profile.dictionary("client").messages["D"].rules) == (required == "Y")
+
+
+@pytest.mark.parametrize("kind", ["field", "component", "group"])
+def test_an_undefined_name_matters_only_in_a_component_that_is_used(read, kind):
+    components = f"""<component name="Outer"><component name="Old"/></component>
+        <component name="Old"><{kind} name="Gone"/></component>
+        <component name="Spare"><field name="Side"/></component>"""
+    assert set(read(document("", components)).model.blocks) == {"Spare"}
+    with pytest.raises(ProfileError, match=r"xml:6: \w+ Gone is not defined"):
+        read(document('<component name="Outer"/>', components))
+
+
+@pytest.mark.parametrize("version", ['major="4" minor="2"', 'major="Latest" minor="0"'])
+@pytest.mark.parametrize(
+    ("members", "tags"),
+    [
+        ("Signed Symbol", [95, 96, 55]),  # its length is not even defined
+        ("Blob Symbol", [6000, 7000, 55]),  # defined, but not listed here
+        ("Blob Symbol Size", [6000, 7000, 55]),
+    ],
+)
+def test_a_data_field_follows_its_length(read, tmp_path, version, members, tags):
+    listing = "".join(f'<field name="{name}"/>' for name in members.split())
+    text = document(listing, version=version).replace("Size", "BlobLen")
+    profile = read(
+        text.replace("</fields>", '<field number="96" name="Signed" type="DATA"/></fields>')
+    )
+    assert list(body(profile).members) == list(body(imported(profile, tmp_path)).members) == tags
+
+
+def test_only_the_standards_whole_list_is_opened(read):
+    text = shared("dictionaries", "FIX44.xml").read_text()
+    assert read(text).dictionary("client").fields[27].domain.fault("100") is None
+    shorter = text.replace("<value enum='S' description='SMALL' />", "")
+    assert read(shorter).dictionary("client").fields[27].domain.fault("100")
+
+
 def test_export_widens_what_xml_cannot_hold_and_says_so(load):
     profile = load("""
         keep: []

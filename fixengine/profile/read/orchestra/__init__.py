@@ -1,0 +1,1 @@
+"""Reads a FIX Orchestra repository, in any of its namespaces."""
