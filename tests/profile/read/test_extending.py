@@ -118,7 +118,8 @@ def test_a_later_profile_relaxes_an_earlier_one(write, load):
     assert found[11].domain.banned == "x"
     assert found[54].default is found[54].domain.fault("2") is found[453].domain.fault("3") is None
     assert found[40].domain.values == {"1": "MARKET", "2": "LIMIT"}
-    [rule] = message(profile).rules
+    [standard, rule] = message(profile).rules
+    assert standard.name == "names-an-instrument"
     assert (rule.name, type(rule.rule.effects[0]).__name__) == ("two", "Forbid")
 
 
