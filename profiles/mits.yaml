@@ -903,7 +903,8 @@ flows:
       PutOrCall: PutOrCall
     replies: &books
       - message: MarketDataSnapshotFullRefresh
-        when: {absent: MaturityDate}
+        when:   # an equity or a bond bears the date of the present settlement cycle
+          any: [{absent: MaturityDate}, {SecurityType: [CS, CORP, COPR]}]
         match: {SecurityID: SecurityID}
       - {message: MarketDataSnapshotFullRefresh}
     quiet: 1
@@ -968,7 +969,7 @@ trading:
     when:   # the normal board, and not its statistics
       all:
         - any: [{absent: MDSubBookType}, {MDSubBookType: 0}]
-        - any: [{NoMDEntries: 0}, {NoMDEntries: {some: {MDEntryType: [0, 1, J]}}}]
+        - any: [{NoMDEntries: 0}, {NoMDEntries: {some: {MDEntryType: [0, 1, 2, J]}}}]
   quotes:
     replace: id
     withdrawn: {QuoteStatus: [7, 17]}

@@ -54,6 +54,8 @@ class Channel:
         report = session.profile.dictionary("venue", self.name).messages.get("8")
         self.has_reports = report is not None and not report.not_allowed
         self.current = asyncio.Event()  # the follower has been told of all that the store holds
+        # By MsgType, each is told of a message before any request or subscription is.
+        self.listeners: dict[str, Callable[[Message], None]] = {}
         self._position = 0  # of the last stored message that it surely has been told of
 
     @property
@@ -181,5 +183,7 @@ class Channel:
         self._follower.sent(self, self._driver.wire.parse_own(frame))
 
     def _on_received(self, message: Message) -> None:
+        if (listener := self.listeners.get(message._shape.msg_type)) is not None:
+            listener(message)
         if self.current.is_set() or not self.policy.stores(message.type):
             self._follower.received(self, message, acknowledged=False)

@@ -3,6 +3,7 @@
 from fixengine.trading.connect import connect
 from fixengine.trading.orders.order import DuplicateOrder, Order, Status
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
+from fixengine.trading.prices.consolidated import consolidate
 from fixengine.trading.prices.rfq import RFQ
 from fixengine.trading.trader import TimeInForce, Trader
 from fixengine.trading.trades.blotter import Blotter, Fill, Trade
@@ -24,4 +25,5 @@ __all__ = [
     "Trade",
     "Trader",
     "connect",
+    "consolidate",
 ]

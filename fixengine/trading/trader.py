@@ -10,7 +10,6 @@ from typing import Any, Literal, Self
 
 from fixengine.aio.access import Channel
 from fixengine.aio.session import Session
-from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
 from fixengine.profile.read.conventions import read_trading
@@ -21,16 +20,14 @@ from fixengine.trading.orders.builder import time_in_force_code
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
+from fixengine.trading.prices.books import Books
 from fixengine.trading.prices.deals import checked_level, deal
-from fixengine.trading.prices.ladders import ById, ByPosition, Ladder, Quotes
 from fixengine.trading.prices.rfq import RFQ
 from fixengine.trading.trades.blotter import Blotter, Fill
 from fixengine.trading.trades.fills import FillReader
 from fixengine.trading.values import Amount, Side, checked_quantity, checked_side
 
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]
-
-_BID_AND_OFFER = [{tags.MDEntryType: "0"}, {tags.MDEntryType: "1"}]
 
 
 class Trader:
@@ -72,7 +69,7 @@ class Trader:
         self._order_entry = OrderEntry(channels, conventions, named, settings, timeout)
         self._dispatcher = Dispatcher(self._order_entry, channels, queue_fills, on_message)
         self._queue_fills = queue_fills
-        self._books: list[Book] = []
+        self._books = Books(self, self._order_entry, channels)
         self._stack: contextlib.AsyncExitStack | None = None
 
     async def __aenter__(self) -> Self:
@@ -130,7 +127,7 @@ class Trader:
 
         def compose(ids: Values) -> Values:
             order = builder.message(channel, "D", symbol, side, terms | ids, given)
-            return builder.with_defaults(channel, order, lambda: self._subscription(symbol))
+            return builder.with_defaults(channel, order, lambda: self._books.subscription(symbol))
 
         return await order_entry.place(channel, "D", given.pop(tags.ClOrdID, id), compose)
 
@@ -207,43 +204,19 @@ class Trader:
         currency: str | None = None,
         quotes: bool = False,
         timeout: float | None = None,
+        max_age: float | None = None,
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
     ) -> Book:
         """Return a book to enter with `async with`. `quotes` builds it from a stream of Quotes.
 
+        It is stale while it has had no update for `max_age` seconds.
         Raises SettingsError, or FixError if no session can ask for prices. Nothing is sent yet.
         """
-        order_entry, conventions = self._open_order_entry(), self._order_entry.conventions
-        given = order_entry.builder.resolve({tags.Currency: currency}, fields, named)
-        msg_type = "R" if quotes else "V"
-        channel = order_entry.builder.channel(msg_type)
-        if depth is not None and (type(depth) is not int or depth < 0):
-            raise SettingsError(f"depth must be a whole number, not {depth!r}")
-        ladder: Ladder
-        if quotes:
-            ladder, terms = Quotes(conventions, depth or 0), {}
-        else:
-            ladder = (ByPosition if conventions.by_position else ById)(conventions, depth or 0)
-            terms = order_entry.builder.resolve(
-                {**conventions.book_fields, tags.MarketDepth: depth}
-            )
-            layout = channel.layout("V")
-            if (
-                layout
-                and tags.NoMDEntryTypes in layout.members
-                and layout.members[tags.NoMDEntryTypes].default is None
-            ):
-                terms[tags.NoMDEntryTypes] = _BID_AND_OFFER
-        # The currency is for deals on these prices, and the request may have no place for it.
-        terms |= {tags.Currency: given[tags.Currency]} if tags.Currency in given else {}
-        rest = {tag: value for tag, value in given.items() if tag != tags.Currency}
-        request = (
-            msg_type,
-            order_entry.builder.message(channel, msg_type, symbol, None, terms, rest),
+        given = self._open_order_entry().builder.resolve({tags.Currency: currency}, fields, named)
+        return self._books.make(
+            symbol, given, depth=depth, quotes=quotes, timeout=timeout, max_age=max_age
         )
-        name = order_entry.instruments.canonical(symbol)
-        return Book(name, ladder, channel, request, given, timeout, self._books)
 
     def rfq(
         self,
@@ -261,10 +234,8 @@ class Trader:
         Raises as `book` does, or InvalidMessage. Nothing is sent yet.
         """
         side = None if side is None else checked_side(side)
-        given = self._order_entry.builder.resolve({tags.Currency: currency}, fields, named)
-        return RFQ(
-            self._open_order_entry(), symbol, checked_quantity(quantity), side, given, timeout
-        )
+        given = self._open_order_entry().builder.resolve({tags.Currency: currency}, fields, named)
+        return RFQ(self._books, symbol, checked_quantity(quantity), side, given, timeout)
 
     def _open_order_entry(self) -> OrderEntry:
         self._order_entry.check_open()
@@ -274,19 +245,3 @@ class Trader:
                     raise channel.failure
             raise NotConnected("this Trader's sessions have ended")
         return self._order_entry
-
-    def _subscription(self, symbol: str) -> str:
-        name = self._order_entry.instruments.canonical(symbol)
-        for book in self._books:
-            request = book._feed.request
-            if (
-                book.symbol == name
-                and not book.stale
-                and request is not None
-                and tags.MDReqID in request
-            ):
-                return str(request[tags.MDReqID])
-        raise PriceUnavailable(
-            f"this venue fills such an order from a subscription: it needs a book of "
-            f"{printable(name)} that is open and not stale"
-        )

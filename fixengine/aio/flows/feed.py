@@ -1,4 +1,8 @@
-"""A subscription that applies each reply as it arrives, so that nothing queues or overflows."""
+"""A subscription that applies each reply as it arrives, so that nothing queues or overflows.
+
+A persistent feed asks again whenever it may have missed a reply, and whenever a request has not
+made its consumer whole in time. Only the first request's failure is an error.
+"""
 
 from __future__ import annotations
 
@@ -7,16 +11,18 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from fixengine._log import log
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.engine.send_gate import SendGate
-from fixengine.aio.errors import RequestRejected
+from fixengine.aio.errors import OutcomeUnknown, RequestRejected
+from fixengine.aio.flows.pending_request import PendingRequest
 from fixengine.aio.flows.router import Router
 from fixengine.aio.flows.subscription import Subscription
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.session import events
 
-_FIRST_RETRY, _LAST_RETRY = 1.0, 30.0
+_AFTER_A_REFUSAL = 1.0  # seconds, at least, before asking again
 
 
 class OutOfStep(Exception):
@@ -24,7 +30,8 @@ class OutOfStep(Exception):
 
 
 class Consumer(Protocol):
-    def _apply(self, message: Message) -> None: ...
+    def _apply(self, message: Message) -> bool:
+        """Return whether it is now whole. Raises OutOfStep."""
 
     def _invalidate(self) -> None: ...
 
@@ -44,8 +51,10 @@ class Feed(Subscription):
         super().__init__(*parts, msg_type, values, timeout)
         self._consumer = consumer
         self._persistent = persistent
-        self._ran = False
-        self._delay = 0.0
+        self._ran = False  # its consumer has been whole
+        self._whole = False
+        self._last: Message | None = None
+        self._deadline: asyncio.TimerHandle | None = None
 
     @property
     def request(self) -> Message | None:
@@ -68,34 +77,87 @@ class Feed(Subscription):
             self._renewal.cancel()
         await self._stop()
 
+    def offer(self, message: Message) -> None:
+        """Pass on a message that may bear on this stream, although it does not name the request."""
+        if self._is_running():
+            self._receive(message)
+
+    def _is_running(self) -> bool:
+        pending, renewal = self._pending, self._renewal
+        if pending is None or pending.finished or self._ended:
+            return False
+        return renewal is None or renewal.done()
+
+    async def _start(self, given: Mapping[Any, Any]) -> PendingRequest:
+        pending = await super()._start(given)
+        if self._ran or self._timeout is not None or not pending.flow.may_be_empty:
+            self._set_deadline(pending)
+        return pending
+
     def _receive(self, message: Message) -> None:
-        self._ran, self._delay = True, 0.0
+        if message is self._last:  # it was offered, and the flow has matched it too
+            return
+        self._last = message
         try:
-            self._consumer._apply(message)
-        except OutOfStep:
+            whole = self._consumer._apply(message)
+        except OutOfStep as reason:
+            log("warning", "out_of_step", session=self._driver.id, reason=str(reason))
             self._consumer._invalidate()
+            self._restart()
+            return
+        if whole is not self._whole:
+            self._whole = whole
+            if whole:
+                self._ran = True
+                self._clear_deadline()
+            elif self._pending is not None:
+                self._set_deadline(self._pending)
+
+    def _set_deadline(self, pending: PendingRequest) -> None:
+        if self._persistent and self._deadline is None and not self._ended:
+            seconds = pending.flow.timeout if self._timeout is None else self._timeout
+            words = f"no whole reply to {pending.request.name} came in {seconds:g} s"
+            self._deadline = self._driver.loop.call_later(seconds, self._on_deadline, words)
+
+    def _clear_deadline(self) -> None:
+        for timer in (self._deadline, self._timer):
+            if timer is not None:
+                timer.cancel()
+        self._deadline = self._timer = None
+
+    def _on_deadline(self, words: str) -> None:
+        self._deadline = None
+        if not self._ran:
+            self._end(OutcomeUnknown(words))
+        elif self._is_running():
             self._restart()
 
     def _on_event(self, event: events.Event) -> None:
         super()._on_event(event)
-        live = self._pending is not None and not self._pending.finished and not self._ended
-        if live and self._persistent and isinstance(event, events.Overflow):
+        if self._persistent and self._is_running() and self._loses_replies(event):
             self._restart()
 
-    def _break(self, given: Mapping[Any, Any]) -> None:
+    def _loses_replies(self, event: events.Event) -> bool:
+        """Even where a gap is recovered, a venue may fill it rather than send old prices."""
+        assert self._pending is not None
+        if isinstance(event, events.RejectSent):
+            return any(r.msg_type == event.message.type for r in self._pending.flow.replies)
+        return isinstance(event, events.Overflow | events.Gap)
+
+    def _break(self, given: Mapping[Any, Any], pause: float = 0) -> None:
+        self._whole = False
+        if self._ran:
+            self._clear_deadline()
         self._consumer._invalidate()
         if not self._ended:
-            super()._break(given)
-
-    async def _renew(self, given: Mapping[Any, Any]) -> None:
-        if self._delay:
-            await asyncio.sleep(self._delay)
-        await super()._renew(given)
+            super()._break(given, pause)
 
     def _end(self, error: FixError | None) -> None:
+        if self._ended:
+            return
         if self._persistent and self._ran and isinstance(error, RequestRejected):
-            self._delay = min(max(self._delay * 2, _FIRST_RETRY), _LAST_RETRY)
-            self._break(self._given)
-        elif not self._ended:
+            self._break(self._given, self._back_off(_AFTER_A_REFUSAL))
+        else:
+            self._clear_deadline()
             super()._end(error)
             self._consumer._end(error)

@@ -21,6 +21,10 @@ from fixengine.errors import FixError, NotConnected, StoreError
 from fixengine.session import events
 from fixengine.session.machine import State
 
+# Seconds. A stream that breaks is renewed at once, but the pause grows while it keeps breaking.
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
+_SETTLED = 15.0  # for which a stream must last for that to be forgotten
+
 
 class Subscription:
     """Entering sends the request, iterating yields its replies, and leaving unsubscribes.
@@ -52,6 +56,8 @@ class Subscription:
         self._changed = Signal()
         self._renewal: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+        self._started_at = 0.0
+        self._next_pause = 0.0
         self._entered = False
         self._ended = False
         self._error: FixError | None = None
@@ -103,6 +109,7 @@ class Subscription:
         await self._gate.wait_turn(self._msg_type)
         number = self._driver.commit(self._msg_type, values)
         self._pending = pending = PendingRequest(flow, draft, self._on_change)
+        self._started_at = self._driver.loop.time()
         self._router.add(pending, number)
         return pending
 
@@ -185,18 +192,29 @@ class Subscription:
         # A new id keeps what is still in flight out of the renewed stream.
         old, tags = self._pending.flow.id, self._driver.setup.config.dictionary.tags
         self._router.remove(self._pending)
-        self._break({key: v for key, v in self._given.items() if tags.get(key, key) != old})
+        given = {key: value for key, value in self._given.items() if tags.get(key, key) != old}
+        self._break(given, self._back_off())
 
-    def _break(self, given: Mapping[Any, Any]) -> None:
+    def _back_off(self, least: float = 0) -> float:
+        settled = self._driver.loop.time() - self._started_at > _SETTLED
+        pause = max(least, 0 if settled else self._next_pause)
+        self._next_pause = min(max(2 * pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        return pause
+
+    def _break(self, given: Mapping[Any, Any], pause: float = 0) -> None:
         self._generation += 1
-        self._renewal = self._driver.loop.create_task(self._renew(given))
+        self._renewal = self._driver.loop.create_task(self._renew(given, pause))
 
-    async def _renew(self, given: Mapping[Any, Any]) -> None:
+    async def _renew(self, given: Mapping[Any, Any], pause: float) -> None:
         driver = self._driver
         if driver.applying:  # started eagerly, inside the step that broke the stream
             await asyncio.sleep(0)
         try:
             await self._stop()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(pause):
+                    while pause and not driver.inbox.ended:
+                        await driver.changed.wait()
             while not driver.inbox.ended:
                 if driver.machine.state is State.ACTIVE:
                     with contextlib.suppress(NotConnected, StoreError):

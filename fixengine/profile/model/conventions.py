@@ -58,6 +58,10 @@ class Conventions:
     book_fields: Mapping[int, str] = field(default_factory=dict)
     book_when: Condition | None = None
     by_position: bool = False
+    by_order: bool = False
+    beyond_depth: str = "updated"
+    starts_with_snapshot: bool = True
+    book_numbers: tuple[int, int] | None = (83, 83)  # the tags of an update's first and last
     take: Deal = field(default_factory=Deal)
     quotes_by_id: bool = False
     withdrawn: Condition | None = None

@@ -93,6 +93,14 @@ class _Reader:
             result.book_fields = request.values(spec.set)
         result.book_when = snapshot.when(spec.when)
         result.by_position = spec.increments == "position"
+        result.by_order = spec.increments == "order"
+        result.beyond_depth = spec.beyond_depth
+        result.starts_with_snapshot = spec.starts == "snapshot"
+        if spec.sequence == "none":
+            result.book_numbers = None
+        elif spec.sequence and (increment := self._message("X", "venue", spec.sequence)):
+            last = increment.tag(spec.sequence.last)
+            result.book_numbers = increment.optional_tag(spec.sequence.first) or last, last
         result.take = self._deal(spec.take, snapshot) or result.take
 
     def _deal(self, spec: DealSpec | None, price: SentMessage) -> Deal | None:

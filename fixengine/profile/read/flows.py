@@ -91,9 +91,21 @@ def with_standard_flows(model: Model) -> Model:
         spec = model.standard_changes.get(name, standard)
         if name not in specs and spec is not None:
             with suppress(ProfileError):
+                spec = _fitted(spec, Names(model))
                 flows[name] = _flow(name, spec, Names(model))
                 specs[name] = spec
     return replace(model, flow_specs=specs, flows=flows)
+
+
+def _fitted(spec: FlowSpec, names: Names) -> FlowSpec:
+    """Without the values that the request has no place for."""
+    assert spec.request is not None
+    request, kept = SentMessage(spec.request, "client", names), {}
+    for name, value in spec.set.items():
+        with suppress(ProfileError):
+            request.tag(name)
+            kept[name] = value
+    return spec if len(kept) == len(spec.set) else msgspec.structs.replace(spec, set=kept)
 
 
 @cache

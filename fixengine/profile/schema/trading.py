@@ -65,10 +65,18 @@ class DealSpec(Spec, kw_only=True):
     sell: Copies = {}
 
 
+class SequenceSpec(Spec, kw_only=True):
+    first: Text | None = None
+    last: Text
+
+
 class BookSpec(Spec, kw_only=True):
     set: dict[Text, Text] = {}
     when: ConditionSpec | None = None
-    increments: Literal["position", "id"] = "id"
+    increments: Literal["position", "id", "order"] = "id"
+    starts: Literal["snapshot", "empty"] = "snapshot"
+    beyond_depth: Literal["updated", "dropped", "partial"] = "updated"
+    sequence: Literal["none"] | SequenceSpec | None = None
     take: DealSpec | None = None
 
 

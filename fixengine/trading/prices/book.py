@@ -2,43 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterator
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from decimal import Decimal
-from typing import Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from fixengine.aio.access import Channel
-from fixengine.aio.options import check_seconds
 from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError
-from fixengine.trading import tags
-from fixengine.trading.instruments import Values
-from fixengine.trading.prices.ladders import BID, OFFER, Ladder
+from fixengine.trading.prices.side import BID, OFFER, Entry
 from fixengine.trading.values import Side, checked_side
+
+if TYPE_CHECKING:
+    from fixengine.trading.prices.subscribed import SubscribedBook
 
 
 class PriceUnavailable(FixError):
-    """The price is indicative, or its stream has broken or ended since. Nothing was sent."""
+    """The price is indicative, or its book no longer offers it. Nothing was sent."""
 
 
 @dataclass(slots=True)  # a frozen one takes several times as long to make
 class Level:
-    """One price. `entry` is the market data entry or the quote that stated it."""
+    """One price."""
 
     price: Decimal
     size: Decimal | None
     tradable: bool
     quote_id: str | None
-    entry: Fields = field(repr=False, compare=False)
     _side: Side = field(repr=False)  # the taker's
-    _message: Message = field(repr=False, compare=False)
-    _book: Book = field(repr=False, compare=False)
+    _entry: Entry = field(repr=False, compare=False)
+    _message: Message = field(repr=False, compare=False)  # its snapshot, or its quote
+    _book: SubscribedBook = field(repr=False, compare=False)
     _epoch: int = field(repr=False, compare=False)
 
+    @property
+    def entry(self) -> Fields:
+        """The market data entry or the quote that last stated it."""
+        return self._entry.fields
 
-class Book:
+    @property
+    def trader(self) -> Any:
+        """Where to `take` it."""
+        return self._book._trader
+
+
+class Book(ABC):
     """Entering subscribes, and leaving unsubscribes. A stale book has no levels.
 
     Iterating yields the book itself after each change, and passes over those made while the
@@ -46,30 +58,26 @@ class Book:
     Cancelling a wait changes nothing, and if entering is cancelled nothing was sent.
     """
 
-    def __init__(
-        self,
-        symbol: str,
-        ladder: Ladder,
-        channel: Channel,
-        request: tuple[str, Values],
-        given: Values,
-        timeout: float | None,
-        open_books: list[Book] | None,
-    ) -> None:
-        check_seconds("timeout", timeout)
+    _title: ClassVar[str] = "Book"
+
+    def __init__(self, symbol: str, timeout: float | None) -> None:
         self.symbol = symbol
-        self.stale = True
-        self._ladder = ladder
-        self._channel = channel
-        self._given = given  # the caller's fields, which a deal on these prices repeats
-        self._open_books = open_books
-        self._feed = channel.subscribe(self, *request, timeout, persistent=open_books is not None)
-        self._levels: dict[str, tuple[Level, ...]] = {}
+        self._timeout = timeout
         self._version = 0
-        self._epoch = 0  # rises at each break in the stream
         self._changed = Signal()
+        self._readers: list[Book] = []  # the consolidated books that it is part of
         self._entered = self._ended = False
         self._error: FixError | None = None
+
+    @property
+    @abstractmethod
+    def stale(self) -> bool:
+        """True unless it holds all that the venue shows, and has heard within `max_age`."""
+
+    @property
+    @abstractmethod
+    def updated_at(self) -> datetime | None:
+        """When its last update arrived, in UTC by our own clock. None before the first."""
 
     @property
     def bids(self) -> tuple[Level, ...]:
@@ -89,94 +97,75 @@ class Book:
     def offer(self) -> Level | None:
         return self._best(OFFER)
 
+    @property
+    def crossed(self) -> bool:
+        """Whether `bid` is above `offer`. Equal prices are not crossed."""
+        bid, offer = self.bid, self.offer
+        return bid is not None and offer is not None and bid.price > offer.price
+
     def __repr__(self) -> str:
         prices = " / ".join(str(level.price if level else "-") for level in (self.bid, self.offer))
-        state = "stale" if self.stale else prices
-        return f"<{type(self).__name__} {printable(self.symbol)} {state}>"
+        return f"<{self._title} {printable(self.symbol)} {'stale' if self.stale else prices}>"
 
     async def best(self, side: Side) -> Level:
-        """Wait for a price at which to buy or sell. Cancelling changes nothing.
+        """Wait for a price at which to buy or sell.
 
-        Raises what iterating does, or PriceUnavailable if the stream ends.
+        Raises PriceUnavailable if the stream ends, or if the book was given a `timeout` and no
+        price comes in that time. Otherwise it raises as iterating does.
         """
-        buying = checked_side(side) == "buy"
-        while (level := self.offer if buying else self.bid) is None:
-            if not await self._wait():
-                raise PriceUnavailable(f"the prices of {printable(self.symbol)} have ended")
-        return level
+        kind, symbol = OFFER if checked_side(side) == "buy" else BID, printable(self.symbol)
+        if (level := self._best(kind)) is not None:
+            return level
+        try:
+            async with asyncio.timeout(self._timeout):
+                while (level := self._best(kind)) is None:
+                    if not self._goes_on():
+                        raise PriceUnavailable(f"the prices of {symbol} have ended")
+                    await self._changed.wait()
+                return level
+        except TimeoutError:
+            late = PriceUnavailable(f"no price to {side} {symbol} came in {self._timeout:g} s")
+            raise self._error or late from None
 
     async def __aenter__(self) -> Self:
         if self._entered:
             raise FixError("a book can be entered only once")
-        await self._feed.__aenter__()
+        await self._open()
         self._entered = True
-        if self._open_books is not None:
-            self._open_books.append(self)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        if self._open_books is not None:
-            self._open_books.remove(self)
-        await self._feed.__aexit__()
+        await self._close()
 
     def __aiter__(self) -> AsyncIterator[Self]:
         return _Changes(self)  # type: ignore[return-value]
 
-    async def _wait(self) -> bool:
-        """Wait for a change. Returns false if there will be no more."""
+    @abstractmethod
+    async def _open(self) -> None: ...
+
+    @abstractmethod
+    async def _close(self) -> None: ...
+
+    @abstractmethod
+    def _side(self, kind: str) -> tuple[Level, ...]: ...
+
+    @abstractmethod
+    def _best(self, kind: str) -> Level | None: ...
+
+    def _announce(self, *, changed: bool = True) -> None:
+        """Wake whoever waits: there is a change to see, or the book may have ended."""
+        self._version += changed
+        self._changed.fire()
+        for reader in self._readers:
+            reader._announce(changed=changed)
+
+    def _goes_on(self) -> bool:
+        """Whether there may be more changes. Raises what ended the book."""
         if self._error is not None:
             raise self._error
         if not self._entered:
             raise FixError("a book must be entered first, with `async with`")
-        if self._ended:
-            return False
-        await self._changed.wait()
-        return True
-
-    def _side(self, side: str) -> tuple[Level, ...]:
-        if side not in self._levels:
-            levels = list(self._read(side))
-            if not self._ladder.ordered:
-                levels.sort(key=lambda level: level.price, reverse=side == BID)
-            self._levels[side] = tuple(levels[: self._ladder.depth or None])
-        return self._levels[side]
-
-    def _best(self, side: str) -> Level | None:
-        for level in self._read(side) if self._ladder.ordered else self._side(side):
-            if level.tradable:
-                return level
-        return None
-
-    def _read(self, side: str) -> Iterator[Level]:
-        taker: Side = "sell" if side == BID else "buy"
-        for price, size, firm, entry, message in self._ladder.rows(side):
-            if price is not None:
-                tradable, quote_id = (
-                    firm and size != 0,
-                    entry.get(tags.QuoteEntryID) or entry.get(tags.QuoteID),
-                )
-                yield Level(
-                    price, size, tradable, quote_id, entry, taker, message, self, self._epoch
-                )
-
-    def _apply(self, message: Message) -> None:
-        if self._ladder.apply(message):
-            self.stale = False
-            self._version += 1
-            self._levels.clear()
-            self._changed.fire()
-
-    def _invalidate(self) -> None:
-        self._ladder.clear()
-        self._levels.clear()
-        self._epoch += 1
-        self._version += not self.stale
-        self.stale = True
-        self._changed.fire()
-
-    def _end(self, error: FixError | None) -> None:
-        self._ended, self._error = True, error
-        self._invalidate()
+        return not self._ended
 
 
 class _Changes:
@@ -190,7 +179,8 @@ class _Changes:
     async def __anext__(self) -> Book:
         book = self._book
         while self._seen == book._version or book._ended:
-            if not await book._wait():
+            if not book._goes_on():
                 raise StopAsyncIteration
+            await book._changed.wait()
         self._seen = book._version
         return book

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from fixengine.codec.display import printable
 from fixengine.profile.model.conventions import Deal
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
@@ -51,15 +50,14 @@ async def deal(
         raise PriceUnavailable(f"that is a price of {theirs}, not of {ours}")
     values = {tag: value for tag, value in book._given.items() if tag not in _OF_THE_REQUEST}
     values |= {tags.OrdType: "2", tags.Price: level.price, **terms, **rule.set}
+    entry, kept = level.entry, level._entry.terms or {}
     for tag, source in (rule.buy if level._side == "buy" else rule.sell).items():
-        if (value := level.entry.get(source) or level._message.get(source)) is not None:
+        if value := entry.get(source) or kept.get(source) or level._message.get(source):
             values[tag] = value
 
     def compose(ids: Values) -> Values:
         check()
-        if not level.tradable or level._epoch != book._epoch:
-            why = "stale" if level.tradable else "indicative"
-            raise PriceUnavailable(f"{level.price} for {printable(book.symbol)} is {why}")
+        book._check_offered(level)
         message = builder.message(
             channel, rule.msg_type, book.symbol, level._side, values | ids, given
         )

@@ -4,32 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from fixengine.aio.ids import fresh_id
+from fixengine.aio.options import check_seconds
 from fixengine.errors import FixError
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
-from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
-from fixengine.trading.prices.book import Book, Level, PriceUnavailable
+from fixengine.trading.prices.book import Level, PriceUnavailable
+from fixengine.trading.prices.books import Books
 from fixengine.trading.prices.deals import checked_level, deal
-from fixengine.trading.prices.ladders import Quotes
+from fixengine.trading.prices.quotes import Quotes
+from fixengine.trading.prices.subscribed import Request, SubscribedBook
 from fixengine.trading.values import Side
 
 
-class RFQ(Book):
+class RFQ(SubscribedBook):
     """Entering asks for quotes. Leaving passes on them, unless one was hit."""
+
+    _title = "RFQ"
+    _persistent = False
 
     def __init__(
         self,
-        order_entry: OrderEntry,
+        books: Books,
         symbol: str,
         quantity: Decimal,
         side: Side | None,
         given: Values,
         timeout: float | None,
     ) -> None:
+        check_seconds("timeout", timeout)
+        order_entry = books.order_entry
         channel = order_entry.builder.channel("R")
         layout = channel.layout("R")
         if layout is None or tags.OrderQty not in layout.deep_tags:
@@ -40,9 +48,16 @@ class RFQ(Book):
         }
         if tags.ClOrdID in layout.required:
             terms[tags.ClOrdID] = order_entry.new_id()
-        request = order_entry.builder.message(channel, "R", symbol, side, terms, given)
-        name, ladder = order_entry.instruments.canonical(symbol), Quotes(order_entry.conventions)
-        super().__init__(name, ladder, channel, ("R", request), given, timeout, None)
+        request = Request(
+            values=order_entry.builder.message(channel, "R", symbol, side, terms, given),
+            symbol=order_entry.instruments.canonical(symbol),
+            channel=channel,
+            msg_type="R",
+            given=given,
+            ladder=partial(Quotes, order_entry.conventions),
+            timeout=timeout,
+        )
+        super().__init__(books, request)
         self._order_entry = order_entry
         self._quantity = quantity
         self._hit: Order | None = None
@@ -87,9 +102,9 @@ class RFQ(Book):
         self._end_if_dealing()
         await self._feed.stop(given)
 
-    async def __aexit__(self, *_: object) -> None:
+    async def _close(self) -> None:
         self._end_if_dealing()
-        await super().__aexit__()
+        await super()._close()
 
     def _check_unhit(self) -> None:
         if self._dealing():

@@ -7,17 +7,11 @@ import pytest
 import fixengine as fix
 from fixengine import trading
 from tests.peer import virtual
+from tests.trading.prices.support import shown
 from tests.trading.support import scripted, settle
 
 CFH = {"session": "price", "username": "u", "password": "p"}
 COMMERZBANK = {"session": "market-data"}
-
-
-def shown(book):
-    return tuple(
-        " ".join(f"{level.size}@{level.price}" for level in side)
-        for side in (book.bids, book.offers)
-    )
 
 
 class Prices:

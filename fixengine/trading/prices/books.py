@@ -1,0 +1,148 @@
+"""A trader's open books, and the messages for them that name no request."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from fixengine.aio.access import Channel
+from fixengine.aio.options import check_seconds
+from fixengine.codec.display import printable
+from fixengine.codec.lookup import find
+from fixengine.codec.message import Message
+from fixengine.errors import SettingsError
+from fixengine.trading import tags
+from fixengine.trading.instruments import Values
+from fixengine.trading.orders.entry import OrderEntry
+from fixengine.trading.prices.book import Book, PriceUnavailable
+from fixengine.trading.prices.market_data import MarketData
+from fixengine.trading.prices.quotes import Quotes
+from fixengine.trading.prices.scope import spelling
+from fixengine.trading.prices.subscribed import Request, SubscribedBook
+from fixengine.trading.values import EXACT
+
+_BID_AND_OFFER = [{tags.MDEntryType: "0"}, {tags.MDEntryType: "1"}]
+_HALF = Decimal("0.5")
+
+
+class Books:
+    def __init__(self, trader: Any, order_entry: OrderEntry, channels: Iterable[Channel]) -> None:
+        self.trader = trader
+        self.order_entry = order_entry
+        self._leading = order_entry.conventions.identity[0]
+        self._open: dict[SubscribedBook, str] = {}  # each with its instrument's leading field
+        self._by_symbol: dict[str, list[SubscribedBook]] = {}
+        self._by_leading: dict[str, list[SubscribedBook]] = {}
+        for channel in channels:
+            channel.listeners |= dict.fromkeys("WX", partial(self._on_market_data, channel))
+            channel.listeners |= dict.fromkeys(("Z", "AI"), partial(self._on_withdrawal, channel))
+
+    def make(
+        self,
+        symbol: str,
+        given: Values,
+        *,
+        depth: int | None,
+        quotes: bool,
+        timeout: float | None,
+        max_age: float | None,
+    ) -> Book:
+        builder, conventions = self.order_entry.builder, self.order_entry.conventions
+        msg_type = "R" if quotes else "V"
+        channel = builder.channel(msg_type)
+        check_seconds("timeout", timeout)
+        if depth is not None and (type(depth) is not int or depth < 0):
+            raise SettingsError(f"depth must be a whole number, not {depth!r}")
+        if max_age is not None and not (type(max_age) in (int, float) and 0 < max_age < math.inf):
+            raise SettingsError(f"max_age must be a number of seconds above 0, not {max_age!r}")
+        terms: Values = {}
+        if not quotes:
+            terms = builder.resolve(conventions.book_fields, {tags.MarketDepth: depth})
+            layout = channel.layout("V")
+            kinds = layout.members.get(tags.NoMDEntryTypes) if layout else None
+            if kinds is not None and kinds.default is None:
+                terms[tags.NoMDEntryTypes] = _BID_AND_OFFER
+        # The currency is for deals on these prices, and the request may have no place for it.
+        terms |= {tags.Currency: given[tags.Currency]} if tags.Currency in given else {}
+        rest = {tag: value for tag, value in given.items() if tag != tags.Currency}
+        request = Request(
+            values=builder.message(channel, msg_type, symbol, None, terms, rest),
+            symbol=self.order_entry.instruments.canonical(symbol),
+            channel=channel,
+            msg_type=msg_type,
+            given=given,
+            ladder=partial(Quotes if quotes else MarketData, conventions),
+            timeout=timeout,
+            depth=depth,
+            max_age=max_age,
+        )
+        return SubscribedBook(self, request)
+
+    def add(self, book: SubscribedBook, request: Message) -> None:
+        leading = self._open[book] = spelling(find(request, self._leading) or "")
+        self._by_leading.setdefault(leading, []).append(book)
+        self._by_symbol.setdefault(book.symbol, []).append(book)
+
+    def remove(self, book: SubscribedBook) -> None:
+        for index, key in (self._by_leading, self._open.pop(book)), (self._by_symbol, book.symbol):
+            index[key].remove(book)
+            if not index[key]:
+                del index[key]
+
+    def fresh(self, symbol: str) -> list[SubscribedBook]:
+        """The open books of a symbol that are not stale, with those of other value dates last."""
+        books = self._by_symbol.get(self.order_entry.instruments.canonical(symbol), ())
+        return sorted((b for b in books if b._persistent and not b.stale), key=_is_dated)
+
+    def mid(self, symbol: str) -> Decimal | None:
+        """Halfway between the best prices of a fresh book, if there is one with both."""
+        for book in self.fresh(symbol):
+            if (bid := book.bid) and (offer := book.offer):
+                return EXACT.multiply(EXACT.add(bid.price, offer.price), _HALF)
+        return None
+
+    def subscription(self, symbol: str) -> str:
+        """The MDReqID of a fresh book. Raises PriceUnavailable."""
+        for book in self.fresh(symbol):
+            if (request := book._feed.request) is not None and tags.MDReqID in request:
+                return str(request[tags.MDReqID])
+        name = self.order_entry.instruments.canonical(symbol)
+        raise PriceUnavailable(
+            f"this venue fills such an order from a subscription: it needs a book of "
+            f"{printable(name)} that is open and not stale"
+        )
+
+    def _on_market_data(self, channel: Channel, message: Message) -> None:
+        """Without an MDReqID it goes to the book of each instrument that it may be about."""
+        if message.get(tags.MDReqID) is not None:
+            return
+        if message.type == "W":
+            names = {message.get(self._leading)}
+        else:
+            names = {name for (name,) in message.rows(tags.NoMDEntries, self._leading)}
+        if None in names or "[N/A]" in names:
+            books = list(self._open)
+        else:
+            keys = set(map(spelling, names))
+            books = [book for key in keys for book in self._by_leading.get(key, ())]
+        for book in books:
+            if book._channel is channel and book._request.msg_type == "V":
+                book._feed.offer(message)
+
+    def _on_withdrawal(self, channel: Channel, message: Message) -> None:
+        """A QuoteCancel or a QuoteStatusReport need not name the request that it bears on."""
+        named = message.get(tags.QuoteReqID)
+        for book in list(self._open):
+            request = book._feed.request
+            if book._channel is not channel or request is None or request.type != "R":
+                continue
+            if named in (None, request.get(tags.QuoteReqID)):
+                book._feed.offer(message)
+
+
+def _is_dated(book: SubscribedBook) -> bool:
+    given = book._given
+    return given.get(tags.SettlDate, "SP") != "SP" or tags.NoRelatedSym in given
