@@ -114,7 +114,9 @@ async def test_add_your_venue(tmp_path):
 
 @virtual
 async def test_simulators():
-    await (await run_page("docs/guides/simulators.md"))["test_a_fill_is_recovered"]()
+    names = await run_page("docs/guides/simulators.md")
+    await names["test_a_fill_is_recovered"]()
+    await names["test_a_fill_crosses_a_cancel_and_is_bust"]()
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -51,6 +51,8 @@ class Desk:
         self._by_id: dict[tuple[str, str], Order] = {}  # by client and each ClOrdID of its chain
         self._used_ids: set[tuple[str, str]] = set()
         self._working: defaultdict[str, dict[Order, None]] = defaultdict(dict)  # oldest first
+        # Told of an order, cancel or amendment that has passed every check, before it is answered.
+        self.on_admitted: Callable[[Order, Message], None] = lambda order, request: None
         venue.market.listeners.append(self.on_prices)
 
     # What a venue defines
@@ -58,6 +60,10 @@ class Desk:
     def report(self, order: Order, event: Execution) -> None:
         """Send an ExecutionReport."""
         raise NotImplementedError
+
+    def can_revise(self, order: Order) -> bool:
+        """Whether `report` can tell of a TRADE_CORRECT or a TRADE_CANCEL."""
+        return False
 
     def usual_fields(self, order: Order, event: Execution) -> dict[str, Any]:
         """What most venues' reports say of an event. It uses up an ExecID."""
@@ -234,6 +240,7 @@ class Desk:
         except Refused as refusal:
             self.refuse_change(peer, request, order, refusal)
             return None
+        self.on_admitted(order, request)
         return order
 
     def _check_amended(self, order: Order, request: Message) -> None:
@@ -256,6 +263,7 @@ class Desk:
         except Refused as refusal:
             self.reject(order, refusal)
             return
+        self.on_admitted(order, order.request)
         self.accept(order)
         self.work(order, arriving=True)
 
@@ -339,6 +347,21 @@ class Desk:
         self.venue.ledger.add(trade)
         self.report(order, Execution(codes.TRADE, trade))
         return trade
+
+    def revise(self, order: Order, old: Trade, new: Trade | None) -> None:
+        """Report that a trade is corrected, or bust. An order that has ended stays so."""
+        was_live = order.live
+        order.filled += (new.quantity if new else 0) - old.quantity
+        order.cost += (new.quantity * new.price if new else 0) - old.quantity * old.price
+        if order.filled >= order.quantity:
+            order.status = codes.FILLED
+            self._retire(order)
+        elif was_live:
+            order.status = codes.PARTIALLY_FILLED if order.filled else codes.NEW
+        elif order.status == codes.FILLED:
+            order.status = codes.CANCELED
+        exec_type = codes.TRADE_CORRECT if new else codes.TRADE_CANCEL
+        self.report(order, Execution(exec_type, new or old))
 
     def value_date(self, order: Order) -> date | None:
         return self.venue.clock.spot_date()

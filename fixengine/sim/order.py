@@ -18,6 +18,7 @@ DAY, GOOD_TILL_CANCEL, IMMEDIATE_OR_CANCEL, FILL_OR_KILL, GOOD_TILL_DATE = "0", 
 # OrdStatus (39) and ExecType (150)
 NEW, PARTIALLY_FILLED, FILLED, CANCELED, REPLACED, REJECTED = "0", "1", "2", "4", "5", "8"
 PENDING_NEW, EXPIRED, TRADE, ORDER_STATUS = "A", "C", "F", "I"
+PENDING_CANCEL, PENDING_REPLACE, TRADE_CORRECT, TRADE_CANCEL = "6", "E", "G", "H"
 # OrdRejReason (103)
 UNKNOWN_SYMBOL, EXCHANGE_CLOSED, EXCEEDS_LIMIT, NO_SUCH_ORDER, DUPLICATE_ORDER = 1, 2, 3, 5, 6
 INCORRECT_QUANTITY, UNKNOWN_ACCOUNT = 13, 15
@@ -64,6 +65,7 @@ class Order:
     triggered: bool = False  # its stop price has been reached
     held: bool = False  # live but not yet working, as a child that waits for its parent
     details: dict[str, Any] = field(default_factory=dict)  # the venue's own; copied to its trades
+    corrections: dict[str, str] = field(default_factory=dict)  # the last ExecID, by the first
     cancel_expiry: Callable[[], None] | None = None
 
     @property
@@ -72,7 +74,7 @@ class Order:
 
     @property
     def live(self) -> bool:
-        return self.status in (PENDING_NEW, NEW, PARTIALLY_FILLED)
+        return self.status in (PENDING_NEW, NEW, PARTIALLY_FILLED, PENDING_CANCEL, PENDING_REPLACE)
 
     @property
     def immediate(self) -> bool:

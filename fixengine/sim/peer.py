@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from fixengine.aio.control import Control
@@ -36,6 +37,7 @@ class Peer(Control):
         self.refusing_until = 0.0  # loop time before which a Logon gets no answer
         # Adapts what the venue sends to a profile that it was not written for.
         self.adapt: Callable[[str, Values], Values | None] | None = None
+        self.send_report: Callable[[Values], int | None] = partial(self.commit, "8")
 
     def __repr__(self) -> str:
         return f"<Peer {self.client} {self.session}>"
@@ -50,20 +52,31 @@ class Peer(Control):
             return None
         values: Values = {**fields, **named} if fields else named
         adapted = values if self.adapt is None else self.adapt(msg_type, values)
-        return None if adapted is None else self.commit(msg_type, adapted)
+        if adapted is None:
+            return None
+        return self.send_report(adapted) if msg_type == "8" else self.commit(msg_type, adapted)
+
+    def may_send(self, msg_type: str) -> bool:
+        definition = self.dictionary.messages.get(msg_type)
+        return definition is not None and not definition.not_allowed
+
+    def allows(self, msg_type: str, tag: int, value: str) -> bool:
+        """Whether the profile lets the venue put this value in such a message."""
+        member = self.dictionary.messages[msg_type].layout.members.get(tag)
+        return member is not None and member.domain.fault(value) is None
 
     def business_reject(
         self, message: Message, reason: int, text: str, reference: str | None = None
     ) -> None:
         """Answer with as much of a BusinessMessageReject as the profile has, or else a Reject."""
-        definition = self.dictionary.messages.get("j")
         fields = {45: message.get(34), 58: admin.plain(text)}
-        if definition is None or definition.not_allowed:
+        if not self.may_send("j"):
             if self.ready:
                 self.commit("3", fields, checked=False)
             return
         fields |= {372: message.type, 379: reference, 380: reason}
-        self.send("j", {tag: v for tag, v in fields.items() if tag in definition.body.members})
+        members = self.dictionary.messages["j"].body.members
+        self.send("j", {tag: value for tag, value in fields.items() if tag in members})
 
     def drop(self, seconds: float = 0) -> None:
         """Break the link, and answer no Logon for `seconds`."""

@@ -14,9 +14,12 @@ from typing import Any, Never
 from fixengine._spelling import suggestion
 from fixengine.aio.options import ProfileSource, check_address, check_comp_id
 from fixengine.aio.reusable import reusable
-from fixengine.errors import SettingsError
+from fixengine.codec.dictionary import ADMIN_TYPES
+from fixengine.errors import NotConnected, SettingsError
 from fixengine.profile import Profile, load_profile
 from fixengine.session.admin import plain
+from fixengine.sim.awkward import Awkward, Habit, possible_habits
+from fixengine.sim.desk import Desk
 from fixengine.sim.ledger import Trade, in_base
 from fixengine.sim.market import Instrument
 from fixengine.sim.peer import Peer
@@ -107,6 +110,7 @@ class Simulator:
 
     def __init__(self, venue: Venue) -> None:
         self._venue = venue
+        self._desk: Desk | None = getattr(venue, "desk", None)  # a drop copy has none
         self.profile: Profile = venue.profile
         self.host = venue.host
         self.port = venue.port
@@ -157,9 +161,17 @@ class Simulator:
         return self._venue.ledger.positions(self._client(client))
 
     def correct_trade(
-        self, trade: Trade, *, price: Number | None = None, quantity: Number | None = None
+        self,
+        trade: Trade,
+        *,
+        price: Number | None = None,
+        quantity: Number | None = None,
+        report: bool = False,
     ) -> Trade:
-        """Change a trade in the record. A drop copy reports that; no other session does."""
+        """Change a trade in the record. A drop copy reports that.
+
+        With `report`, so does the order's session. Raises SettingsError if it has no way to.
+        """
         old = self._standing(trade)
         new = replace(
             old,
@@ -170,12 +182,17 @@ class Simulator:
         listed = self.instruments.get(old.symbol)
         in_terms = in_terms and (listed is None or listed.terms == old.currency)
         new = replace(new, base_quantity=in_base(new.quantity, new.price, in_terms=in_terms))
+        if report:
+            self._revise(old, new)
         self._venue.ledger.correct(new)
         return new
 
-    def cancel_trade(self, trade: Trade) -> None:
-        """Strike a trade from the record. A drop copy reports that; no other session does."""
-        self._venue.ledger.cancel(self._standing(trade))
+    def cancel_trade(self, trade: Trade, *, report: bool = False) -> None:
+        """Strike a trade from the record. It is reported as by `correct_trade`."""
+        old = self._standing(trade)
+        if report:
+            self._revise(old, None)
+        self._venue.ledger.cancel(old)
 
     # Prices
 
@@ -240,6 +257,72 @@ class Simulator:
         if not isinstance(text, str):
             raise SettingsError(f"text must be a string, not {text!r}")
         self._venue.rejections.append(plain(text) or "rejected")
+
+    # Awkward answers
+
+    def hold_next(self, session: str | None = None, *, client: str | None = None) -> None:
+        """Act on no request, but for market data, until `release`. Orders still trade."""
+        for peer in self._peers(session, client):
+            self._venue.intakes[peer].held = True
+
+    def release(self, session: str | None = None, *, client: str | None = None) -> None:
+        """Act on the requests that were held, in the order that they came."""
+        for peer in self._peers(session, client):
+            self._venue.intakes[peer].release()
+
+    def send(
+        self,
+        message: str,
+        /,
+        *,
+        session: str | None = None,
+        client: str | None = None,
+        validate: bool = True,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> None:
+        """Send any application message, by default on the first session that allows it.
+
+        The venue's records do not change. Raises InvalidMessage if it breaks the profile, or
+        NotConnected if it could never reach the client.
+        """
+        peers = self._peers(session, self._client(client))
+        if not isinstance(message, str):
+            raise SettingsError(f"message must be a name or a MsgType, not {message!r}")
+        msg_type = peers[0].dictionary.msg_types.get(message, message)
+        if msg_type in ADMIN_TYPES and msg_type != "3":
+            raise SettingsError(f"{message} belongs to the session, and cannot be sent by hand")
+        peer = next((peer for peer in peers if peer.may_send(msg_type)), peers[0])
+        if not peer.can_commit(msg_type):
+            raise NotConnected(f"{peer.client} is not logged on, and would not get it by resend")
+        peer.commit(msg_type, {**(fields or {}), **named}, checked=validate)
+
+    def be_awkward(self, *habits: Habit, seed: int = 0, chance: float = 0.3) -> list[Habit]:
+        """From now on, show each habit with this chance at each opportunity. Returns the habits.
+
+        With none named, it takes all that the profile allows. `chance=0` ends them.
+        """
+        possible = possible_habits(self._venue, self._desk)
+        for habit in habits:
+            if habit not in possible:
+                raise SettingsError(
+                    f"the habits of {self.profile.name} are {', '.join(possible)}, not {habit!r}"
+                )
+        if not isinstance(chance, int | float) or not 0 <= chance <= 1:
+            raise SettingsError(f"chance must be from 0 to 1, not {chance!r}")
+        if not isinstance(seed, int):
+            raise SettingsError(f"seed must be a whole number, not {seed!r}")
+        chosen = [habit for habit in possible if habit in habits or not habits]
+        Awkward(self._venue, self._desk, chosen, seed, chance)
+        return chosen
+
+    def _revise(self, old: Trade, new: Trade | None) -> None:
+        order = self._desk.orders.get(old.order_id) if self._desk else None
+        if self._desk is None or order is None or not self._desk.can_revise(order):
+            raise SettingsError(f"{self.profile.name} has no ExecutionReport that changes a trade")
+        if new is not None and order.filled - old.quantity + new.quantity > order.quantity:
+            raise SettingsError(f"that would fill more than the order's {order.quantity}")
+        self._desk.revise(order, old, new)
 
     def _standing(self, trade: Trade) -> Trade:
         if not isinstance(trade, Trade):

@@ -23,6 +23,7 @@ from fixengine.session import events
 from fixengine.sim.any_heartbeat import AnyHeartbeat
 from fixengine.sim.clock import Clock
 from fixengine.sim.completer import ReplyCompleter
+from fixengine.sim.intake import Intake
 from fixengine.sim.ledger import Ledger
 from fixengine.sim.market import Book, Instrument, Market
 from fixengine.sim.peer import Peer, Stream, Values
@@ -73,6 +74,7 @@ class Venue:
         self.ledger: Ledger = setup.source.ledger if setup.source else Ledger()
         self.passwords = dict.fromkeys(self.clients, setup.password)
         self.peers: dict[tuple[str, str], Peer] = {}  # by client and session
+        self.intakes: dict[Peer, Intake] = {}
         self.rejections: list[str] = []  # the texts with which the next orders are refused
         self.on_refusal: Callable[[str], None] = lambda reason: None  # of a connection
         self.on_handled: Handler = lambda peer, message: None
@@ -241,6 +243,7 @@ class Venue:
         for name, client in itertools.product(profile.sessions, self.clients):
             session = await gateway.session(client, sender=self.target(name))
             self.peers[client, name] = peer = Peer(client, name, session)
+            self.intakes[peer] = Intake(partial(self._act_on, peer), self.later)
             peer.watch_events(partial(self._on_event, peer))
             if not self.setup.built_in:
                 peer.adapt = partial(self._adapt, self.completer(name))
@@ -264,14 +267,17 @@ class Venue:
         with self._guard():
             self.on_logon(peer)
         async for message in session:
-            self._request = message
-            with self._guard(peer, message):
-                if problems := message.problems or _overlong_numbers(peer, message):
-                    self.on_invalid(peer, message, problems[0])
-                else:
-                    self._handlers.get(message.type, self.on_unsupported)(peer, message)
-            self._request = None
-            self.on_handled(peer, message)
+            self.intakes[peer].add(message)
+
+    def _act_on(self, peer: Peer, message: Message) -> None:
+        self._request = message
+        with self._guard(peer, message):
+            if problems := message.problems or _overlong_numbers(peer, message):
+                self.on_invalid(peer, message, problems[0])
+            else:
+                self._handlers.get(message.type, self.on_unsupported)(peer, message)
+        self._request = None
+        self.on_handled(peer, message)
 
     def _on_event(self, peer: Peer, event: events.Event) -> None:
         if isinstance(event, events.Disconnected):

@@ -27,6 +27,8 @@ _SHARE = Instrument(
 _MOST_INSTRUMENTS = 200
 _SET_BY_CONNECT = (98, 108, 141, 1137)
 
+_REVISIONS = {codes.TRADE_CANCEL: "1", codes.TRADE_CORRECT: "2"}  # each one's ExecTransType
+
 
 class Basic(Venue):
     """It lists whatever a client names, and takes any credentials."""
@@ -136,7 +138,7 @@ class BasicDesk(Desk):
         return None
 
     def expire(self, order: Order) -> None:
-        known = self._allows(order.peer, 39, codes.EXPIRED)
+        known = order.peer.allows("8", 39, codes.EXPIRED)
         self.finish(order, codes.EXPIRED if known else codes.CANCELED)
 
     def on_status_request(self, peer: Peer, request: Message) -> None:
@@ -163,7 +165,7 @@ class BasicDesk(Desk):
             41: order.orig_cl_ord_id if request and not is_status else None,
             17: trade.exec_id if trade else self.venue.next_id(),
             20: "3" if is_status else "0",  # ExecTransType, before FIX 4.3
-            150: exec_type if self._allows(peer, 150, exec_type) else order.status,
+            150: exec_type if peer.allows("8", 150, exec_type) else order.status,
             39: order.status,
             103: event.reason,
             54: order.side,
@@ -179,13 +181,23 @@ class BasicDesk(Desk):
             60: self.venue.clock.now(),
             58: event.text,
         }
+        if trade and exec_type in _REVISIONS:
+            # ExecRefID names the trade's last correction, if it has had one.
+            latest = order.corrections
+            fields |= {19: latest.get(trade.exec_id, trade.exec_id), 20: _REVISIONS[exec_type]}
+            fields[17] = latest[trade.exec_id] = self.venue.next_id("E")
+            if fields[150] != exec_type:
+                fields[150] = (
+                    codes.FILLED if order.status == codes.FILLED else codes.PARTIALLY_FILLED
+                )
         peer.send(
             "8", self.venue.completer(peer.session).compose("8", fields, echo=order.request)[0]
         )
 
-    def _allows(self, peer: Peer, tag: int, value: str) -> bool:
-        member = peer.dictionary.messages["8"].body.members.get(tag)
-        return member is not None and member.domain.fault(value) is None
+    def can_revise(self, order: Order) -> bool:
+        allows = partial(order.peer.allows, "8")
+        by_type = all(allows(150, exec_type) for exec_type in _REVISIONS)
+        return allows(19, "E1") and (by_type or all(allows(20, v) for v in _REVISIONS.values()))
 
     def _zero_if_required(self, peer: Peer, tag: int) -> int | None:
         return 0 if tag in peer.dictionary.messages["8"].body.required else None
