@@ -8,13 +8,14 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.errors import ProfileError
-from fixengine.profile.model.structure import Model
+from fixengine.profile.model.structure import HEADER_TAGS, Model
 from fixengine.profile.profile import Profile
 from fixengine.profile.read.catalog import FIX4, FIX5, FIXT, Catalog, combine, to_model
 from fixengine.profile.read.mending import corrected, with_lengths
@@ -23,6 +24,7 @@ from fixengine.profile.source import BUILT_IN_FOLDER, Text
 STANDARD = ("fix40", "fix41", "fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2")
 TRANSPORT = "fixt11"
 MAX_EXTENDS = 32
+_FIRST = {"8": 0, "9": 1, "35": 2}  # on the wire
 
 
 def load_profile(
@@ -171,8 +173,18 @@ def _catalog_model(name: str, catalog: Catalog, transport: Path | None) -> Model
 
 
 def _with_envelope(catalog: Catalog) -> Catalog:
-    """Give the standard header and trailer to a dictionary that has none."""
-    if catalog.header and catalog.trailer:
+    """Give a dictionary the standard header and trailer, or the essentials that its own lack."""
+    header, trailer = (
+        catalog.lacks(catalog.header, HEADER_TAGS),
+        catalog.lacks(catalog.trailer, [10]),
+    )
+    if not (header or trailer):
         return catalog
     version = FIXT if catalog.version in FIX5 else catalog.version
-    return combine(_standard_catalog(standard_name(version)).envelope(), catalog, catalog.version)
+    own = replace(
+        catalog,
+        header=catalog.header and catalog.header + header,
+        trailer=catalog.trailer and catalog.trailer + trailer,
+    )
+    own.header.sort(key=lambda item: _FIRST.get(str(item).rstrip("!"), len(_FIRST)))
+    return combine(_standard_catalog(standard_name(version)).envelope(), own, catalog.version)

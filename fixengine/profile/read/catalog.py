@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -104,6 +104,11 @@ class Catalog:
             lengths={tag: length for tag, length in self.lengths.items() if tag in tags},
         )
 
+    def lacks(self, items: Items, tags: Iterable[int]) -> Items:
+        """Those of `tags` that the layout lacks, as required items."""
+        slots = _Builder(self).scope(items).slots
+        return [f"{tag}!" for tag in tags if tag not in slots]
+
     def dump(self) -> str:
         """Write JSON with one definition a line, so that changes show well in a diff."""
 
@@ -185,10 +190,10 @@ class _Builder:
         self._catalog = catalog
         self.data_tags = {int(tag): length for tag, length in catalog.lengths.items()}
         self.components: LazyMap[str, Scope] = LazyMap(
-            catalog.components, lambda name: self._scope(catalog.components[name])
+            catalog.components, lambda name: self.scope(catalog.components[name])
         )
-        self.header = self._scope(catalog.header)
-        self.trailer = self._scope(catalog.trailer)
+        self.header = self.scope(catalog.header)
+        self.trailer = self.scope(catalog.trailer)
 
     def field(self, tag: int) -> Field:
         catalog, key = self._catalog, str(tag)
@@ -199,14 +204,14 @@ class _Builder:
 
     def message(self, msg_type: str) -> MessageModel:
         name, items = self._catalog.messages[msg_type]
-        body = self._scope(items)
+        body = self.scope(items)
         by_origin = dict.fromkeys(ORIGINS, DirectedMessage(body))
         symbol = body.slots.get(SYMBOL)
         if symbol and not symbol.required and "<Instrument>!" in items:
             by_origin["client"] = DirectedMessage(_naming_an_instrument(body))
         return MessageModel(msg_type, name, by_origin)
 
-    def _scope(self, items: Items) -> Scope:
+    def scope(self, items: Items) -> Scope:
         slots: dict[int, Slot] = {}
         for item in items:
             for slot in self._slots(item):
@@ -222,7 +227,7 @@ class _Builder:
         if word.startswith("<"):
             slots = self.components[word[1:-1]].slots.values()
             return [replace(s, required=False) if s.required and not required else s for s in slots]
-        group = self._scope(item[1:]) if isinstance(item, list) else None
+        group = self.scope(item[1:]) if isinstance(item, list) else None
         return [Slot(int(word), required, group if group and group.slots else None)]
 
 

@@ -9,10 +9,9 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
+from fixengine.codec.values import TYPES
 from fixengine.profile.read.catalog import UNIONS, Catalog, Items
 from fixengine.profile.source import BUILT_IN_FOLDER
-
-_DATA = ("data", "XMLData")
 
 
 @cache
@@ -73,7 +72,7 @@ def with_lengths(catalog: Catalog, standard: Catalog | None) -> Catalog:
         return kind == "Length" or name.endswith(("Len", "Length"))
 
     for tag, (name, kind) in catalog.fields.items():
-        if kind not in _DATA or tag in lengths:
+        if TYPES[kind].python is not bytes or tag in lengths:
             continue
         usual = str(standard.lengths.get(tag, "")) if standard else ""
         if standard and usual and usual not in fields and standard.fields[usual][0] not in tags:
@@ -84,6 +83,9 @@ def with_lengths(catalog: Catalog, standard: Catalog | None) -> Catalog:
             lengths[tag] = int(found)
         else:
             fields[tag] = (name, "String")
+    for tag in map(str, lengths.values()):
+        if TYPES[fields[tag][1]].python is not int:
+            fields[tag] = (fields[tag][0], "Length")
     return replace(catalog, fields=fields, lengths=lengths)
 
 

@@ -247,6 +247,21 @@ def test_a_data_field_follows_its_length(read, tmp_path, version, members, tags)
     assert list(body(profile).members) == list(body(imported(profile, tmp_path)).members) == tags
 
 
+def test_a_length_that_is_typed_as_text_is_a_number(read, tmp_path):
+    text = document('<field name="Blob"/>').replace(
+        '"Size" type="LENGTH"', '"BlobLen" type="STRING"'
+    )
+    assert imported(read(text), tmp_path).dictionary("client").fields[6000].domain.fault("x")
+
+
+def test_a_header_gains_the_tags_that_a_session_needs(read, tmp_path):
+    profile = read(
+        document("").replace("<messages>", '<header><field name="Side"/></header><messages>')
+    )
+    for each in (profile, imported(profile, tmp_path)):
+        assert list(each.dictionary("client").header.members) == [8, 9, 35, 54, 49, 56, 34, 52]
+
+
 def test_only_the_standards_whole_list_is_opened(read):
     text = shared("dictionaries", "FIX44.xml").read_text()
     assert read(text).dictionary("client").fields[27].domain.fault("100") is None

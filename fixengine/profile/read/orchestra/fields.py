@@ -53,6 +53,7 @@ class Fields:
         self._bases = {one.get("name"): one.get("baseType") for one in root.section("datatypes")}
         self._code_sets = Definitions(root, root.section("codeSets"), "name")
         self._values: dict[Element, dict[str, str]] = {}
+        self._codes: dict[str, dict[str, str]] = {}
         self.definitions = Definitions(root, root.section("fields"), "id")
         self.tags: dict[str, str] = {}
         self.group_tags: dict[str, str] = {}  # a group's name -> its NumInGroup
@@ -77,7 +78,7 @@ class Fields:
             elif others:
                 catalog.others[tag] = others
         length = field.get("lengthId")
-        if TYPES[kind].python is bytes and length in self.definitions.by_key and length.isdecimal():
+        if TYPES[kind].python is bytes and length.isdecimal() and self.definitions.find(length):
             catalog.lengths[tag] = int(length)
         if limits := self.overrides(tag, field):
             self.limits[Text.at(field.place, name)] = limits
@@ -117,8 +118,11 @@ class Fields:
         """Its values by their names, in whichever scenario."""
         field = self.definitions.find(tag)
         name = (field.get("codeSet") or field.get("type")) if field else ""
-        sets = self._code_sets.by_key.get(name, {}).values()
-        return {code.get("name"): code.get("value") for one in sets for code in one.all("code")}
+        if name not in self._codes:
+            sets = self._code_sets.by_key.get(name, {}).values()
+            codes = (code for one in sets for code in one.all("code"))
+            self._codes[name] = {code.get("name"): code.get("value") for code in codes}
+        return self._codes[name]
 
     def member_keys(self, ref: Element) -> Keys:
         """How the field differs from its base scenario where `ref` uses it."""

@@ -110,6 +110,7 @@ class Layouts:
         tag, definition = ref["id"], self._fields.find(ref)
         required = (ref.get("presence") or definition.get("presence")) in ("required", "constant")
         member = Member(required, self._fields.member_keys(ref), ref.place)
+        self.spend(len(definition.children) + len(member.keys.get("values", ())), ref.place)
         part = Layout([tag], {tag: member}, refined=bool(member.keys))
         for element in (*definition.all("assign"), *ref.all("assign")):
             self.lose(element.place, f"the value assigned to {self._fields.name(tag)}")
@@ -136,6 +137,7 @@ class Layouts:
             raise place.error(f"{definition.kind} {name} contains itself")
         if len(self._within) > MAX_DEPTH:
             raise place.error(f"components and groups nest over {MAX_DEPTH} deep")
+        self.spend(len(definition.children), place)
         self._within.append(definition)
         try:
             layout = self.layout(definition, definition.all(*REFS))

@@ -7,7 +7,7 @@ noted in `lost` with its line.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -34,6 +34,7 @@ from fixengine.profile.source import Text
 _ENVELOPE = {"StandardHeader": "header", "StandardTrailer": "trailer"}
 _ESSENTIAL = {"header": set(map(str, HEADER_TAGS)), "trailer": {"10"}}
 _FROM_CLIENTS = ("D", "F", "V", "R")  # these tell which actor is the client
+_CHARACTERS_A_STEP = 10  # a rule counts by its length, each time that it is used
 _NOT_RESTRICTIONS = ("const", "implied", "count")
 
 
@@ -164,34 +165,31 @@ class Repository:
             scope = getattr(model, f"{part}s")["client"]
             view = View(model, f"the {part}", (scope,))
             document[part] = self._refinements(layout, view, adding=not getattr(self.catalog, part))
+        clients = self._senders(*_FROM_CLIENTS)
         for msg_type, body in self._bodies.items():
             message = model.messages[msg_type] if body.refined or body.rules else None
             keys = self._refinements(body, View.of(model, message, "client")) if message else {}
-            if keys := dict(self._direction(msg_type)) | keys:
+            own = self._senders(msg_type)
+            known = len(clients) == len(own) == 1 and None not in clients | own
+            if known and msg_type not in ADMIN_TYPES:
+                keys = {"from": "client" if own == clients else "venue", **keys}
+            if keys:
                 document["messages"][Text.at(self._scenarios[msg_type][0].place, msg_type)] = keys
         document = {key: part for key, part in document.items() if part}
         model = read_dictionary(model, convert(located(document, self._root.place), DictionarySpec))
         return replace(model, refinements=document, lost=tuple(dict.fromkeys(self._lost)))
 
-    def _direction(self, msg_type: str) -> Iterator[tuple[str, str]]:
-        def senders(*msg_types: str) -> set[str | None]:
-            each = (one for key in msg_types for one in self._scenarios.get(key, ()))
-            return {self._sources.get(message.get("flow")) for message in each}
-
-        clients, own = senders(*_FROM_CLIENTS), senders(msg_type)
-        if (
-            len(clients) == len(own) == 1
-            and None not in clients | own
-            and msg_type not in ADMIN_TYPES
-        ):
-            yield "from", "client" if own == clients else "venue"
+    def _senders(self, *msg_types: str) -> set[str | None]:
+        """The actors that send these, with None for a message that is in no flow."""
+        each = (one for key in msg_types for one in self._scenarios.get(key, ()))
+        return {self._sources.get(message.get("flow")) for message in each}
 
     def _refinements(self, layout: Layout, view: View, *, adding: bool = False) -> Keys:
         """`patch` and `rules`. With `adding`, members that the scope lacks are added to it."""
         slots = view.scopes[-1].slots
         patch: Keys = {}
         for tag, member in layout.members.items():
-            self._layouts.spend(1, member.place)
+            self._layouts.spend(1 + len(member.keys.get("values", ())), member.place)
             keys, slot = dict(member.keys), slots.get(int(tag))
             if member.entries and slot and slot.group and member.entries.refined:
                 keys |= self._refinements(member.entries, view.inside(Ref(int(tag))))
@@ -202,7 +200,7 @@ class Repository:
                 patch[Text.at(member.place, self._fields.name(tag))] = keys
         rules: Keys = {}
         for rule in layout.rules:
-            self._layouts.spend(1, rule.place)
+            self._layouts.spend(len(repr(rule.keys)) // _CHARACTERS_A_STEP, rule.place)
             if self._is_expressible(rule, view):
                 name = f"{rule.name}-{len(rules) + 1}" if rule.name in rules else rule.name
                 rules[Text.at(rule.place, name)] = rule.keys
