@@ -47,6 +47,8 @@ class Channel:
         self.id, self.name = driver.id, driver.setup.session
         self.loop, self.clock = driver.loop, driver.clock
         self.dictionary = driver.setup.config.dictionary
+        self.parse, self.parse_own = driver.wire.parser.parse, driver.wire.parse_own
+        self.redact = driver.wire.secrets.redact
         self.retention = driver.setup.options.retention
         policy = self.policy = driver.setup.config.policy
         # Whether what the venue sent while we were away will come after the next Logon.
@@ -67,6 +69,11 @@ class Channel:
     def reset_at(self) -> float:
         """When the sequence numbers last started from 1."""
         return self._driver.store.reset_at
+
+    @property
+    def link(self) -> object | None:
+        """Stands for the present connection. None while nothing can be sent."""
+        return self._driver.outbox if self.session.ready and self.current.is_set() else None
 
     def layout(self, msg_type: str) -> Layout | None:
         """The fields of a message, if we may send it here."""
@@ -101,6 +108,31 @@ class Channel:
                 while self.session.ready and self._driver.outbox is link:
                     await self._driver.changed.wait()
                 raise NotConnected(f"the link of {self.id} dropped")
+
+    async def wait_linked(self) -> None:
+        """Wait until there is a `link`. Raises as `Session.wait_ready` does."""
+        while self.link is None:
+            await (self._driver.changed.wait() if self.session.ready else self.session.wait_ready())
+
+    async def flush(self) -> None:
+        """Wait until all that the store has been given is durable. Raises StoreError."""
+        await self._driver.store.flush()
+
+    async def drain(self, timeout: float) -> None:
+        """Wait until all that the venue has sent so far has been delivered, any gap included.
+
+        Raises NotConnected, or OutcomeUnknown if a TestRequest is not answered.
+        """
+        driver, link = self._driver, self._driver.outbox
+        for probe in (self.policy.test_requests, False):
+            while not self.current.is_set() or driver.machine._recovery is not None:
+                if not self.session.ready or driver.outbox is not link:
+                    break
+                await driver.changed.wait()
+            if not self.session.ready or driver.outbox is not link:
+                raise NotConnected(f"the link of {self.id} dropped")
+            if probe:
+                await self.session.ping(timeout)
 
     @contextlib.contextmanager
     def followed_by(self, follower: Follower) -> Iterator[None]:

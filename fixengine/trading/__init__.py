@@ -1,7 +1,10 @@
 """One view of orders, books, quotes and trades, whichever venue's messages it is built from."""
 
 from fixengine.trading.connect import connect
-from fixengine.trading.orders.order import DuplicateOrder, Order, Status
+from fixengine.trading.errors import NotSupported
+from fixengine.trading.orders.gate import Halted
+from fixengine.trading.orders.order import DuplicateOrder, Order
+from fixengine.trading.orders.transitions import Status
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.consolidated import consolidate
 from fixengine.trading.prices.rfq import RFQ
@@ -16,7 +19,9 @@ __all__ = [
     "Book",
     "DuplicateOrder",
     "Fill",
+    "Halted",
     "Level",
+    "NotSupported",
     "Order",
     "PriceUnavailable",
     "Side",

@@ -23,7 +23,15 @@ from fixengine.session.limits import Limits
 from fixengine.store import DEFAULT_RETENTION
 from fixengine.trading.trader import Trader
 
-_OF_THE_TRADER = ("account", "instruments", "fields", "timeout", "queue_fills", "on_message")
+_OF_THE_TRADER = (
+    "account",
+    "instruments",
+    "fields",
+    "timeout",
+    "queue_fills",
+    "on_message",
+    "cancel_on_exit",
+)
 
 
 def connect(
@@ -37,6 +45,7 @@ def connect(
     timeout: float = 10,
     queue_fills: bool = True,
     on_message: Callable[[Message], None] | None = None,
+    cancel_on_exit: bool = False,
     # The sessions'. The first four are needed, here or in `sessions`.
     host: str = UNSET,
     port: int = UNSET,

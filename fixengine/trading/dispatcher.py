@@ -13,13 +13,10 @@ from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events
-from fixengine.trading import tags
 from fixengine.trading.orders.entry import OrderEntry
-from fixengine.trading.orders.reconciler import Reconciler
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import Fills
 from fixengine.trading.trades.reports import Reports
-from fixengine.trading.values import is_repeat
 
 _DAY = 86_400.0
 
@@ -35,34 +32,31 @@ class Dispatcher:
         self.blotter = Blotter(paired=order_entry.conventions.capture)
         self._reports = Reports(order_entry.conventions, order_entry.instruments)
         self.fills = Fills(self._reports, order_entry.orders)
-        self.reconcilers = {
-            each: Reconciler(order_entry, each) for each in channels if each.has_reports
-        }
+        self._reporting = [each for each in channels if each.has_reports]
         self._order_entry = order_entry
         self._channels = channels
         self._queue_fills = queue_fills
         self._on_message = on_message
         self._tasks: set[asyncio.Task[None]] = set()
         self._pumping = len(channels)
-        order_entry.on_unknown = lambda order: self.reconcilers[order._channel].ask_about(order)
 
     @contextlib.asynccontextmanager
     async def following(self) -> AsyncIterator[None]:
         """Rebuild from the stores, and then keep up."""
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._stop)
-            for channel in self.reconcilers:
+            for channel in self._reporting:
                 stack.enter_context(channel.followed_by(self))
-            for channel, reconciler in self.reconcilers.items():
+            for channel in self._reporting:
                 await channel.catch_up()
-                self._order_entry.mark_all_unknown(channel, reports_lost=not channel.recovers)
-                reconciler.ask_about(*reconciler.unfinished())
-                self._spawn(reconciler.run())
+                self._order_entry.caught_up(channel)
             for channel in self._channels:
                 channel.current.set()
                 self._spawn(self._pump(channel))
                 self._spawn(self._await_end(channel))
             self._spawn(self._forget())
+            for work in self._order_entry.open():
+                self._spawn(work)
             yield
 
     def sent(self, channel: Channel, message: Message) -> None:
@@ -71,10 +65,7 @@ class Dispatcher:
     def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None:
         if message.type in ("W", "X"):
             return
-        # An order must not count again what the blotter would not: it may have been corrected.
-        again = self._reports.read(message, None) if is_repeat(message) else None
-        if again is None or not self.blotter._has(again):
-            self._apply(channel, message, acknowledged)
+        self._apply(channel, message, acknowledged)
         if self._on_message is not None and channel.current.is_set():
             self._on_message(message)
 
@@ -84,7 +75,6 @@ class Dispatcher:
     def _apply(self, channel: Channel, message: Message, acknowledged: bool) -> None:
         tracker = self._order_entry.tracker
         order = tracker.received(channel, message)
-        self.reconcilers[channel].observe(message)
         report = self._reports.read(message, order)
         if report is not None and self.blotter._is_news(report):
             leg, unclaimed = report.legs[0], order is None and report.kind == "trade"
@@ -96,25 +86,11 @@ class Dispatcher:
                 self.fills.expect(report.key, times, changes)
 
     def happened(self, channel: Channel, event: events.Event) -> None:
-        order_entry, reconciler = self._order_entry, self.reconcilers[channel]
-        match event:
-            case events.Disconnected():
-                order_entry.disconnected(channel)
-            case events.NumbersReset() | events.Gap(recovering=False):
-                order_entry.mark_all_unknown(channel, reports_lost=True)
-            case events.Skipped(message=message):
-                order = order_entry.orders.own(message.get(tags.ClOrdID))
-                if order is not None and order.status == "pending":
-                    order_entry.mark_unknown(order)
-            case events.RejectReceived(message=message) if message.type == "3":
-                order_entry.tracker.received(channel, message)
-                reconciler.observe(message)
-            case events.StoreFailed():
-                channel.fall_behind()
-            case events.LoggedOn() if channel.current.is_set():
-                reconciler.ask_about(*reconciler.unfinished())
-            case events.LoggedOn():
-                self._spawn(self._catch_up(channel))
+        self._order_entry.on_event(channel, event)
+        if isinstance(event, events.StoreFailed):
+            channel.fall_behind()
+        elif isinstance(event, events.LoggedOn) and not channel.current.is_set():
+            self._spawn(self._catch_up(channel))
 
     async def _catch_up(self, channel: Channel) -> None:
         try:
@@ -122,8 +98,7 @@ class Dispatcher:
         except StoreError as error:
             channel.drop(f"the store could not be read: {error}")
         else:
-            self._order_entry.mark_all_unknown(channel, reports_lost=not channel.recovers)
-            self.reconcilers[channel].ask_about(*self.reconcilers[channel].unfinished())
+            self._order_entry.caught_up(channel)
 
     async def _pump(self, channel: Channel) -> None:
         try:
@@ -143,11 +118,10 @@ class Dispatcher:
 
     async def _forget(self) -> None:
         """Hold ids and trades for as long as the stores do, and for at most twice that."""
-        retentions = [channel.retention for channel in self.reconcilers]
+        retentions = [channel.retention for channel in self._reporting]
         while None not in retentions:
             await asyncio.sleep(max(_DAY, *filter(None, retentions), 0))
             self.blotter._turn()
-            self._order_entry.orders.used.turn()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)

@@ -16,7 +16,7 @@ from fixengine.codec.values import format_date
 from fixengine.errors import SettingsError
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
-from fixengine.trading.values import OPPOSITE, Side, plain
+from fixengine.trading.values import OPPOSITE, Side, checked_price, plain, shown
 
 Values = dict[int, Any]
 
@@ -25,6 +25,7 @@ _SIDES: dict[str | None, Side] = {
     **dict.fromkeys("13", "buy"),
     **dict.fromkeys("2456", "sell"),
 }
+_MOST_NAMES = 10_000
 _VALUE_DATES = (tags.SettlDate, tags.SettlDate2)
 _NOT_OF_THE_INSTRUMENT = (tags.Account, tags.Currency)
 
@@ -35,12 +36,15 @@ def by_tag(fields: Mapping[Any, Any], dictionary: Dictionary) -> Values:
         raise SettingsError(f"FIX fields must be given as a dict, not {type(fields).__name__}")
     values = {}
     for key, value in fields.items():
-        tag = int(key) if str(key).isdecimal() else dictionary.tags.get(key)
+        tag = key if type(key) is int and key >= 0 else dictionary.tags.get(key)
+        tag = int(key) if tag is None and str(key).isdecimal() and len(key) < 20 else tag
         if tag is None:
             hint = suggestion(str(key), dictionary.tags, aside=True)
             raise SettingsError(f"{key} is not a field of {dictionary.name}{hint}")
         if isinstance(value, list | tuple):
             value = [by_tag(v, dictionary) if isinstance(v, Mapping) else v for v in value]
+        elif isinstance(value, int) and value.bit_length() > 64:
+            checked_price(tag, dictionary.describe(tag), value)
         if value is not None:
             values[tag] = value
     return values
@@ -58,6 +62,7 @@ class Instruments:
         self._by_symbol = list(conventions.identity) == [tags.Symbol]
         self._fields: dict[str, Values] = {}
         self._by_key: dict[tuple[str, ...], list[tuple[str, dict[int, str]]]] = {}
+        self._names: dict[str, str] = {}  # by Symbol, where the bot has no name of its own for it
         if not isinstance(named, Mapping):
             raise SettingsError("instruments must be a dict from each name to its FIX fields")
         for name, given in named.items():
@@ -67,8 +72,11 @@ class Instruments:
 
     def fields(self, symbol: str) -> Values:
         if not isinstance(symbol, str):
-            raise SettingsError(f"a symbol is text, not {symbol!r}")
+            raise SettingsError(f"a symbol is text, not {shown(symbol)}")
         return self._fields.get(symbol) or self._completed(symbol, {})
+
+    def wire_symbol(self, name: str) -> str:
+        return str(self._fields.get(name, {}).get(tags.Symbol, name))
 
     def canonical(self, symbol: str) -> str:
         """The name under which orders and trades in `symbol` are shown."""
@@ -76,13 +84,35 @@ class Instruments:
 
     def name(self, message: Fields) -> str:
         """The bot's name for the instrument of a message, or failing that the venue's."""
+        if self._by_symbol and (known := self._names.get(message.get(tags.Symbol))):
+            return known
         key = self._key_of(message)
         candidates = self._by_key.get(key, ())
         scores = {name: self._likeness(texts, message) for name, texts in candidates}
         best = max(scores, key=scores.__getitem__, default=None)
         if best is not None and (scores[best] >= 0 or not self._by_symbol):
             return best
-        return "/".join(self.pair(key[0]) or [" ".join(filter(None, key))])
+        name = "/".join(self.pair(key[0]) or [" ".join(filter(None, key))])
+        if self._by_symbol and not candidates and key[0]:
+            if len(self._names) >= _MOST_NAMES:
+                self._names.clear()
+            self._names[key[0]] = name
+        return name
+
+    def scope(self, message: Fields) -> str:
+        """A text that is the same for all messages of one instrument; empty if it names none."""
+        if self._by_symbol:
+            return message.get(tags.Symbol) or find(message, tags.Symbol) or ""
+        key = self._key_of(message)
+        return "\x01".join(key) if any(key) else ""
+
+    def is_of(self, scope: str, message: Fields) -> bool:
+        """Whether nothing shows a message to be about another instrument than this."""
+        other = self.scope(message)
+        if other == scope or not (other and scope):
+            return True
+        parts = zip(scope.split("\x01"), other.split("\x01"), strict=False)
+        return all(ours == theirs or not (ours and theirs) for ours, theirs in parts)
 
     def same(self, one: Fields, other: Fields) -> bool:
         """Whether nothing shows two messages to be about different instruments."""

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import inspect
 import math
 from collections.abc import AsyncIterator, Callable, Mapping
+from functools import partial
 from typing import Any, Literal, Self
 
 from fixengine.aio.access import Channel
+from fixengine.aio.errors import OutcomeUnknown
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
@@ -47,6 +50,7 @@ class Trader:
         timeout: float = 10,
         queue_fills: bool = True,
         on_message: Callable[[Message], None] | None = None,
+        cancel_on_exit: bool = False,
     ) -> None:
         if not sessions or not all(isinstance(session, Session) for session in sessions):
             raise SettingsError("a Trader needs one or more open sessions")
@@ -62,6 +66,8 @@ class Trader:
             raise SettingsError("on_message must be callable")
         if inspect.iscoroutinefunction(on_message):
             raise SettingsError("on_message must be a plain function: it is not awaited")
+        if not isinstance(cancel_on_exit, bool):
+            raise SettingsError(f"cancel_on_exit must be True or False, not {cancel_on_exit!r}")
         conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
         settings = by_tag(fields or {}, dictionary) | by_tag({tags.Account: account}, dictionary)
         named = Instruments(conventions, dictionary, instruments or {})
@@ -70,6 +76,7 @@ class Trader:
         self._dispatcher = Dispatcher(self._order_entry, channels, queue_fills, on_message)
         self._queue_fills = queue_fills
         self._books = Books(self, self._order_entry, channels)
+        self._cancel_on_exit = cancel_on_exit
         self._stack: contextlib.AsyncExitStack | None = None
 
     async def __aenter__(self) -> Self:
@@ -77,13 +84,18 @@ class Trader:
             raise FixError("a Trader can be entered only once")
         self._stack = contextlib.AsyncExitStack()
         await self._stack.enter_async_context(self._dispatcher.following())
-        self._order_entry.is_open = True
         return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def __aexit__(self, kind: object = None, *_: object) -> None:
+        """With `cancel_on_exit`, raises OutcomeUnknown unless the block itself has raised."""
         assert self._stack is not None
-        self._order_entry.is_open = False
-        await self._stack.aclose()
+        gate = self._order_entry.gate
+        try:
+            if self._cancel_on_exit and gate.is_open:
+                await self._order_entry.stopping.cancel_before_leaving(quietly=kind is not None)
+        finally:
+            gate.is_open = False
+            await self._stack.aclose()
 
     async def wait_ready(self) -> None:
         """Wait until every session is logged on. Cancelling changes nothing.
@@ -92,6 +104,27 @@ class Trader:
         """
         while waiting := [each.session for each in self._channels if not each.session.ready]:
             await waiting[0].wait_ready()
+
+    async def synced(self) -> None:
+        """Wait until logged on, with what was missed applied and the open orders reconciled.
+
+        It starts again if a link drops. Raises as `wait_ready` does, or OutcomeUnknown if the venue
+        does not answer. If this is cancelled, the answers to what was asked are still applied.
+        """
+        order_entry = self._open_order_entry()
+        while True:
+            for channel in self._channels:
+                await channel.wait_linked()
+            links = [each.link for each in self._channels]
+            try:
+                for channel, reconciler in order_entry.reconcilers.items():
+                    await channel.drain(order_entry.timeout)
+                    await reconciler.reconcile()
+            except (NotConnected, OutcomeUnknown):
+                if None not in links and links == [each.link for each in self._channels]:
+                    raise
+            if None not in links and links == [each.link for each in self._channels]:
+                return
 
     # Orders
 
@@ -112,24 +145,45 @@ class Trader:
         """Send an order, and return without waiting for the venue.
 
         With neither `price` nor `stop` it is a market order. If this is cancelled, or raises
-        DuplicateOrder or what `Session.send` does, nothing was sent.
+        DuplicateOrder, RiskRefused, Halted or what `Session.send` does, nothing was sent.
         """
-        order_entry, builder = self._open_order_entry(), self._order_entry.builder
-        channel, side = builder.channel("D"), checked_side(side)
-        own = {
-            tags.OrderQty: checked_quantity(quantity),
-            tags.Price: price,
-            tags.StopPx: stop,
-            tags.Currency: currency,
-        }
-        given = builder.resolve(own, fields, named)
-        terms = builder.order_terms(given, time_in_force)
+        order_entry = self._open_order_entry()
+        given = self._given(quantity, price, stop, currency, fields, named)
+        id = given.pop(tags.ClOrdID, id)
+        compose = self._composer(symbol, side, given, time_in_force, fields, named)
+        return await order_entry.place(order_entry.builder.channel("D"), "D", id, compose)
 
-        def compose(ids: Values) -> Values:
-            order = builder.message(channel, "D", symbol, side, terms | ids, given)
-            return builder.with_defaults(channel, order, lambda: self._books.subscription(symbol))
+    async def ensure(
+        self,
+        key: str,
+        symbol: str,
+        side: Side,
+        quantity: Amount,
+        *,
+        price: Amount | None = None,
+        stop: Amount | None = None,
+        time_in_force: TimeInForce | None = None,
+        currency: str | None = None,
+        id: str | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Order:
+        """Place one order for `key`, however often called, and return once the venue has it.
 
-        return await order_entry.place(channel, "D", given.pop(tags.ClOrdID, id), compose)
+        It waits for the link, and returns the key's earlier order if there is one, whatever became
+        of that. Raises OutcomeUnknown if it cannot be known whether that arrived, and otherwise as
+        `place` does. If this is cancelled, the order may have been sent: call it again.
+        """
+        order_entry = self._open_order_entry()
+        given = self._given(quantity, price, stop, currency, fields, named)
+        id = given.pop(tags.ClOrdID, id)
+        compose = self._composer(symbol, side, given, time_in_force, fields, named)
+        return await order_entry.ensuring.ensure(
+            key,
+            id,
+            partial(self._await_prices, symbol),
+            partial(order_entry.place, order_entry.builder.channel("D"), "D", compose=compose),
+        )
 
     async def take(
         self,
@@ -170,8 +224,35 @@ class Trader:
         If this is cancelled, the answers to what was asked are still applied.
         """
         self._open_order_entry()
-        for reconciler in self._dispatcher.reconcilers.values():
+        for reconciler in self._order_entry.reconcilers.values():
             await reconciler.reconcile()
+
+    # Stopping
+
+    async def cancel_all(self, symbol: str | None = None, others: bool = False) -> list[Order]:
+        """Cancel our orders, or with `others` the whole account's, and return them once finished.
+
+        Raises OutcomeUnknown if any may still be working, having tried them all. If this is
+        cancelled, some may have been canceled.
+        """
+        return await self._order_entry.stopping.cancel_all(symbol, others=others)
+
+    @property
+    def halted(self) -> str | None:
+        """The reason for the halt, or None."""
+        return self._order_entry.gate.halted
+
+    async def halt(self, reason: str) -> None:
+        """Refuse whatever could trade until `resume`, through restarts too, and cancel our orders.
+
+        Raises as `cancel_all` does, or StoreError if the halt is not yet stored. The trader is
+        halted all the same, as it is if this is cancelled, and goes on trying to do both.
+        """
+        await self._order_entry.stopping.halt(reason)
+
+    async def resume(self) -> None:
+        """End a halt. If this raises StoreError or is cancelled, the trader is still halted."""
+        await self._order_entry.stopping.resume()
 
     # Trades
 
@@ -237,8 +318,46 @@ class Trader:
         given = self._open_order_entry().builder.resolve({tags.Currency: currency}, fields, named)
         return RFQ(self._books, symbol, checked_quantity(quantity), side, given, timeout)
 
+    def _given(
+        self,
+        quantity: Amount,
+        price: Amount | None,
+        stop: Amount | None,
+        currency: str | None,
+        *others: Mapping[Any, Any] | None,
+    ) -> Values:
+        own = {
+            tags.OrderQty: checked_quantity(quantity),
+            tags.Price: price,
+            tags.StopPx: stop,
+            tags.Currency: currency,
+        }
+        return self._order_entry.builder.resolve(own, *others)
+
+    def _composer(
+        self,
+        symbol: str,
+        side: Side,
+        given: Values,
+        time_in_force: str | None,
+        *others: Mapping[Any, Any] | None,
+    ) -> Callable[[Values], Values]:
+        code = None if time_in_force is None else time_in_force_code(time_in_force)
+        names = (tags.TimeInForce, "TimeInForce")
+        if code is None and any(each.get(n, "") is None for each in others if each for n in names):
+            code = ""
+        order = partial(self._order_entry.builder.order, symbol, checked_side(side), given, code)
+        return lambda ids: order(ids, lambda: self._books.subscription(symbol))
+
+    async def _await_prices(self, symbol: str) -> None:
+        """After a dropped link, an order or its limits may need a book that is not yet back."""
+        if self._order_entry.needs_prices:
+            with contextlib.suppress(TimeoutError, FixError):
+                async with asyncio.timeout(self._order_entry.timeout):
+                    await self._books.wait_fresh(symbol)
+
     def _open_order_entry(self) -> OrderEntry:
-        self._order_entry.check_open()
+        self._order_entry.gate.check_open()
         if len(self._order_entry.closed) == len(self._channels):
             for channel in self._channels:
                 if channel.failure is not None:

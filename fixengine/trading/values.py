@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import decimal
+import re
+import reprlib
 from decimal import Decimal
 from typing import Any, Literal
 
 from fixengine.codec.message import Fields, Message
-from fixengine.codec.values import TYPES, format_decimal, format_float
+from fixengine.codec.values import MAX_EXPONENT, TYPES, format_decimal, format_float
 from fixengine.errors import InvalidMessage, Problem, RejectReason
 from fixengine.trading import tags
 
@@ -21,6 +23,9 @@ EXACT = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decim
 
 _PLACES = 10
 _is_number = TYPES["float"].fits
+_has_exponent = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?0*[0-9]{1,2})?").fullmatch
+_LARGEST = 10 ** (MAX_EXPONENT + 1)
+_LONGEST = 2 * MAX_EXPONENT + 3  # characters of a number
 
 
 def quotient(dividend: Decimal, divisor: Decimal) -> Decimal:
@@ -37,9 +42,14 @@ def plain(value: Decimal) -> str:
 
 
 def number(fields: Fields, tag: int) -> Decimal | None:
-    """None if the field is absent or is no number."""
-    text = fields.get(tag)
-    return Decimal(text) if text and _is_number(text) else None
+    """None if the field is absent or is no number. FIX has no exponents, but some venues do."""
+    return to_number(fields.get(tag))
+
+
+def to_number(text: str | None) -> Decimal | None:
+    if text and (_is_number(text) or (len(text) <= _LONGEST and _has_exponent(text))):
+        return Decimal(text)
+    return None
 
 
 def first_number(fields: Fields, *choices: int) -> Decimal | None:
@@ -79,19 +89,50 @@ def refusal(tag: int, words: str) -> InvalidMessage:
 
 def checked_side(side: Any) -> Side:
     if side not in ("buy", "sell"):
-        raise refusal(tags.Side, f'side must be "buy" or "sell", not {side!r}')
+        raise refusal(tags.Side, f'side must be "buy" or "sell", not {shown(side)}')
     return "buy" if side == "buy" else "sell"
 
 
-def checked_quantity(value: Any) -> Decimal:
-    text = str(value)
+def shown(value: object) -> str:
+    """A short `repr` for an error. Python refuses to write a very large int."""
     try:
-        if isinstance(value, float):
-            text = format_float(float(value))
-        elif isinstance(value, Decimal):
-            text = format_decimal(value)
+        return reprlib.repr(value)
+    except ValueError:
+        return "a number too large to show"
+
+
+def exact(value: object) -> Decimal | None:
+    """A caller's number, or None if it is none. Raises ValueError if FIX cannot hold it."""
+    if isinstance(value, bool):
+        return None
+    if isinstance(value, int):
+        if not -_LARGEST < value < _LARGEST:
+            raise ValueError(f"is too large: it has over {MAX_EXPONENT} digits")
+        return Decimal(value)
+    if isinstance(value, Decimal):
+        text = format_decimal(value)
+    else:
+        text = format_float(float(value)) if isinstance(value, float) else str(value)
+    if not _is_number(text):
+        return None
+    if len(text) > _LONGEST or abs((result := Decimal(text)).adjusted()) > MAX_EXPONENT:
+        raise ValueError(f"is too large or too small: it has over {MAX_EXPONENT} digits")
+    return result
+
+
+def checked_quantity(value: object) -> Decimal:
+    try:
+        quantity = exact(value)
     except ValueError as error:
         raise refusal(tags.OrderQty, f"quantity {error}") from None
-    if not _is_number(text) or Decimal(text) <= 0:
-        raise refusal(tags.OrderQty, f"quantity must be a number above 0, not {value!r}")
-    return Decimal(text)
+    if quantity is None or quantity <= 0:
+        raise refusal(tags.OrderQty, f"quantity must be a number above 0, not {shown(value)}")
+    return quantity
+
+
+def checked_price(tag: int, name: str, value: object) -> Decimal | None:
+    """What is no number is left for the profile to judge, which may allow a word."""
+    try:
+        return exact(value)
+    except ValueError as error:
+        raise refusal(tag, f"{name} {error}") from None

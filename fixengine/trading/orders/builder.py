@@ -10,16 +10,18 @@ from fixengine.aio.access import Channel
 from fixengine.aio.ids import fresh_id
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.lookup import within
-from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Change, Conventions
 from fixengine.trading import tags
+from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Instruments, Values, by_tag
-from fixengine.trading.orders.order import Order
-from fixengine.trading.values import Side, refusal
+from fixengine.trading.orders.order import Order, Request
+from fixengine.trading.orders.terms import changed, terms_of
+from fixengine.trading.values import Side, checked_price, checked_quantity, exact, refusal, shown
 
 _TIMES_IN_FORCE = {"day": "0", "gtc": "1", "ioc": "3", "fok": "4", "gtd": "6"}
 _ORD_TYPES = {(False, False): "1", (True, False): "2", (False, True): "3", (True, True): "4"}
-_OF_ONE_REQUEST = (tags.ClOrdID, tags.OrderID, tags.OrigClOrdID, tags.TransactTime)
+_PRICES = {tags.Price: "Price (44)", tags.StopPx: "StopPx (99)"}
+_OF_ONE_REQUEST = (tags.ClOrdID, tags.Text, tags.TransactTime)
 _NAMES = {  # for errors, since a profile has no name for a message that it lacks
     "D": "NewOrderSingle",
     "F": "OrderCancelRequest",
@@ -34,7 +36,7 @@ def time_in_force_code(name: str) -> str:
     if not isinstance(name, str) or name not in _TIMES_IN_FORCE:
         raise refusal(
             tags.TimeInForce,
-            f"time_in_force must be one of {', '.join(_TIMES_IN_FORCE)}, not {name!r}",
+            f"time_in_force must be one of {', '.join(_TIMES_IN_FORCE)}, not {shown(name)}",
         )
     return _TIMES_IN_FORCE[name]
 
@@ -52,21 +54,38 @@ class RequestBuilder:
         self._conventions = conventions
         self._instruments = instruments
         self._settings = settings
+        self._senders: dict[str, Channel] = {}
+        self._usual: dict[str, str | None] = {}  # the TimeInForce of each OrdType
 
     def resolve(self, *layers: Mapping[Any, Any] | None) -> Values:
-        """Key a caller's fields by tag. Of two values for one field, the later is used."""
+        """Key a caller's fields by tag. Of two values for one field, the later is used.
+
+        Raises SettingsError, or InvalidMessage for a quantity that is not above zero.
+        """
         values: Values = {}
         for fields in filter(None, layers):
             values |= by_tag(fields, self._dictionary)
+        if tags.OrderQty in values:
+            values[tags.OrderQty] = checked_quantity(values[tags.OrderQty])
+        for tag, name in _PRICES.items():
+            if tag in values:
+                checked_price(tag, name, values[tag])
         return values
+
+    def can_send(self, msg_type: str) -> bool:
+        return any(channel.layout(msg_type) is not None for channel in self._channels)
 
     def channel(self, msg_type: str, preferred: Channel | None = None) -> Channel:
         """The preferred one is passed over if it is another trader's."""
+        if preferred is None and msg_type in self._senders:
+            return self._senders[msg_type]
         for channel in sorted(self._channels, key=lambda channel: channel is not preferred):
             if channel.layout(msg_type) is not None:
-                return channel
+                return channel if preferred else self._senders.setdefault(msg_type, channel)
         name = _NAMES.get(msg_type, f"MsgType {msg_type}")
-        raise FixError(f"none of this trader's {self._dictionary.name} sessions can send {name}")
+        raise NotSupported(
+            f"none of this trader's {self._dictionary.name} sessions can send {name}"
+        )
 
     def message(
         self,
@@ -85,13 +104,39 @@ class RequestBuilder:
             values[tags.Side] = self._instruments.wire_side(side, in_terms)
         return self._fitted(channel, msg_type, values, given)
 
-    def order_terms(self, given: Values, time_in_force: str | None) -> Values:
-        ord_type = _ORD_TYPES[tags.Price in given, tags.StopPx in given]
-        if time_in_force is None and (tags.ExpireTime in given or tags.ExpireDate in given):
-            time_in_force = "gtd"
-        elif time_in_force is None:
-            time_in_force = self._conventions.market_time_in_force if ord_type == "1" else "day"
-        return {tags.OrdType: ord_type, tags.TimeInForce: time_in_force_code(time_in_force)}
+    def order(
+        self,
+        symbol: str,
+        side: Side,
+        given: Values,
+        time_in_force: str | None,
+        ids: Values,
+        subscription: Callable[[], str],
+    ) -> Values:
+        """A NewOrderSingle. `time_in_force` is a code, or empty to leave it out if that may be."""
+        channel, ord_type = self.channel("D"), _ORD_TYPES[tags.Price in given, tags.StopPx in given]
+        order = self.message(channel, "D", symbol, side, {tags.OrdType: ord_type, **ids}, given)
+        layout = channel.layout("D")
+        assert layout is not None
+        if tags.TimeInForce in layout.members and tags.TimeInForce not in given:
+            if not time_in_force and (tags.ExpireTime in given or tags.ExpireDate in given):
+                time_in_force = _TIMES_IN_FORCE["gtd"]
+            elif time_in_force is None or (
+                not time_in_force and tags.TimeInForce in layout.required
+            ):
+                time_in_force = self._default_time_in_force(channel, order)
+            order.pop(tags.TimeInForce, None)
+            order |= {tags.TimeInForce: time_in_force} if time_in_force else {}
+        return self.with_defaults(channel, order, subscription)
+
+    def account_wide(self, msg_type: str, terms: Values) -> Values:
+        channel = self.channel(msg_type)
+        # Parties on such a request choose whose orders it is about, and do not say who asks.
+        layout = channel.layout(msg_type)
+        assert layout is not None
+        wanted = (tags.Account, *layout.required)
+        settings = {tag: value for tag, value in self._settings.items() if tag in wanted}
+        return self._fitted(channel, msg_type, settings | terms, {})
 
     def with_defaults(
         self, channel: Channel, order: Values, subscription: Callable[[], str]
@@ -112,57 +157,84 @@ class RequestBuilder:
                     added[default.subscription] = subscription()
         return added | order
 
-    def cancel(self, order: Order, request_id: str, given: Values) -> Values:
-        return self._change(order, "F", self._conventions.cancel, request_id, given)
+    def cancel(self, order: Order, request_id: str, name: str, given: Values) -> Values:
+        """`name` is for OrigClOrdID."""
+        return self._change(order, "F", self._conventions.cancel, request_id, name, given)
 
-    def amend(self, order: Order, request_id: str, given: Values) -> Values:
-        differs = self._conventions.amend_needs_quantity
-        if tags.OrderQty not in given and differs is not None and differs(order._origin):
+    def amend(self, order: Order, request_id: str, name: str, given: Values) -> Values:
+        if tags.OrderQty not in given and self._counts_differently(order):
             raise refusal(
                 tags.OrderQty,
                 "give quantity: on this instrument an amendment counts it differently",
             )
-        return self._change(order, "G", self._conventions.amend, request_id, given)
+        return self._change(order, "G", self._conventions.amend, request_id, name, given)
+
+    def only_lowers(self, order: Order, name: str, given: Values) -> bool:
+        """Whether an amendment would lower the quantity, and leave every other term as it is."""
+        if tags.OrderQty not in given or self._counts_differently(order):
+            return False
+        terms = terms_of(order, _amendment_called(order, name))
+        others = given.keys() - {tags.OrderQty, *_OF_ONE_REQUEST}
+        before = exact(terms.get(tags.OrderQty)) or order.quantity
+        return bool(given[tags.OrderQty] <= before) and all(
+            str(given[tag]) == str(terms.get(tag))
+            or (tag in _PRICES and exact(given[tag]) == exact(terms.get(tag)))
+            for tag in others
+        )
 
     def status(self, order: Order) -> Values:
         ids = {
             tags.OrderID: order.venue_id,
             tags.OrdStatusReqID: fresh_id(order._channel.clock()),
         }
-        if order._current_id != order.venue_id or tags.ClOrdID in order._origin:
-            ids[tags.ClOrdID] = order._current_id
-        return self._fitted(order._channel, "H", self._terms(order) | ids, {})
+        name = order._names()[0] if order._current_id in order._denied else order._current_id
+        if name != order.venue_id or tags.ClOrdID in order._origin:
+            ids[tags.ClOrdID] = name
+        return self._fitted(order._channel, "H", self._terms(order, None) | ids, {})
 
     def _change(
-        self, order: Order, msg_type: str, rule: Change, request_id: str, given: Values
+        self, order: Order, msg_type: str, rule: Change, request_id: str, name: str, given: Values
     ) -> Values:
-        original = order.venue_id if rule.names_order_id else order._current_id
-        values = self._terms(order) | {
-            tags.ClOrdID: request_id,
-            tags.OrigClOrdID: original,
-            tags.OrderID: order.venue_id,
-        }
+        terms = self._terms(order, _amendment_called(order, name))
+        values = {tag: value for tag, value in changed(terms, given).items() if tag not in given}
+        values |= {tags.ClOrdID: request_id, tags.OrigClOrdID: name, tags.OrderID: order.venue_id}
         values = {tag: value for tag, value in values.items() if tag not in rule.omit}
         return self._fitted(self.channel(msg_type, order._channel), msg_type, values, given)
 
-    def _terms(self, order: Order) -> Values:
+    def _terms(self, order: Order, assuming: Request | None) -> Values:
         """The order's whole present state, since a venue may reset what a request leaves out."""
-        terms = order._origin.to_dict()
-        if order._origin.type == "8":
-            terms = {tag: value for tag, value in terms.items() if value and tag != tags.Text}
+        terms = terms_of(order, assuming)
+        if order._made_by == "8":
             terms |= {tag: value for tag, value in self._settings.items() if tag != tags.Account}
-        if order._amendment is not None:
-            changeable = order._amendment._shape.layout.members
-            terms = {tag: value for tag, value in terms.items() if tag not in changeable}
-            terms |= order._amendment.to_dict()
-        for tag, value in (
-            (tags.OrderQty, order.quantity),
-            (tags.Price, order.price),
-            (tags.StopPx, order.stop),
-        ):
-            if tag in terms:
-                terms[tag] = value
-        return {tag: value for tag, value in terms.items() if tag not in _OF_ONE_REQUEST}
+        return terms
+
+    def _counts_differently(self, order: Order) -> bool:
+        differs = self._conventions.amend_needs_quantity
+        return differs is not None and bool(differs(order._origin))
+
+    def _default_time_in_force(self, channel: Channel, order: Values) -> str | None:
+        """That of the profile's defaults, or else the first usual one that the venue allows."""
+        setting = [each for each in self._conventions.defaults if tags.TimeInForce in each.set]
+        draft = channel.draft("D", order) if setting else None
+        for default in setting:
+            if default.when is None or (draft is not None and default.when(draft)):
+                return default.set[tags.TimeInForce]
+        if (ord_type := str(order.get(tags.OrdType))) not in self._usual:
+            definition = channel.dictionary.messages["D"]
+            member = definition.layout.members[tags.TimeInForce]
+            market = _TIMES_IN_FORCE[self._conventions.market_time_in_force]
+            own = [member.default] if isinstance(member.default, str) else []
+            choices = [market, *own, None] if ord_type == "1" else [*own, "0", "1", None]
+
+            def is_allowed(choice: str | None) -> bool:
+                if choice is not None and member.domain.fault(choice):
+                    return False
+                draft = channel.draft("D", {tags.OrdType: ord_type, tags.TimeInForce: choice})
+                problems = (problem for rule in definition.rules for problem in rule.check(draft))
+                return all(problem.tag != tags.TimeInForce for problem in problems)
+
+            self._usual[ord_type] = next((each for each in choices if is_allowed(each)), choices[0])
+        return self._usual[ord_type]
 
     def _fitted(self, channel: Channel, msg_type: str, values: Values, given: Values) -> Values:
         layout = channel.layout(msg_type)
@@ -179,6 +251,11 @@ class RequestBuilder:
         outer = {tag: value for tag, value in given.items() if tag not in inner}
         rest = {tag: value for tag, value in values.items() if _belongs(tag, entry, layout)}
         return fitted | {tags.NoRelatedSym: [within(rest, entry) | inner]} | outer
+
+
+def _amendment_called(order: Order, name: str) -> Request | None:
+    """A request that names an amendment whose answer was lost takes it to have been made."""
+    return next((each for each in order._requests if (each.kind, each.id) == ("amend", name)), None)
 
 
 def _belongs(tag: int, entry: Layout, message: Layout) -> bool:

@@ -1,21 +1,35 @@
-"""Sends orders and changes to them, and waits for the answers."""
+"""A trader's orders: how they are placed, and what becomes of them when a session is disturbed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine, Iterator
+from typing import Any
 
 from fixengine.aio.access import Channel
-from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.display import printable
+from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.profile.model.conventions import Conventions
+from fixengine.session import events
 from fixengine.trading import tags
+from fixengine.trading.archive import Archive
 from fixengine.trading.instruments import Instruments, Values
+from fixengine.trading.orders import checkpoint
 from fixengine.trading.orders.builder import RequestBuilder
+from fixengine.trading.orders.changes import Changes
+from fixengine.trading.orders.counters import Counters
+from fixengine.trading.orders.ensuring import Ensuring
+from fixengine.trading.orders.gate import Gate
+from fixengine.trading.orders.hits import hit_id
 from fixengine.trading.orders.ids import Ids
-from fixengine.trading.orders.order import DuplicateOrder, Order, Request
-from fixengine.trading.orders.tracker import Tracker, hit_id
-from fixengine.trading.values import refusal
+from fixengine.trading.orders.limits import Limits, Market, Stake
+from fixengine.trading.orders.lists import Lists
+from fixengine.trading.orders.order import DuplicateOrder, Order
+from fixengine.trading.orders.reconciler import Reconciler
+from fixengine.trading.orders.risk import Risk
+from fixengine.trading.orders.stopping import Stopping
+from fixengine.trading.orders.tracker import Tracker
+from fixengine.trading.values import EXACT, ZERO, number, refusal, shown
 
 _WITH_IDS = ("D", "F", "G", "R", "AJ")
 
@@ -29,40 +43,77 @@ class OrderEntry:
         settings: Values,
         timeout: float,
     ) -> None:
+        self.channels = channels
         self.conventions = conventions
         self.instruments = instruments
         self.timeout = timeout
-        self.builder = RequestBuilder(channels, conventions, instruments, settings)
-        self.tracker = Tracker(self, conventions, instruments)
-        self.orders = self.tracker.orders
+        self.clock = channels[0].clock
         self.closed: set[Channel] = set()
-        self.is_open = False  # the trader has been entered, and not left
-        self.on_unknown: Callable[[Order], None] = lambda order: None
+        self.archive = Archive(self.clock)
+        self.counters = Counters()
+        self.gate = Gate(self.counters)
+        self.builder = RequestBuilder(channels, conventions, instruments, settings)
+        self.lists = Lists(conventions.quiet, timeout)
+        self.tracker = Tracker(self)
+        self.orders = self.tracker.orders
+        self.reconcilers = {each: Reconciler(self, each) for each in channels if each.has_reports}
+        self.changes = Changes(self)
+        self.stopping = Stopping(self)
+        self.ensuring = Ensuring(self)
+        self.tracker.observers.append(self.stopping.follow)
         layouts = [channel.layout(msg_type) for channel in channels for msg_type in _WITH_IDS]
         domains = [
             each.members[tags.ClOrdID].domain
             for each in layouts
             if each and tags.ClOrdID in each.members
         ]
-        self._ids = Ids(domains, self.orders.used)
-        self._clock = channels[0].clock
+        self._ids = Ids(domains, self)
+
+    @property
+    def needs_prices(self) -> bool:
+        """Whether an order may be refused for want of a book."""
+        by_subscription = any(each.subscription for each in self.conventions.defaults)
+        return by_subscription or self.gate.limits is not None
+
+    def limit(self, risk: Risk, market: Market) -> None:
+        self.gate.limits = Limits(risk, self.instruments, market, self.stopping.throw)
+        self.tracker.observers.append(self.gate.limits.follow)
+
+    def open(self) -> list[Coroutine[Any, Any, None]]:
+        """The stores have been read. Returns the work to run for as long as the trader does."""
+        self.gate.is_open = True
+        work = [self.stopping.enforce(), *(each.run() for each in self.reconcilers.values())]
+        if self.gate.limits is not None and self.gate.limits.watches_losses:
+            self.gate.limits.value_all()
+            work.append(self.gate.limits.watch_losses())
+        return work
+
+    async def flush(self) -> None:
+        """Wait until the notes are durable. Raises StoreError."""
+        for channel in self.reconcilers:
+            await channel.flush()
+
+    # Ids
+
+    def __contains__(self, order_id: object) -> bool:
+        """Whether a new ClOrdID must pass over this one."""
+        return order_id in self.orders or self.ensuring.has_noted(str(order_id))
 
     def new_id(self) -> str:
-        return self._ids.take(self._clock())
-
-    def check_open(self) -> None:
-        """A session may outlive its trader, which would then not see what came of a request."""
-        if not self.is_open:
-            raise FixError("this Trader is not open: use it inside `async with`")
+        return self._ids.take(self.clock())
 
     def check_unused(self, order_id: object) -> None:
         if not isinstance(order_id, str):
-            raise refusal(tags.ClOrdID, f"an id is text, not {order_id!r}")
+            raise refusal(tags.ClOrdID, f"an id is text, not {shown(order_id)}")
         if order_id == "NONE":
             raise refusal(tags.ClOrdID, "an id cannot be NONE, which venues write for no order")
-        if self.orders.is_used(order_id):
+        if not order_id.isprintable() and ("\x01" in order_id or not _encodes(order_id)):
+            raise refusal(tags.ClOrdID, f"an id cannot hold SOH or a surrogate: {shown(order_id)}")
+        if order_id in self.orders:
             words = printable(f"ClOrdID (11) {order_id} has been used, so nothing was sent")
             raise DuplicateOrder(words, self.orders.get(order_id))
+
+    # Placing
 
     async def place(
         self,
@@ -79,105 +130,111 @@ class OrderEntry:
 
         def complete() -> Values:
             nonlocal order_id
-            self.check_open()
-            if tags.ClOrdID in layout.members:
-                order_id = self.new_id() if order_id is None else order_id
-                values = compose({tags.ClOrdID: order_id})
-            elif order_id is None:
+            if tags.ClOrdID not in layout.members:
+                if order_id is not None:
+                    raise refusal(tags.ClOrdID, "this venue takes no id on a hit")
                 values = compose({})
-                order_id = hit_id(values)
+                self.check_unused(order_id := hit_id(values))
+                return values
+            if order_id is None:
+                order_id = self.new_id()
             else:
-                raise refusal(tags.ClOrdID, "this venue takes no id on a hit")
-            self.check_unused(order_id)
-            return values
+                self.check_unused(order_id)
+            return compose({tags.ClOrdID: order_id})
 
-        await channel.send(msg_type, complete)
+        await self.gate.send(
+            channel, msg_type, complete, lambda draft: self._stakes(channel, draft)
+        )
         order = self.orders.own(str(order_id))
         if order is None:
             raise FixError(f"MsgType {msg_type} was sent, but is not one that places an order")
         return order
 
-    async def cancel(self, order: Order, given: Values) -> None:
-        request = await self._change(order, "F", self.builder.cancel, given)
-        if request is not None:
-            await order._wait(lambda: order.finished or _failed(request), bounded=True)
-            if not order.finished:
-                raise order._refusal(f"order {order.id} was not canceled", request.refusal)
+    def stake_of_amendment(self, order: Order, draft: Message) -> Stake:
+        quantity = number(draft, tags.OrderQty) or order.quantity
+        price, stop = number(draft, tags.Price), number(draft, tags.StopPx)
+        in_terms = self.instruments.in_terms(
+            draft.get(tags.Symbol), draft.get(tags.Currency, order.currency)
+        )
+        side = self.instruments.side(draft.get(tags.Side), in_terms) or order.side
+        return Stake(order.symbol, side, quantity, price, stop, in_terms, order)
 
-    async def amend(self, order: Order, given: Values) -> None:
-        request = await self._change(order, "G", self.builder.amend, given)
-        if request is not None and request.refusal is not None:
-            raise order._refusal(f"order {order.id} was not amended", request.refusal)
-        if request is None or not request.answered:
-            raise order._refusal(f"order {order.id} was {order.status} before it could be amended")
+    def _stakes(self, channel: Channel, draft: Message) -> Iterator[Stake]:
+        order = self.tracker.describe(channel, draft)
+        if order is None:
+            raise FixError(f"what this MsgType {draft.type} would trade is not known")
+        # A swap is as large as its larger leg, and a block as all of its legs.
+        legs = ZERO
+        for leg in draft.group(tags.NoLegs):
+            legs = EXACT.add(legs, number(leg, tags.LegQty) or ZERO)
+        quantity = max(order.quantity, number(draft, tags.OrderQty2) or ZERO, legs)
+        yield Stake(order.symbol, order.side, quantity, order.price, order.stop, order._in_terms)
 
-    async def _change(
-        self,
-        order: Order,
-        msg_type: str,
-        compose: Callable[[Order, str, Values], Values],
-        given: Values,
-    ) -> Request | None:
-        """Send a cancel or an amendment and await its answer, unless the order finishes first."""
-        channel = self.builder.channel(msg_type, order._channel)
-        rule = self.conventions.cancel if msg_type == "F" else self.conventions.amend
-        if rule.names_order_id:
-            await order._wait(lambda: order.finished or order.venue_id is not None, bounded=True)
-        # A request names the one before it, so the answer to that comes first.
-        async with order._turn:
-            if order.finished:
-                return None
-            request_id = given.get(tags.ClOrdID) or self.new_id()
+    # What happens to the sessions
 
-            def complete() -> Values:
-                self.check_open()
-                self.check_unused(request_id)
-                return compose(order, request_id, given)
+    def ask_about(self, order: Order, hearsay: Message | None = None) -> None:
+        if order._channel.current.is_set() and order._channel not in self.closed:
+            self.reconcilers[order._channel].ask_about(order, hearsay)
 
-            await channel.send(msg_type, complete)
-            request = next((each for each in order._unanswered if each.id == request_id), None)
-            if request is None:
-                words = f"the request names an id that order {order.id} shares with another"
-                raise OutcomeUnknown(printable(words))
-            await order._wait(
-                lambda: order.finished or request.answered or request.lost, bounded=True
-            )
-            if not (order.finished or request.answered):
-                words = f"the link dropped with no answer to the {request.kind} of {order.id}"
-                raise OutcomeUnknown(printable(words))
-            return request
+    def on_event(self, channel: Channel, event: events.Event) -> None:
+        match event:
+            case events.Disconnected():
+                self._interrupt(channel, cancels_survive=channel.recovers)
+            case events.NumbersReset() | events.Gap(recovering=False):
+                self._interrupt(channel, reports_lost=True)
+            case events.Skipped(message=message):
+                self._on_skipped(channel, message)
+            case events.RejectReceived(message=message) if message.type == "3":
+                self.tracker.received(channel, message)
+            case events.LoggedOn() if channel.current.is_set():
+                self.reconcilers[channel].ask_about_all()
+                self.stopping.logged_on()
 
-    def watch(self, order: Order) -> None:
-        order._timer = order._channel.loop.call_later(self.timeout, self.mark_unknown, order)
-
-    def mark_unknown(self, order: Order) -> None:
-        self.orders.move(order, "unknown")
-        self.on_unknown(order)
-
-    def mark_all_unknown(self, channel: Channel, *, reports_lost: bool) -> None:
-        for order in list(self.orders.live):
-            if order._channel is channel and (reports_lost or order.status == "pending"):
-                self.mark_unknown(order)
-
-    def disconnected(self, channel: Channel) -> None:
-        """A cancel is resent where numbers are kept, so only that is still worth waiting for."""
-        self.mark_all_unknown(channel, reports_lost=not channel.recovers)
-        for order in self.orders.live:
-            for request in order._unanswered if order._channel is channel else ():
-                request.lost = request.kind != "cancel" or not channel.recovers
-                order._changed.fire()
+    def caught_up(self, channel: Channel) -> None:
+        """The store has been read, and nothing that it shows as awaited is still on its way."""
+        self._interrupt(channel)
+        self.reconcilers[channel].ask_about_all()
+        self.stopping.recall()
 
     def close(self, channel: Channel) -> None:
         self.closed.add(channel)
-        self.mark_all_unknown(channel, reports_lost=not channel.recovers)
-        for order in self.orders.live:
-            order._changed.fire()
+        if channel in self.reconcilers:
+            self._interrupt(channel)
+            self.reconcilers[channel].close()
+        if self.closed.issuperset(self.reconcilers):
+            self.tracker.watch.close()
+
+    def save(self, channel: Channel) -> bytes:
+        """The unfinished orders of a session. The finished ones are put on their shelf."""
+        return checkpoint.save(self.tracker, channel)
+
+    def restore(self, channel: Channel, data: bytes) -> None:
+        checkpoint.restore(self.tracker, channel, data)
+
+    def _interrupt(
+        self, channel: Channel, *, reports_lost: bool = False, cancels_survive: bool = False
+    ) -> None:
+        """A cancel is resent where numbers are kept, so only that may be worth waiting for."""
+        for order in (*self.orders.live, *self.orders.reopening):
+            if order._channel is channel:
+                awaited = [each.kind for each in order._requests if each.outcome is None]
+                if order.status == "pending" or (awaited and not cancels_survive):
+                    self.tracker.give_up(order, keeping="cancel" if cancels_survive else None)
+                elif reports_lost or not channel.recovers or "amend" in awaited:
+                    self.tracker.give_up(order, keeping="cancel")
+                else:
+                    self.tracker.settle(order)
+
+    def _on_skipped(self, channel: Channel, message: Message) -> None:
+        if message.type in ("H", "AF") and self.conventions.open_orders:
+            self.reconcilers[channel].ask_about_all()
+        elif (order := self.orders.own(message.get(tags.ClOrdID, ""))) is None:
+            return
+        elif message.type == "H":
+            self.ask_about(order)
+        elif any(r.id == message[tags.ClOrdID] and not r.outcome for r in order._requests):
+            self.tracker.give_up(order, keeping=None if message.type == "F" else "cancel")
 
 
-def _failed(request: Request) -> bool:
-    """A cancel that came too late has not failed: the report that ends the order is on its way."""
-    return request.refusal is not None and request.refusal.get(tags.OrdStatus) not in (
-        "2",
-        "4",
-        "C",
-    )
+def _encodes(text: str) -> bool:
+    return not any("\ud800" <= character <= "\udfff" for character in text)

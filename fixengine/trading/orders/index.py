@@ -1,107 +1,256 @@
-"""The orders that are remembered, and which of them a message is about."""
+"""The orders that are remembered, and which of them a message is about.
+
+An id means something only within its scope. Another sender's ClOrdID may repeat and may equal ours,
+and an OrderID may come again on another instrument or, once its order has finished, another day.
+
+Memory holds the unfinished orders and the latest finished ones. The rest are rows on a shelf, which
+is also the record of the ids that have been used. A row becomes an order again when it is needed.
+"""
 
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
 
+from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.trading import tags
-from fixengine.trading.orders.order import Order, Status
-from fixengine.trading.recent import Recent
-from fixengine.trading.values import exec_type
+from fixengine.trading.archive import Shelf
+from fixengine.trading.orders.order import Order
+from fixengine.trading.orders.report import CORRECTIONS, NO_ID, NO_VENUE_ID
+from fixengine.trading.orders.rows import Row, fill_in, row_of
+from fixengine.trading.values import exec_type, is_repeat, number
 
-FINISHED_ORDERS = 10_000
-NO_ID = (None, "", "NONE")
-NO_VENUE_ID = (*NO_ID, "0")
+if TYPE_CHECKING:
+    from fixengine.trading.orders.entry import OrderEntry
+
+__all__ = ["NO_ID", "NO_VENUE_ID", "OrderIndex", "is_next_turn"]
+
+FINISHED_ORDERS = 500
+_VENUE_IDS = 100  # of one order
+_NAMESAKES = 50  # the rows with one OrderID that are looked through for an instrument's
+# On the shelf, these go before an id that is not a ClOrdID of ours.
+_OTHERS, _VENUES = "\x01o", "\x01v"
 
 
 class OrderIndex:
-    def __init__(self) -> None:
+    def __init__(self, order_entry: OrderEntry) -> None:
         self.live: dict[Order, None] = {}
-        self.used: Recent[str, bool] = Recent()  # every ClOrdID seen, and whether we sent it
-        self._finished: OrderedDict[Order, None] = OrderedDict()
+        self.reopening: dict[Order, None] = {}  # filled, with an amendment that may add to them
+        self.finished: OrderedDict[Order, None] = OrderedDict()
+        self.on_shelved: Callable[[Row], None] = lambda row: None
+        self._order_entry = order_entry
+        self._instruments = order_entry.instruments
+        self._channels = {each.name: each for each in order_entry.channels}
         self._own: dict[str, Order] = {}  # by each id in its chain
         self._others: dict[str, Order] = {}
-        self._by_venue_id: dict[str, Order] = {}
+        self._by_venue_id: dict[str, Order] = {}  # the latest; any before it are under `_scoped`
+        self._shelf: Shelf[Row] = order_entry.archive.shelf("orders", Row)
+        self._spent: Shelf[bool] = order_entry.archive.shelf("ids", bool)  # sent, of no order
+        # Those that have left memory but that the bot still has, by `_identity`.
+        self._lent: WeakValueDictionary[str, Order] = WeakValueDictionary()
+
+    def __contains__(self, order_id: object) -> bool:
+        """Whether a ClOrdID has been used, by anyone."""
+        theirs = order_id in self._others or f"{_OTHERS}{order_id}" in self._shelf
+        return theirs or self.was_sent(str(order_id))
+
+    def was_sent(self, order_id: str) -> bool:
+        return order_id in self._own or order_id in self._shelf or order_id in self._spent
+
+    def use(self, order_id: str) -> None:
+        self._spent.put((order_id,), True)
 
     def get(self, order_id: str) -> Order | None:
-        return (
-            self._own.get(order_id) or self._others.get(order_id) or self._by_venue_id.get(order_id)
-        )
+        order = self.own(order_id) or self._others.get(order_id) or self._by_venue_id.get(order_id)
+        return order or self._fetch(_OTHERS + order_id) or self._fetch(_VENUES + order_id)
 
     def own(self, order_id: str) -> Order | None:
-        return self._own.get(order_id)
-
-    def is_used(self, order_id: str) -> bool:
-        return order_id in self.used or order_id in self._own
+        return self._own.get(order_id) or self._fetch(order_id)
 
     def add(self, order: Order) -> None:
         self.live[order] = None
         self.add_id(order, order.id, sent=order.own)
 
     def add_id(self, order: Order, order_id: str, *, sent: bool) -> None:
-        order._ids.add(order_id)
+        order._ids[order_id] = sent
         (self._own if sent else self._others)[order_id] = order
-        self.used[order_id] = sent or bool(self.used.get(order_id))
 
     def add_venue_id(self, order: Order, venue_id: str) -> None:
         if venue_id not in order._venue_ids:
-            order._venue_ids.add(venue_id)
+            # A venue may give one for each amendment, and messages name only the recent ones.
+            self._drop_venue_ids(order, order._venue_ids[1:-_VENUE_IDS])
+            order._venue_ids = (
+                *order._venue_ids[:1],
+                *order._venue_ids[1:][-_VENUE_IDS:],
+                venue_id,
+            )
+            if (earlier := self._by_venue_id.get(venue_id)) is not None:
+                self._by_venue_id[_scoped(earlier._scope, venue_id)] = earlier
             self._by_venue_id[venue_id] = order
+
+    def file(self, order: Order) -> None:
+        """Put an order where its status says."""
+        if not order.finished:
+            if order not in self.live:
+                self.finished.pop(order, None)
+                self.reopening.pop(order, None)
+                self.live[order] = None
+            return
+        self.live.pop(order, None)
+        if order._requests:
+            self.reopening[order] = None
+            return
+        self.reopening.pop(order, None)
+        self.finished[order] = None
+        if len(self.finished) > FINISHED_ORDERS:
+            oldest = self.finished.popitem(last=False)[0]
+            self._shelve(oldest)
+            self._remove(oldest)
+
+    # The shelf
+
+    def shelve_all(self) -> None:
+        for order in self.finished:
+            self._shelve(order)
+
+    def shelved(self, order: Order) -> Row | None:
+        rows = islice(self._shelf.find(order.id if order.own else _OTHERS + order.id), _NAMESAKES)
+        return next((row for row in rows if _is_of(row, order)), None)
+
+    def revive(self, row: Row) -> Order:
+        """Put a row's order in memory. If it has finished, it gives way to those that are there."""
+        unnamed = f"{row.id}\x01{row.symbol}\x01"  # as it was before the venue gave it an id
+        order = self._lent.pop(_identity(row), None) or self._lent.pop(unnamed, None)
+        if order is None:
+            channel = self._channels.get(row.session) or next(iter(self._order_entry.reconcilers))
+            order = Order(self._order_entry, channel, row.origin, row._made_by, row.id, row.own)
+        fill_in(order, row)._shelved = True
+        enter = dict.setdefault if order.finished else dict.__setitem__
+        for order_id, sent in order._ids.items():
+            enter(self._own if sent else self._others, order_id, order)
+        for venue_id in order._venue_ids:
+            if self._by_venue_id.setdefault(venue_id, order) is not order:
+                enter(self._by_venue_id, _scoped(order._scope, venue_id), order)
+        self.file(order)
+        return order
+
+    def release(self, channel: Channel) -> dict[Order, None]:
+        """Take a session's orders out of memory, and return those that had not finished."""
+        unfinished = {o: None for o in (*self.live, *self.reopening) if o._channel is channel}
+        for order in (*unfinished, *self.finished):
+            if order._channel is channel:
+                self._remove(order)
+        return unfinished
+
+    def _shelve(self, order: Order) -> None:
+        if not order._shelved:
+            order._shelved, row = True, row_of(order)
+            keys = [each if sent else _OTHERS + each for each, sent in order._ids.items()]
+            self._shelf.put((*keys, *[_VENUES + each for each in order._venue_ids]), row)
+            self.on_shelved(row)
+
+    def _fetch(self, key: str, message: Message | None = None) -> Order | None:
+        """The newest on the shelf with this key, and with the instrument of `message`."""
+        for row in islice(self._shelf.find(key), _NAMESAKES):
+            if message is None or self._instruments.is_of(row._scope, message):
+                held = (self._own if row.own else self._others).get(row.id)
+                for venue_id in row._venue_ids[:1] if not (held and _is_of(row, held)) else ():
+                    held = self._by_venue_id.get(_scoped(row._scope, venue_id))
+                    held = held or self._by_venue_id.get(venue_id)
+                return held if held and _is_of(row, held) else self.revive(row)
+        return None
+
+    def _remove(self, order: Order) -> None:
+        self._lent[_identity(order)] = order
+        for orders in (self.live, self.reopening, self.finished):
+            orders.pop(order, None)
+        for order_id in order._ids:
+            for table in (self._own, self._others):
+                if table.get(order_id) is order:
+                    del table[order_id]
+        self._drop_venue_ids(order, order._venue_ids)
+
+    # Which order a message is about
 
     def target(self, request: Message, *, by_venue_id: bool) -> Order | None:
         """The order of our cancel or amendment. With `by_venue_id`, OrigClOrdID is its OrderID."""
         original = request.get(tags.OrigClOrdID)
-        named = self._by_venue_id.get(request.get(tags.OrderID, original if by_venue_id else None))
+        venue_id = request.get(tags.OrderID, original if by_venue_id else None)
+        named = self._named(request, venue_id)
         if named is not None and (by_venue_id or original in named._ids):
             return named
         return self.get(original) or named
 
     def find(self, message: Message) -> Order | None:
-        """The order of a report. Other senders' ClOrdIDs may repeat, and may equal ours."""
+        """The order of an ExecutionReport or an OrderCancelReject."""
+        order = self._own.get(message.get(tags.ClOrdID))
+        if order is not None and message.get(tags.OrderID) in order._venue_ids:
+            return order
+        return self._search(message)
+
+    def _search(self, message: Message) -> Order | None:
         ids = [
             found
             for tag in (tags.ClOrdID, tags.OrigClOrdID)
             if (found := message.get(tag)) not in NO_ID
         ]
-        named = self._by_venue_id.get(message.get(tags.OrderID))
+        named = self._named(message, message.get(tags.OrderID))
+        if named is not None and message.type == "8" and self._differs(named, message):
+            named = None
         if named is not None and (not ids or any(each in named._ids for each in ids)):
-            return named
+            return None if _is_of_a_later_day(message, named, bool(ids)) else named
         for each in ids:
-            order = self._own.get(each)
-            if order and not (_is_anothers(message, order) or is_next_turn(message, order)):
+            order = self.own(each)
+            if order and not (self._is_anothers(message, order) or is_next_turn(message, order)):
                 return order
-        if named is not None and (not named.finished or exec_type(message) in ("G", "H")):
+        if named is not None and (not named.finished or exec_type(message) in CORRECTIONS):
             return named
         order = self._others.get(ids[0]) if ids else None
-        if order is None or order.finished or _is_anothers(message, order):
+        if order is None or order.finished or self._is_anothers(message, order):
             return None
         return order
 
-    def move(self, order: Order, status: Status, *, inferred: bool = False) -> None:
-        """Set the status, and wake whoever waits on the order."""
-        order.status, order._inferred = status, inferred
-        order._changed.fire()
-        if order._timer is not None:
-            order._timer.cancel()
-            order._timer = None
-        if not order.finished:
-            self._finished.pop(order, None)
-            self.live[order] = None
-        elif order in self.live:
-            del self.live[order]
-            order._unanswered.clear()
-            self._finished[order] = None
-            if len(self._finished) > FINISHED_ORDERS:
-                self._forget(self._finished.popitem(last=False)[0])
-            if order._on_finish is not None:
-                order._on_finish()
+    def _named(self, message: Message, venue_id: str | None) -> Order | None:
+        if venue_id is None or venue_id in NO_VENUE_ID:
+            return None
+        latest = self._by_venue_id.get(venue_id)
+        if latest is not None and self._instruments.is_of(latest._scope, message):
+            return latest
+        earlier = self._by_venue_id.get(_scoped(self._instruments.scope(message), venue_id))
+        return earlier or self._fetch(_VENUES + venue_id, message)
 
-    def _forget(self, order: Order) -> None:
-        for table in (self._own, self._others, self._by_venue_id):
-            for key in (*order._ids, *order._venue_ids):
-                if table.get(key) is order:
-                    del table[key]
+    def _is_anothers(self, report: Message, order: Order) -> bool:
+        """Whether a report that has the order's ClOrdID is all the same about another order."""
+        if report.type != "8" or report.get(tags.OrdStatus) == "8":
+            return False
+        if self._differs(order, report):
+            return True
+        if not self._instruments.is_of(order._scope, report) and not _is_of_a_leg(report):
+            # Its first report shows how the venue writes the instrument, which may not be our way.
+            return bool(order._heard) or number(report, tags.OrderQty) not in (None, order.quantity)
+        renamed = bool(order._venue_ids) and report.get(tags.OrderID) not in order._venue_ids
+        again = order._announced and exec_type(report) == "0"
+        return again and renamed and report.get(tags.ClOrdID) == order.id
+
+    def _differs(self, order: Order, report: Message) -> bool:
+        if _is_of_a_leg(report):
+            return False
+        origin = order._origin
+        sides = report.get(tags.Side), origin.get(tags.Side)
+        securities = report.get(tags.SecurityID), origin.get(tags.SecurityID)
+        if all(sides) and (sides[0] in "13") != (sides[1] in "13"):
+            return True
+        return all(securities) and securities[0] != securities[1]
+
+    def _drop_venue_ids(self, order: Order, venue_ids: Iterable[str]) -> None:
+        for venue_id in venue_ids:
+            for key in (venue_id, _scoped(order._scope, venue_id)):
+                if self._by_venue_id.get(key) is order:
+                    del self._by_venue_id[key]
 
 
 def is_next_turn(report: Message, order: Order) -> bool:
@@ -110,20 +259,29 @@ def is_next_turn(report: Message, order: Order) -> bool:
     return order.status == "filled" and renamed and exec_type(report) == "9"
 
 
-def _is_anothers(report: Message, order: Order) -> bool:
-    if report.type != "8" or report.get(tags.OrdStatus) == "8":
+def _identity(order: Order | Row) -> str:
+    return f"{order.id}\x01{order.symbol}\x01{order._venue_ids[0] if order._venue_ids else ''}"
+
+
+def _is_of(row: Row, order: Order) -> bool:
+    """An order may have been shelved before the venue gave it an id."""
+    renamed = row._venue_ids and order._venue_ids and row._venue_ids[0] != order._venue_ids[0]
+    return (row.id, row.own, row.symbol) == (order.id, order.own, order.symbol) and not renamed
+
+
+def _scoped(scope: str, venue_id: str) -> str:
+    return f"{scope}\x01{venue_id}"
+
+
+def _is_of_a_leg(report: Message) -> bool:
+    return bool(report.get(tags.MultiLegReportingType) == "2")
+
+
+def _is_of_a_later_day(report: Message, order: Order, has_ids: bool) -> bool:
+    """Whether a finished order's OrderID has been given to a new order."""
+    if not order.finished or order._presumed or report.type != "8" or is_repeat(report):
         return False
-    buys = {side in "13" for side in (report.get(tags.Side), order._origin.get(tags.Side)) if side}
-    securities = {
-        found
-        for found in (report.get(tags.SecurityID), order._origin.get(tags.SecurityID))
-        if found
-    }
-    if len(buys) > 1 or len(securities) > 1:
-        return True
-    again = (
-        order._announced
-        and exec_type(report) == "0"
-        and report.get(tags.OrderID) not in order._venue_ids
-    )
-    return again and report.get(tags.ClOrdID) == order.id and bool(order._venue_ids)
+    kind, later = exec_type(report), report.get(tags.SendingTime, "")[:8] > order._sent[:8]
+    if order.own:
+        return not has_ids and ((kind == "0" and order._announced) or (kind == "F" and later))
+    return kind in ("0", "F") and later

@@ -15,16 +15,15 @@ from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.trading import tags
-from fixengine.trading.values import EXACT, ZERO, Amount, Side, checked_quantity
+from fixengine.trading.orders.transitions import FINAL, Status
+from fixengine.trading.values import EXACT, ZERO, Amount, Side
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
 
-Status = Literal[
-    "pending", "unknown", "open", "suspended",
-    "filled", "canceled", "expired", "rejected", "not_found",
-]  # fmt: skip
-FINAL = frozenset({"filled", "canceled", "expired", "rejected", "not_found"})
+# A lost request has had no answer in time, but may have been acted on. It has lapsed once a status
+# report shows no sign of that. A moot one was overtaken by the order's end.
+Outcome = Literal["made", "refused", "lost", "lapsed", "moot"]
 
 
 class DuplicateOrder(FixError):
@@ -37,26 +36,81 @@ class DuplicateOrder(FixError):
 
 @dataclass(eq=False, slots=True)
 class Request:
-    """A message that places, cancels or amends an order."""
+    """A message that places, cancels or amends an order. It is in flight until its `outcome`."""
 
     kind: Literal["place", "cancel", "amend"]
     id: str
+    order: Order
     message: Message
-    answered: bool = False
+    quantity: Decimal = ZERO  # that an amendment asks for
+    sent_at: float | None = None  # by the loop's clock; None if it was replayed
+    outcome: Outcome | None = None
     refusal: Message | None = None
-    lost: bool = False  # its link dropped, and it will not be sent again
 
 
 class Order:
     """Made by a Trader, which keeps the attributes current as reports arrive."""
 
+    # Thousands of finished orders are kept, and each is one object to the garbage collector: its
+    # messages turn into frames, and its containers hold only text. `__dict__` is the bot's to use.
+    __slots__ = (
+        "__dict__",
+        "__weakref__",
+        "_accepted",
+        "_account",
+        "_amendment",
+        "_announced",
+        "_booked",
+        "_changed",
+        "_changing",
+        "_channel",
+        "_corrected",
+        "_cost",
+        "_costed",
+        "_current_id",
+        "_denied",
+        "_filled_before",
+        "_first",
+        "_heard",
+        "_ids",
+        "_in_terms",
+        "_last",
+        "_left",
+        "_made_by",
+        "_on_finish",
+        "_order_entry",
+        "_presumed",
+        "_requests",
+        "_restated",
+        "_revised",
+        "_scope",
+        "_seen",
+        "_sent",
+        "_shelved",
+        "_transacted",
+        "_venue_ids",
+        "average_price",
+        "currency",
+        "filled",
+        "id",
+        "own",
+        "price",
+        "quantity",
+        "side",
+        "status",
+        "stop",
+        "symbol",
+        "text",
+        "venue_id",
+    )  # fmt: skip
+
     def __init__(
         self,
         order_entry: OrderEntry,
         channel: Channel,
-        origin: Message,
+        origin: Message | bytes,
+        made_by: str,
         order_id: str,
-        *,
         own: bool,
     ) -> None:
         self.id = order_id
@@ -72,27 +126,41 @@ class Order:
         self.filled = ZERO
         self.average_price: Decimal | None = None
         self.text: str | None = None
-        self.message: Message | None = None
 
         self._order_entry = order_entry
         self._channel = channel
-        self._origin = origin  # what placed it, or the first report of another's order
-        self._amendment: Message | None = None  # the last that was accepted
-        self._current_id = order_id  # the ClOrdID by which the venue now knows it
-        self._ids = {order_id}
-        self._venue_ids: set[str] = set()
-        self._unanswered: list[Request] = []
-        self._restatements: set[tuple[str, str]] = set()  # ExecType and ExecID of each one applied
-        self._announced = False  # a report has had ExecType New
-        self._accepted = False
-        self._inferred = False  # no report said that it has finished, so one may yet deny it
+        # Its terms.
+        self._first = origin  # what placed it, or the first report of another's order
+        self._made_by = made_by  # the MsgType of that
+        self._amendment: bytes | None = None  # the last that was accepted
+        self._revised: dict[int, str] | None = None  # terms that the venue has changed since
+        self._account: str | None = None
+        self._scope = ""  # its instrument, as `Instruments.scope` has it
+        self._in_terms = False  # its quantities are in a pair's second currency
+        # Its names.
+        self._current_id = order_id  # the ClOrdID by which the venue last knew it
+        self._ids = {order_id: own}  # each ClOrdID that it has had, and whether we sent it
+        self._venue_ids: tuple[str, ...] = ()
+        self._denied: tuple[str, ...] = ()  # ClOrdIDs that the venue says it does not know
+        self._requests: tuple[Request, ...] = ()  # in flight, lost or lapsed, oldest first
+        # What the venue has said.
+        self._last: Message | bytes | None = None
         self._heard = 0  # how many messages have been about it
+        self._seen: dict[str, str] = {}  # see `report.age`
+        self._transacted = self._sent = self._restated = ""  # times of its newest report, and terms
+        self._accepted = False
+        self._announced = False  # a report has had ExecType New
+        self._changing = False  # OrdStatus was last Pending Cancel or Pending Replace
+        self._corrected = False  # so its CumQty may have gone down
+        self._presumed = False  # no report said that it has finished, so one may yet deny it
+        self._left: Decimal | None = None  # LeavesQty, if less than what is not filled
         self._cost = self._costed = ZERO  # of its fills, and the quantity that this covers
-        self._increase = ZERO  # in what has been filled, by the last report
-        self._timer: asyncio.TimerHandle | None = None
+        self._filled_before = ZERO  # the last report
+        self._booked = ZERO  # how much of it the blotter has
+
         self._on_finish: Callable[[], None] | None = None
-        self._changed = Signal()
-        self._turn = asyncio.Lock()
+        self._changed: Signal | None = None
+        self._shelved = False  # as it now is
 
     @property
     def finished(self) -> bool:
@@ -101,7 +169,14 @@ class Order:
     @property
     def remaining(self) -> Decimal:
         """What may still trade."""
-        return ZERO if self.finished else max(EXACT.subtract(self.quantity, self.filled), ZERO)
+        if self.status in FINAL:
+            return ZERO
+        return self._left or max(EXACT.subtract(self.quantity, self.filled), ZERO)
+
+    @property
+    def message(self) -> Message | None:
+        """The venue's last word on it."""
+        return self._channel.parse(self._last) if isinstance(self._last, bytes) else self._last
 
     def __repr__(self) -> str:
         terms = f"{self.id} {self.side} {self.quantity} {self.symbol}"
@@ -121,15 +196,17 @@ class Order:
 
         Raises OutcomeUnknown.
         """
-        await self._wait(lambda: self.finished)
+        if self.status not in FINAL:
+            await self._wait(lambda: self.status in FINAL)
 
     async def cancel(self, *, fields: Mapping[Any, Any] | None = None, **named: Any) -> None:
         """Cancel what remains, and wait until the order has finished: it may fill first.
 
         Raises as `Session.send` does, RequestRejected if the order lives on, or OutcomeUnknown.
-        If this call is itself cancelled, the request may have been sent.
+        If this call is cancelled, the request may have been sent.
         """
-        await self._order_entry.cancel(self, self._order_entry.builder.resolve(fields, named))
+        order_entry = self._order_entry
+        await order_entry.changes.cancel(self, order_entry.builder.resolve(fields, named))
 
     async def amend(
         self,
@@ -142,35 +219,68 @@ class Order:
     ) -> None:
         """Change the terms given and keep the rest. `quantity` includes what has been filled.
 
-        Raises as `cancel` does, and RequestRejected if the order finishes first.
-        If this call is cancelled, the request may have been sent.
+        Raises as `cancel` does, RiskRefused, Halted, and RequestRejected if the order finishes or
+        is canceled first. If this call is cancelled, the request may have been sent.
         """
-        total = None if quantity is None else checked_quantity(quantity)
-        given = self._order_entry.builder.resolve(
-            {tags.OrderQty: total, tags.Price: price, tags.StopPx: stop}, fields, named
+        order_entry = self._order_entry
+        given = order_entry.builder.resolve(
+            {tags.OrderQty: quantity, tags.Price: price, tags.StopPx: stop}, fields, named
         )
-        await self._order_entry.amend(self, given)
+        await order_entry.changes.amend(self, given)
+
+    @property
+    def _origin(self) -> Message:
+        if not isinstance(self._first, bytes):
+            return self._first
+        channel = self._channel
+        return (channel.parse if self._made_by == "8" else channel.parse_own)(self._first)
+
+    @property
+    def _increase(self) -> Decimal:
+        return max(EXACT.subtract(self.filled, self._filled_before), ZERO)
+
+    @property
+    def _over(self) -> bool:
+        """Finished, and with no amendment outstanding that could reopen it."""
+        return self.status in FINAL and not self._requests
+
+    def _in_flight(self, kind: str | None = None) -> Request | None:
+        """The latest cancel or amendment that awaits its answer."""
+        for each in reversed(self._requests):
+            if each.outcome is None and each.kind != "place" and kind in (None, each.kind):
+                return each
+        return None
+
+    def _names(self) -> list[str]:
+        """Each ClOrdID by which the venue may now know it, the likeliest first."""
+        amendments = [each for each in reversed(self._requests) if each.kind == "amend"]
+        names = [each.id for each in amendments if each.outcome != "lapsed"]
+        names += [self._current_id, *(each.id for each in amendments if each.outcome == "lapsed")]
+        return sorted(names, key=self._denied.__contains__)
 
     def _refusal(self, words: str, message: Message | None = None) -> RequestRejected:
         reason = self.text if message is None else message.get(tags.Text)
         text = printable(f"{words}: {reason}" if reason else words)
         return RequestRejected(text, message or self.message or self._origin)
 
-    async def _wait(self, until: Callable[[], bool], *, bounded: bool = False) -> None:
-        """The trader's timeout runs while the order is unknown or, if `bounded`, throughout."""
-        loop, timeout = self._channel.loop, self._order_entry.timeout
+    async def _wait(self, until: Callable[[], object], *, within: float | None = None) -> None:
+        """Raises OutcomeUnknown after `within` seconds, or else once unknown for the timeout."""
+        loop, seconds = self._channel.loop, within or self._order_entry.timeout
         deadline = None
         while not until():
             if self._channel in self._order_entry.closed:
                 raise OutcomeUnknown(printable(f"order {self.id} outlived its session"))
-            if not bounded and self.status != "unknown":
+            if self._changed is None:
+                self._changed = Signal()
+            if within is None and self.status != "unknown":
                 deadline = None
-            elif deadline is None:
-                deadline = loop.time() + timeout
+                await self._changed.wait()
+                continue
+            deadline = deadline or loop.time() + seconds
             try:
                 async with asyncio.timeout_at(deadline):
                     await self._changed.wait()
             except TimeoutError:
                 if not until():
-                    words = f"order {self.id} is {self.status}, and no answer came in {timeout:g} s"
+                    words = f"order {self.id} is {self.status}, and no answer came in {seconds:g} s"
                     raise OutcomeUnknown(printable(words)) from None

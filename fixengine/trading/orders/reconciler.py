@@ -1,4 +1,4 @@
-"""Asks the venue about orders whose state may have changed unseen.
+"""Asks the venue about orders whose state may have changed unseen, until it says.
 
 The answers are ordinary reports, which the tracker applies. Only silence is interpreted here.
 """
@@ -6,74 +6,118 @@ The answers are ordinary reports, which the tracker applies. Only silence is int
 from __future__ import annotations
 
 import asyncio
-from datetime import UTC, datetime
+import contextlib
 from functools import partial
+from typing import TYPE_CHECKING
 
 from fixengine._log import log
 from fixengine.aio.access import Channel
-from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, InvalidMessage, NotConnected
 from fixengine.trading import tags
-from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
-from fixengine.trading.values import exec_type, typed
+from fixengine.trading.orders.terms import has_expired, outlasts, terms_of
+from fixengine.trading.orders.unanswered import may_have_missed_reports
+
+if TYPE_CHECKING:
+    from fixengine.trading.orders.entry import OrderEntry
+
+_GRACE = 0.25  # the most seconds that a report may follow the reject that foretells it
+_LONGEST_PAUSE = 600.0  # between questions about an order that stays unknown
 
 
 class Reconciler:
     def __init__(self, order_entry: OrderEntry, channel: Channel) -> None:
         self._order_entry = order_entry
         self._channel = channel
-        self._loop = channel.loop
-        self._able = order_entry.conventions.status and channel.layout("H") is not None
-        self._unknown: dict[Order, None] = {}
+        self.able = order_entry.conventions.status and channel.layout("H") is not None
+        self._asking: dict[Order, None] = {}
+        self._unknown: dict[Order, None] = {}  # asked about, and perhaps still not known
+        self._hearsay: dict[Order, asyncio.TimerHandle] = {}
         self._wanted = asyncio.Event()
-        self._listed_at = 0.0  # when the last status report came
-        self._refusals = 0
 
-    def ask_about(self, *orders: Order) -> None:
-        if self._able and orders:
-            self._unknown |= dict.fromkeys(orders)
+    def ask_about(self, order: Order, hearsay: Message | None = None) -> None:
+        """`hearsay` is a reject that contradicts us. A report of the order may be on its way."""
+        if hearsay is not None and order not in self._hearsay:
+            grace = min(self._order_entry.timeout / 4, _GRACE)
+            self._hearsay[order] = self._channel.loop.call_later(
+                grace, self._follow_up, order, order._heard, hearsay
+            )
+        elif self.able and order not in self._hearsay and order._made_by != "AJ":
+            self._asking[order] = None
             self._wanted.set()
 
-    def unfinished(self) -> list[Order]:
-        return [order for order in self._order_entry.orders.live if order._channel is self._channel]
+    def ask_about_all(self) -> None:
+        for order in self._unsettled():
+            self.ask_about(order)
+        if self._asking:
+            self._wanted.set()
 
-    def observe(self, message: Message) -> None:
-        if message.type == "8" and exec_type(message) == "I":
-            self._listed_at = self._loop.time()
-        elif message.type in ("3", "j") and message.get(tags.RefMsgType, "H") == "H":
-            self._refusals += 1
+    def close(self) -> None:
+        for timer in self._hearsay.values():
+            timer.cancel()
+        self._hearsay.clear()
 
     async def run(self) -> None:
+        shortest = pause = 2 * self._order_entry.timeout
+        loop, due = self._channel.loop, None
         while True:
-            await self._wanted.wait()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout_at(due):
+                    await self._wanted.wait()
             self._wanted.clear()
-            unknown, self._unknown = self._unknown, {}
+            if due is not None and loop.time() >= due - 0.001:
+                self._asking |= {o: None for o in self._unknown if o.status == "unknown"}
+                self._unknown, due = {}, None
+                pause = min(2 * pause, max(_LONGEST_PAUSE, shortest)) if self._asking else shortest
+            asking, self._asking = self._asking, {}
             try:
-                if orders := _askable(list(unknown)):
-                    await self._ask(orders)
+                await self._ask([order for order in asking if order.status != "pending"])
             except NotConnected:
-                pass  # the next Logon asks about them all
+                self._asking |= asking  # for the next Logon
             except FixError as error:
                 log("warning", "reconcile_failed", session=self._channel.id, reason=error)
+            self._unknown |= {order: None for order in asking if order.status == "unknown"}
+            if self._unknown and due is None:
+                due = loop.time() + pause
 
     async def reconcile(self) -> None:
-        if not self._able:
+        if not self.able:
             return
-        orders = _askable(self.unfinished())
+        orders = [order for order in self._unsettled() if order.status != "pending"]
         heard = {order: order._heard for order in orders}
-        await self._ask(orders)
+        await self._ask(orders, always=True)
 
         def answered(order: Order) -> bool:
-            return order.finished or order._heard > heard[order]
+            listed = self._order_entry.conventions.open_orders and order.status != "unknown"
+            return bool(order.finished or listed or order._heard > heard[order])
 
         for order in orders:
-            await order._wait(partial(answered, order), bounded=True)
+            await order._wait(partial(answered, order), within=self._order_entry.timeout)
 
-    async def _ask(self, orders: list[Order]) -> None:
+    def _unsettled(self) -> list[Order]:
+        """Status requests do not cover hits."""
+        index = self._order_entry.orders
+        orders = (*index.live, *index.reopening)
+        return [o for o in orders if o._channel is self._channel and o._made_by != "AJ"]
+
+    def _follow_up(self, order: Order, heard: int, reject: Message) -> None:
+        del self._hearsay[order]
+        if order._heard != heard and order.status != "unknown":
+            return
+        if self.able and not self._order_entry.conventions.open_orders:
+            self.ask_about(order)
+            return
+        # A list would have nothing to say of an order that has finished.
+        if order._heard == heard and order.status == "unknown":
+            self._order_entry.tracker.refusals.believe(order, reject)
+        if not order.finished:
+            self.ask_about(order)
+
+    async def _ask(self, orders: list[Order], *, always: bool = False) -> None:
         if self._order_entry.conventions.open_orders:
-            await self._ask_for_list(orders)
+            if orders or always:
+                await self._ask_for_list(orders)
             return
         for order in orders:
             try:
@@ -82,31 +126,25 @@ class Reconciler:
                 log("warning", "reconcile_failed", order=order.id, reason=error)
 
     async def _ask_for_list(self, orders: list[Order]) -> None:
-        """The venue lists what is open, with no end marker, and says nothing of the rest."""
-        channel, conventions = self._channel, self._order_entry.conventions
+        """The venue lists what is on its book, and says nothing of the rest."""
+        tracker, request = (
+            self._order_entry.tracker,
+            dict(self._order_entry.conventions.open_orders),
+        )
         heard = {order: order._heard for order in orders}
-        await channel.send("H", lambda: dict(conventions.open_orders))
-        refusals, self._listed_at = self._refusals, self._loop.time()
-        while (left := self._listed_at + conventions.quiet - self._loop.time()) > 0:
-            await channel.stay_linked(left)
-        if channel.policy.test_requests:  # silence means nothing on a dead link
-            await channel.session.ping(self._order_entry.timeout)
-        if self._refusals != refusals:
-            raise OutcomeUnknown("the request for open orders was refused")
-        today = datetime.fromtimestamp(channel.clock(), UTC).date()
+        listed = await self._order_entry.lists.gather(self._channel, "H", request)
         for order in orders:
-            if order._heard == heard[order] and not order.finished:
-                last_day = typed(order._amendment or order._origin, tags.ExpireDate, "LocalMktDate")
-                expired = order._accepted and last_day is not None and last_day <= today
-                self._order_entry.orders.move(
-                    order, "expired" if expired else "not_found", inferred=True
-                )
-
-
-def _askable(orders: list[Order]) -> list[Order]:
-    """A pending order has an answer coming, and status requests do not cover hits."""
-    return [
-        order
-        for order in orders
-        if not order.finished and order.status != "pending" and order._origin.type != "AJ"
-    ]
+            if order._heard != heard[order] or order._in_flight() is not None:
+                continue
+            terms, wall = terms_of(order), self._channel.clock()
+            lasting = outlasts(terms, None) and tags.ExpireTime not in terms
+            arrived = order._accepted or may_have_missed_reports(order)
+            if order.finished:
+                for each in order._requests:  # so its amendment did not reopen it
+                    tracker.end(each, "lapsed")
+                tracker.settle(order)
+            elif order._accepted and has_expired(terms, wall, today_too=bool(listed)):
+                tracker.conclude(order, "expired", presumed=True)
+            # An empty list may be of a closed book, on which a lasting order will be put again.
+            elif listed or not (lasting and arrived):
+                tracker.conclude(order, "no such order", presumed=True)

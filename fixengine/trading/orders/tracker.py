@@ -1,404 +1,484 @@
-"""Order state as a function of the messages sent and received, live or replayed alike."""
+"""Order state as a function of the messages sent and received, live or replayed alike.
+
+`transitions` has the table and its invariants. This finds the order and the request that a message
+is about, takes its terms and amounts, and puts the rest to that table as one word.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from fixengine._log import log
 from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
-from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
-from fixengine.trading.instruments import Instruments, Values
-from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID, OrderIndex, is_next_turn
-from fixengine.trading.orders.order import Order, Request, Status
-from fixengine.trading.recent import Recent
-from fixengine.trading.values import (
-    EXACT,
-    OPPOSITE,
-    ZERO,
-    Side,
-    exec_type,
-    is_repeat,
-    number,
-    quotient,
-    typed,
+from fixengine.trading.orders.hits import Hits, Terms, hit_id, is_bare
+from fixengine.trading.orders.index import OrderIndex, is_next_turn
+from fixengine.trading.orders.order import Order, Outcome, Request
+from fixengine.trading.orders.refusals import Refusals
+from fixengine.trading.orders.report import (
+    CORRECTIONS,
+    NO_ID,
+    NO_VENUE_ID,
+    PENDING,
+    PENDING_CHANGE,
+    Report,
+    age,
+    is_earlier,
+    word,
 )
+from fixengine.trading.orders.terms import take_amounts, take_revisions
+from fixengine.trading.orders.transitions import FINAL, Word, next_status
+from fixengine.trading.orders.unanswered import Unanswered, Watch
+from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, quotient
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
 
-_STATUSES: dict[str | None, Status] = {
-    "2": "filled",
-    "4": "canceled",
-    "8": "rejected",
-    "9": "suspended",
-    "A": "pending",
-    "C": "expired",
-}
-_STATES_TERMS = ("0", "5", "D", "I")  # other reports may hold a request's terms, or the remainder
-_UNKNOWN_ORDER, _DUPLICATE_ORDER = "5", "6"  # OrdRejReason
+_KINDS: dict[str, Literal["place", "cancel", "amend"]] = {"F": "cancel", "G": "amend"}
+_RESTATEMENTS = ("5", "D", "I")  # other reports may hold a request's terms, or the remainder
 _QUOTE_STANDS = ("0", "8", "10", "16", "22")  # each QuoteStatus that does not refuse a hit
-_QUOTES = 1000
-
-Terms = tuple[str, Side | None, Decimal]  # symbol, side and quantity
-
-
-def hit_id(hit: Message | Values) -> str:
-    """An id for a deal on a quote, where the venue has no place for a ClOrdID."""
-    return f"{hit.get(tags.QuoteReqID)}/{hit.get(tags.QuoteID)}"
 
 
 class Tracker:
-    def __init__(
-        self, order_entry: OrderEntry, conventions: Conventions, instruments: Instruments
-    ) -> None:
-        self.orders = OrderIndex()
-        self.quotes: Recent[str, Message] = Recent(_QUOTES)  # for hits that state no terms
-        self._requests: Recent[str, Message] = Recent(_QUOTES)
+    def __init__(self, order_entry: OrderEntry) -> None:
+        channels = order_entry.channels
+        self.orders = OrderIndex(order_entry)
+        self.unanswered = Unanswered(channels)
+        self.watch = Watch(channels[0].loop, order_entry.timeout, self.give_up)
+        self.hits = Hits()
+        self.quotes = self.hits.quotes
+        self.refusals = Refusals(self)
+        self.observers: list[Callable[[Order], None]] = []  # told of each change to an order
+        self.on_missed: Callable[[Order, Decimal], None] = _log_missed
+        self.ask = order_entry.ask_about
         self._order_entry = order_entry
-        self._conventions = conventions
-        self._instruments = instruments
+        self._conventions = order_entry.conventions
+        self._instruments = order_entry.instruments
 
     # What we sent
 
     def sent(self, channel: Channel, message: Message) -> None:
         msg_type, sent_id = message.type, message.get(tags.ClOrdID)
         if msg_type == "R":
-            self._requests[message.get(tags.QuoteReqID)] = message
-        elif msg_type == "AJ" and message.get(tags.QuoteRespType, "1") == "1" and sent_id is None:
-            self._on_bare_hit(channel, message)
-        elif sent_id is None or self.orders.used.get(sent_id):
+            self.hits.requests[message.get(tags.QuoteReqID)] = message
+        elif sent_id is not None and self.orders.was_sent(sent_id):
             return
-        elif msg_type in ("D", "AB") or (
-            msg_type == "AJ" and message.get(tags.QuoteRespType, "1") == "1"
-        ):
-            self._describe(self._place(channel, message, sent_id), message)
+        elif (order := self.describe(channel, message)) is not None:
+            if sent_id is not None or order.id not in self.orders:
+                self._on_placed(order, message)
+        elif sent_id is None:
+            return
         elif msg_type in ("F", "G") and (order := self._target(message)):
             self.orders.add_id(order, sent_id, sent=True)
-            request = Request("cancel" if msg_type == "F" else "amend", sent_id, message)
-            order._unanswered.append(request)
+            self.await_answer(channel, order, sent_id, message)
         else:
-            self.orders.used[sent_id] = True
+            self.orders.use(sent_id)
+
+    def describe(self, channel: Channel, message: Message) -> Order | None:
+        """The order that a message would place, if it is one that does. It is not yet followed."""
+        msg_type, sent_id = message.type, message.get(tags.ClOrdID)
+        is_hit = msg_type == "AJ" and message.get(tags.QuoteRespType, "1") == "1"
+        if sent_id is not None and (is_hit or msg_type in ("D", "AB")):
+            return self._order(channel, message, sent_id, True, message)
+        if not is_hit or (quote := self.quotes.get(message.get(tags.QuoteID))) is None:
+            return None
+        order = self._order(channel, message, hit_id(message), True, quote)
+        order.side = order.side and OPPOSITE[order.side]  # a quote's side is its maker's
+        request = self.hits.requests.get(message.get(tags.QuoteReqID)) or quote
+        order.symbol = self._instruments.name(request)
+        order._scope = self._instruments.scope(request)
+        order._account = request.get(tags.Account) if request is not quote else None
+        return order
+
+    def _order(
+        self, channel: Channel, origin: Message, order_id: str, own: bool, terms: Message
+    ) -> Order:
+        order = Order(self._order_entry, channel, origin, origin.type, order_id, own)
+        instruments, symbol = self._instruments, terms.get(tags.Symbol)
+        pair = instruments.pair(symbol)
+        order.symbol, order._scope = instruments.name(terms), instruments.scope(terms)
+        order.currency = terms.get(tags.Currency) or (pair and pair[0])
+        order._in_terms = pair is not None and order.currency == pair[1]
+        order.side = instruments.side(terms.get(tags.Side), order._in_terms)
+        order._account = origin.get(tags.Account)
+        if origin.type == "AJ":
+            order.price = number(terms, tags.OfferPx if order.side == "buy" else tags.BidPx)
+        take_amounts(order, terms)
+        return order
+
+    def _on_placed(self, order: Order, message: Message) -> None:
+        self.orders.add(order)
+        request = self.hits.requests.get(message.get(tags.QuoteReqID)) if is_bare(order) else None
+        if (
+            request is not None and tags.ClOrdID in request
+        ):  # the only one that its reports can have
+            self.orders.add_id(order, request[tags.ClOrdID], sent=True)
+        self.await_answer(order._channel, order, order.id, message)
 
     def _target(self, request: Message) -> Order | None:
         rule = self._conventions.cancel if request.type == "F" else self._conventions.amend
         return self.orders.target(request, by_venue_id=rule.names_order_id)
 
-    def _place(self, channel: Channel, message: Message, order_id: str) -> Order:
-        order = Order(self._order_entry, channel, message, order_id, own=True)
-        order._unanswered.append(Request("place", order_id, message))
-        self.orders.add(order)
+    def await_answer(
+        self,
+        channel: Channel,
+        order: Order,
+        request_id: str,
+        message: Message,
+        outcome: Outcome | None = None,
+    ) -> None:
+        request = Request(_KINDS.get(message.type, "place"), request_id, order, message)
+        request.outcome = outcome
+        if request.kind == "amend":
+            request.quantity = number(message, tags.OrderQty) or ZERO
+        order._requests += (request,)
+        self.unanswered.add(channel, request)
         if channel.current.is_set():
-            self._order_entry.watch(order)
-        return order
-
-    def _on_bare_hit(self, channel: Channel, hit: Message) -> None:
-        quote = self.quotes.get(hit.get(tags.QuoteID))
-        if quote is not None and not self.orders.is_used(hit_id(hit)):
-            order = self._place(channel, hit, hit_id(hit))
-            self._describe(order, quote)
-            order.side = order.side and OPPOSITE[order.side]  # a quote's side is its maker's
-            order.symbol = self._instruments.name(
-                self._requests.get(hit.get(tags.QuoteReqID)) or quote
-            )
-
-    def _describe(self, order: Order, message: Message) -> None:
-        instruments, pair = self._instruments, self._instruments.pair(message.get(tags.Symbol))
-        order.symbol = instruments.name(message)
-        order.currency = message.get(tags.Currency) or (pair and pair[0])
-        in_terms = instruments.in_terms(message.get(tags.Symbol), order.currency)
-        order.side = instruments.side(message.get(tags.Side), in_terms)
-        order.price = number(message, tags.OfferPx if order.side == "buy" else tags.BidPx)
-        _take_terms(order, message)
+            request.sent_at = channel.loop.time()
+            self._order_entry.counters.sent[request.kind] += 1
+            self.watch.start(order)
+        self.settle(order)
 
     # What the venue sent
 
     def received(self, channel: Channel, message: Message) -> Order | None:
         """Apply a message, and return its order if it reports on one."""
+        order = None
         match message.type:
             case "8":
                 order = self.orders.find(message) or self._adopt(channel, message)
-                if order is not None:
-                    self._on_report(order, message)
-                return order
+                if order is not None and message.get(tags.MultiLegReportingType) != "2":
+                    self._on_report(order, Report(message))
             case "AE":
-                sides = message.group(tags.NoSides)
-                order = self.orders.get((sides[0] if sides else message).get(tags.ClOrdID))
-                return order if order and self._instruments.same(order._origin, message) else None
+                order = self._captured(message)
             case "9":
-                self._on_cancel_reject(channel, message)
+                order = self.refusals.on_cancel_reject(channel, message)
             case "3" | "j":
-                self._on_reject(channel, message)
+                self.refusals.on_reject(channel, message)
             case "S" | "AI":
                 self._on_quote_news(message)
-        return None
-
-    def _adopt(self, channel: Channel, report: Message) -> Order | None:
-        """Start to follow another's order, or our own from long ago or from a loop's next turn."""
-        order_id = (
-            report.get(tags.OrderID) if report.get(tags.ClOrdID) in NO_ID else report[tags.ClOrdID]
-        )
-        if (
-            report.get(tags.OrdStatus) == "8"
-            or report.get(tags.OrderID) in NO_VENUE_ID
-            or report.get(tags.TotNumReports) == "0"
-        ):
-            return None
-        namesake = self.orders.own(order_id)
-        own = is_next_turn(report, namesake) if namesake else bool(self.orders.used.get(order_id))
-        order = Order(self._order_entry, channel, report, order_id, own=own)
-        self._describe(order, report)
-        self.orders.add(order)
+        if order is not None:
+            order._shelved = False
+        if self._order_entry.lists.gatherings:
+            self._order_entry.lists.observe(channel, message, order)
         return order
-
-    def _on_report(self, order: Order, report: Message) -> None:
-        kind, state = exec_type(report), report.get(tags.OrdStatus)
-        order._heard += 1
-        request = next(
-            (each for each in order._unanswered if each.id == report.get(tags.ClOrdID)), None
-        )
-        if "8" in (kind, state) and kind not in ("F", "G", "H"):
-            self._on_rejection(order, request, report)
-            return
-        if (venue_id := report.get(tags.OrderID)) not in NO_VENUE_ID:
-            self.orders.add_venue_id(order, venue_id)
-            if order.venue_id is None or kind in ("0", "5"):
-                order.venue_id = venue_id
-        settled = order.finished and not order._inferred
-        # A fill or a suspension under an amendment's id shows that the amendment was made.
-        amended = kind in ("F", "9") and request is not None and request.kind == "amend"
-        restates = (kind in _STATES_TERMS or amended) and not settled
-        if restates and not self._restate(order, request, report):
-            return
-        order.message, order.text = report, report.get(tags.Text) or order.text
-        order._unanswered = [each for each in order._unanswered if each.kind != "place"]
-        order._accepted = order._accepted or state != "A"
-        if kind != "J":  # a match that may yet fall through
-            self._count(order, kind, report)
-        status = _status(order, kind, report)
-        if settled and kind not in ("G", "H"):
-            status = "filled" if ZERO < order.quantity <= order.filled else order.status
-        self.orders.move(order, status)
-
-    def _restate(self, order: Order, request: Request | None, report: Message) -> bool:
-        """Take the terms that a report states. Returns false if it is an old one again."""
-        kind = exec_type(report)
-        if kind != "I":
-            identity = kind, report.get(tags.ExecID)
-            if identity not in order._restatements:
-                order._restatements.add(identity)
-                order._announced = order._announced or kind == "0"
-            elif is_repeat(report):
-                return False
-        if kind == "5" and request is None:  # it may carry the order's id, not the request's
-            request = next((r for r in reversed(order._unanswered) if r.kind == "amend"), None)
-        amends = request is not None and request.kind == "amend"
-        replaced = kind == "5" or (amends and report.get(tags.OrdStatus) not in ("A", "E"))
-        if replaced and request is not None and amends:
-            request.answered, order._amendment = True, request.message
-            order._unanswered.remove(request)
-            _take_terms(order, request.message)
-        if replaced and (current := report.get(tags.ClOrdID)) not in NO_ID:
-            order._current_id = current
-            if current not in order._ids:
-                self.orders.add_id(order, current, sent=False)
-        _take_terms(order, report)
-        return True
-
-    def _count(self, order: Order, kind: str, report: Message) -> None:
-        total, last, price = (
-            number(report, tags.CumQty),
-            number(report, tags.LastQty),
-            number(report, tags.LastPx),
-        )
-        order._increase = ZERO if total is None else max(EXACT.subtract(total, order.filled), ZERO)
-        if total is None or (total <= order.filled and kind not in ("G", "H")):
-            return
-        if kind == "F" and last and price is not None:
-            order._cost = EXACT.add(order._cost, EXACT.multiply(last, price))
-            order._costed = EXACT.add(order._costed, last)
-        reported = (last or order._increase) if kind == "F" else ZERO
-        missed = EXACT.subtract(order._increase, reported)
-        if missed > 0 and order._origin is not report and kind not in ("G", "H"):
-            _log_missed(order, missed)
-        order.filled = total
-        complete = total and order._costed == total and kind == "F"
-        own_average = quotient(order._cost, total) if complete else None
-        order.average_price = number(report, tags.AvgPx) or own_average
-
-    def _on_rejection(self, order: Order, request: Request | None, report: Message) -> None:
-        reason, kind = report.get(tags.OrdRejReason), exec_type(report)
-        if request is not None and request.kind != "place" and kind != "I":
-            self._refuse(order, request, report)
-        elif order.finished and not order._inferred:
-            return
-        elif report.get(tags.ClOrdID, order._current_id) != order._current_id:
-            return  # about an id that has been replaced, or a request that was refused before
-        elif reason == _UNKNOWN_ORDER:
-            self._conclude(order, "not_found", report, inferred=True)
-        elif not (reason == _DUPLICATE_ORDER and order._accepted):
-            self._conclude(order, "rejected", report, inferred=kind == "I")
-
-    def _on_cancel_reject(self, channel: Channel, reject: Message) -> None:
-        kind = "amend" if reject.get(tags.CxlRejResponseTo) == "2" else "cancel"
-        order = self.orders.find(reject)
-        if order is None:
-            if reject.get(tags.ClOrdID) in NO_ID:
-                self._blame(self._unanswered(channel, lambda r: r.kind == kind), reject)
-            return
-        ids = reject.get(tags.ClOrdID), reject.get(tags.OrigClOrdID)
-        changes = [each for each in order._unanswered if each.kind != "place"]
-        # The ids may come either way round, or be the order's alone.
-        requests = [each for each in changes if each.id in ids]
-        if not requests and ids[0] in (order._current_id, *NO_ID):
-            requests = [each for each in changes if each.kind == kind]
-        if not requests:
-            return
-        self._refuse(order, requests[-1], reject)  # any earlier one has been given up on
-        if order.status == "unknown":
-            self._learn_from(order, reject)
-
-    def _learn_from(self, order: Order, reject: Message) -> None:
-        """An OrderCancelReject is all the news there is of an order whose reports were lost."""
-        state = reject.get(tags.OrdStatus)
-        if reject.get(tags.CxlRejReason) == "1":
-            self._conclude(order, "not_found", reject, inferred=True)
-        elif state not in (None, "8") and reject.get(tags.OrderID) not in NO_VENUE_ID:
-            order._accepted = True
-            if state == "2" and order.remaining:
-                _log_missed(order, order.remaining)
-                order.filled = order.quantity
-            self._conclude(order, _STATUSES.get(state, "open"), reject, inferred=True)
-
-    def _on_reject(self, channel: Channel, reject: Message) -> None:
-        sent_as, reference, msg_type = (
-            reject.get(tags.RefSeqNum),
-            reject.get(tags.BusinessRejectRefID),
-            reject.get(tags.RefMsgType),
-        )
-        found = self._unanswered(channel, lambda r: msg_type in (None, r.message.type))
-        if sent_as not in (None, "0"):
-            # Numbers are used again after a reset, so the latest is meant.
-            found = [pair for pair in found if pair[1].message.get(tags.MsgSeqNum) == sent_as]
-            found = sorted(found, key=lambda pair: pair[1].message.get(tags.SendingTime))[-1:]
-            if reject.type == "3":  # never replayed, so it is of the present run of numbers
-                found = [pair for pair in found if not _predates_reset(pair[1], channel)]
-        elif reference is not None:
-            found = [
-                pair
-                for pair in found
-                if reference in (pair[1].id, pair[1].message.get(tags.QuoteRespID))
-            ]
-        elif msg_type is None:
-            return
-        self._blame(found, reject)
-
-    def _on_quote_news(self, message: Message) -> None:
-        conventions, is_quote = self._conventions, message.type == "S"
-        if is_quote:
-            if conventions.traded is None:
-                return
-            self.quotes[message.get(tags.QuoteID)] = message
-            refused = conventions.withdrawn is not None and conventions.withdrawn(message)
-        else:
-            refused = message.get(tags.QuoteStatus) not in _QUOTE_STANDS
-        for order in [order for order in self.orders.live if order._origin.type == "AJ"]:
-            hit = order._origin
-            tag = next(
-                (
-                    tag
-                    for tag in (tags.QuoteRespID, tags.QuoteID, tags.QuoteReqID)
-                    if tag in message and tag in hit
-                ),
-                None,
-            )
-            if order._accepted or tag is None or message[tag] != hit[tag]:
-                continue
-            if is_quote and conventions.traded and conventions.traded(message):
-                order._accepted = True
-                order._unanswered.clear()
-                self._conclude(order, "open", message)
-            elif refused:
-                self._conclude(order, "rejected", message, inferred=True)
 
     def claim_trade(self, terms: Terms, price: Decimal | None, message: Message) -> Order | None:
         """Finish the hit that a trade with no order of its own came from."""
-        hits = [
-            order for order in reversed(self.orders.live) if _could_have_made(order, terms, price)
-        ]
-        # Of equals the latest, since a hit that never arrived stays live.
-        order = max(hits, key=lambda hit: (hit.price == price, hit._accepted), default=None)
+        order = self.hits.maker_of(terms, price)
         if order is not None:
             order._accepted = True
+            order._filled_before = order.filled
             order.filled, order.average_price = order.quantity, price
-            self._conclude(order, "filled", message)
+            self.conclude(order, "filled", message)
         return order
 
-    def _unanswered(
-        self, channel: Channel, wanted: Callable[[Request], bool]
-    ) -> list[tuple[Order, Request]]:
-        orders: Iterable[Order] = (o for o in self.orders.live if o._channel is channel)
-        return [(order, each) for order in orders for each in order._unanswered if wanted(each)]
+    def _captured(self, capture: Message) -> Order | None:
+        sides = capture.group(tags.NoSides)
+        order_id = (sides[0] if sides else capture).get(tags.ClOrdID)
+        order = None if order_id in NO_ID else self.orders.get(order_id)
+        if order is None or (is_bare(order) and not order.finished):  # see `claim_trade`
+            return None
+        return order if self._instruments.is_of(order._scope, capture) else None
 
-    def _blame(self, suspects: list[tuple[Order, Request]], refusal: Message) -> None:
-        """A refusal that could be of either of two requests settles neither."""
-        if len(suspects) == 1:
-            self._refuse(*suspects[0], refusal)
+    def _adopt(self, channel: Channel, report: Message) -> Order | None:
+        """Start to follow another's order, or our own from long ago or from a loop's next turn."""
+        client_id, venue_id = report.get(tags.ClOrdID), report.get(tags.OrderID)
+        if (
+            report.get(tags.OrdStatus) == "8"
+            or venue_id in NO_VENUE_ID
+            or report.get(tags.TotNumReports) == "0"
+            or report.get(tags.MultiLegReportingType) == "2"
+        ):
+            return None
+        order_id = venue_id if client_id in NO_ID else client_id
+        namesake = self.orders.own(order_id)
+        own = is_next_turn(report, namesake) if namesake else self.orders.was_sent(order_id)
+        order = self._order(channel, report, order_id, own and client_id not in NO_ID, report)
+        if order.own and namesake:
+            order._first, order._made_by = namesake._first, namesake._made_by
+            order._amendment, order._account = namesake._amendment, namesake._account
+        self.orders.add(order)
+        return order
 
-    def _refuse(self, order: Order, request: Request, refusal: Message) -> None:
-        request.answered, request.refusal = True, refusal
-        order._unanswered.remove(request)
-        order._changed.fire()
-        if request.kind == "place":
-            self._conclude(order, "rejected", refusal, inferred=True)
+    def _on_report(self, order: Order, report: Report) -> None:
+        kind, message = report.kind, report.message
+        order._filled_before = order.filled
+        placed, certain = age(order, report)
+        if placed == "new" and "8" in (kind, report.state) and kind not in ("F", *CORRECTIONS):
+            self.refusals.on_rejection(order, report)
+        elif placed == "new":
+            self._apply(order, report)
+        elif placed == "late":
+            self._catch_up(order, report)
+        if not certain:
+            self.ask(order)
+        if kind == "F" and placed != "repeat":
+            self._cost(order, message)
 
-    def _conclude(
-        self, order: Order, status: Status, message: Message, *, inferred: bool = False
+    def _apply(self, order: Order, report: Report) -> None:
+        """Take the venue's newest word."""
+        kind, state, message = report.kind, report.state, report.message
+        was_over = order.finished and not order._presumed
+        if not order._heard:
+            order._scope = self._instruments.scope(message) or order._scope
+        self._identify(order, report)
+        order._accepted = order._accepted or state not in PENDING or kind in ("0", "5", "F")
+        order._changing = state in PENDING_CHANGE
+        if order._requests:
+            self._answer_requests(order, report)
+        if kind == "0" or kind in _RESTATEMENTS:
+            self._restate(order, report)
+        if kind != "J":
+            self._count(order, report)
+        said = word(order, report)
+        if was_over and kind == "F" and said != "filled" and is_earlier(order, report):
+            said = "doubt"  # it counts, but the report of the end has only overtaken it
+        if kind not in PENDING:  # which a gateway may stamp, by a clock of its own
+            order._sent = report.first_sent or order._sent
+            as_of = report.first_sent if kind == "I" else report.time
+            order._transacted = max(order._transacted, as_of)
+        self.conclude(order, said, message)
+        if was_over and not order.finished:
+            if report.id in order._ids and kind != "I":
+                order._current_id = report.id
+            if kind == "F":  # which may only have been overtaken by the report of the end
+                self.ask(order)
+
+    def _catch_up(self, order: Order, report: Report) -> None:
+        """Take from a late report only what no newer one has said."""
+        kind = report.kind
+        if (venue_id := report.message.get(tags.OrderID)) not in NO_VENUE_ID:
+            self.orders.add_venue_id(order, venue_id)
+        order._announced = order._announced or kind == "0"
+        order._corrected = order._corrected or kind in CORRECTIONS
+        request = next((each for each in order._requests if each.id == report.id), None)
+        fresh = not order._restated or report.time > order._restated
+        amounts = order.quantity, order.price, order.stop
+        if request is not None and request.kind != "place" and kind == "8":
+            self.refusals.refuse(request, report.message)
+        elif request is not None and request.kind == "amend" and kind == "5":
+            self._accept(request)
+            order._current_id = request.id
+        if kind in ("5", "D") and fresh and report.id in (order._current_id, *NO_ID):
+            self._restate(order, report)
+        else:
+            order.quantity, order.price, order.stop = amounts
+        self.settle(order)
+
+    def _identify(self, order: Order, report: Report) -> None:
+        order._denied = ()
+        order._announced = order._announced or report.kind == "0"
+        venue_id = report.message.get(tags.OrderID)
+        if venue_id != order.venue_id and venue_id not in NO_VENUE_ID:
+            self.orders.add_venue_id(order, venue_id)
+            if order.venue_id is None or report.kind in ("0", "5"):
+                order.venue_id = venue_id
+
+    def _answer_requests(self, order: Order, report: Report) -> None:
+        kind, requests = report.kind, order._requests
+        if requests[0].kind == "place":
+            self._order_entry.counters.answered(requests[0])
+            self.end(requests[0], "made")
+        amendments = [each for each in requests if each.kind == "amend"]
+        made = next((each for each in amendments if each.id == report.id), None)
+        if kind == "5":
+            if made is None and amendments and report.id in (order._current_id, order.id, *NO_ID):
+                made = amendments[-1]  # it may carry the order's id, not the request's
+        elif kind in PENDING or kind == "4" or report.state in ("A", "E"):
+            return
+        elif made is None and kind == "I" and not report.flagged and not order._changing:
+            made = self._weigh_lost_requests(order, report)
+        if made is not None:
+            self._accept(made)
+            if kind != "5":
+                order._current_id = made.id
+
+    def _weigh_lost_requests(self, order: Order, report: Report) -> Request | None:
+        """A status report may bear the id that was asked about, so its amounts must tell."""
+        amounts = tags.OrderQty, tags.Price, tags.StopPx
+        stated = [number(report.message, tag) or None for tag in amounts]
+
+        def fits(values: list[Decimal | None]) -> bool:
+            return all(a is None or a == b for a, b in zip(stated, values, strict=True))
+
+        for request in reversed(order._requests):
+            if request.outcome == "lost" and request.kind == "cancel":
+                self.end(request, "lapsed")
+            elif request.outcome == "lost":
+                asked = [number(request.message, tag) for tag in amounts]
+                if fits(asked) and not fits([order.quantity, order.price, order.stop]):
+                    return request
+                request.outcome = "lapsed"
+                self.unanswered.discard(request)
+        return None
+
+    def _accept(self, amendment: Request) -> None:
+        order = amendment.order
+        for earlier in order._requests[: order._requests.index(amendment)]:
+            if earlier.kind == "amend":
+                self.end(earlier, earlier.outcome or "made")
+        self.end(amendment, "made")
+        order._amendment, order._revised, order._left = bytes(amendment.message), None, None
+        order._account = amendment.message.get(tags.Account, order._account)
+        take_amounts(order, amendment.message)
+
+    def accept_named(self, order: Order, live_id: str) -> None:
+        """The venue has named the ClOrdID that is live."""
+        for request in order._requests:
+            if request.id == live_id and request.kind == "amend":
+                self._accept(request)
+        if live_id not in order._ids:
+            self.orders.add_id(order, live_id, sent=False)
+        order._current_id = live_id
+
+    def _restate(self, order: Order, report: Report) -> None:
+        kind, message = report.kind, report.message
+        renamed = kind == "5" or (kind != "0" and report.id not in order._ids)
+        if renamed and report.id is not None and report.id not in NO_ID:
+            self.accept_named(order, report.id)
+        if kind != "5" and report.state == "E" and report.id != order._current_id:
+            return  # these may be the terms that were asked for
+        take_amounts(order, message)
+        if kind != "0":
+            order._restated = (report.first_sent if kind == "I" else report.time) or "0"
+        if kind != "0" or message.get(tags.TimeInForce) not in (
+            None,
+            order._origin.get(tags.TimeInForce),
+        ):
+            take_revisions(order, message)
+
+    def _count(self, order: Order, report: Report) -> None:
+        kind, message, total, left = report.kind, report.message, report.total, report.left
+        stated, before = number(message, tags.OrderQty), order.filled
+        last = number(message, tags.LastQty) if kind == "F" else None
+        working = report.state in ("0", "1", "5", "7", "9", None)
+        if total is None and (last or report.state == "2"):
+            total = order.quantity if report.state == "2" else EXACT.add(before, last or ZERO)
+        whole = None if total is None or left is None else EXACT.add(total, left)
+        if kind in CORRECTIONS:
+            order._corrected = True
+        if total is not None and total >= 0:
+            next_turn = kind in ("0", "9") and order.status == "filled" and left and not total
+            if next_turn:
+                order._cost = order._costed = order._booked = ZERO
+            restated = kind in ("D", "I") and working and whole == order.quantity
+            if total > before or kind in CORRECTIONS or next_turn or restated:
+                if total != before or kind in CORRECTIONS:
+                    order.average_price = number(message, tags.AvgPx) or None
+                order.filled = total
+                told = (last or order._increase) if kind == "F" else ZERO
+                missed, adopted = EXACT.subtract(order._increase, told), order._first is message
+                if missed > 0 and not adopted and kind not in CORRECTIONS:
+                    self.on_missed(order, missed)
+        if whole and (working or report.state == "2") and whole != order.quantity:
+            outgrown = stated is None or order.quantity <= order.filled
+            if (kind == "F" and stated == whole) or (left and working and outgrown):
+                order.quantity = whole if stated == whole else max(whole, order.quantity)
+        if working:
+            unfilled = EXACT.subtract(order.quantity, order.filled)
+            order._left = left if left and ZERO < left < unfilled else None
+        elif order.filled != before:
+            order._left = None
+
+    def _cost(self, order: Order, fill: Message) -> None:
+        """Work out the average price, for a venue that does not state it."""
+        last, price = number(fill, tags.LastQty), number(fill, tags.LastPx)
+        if last and price is not None:
+            order._cost = EXACT.add(order._cost, EXACT.multiply(last, price))
+            order._costed = EXACT.add(order._costed, last)
+            if order.average_price is None and order._costed == order.filled != 0:
+                own_average = quotient(order._cost, order.filled)
+                order.average_price = None if order._corrected else own_average
+
+    def _on_quote_news(self, message: Message) -> None:
+        conventions, is_quote = self._conventions, message.type == "S"
+        if not is_quote:
+            refused = message.get(tags.QuoteStatus) not in _QUOTE_STANDS
+        elif conventions.traded is None:
+            return
+        else:
+            self.quotes[message.get(tags.QuoteID)] = message
+            refused = conventions.withdrawn is not None and conventions.withdrawn(message)
+        for order in self.hits.answered_by(message):
+            if is_quote and conventions.traded and conventions.traded(message):
+                order._accepted = True
+                for request in order._requests:
+                    self.end(request, "made")
+                self.conclude(order, "working", message)
+            elif refused:
+                self.conclude(order, "rejected", message, presumed=True)
+
+    # Changing the status
+
+    def conclude(
+        self, order: Order, said: Word, message: Message | None = None, *, presumed: bool = False
     ) -> None:
-        order._heard += 1
-        order.message, order.text = message, message.get(tags.Text) or order.text
-        self.orders.move(order, status, inferred=inferred)
+        """Put a word to the table. `presumed` means that no report of the order said it."""
+        status = next_status(order.status, order._presumed, said)
+        if message is not None:
+            order._heard += 1
+            order._last, order.text = message, message.get(tags.Text) or order.text
+        if status is not None:
+            order.status, order._presumed = status, presumed and status in FINAL
+        self.settle(order)
+        if status == "unknown":
+            self.ask(order)
 
+    def give_up(self, order: Order, keeping: str | None = None) -> None:
+        """No answer has come in time, or will come, but perhaps to the requests of one kind."""
+        for request in order._requests:
+            if request.kind != keeping:
+                request.outcome = request.outcome or "lost"
+        order._changing = False
+        self.conclude(order, "doubt")
+        self.ask(order)
 
-def _take_terms(order: Order, message: Message) -> None:
-    """Venues write zero for "none", but a zero of our own is a price, as a spread may have."""
-    absent = (None, ZERO) if message.type == "8" else (None,)
-    price, stop = number(message, tags.Price), number(message, tags.StopPx)
-    order.quantity = number(message, tags.OrderQty) or order.quantity
-    order.price = order.price if price in absent else price
-    order.stop = order.stop if stop in absent else stop
+    def end(self, request: Request, outcome: Outcome) -> None:
+        request.outcome, order = outcome, request.order
+        order._requests = tuple([each for each in order._requests if each is not request])
+        self.unanswered.discard(request)
+
+    def settle(self, order: Order) -> None:
+        """Bring all that depends on an order into step with it, and wake whoever waits on it."""
+        status, order._shelved = order.status, False
+        if status in FINAL:
+            self._retire(order)
+        awaited = any(each.outcome is None for each in order._requests)
+        if not (awaited or status == "pending" or (order._changing and status != "unknown")):
+            self.watch.due.pop(order, None)
+        elif order not in self.watch.due and order._channel.current.is_set():
+            self.watch.start(order)
+        self.orders.file(order)
+        if order._made_by == "AJ":
+            self.hits.file(order)
+        for observer in self.observers:
+            observer(order)
+        if (changed := order._changed) is not None:
+            order._changed = None
+            changed.fire()
+        if status in FINAL and (on_finish := order._on_finish) is not None:
+            order._on_finish = None
+            on_finish()
+
+    def _retire(self, order: Order) -> None:
+        """An amendment that adds to a filled order is still awaited, as are cancels behind it."""
+        order._changing = False
+        reopens = order.status == "filled" and any(
+            each.quantity > order.filled
+            and each.quantity > order.quantity
+            and each.outcome != "lapsed"
+            for each in order._requests
+        )
+        for request in () if reopens else order._requests:
+            self.end(request, "moot")
+        order._first = bytes(order._first)
+        order._last = order._last and bytes(order._last)
 
 
 def _log_missed(order: Order, quantity: Decimal) -> None:
     if order._channel.current.is_set():  # a replay would only repeat it
         log("warning", "fills_missed", order=order.id, quantity=quantity)
-
-
-def _could_have_made(order: Order, terms: Terms, price: Decimal | None) -> bool:
-    bare_hit = order._origin.type == "AJ" and tags.ClOrdID not in order._origin
-    # An unknown one may never have arrived, so only a trade at its very price can be its own.
-    plausible = order.status != "unknown" or order.price == price
-    return bare_hit and plausible and terms == (order.symbol, order.side, order.quantity)
-
-
-def _predates_reset(request: Request, channel: Channel) -> bool:
-    sent = typed(request.message, tags.SendingTime, "UTCTimestamp")  # which may be in whole seconds
-    return sent is not None and sent.timestamp() < math.floor(channel.reset_at)
-
-
-def _status(order: Order, kind: str, report: Message) -> Status:
-    state = report.get(tags.OrdStatus)
-    if kind == "J" or (state == "A" and order._accepted):
-        return "open"
-    # The rest was killed, and no more will be said.
-    if state == "1" and number(report, tags.LeavesQty) == 0:
-        return "filled" if order.filled >= order.quantity else "canceled"
-    if state == "3" and order._origin.get(tags.TimeInForce, "0") == "0":
-        return "expired"
-    if state in ("6", "E") and ZERO < order.quantity <= order.filled:
-        return "filled"
-    return _STATUSES.get(state, "open")

@@ -97,6 +97,13 @@ class Books:
         books = self._by_symbol.get(self.order_entry.instruments.canonical(symbol), ())
         return sorted((b for b in books if b._persistent and not b.stale), key=_is_dated)
 
+    async def wait_fresh(self, symbol: str) -> None:
+        """Wait for a price, if the symbol has open books and all are stale."""
+        books = self._by_symbol.get(self.order_entry.instruments.canonical(symbol), ())
+        book = next((each for each in books if each._persistent), None)
+        if book is not None and not self.fresh(symbol):
+            await book.best("buy")
+
     def mid(self, symbol: str) -> Decimal | None:
         """Halfway between the best prices of a fresh book, if there is one with both."""
         for book in self.fresh(symbol):

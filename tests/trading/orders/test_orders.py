@@ -9,7 +9,7 @@ import pytest
 import fixengine as fix
 from fixengine import trading
 from fixengine.trading.orders import index
-from tests.peer import now, virtual
+from tests.peer import now, stamp, virtual
 from tests.trading.support import scripted, settle
 
 
@@ -203,13 +203,14 @@ async def test_a_restatement_changes_the_terms_and_a_repeated_report_does_not_un
         assert (order.quantity, order.price, order.status) == (8, 4, "open")
 
 
+@pytest.mark.parametrize(("delay", "status"), [(-1, "canceled"), (1, "open")])
 @virtual
-async def test_a_fill_that_follows_the_cancel_still_counts():
+async def test_a_fill_that_follows_the_cancel_counts_and_reopens_only_if_newer(delay, status):
     async with scripted() as s:
         order = await s.working()
         await s.report("150=4|39=4")
-        await s.fill(4, 4)
-        assert (order.status, order.filled) == ("canceled", 4)
+        await s.fill(4, 4, text=f"60={stamp(delay)}")
+        assert (order.status, order.filled) == (status, 4)
 
 
 @virtual

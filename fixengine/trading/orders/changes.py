@@ -1,0 +1,222 @@
+"""Cancelling and amending.
+
+A request names the ClOrdID that is live, so it waits for the answer to the one before. If that
+answer is lost, either id may be the live one: a refused request is made again under the other.
+A cancel waits only briefly for an amendment that has been sent, and withdraws any that has not.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from fixengine.aio.errors import OutcomeUnknown
+from fixengine.codec.display import printable
+from fixengine.trading import tags
+from fixengine.trading.instruments import Values
+from fixengine.trading.orders.order import Order, Request
+
+if TYPE_CHECKING:
+    from fixengine.trading.orders.entry import OrderEntry
+
+_PATIENCE = 2.0  # the most seconds that a cancel waits for an amendment's answer
+_MOST_TRIES = 10
+_TOO_LATE = "before it could be amended"
+
+
+class _Withdrawn(Exception):
+    """A request's turn came, and it was no longer wanted."""
+
+
+@dataclass(slots=True)
+class _Line:
+    """The calls that are at work on one order."""
+
+    amending: asyncio.Lock = field(default_factory=asyncio.Lock)
+    canceling: asyncio.Lock = field(default_factory=asyncio.Lock)
+    calls: int = 0
+    cancels: int = 0  # ever made, so that an amendment can tell that one has passed it
+
+
+class Changes:
+    def __init__(self, order_entry: OrderEntry) -> None:
+        self._order_entry = order_entry
+        self._lines: dict[Order, _Line] = {}
+
+    async def cancel(self, order: Order, given: Values) -> None:
+        order = self._latest_turn(order)
+        if order._over:
+            return
+        self._order_entry.gate.check_open()
+        with self._line(order) as line:
+            line.cancels += 1
+            if line.amending.locked():
+                order._channel.wake_senders()
+                self._order_entry.tracker.settle(order)  # to wake the amendment
+            await self._cancel(order, given, line)
+
+    async def amend(self, order: Order, given: Values) -> None:
+        self._order_entry.builder.channel("G")
+        with self._line(order) as line:
+            cancels = -1 if line.canceling.locked() else line.cancels
+
+            def check() -> None:
+                if order.finished:
+                    raise order._refusal(f"order {order.id} was {order.status} {_TOO_LATE}")
+                if line.cancels != cancels:
+                    raise order._refusal(f"order {order.id} was asked to cancel {_TOO_LATE}")
+
+            check()
+            async with line.amending:
+                await order._wait(lambda: line.cancels != cancels or not order._in_flight())
+                await self._amend(order, given, check)
+
+    async def _cancel(self, order: Order, given: Values, line: _Line) -> None:
+        timeout, tried = self._order_entry.timeout, set[str]()
+        refusal = None
+
+        def settled() -> bool:
+            return order._over or not (order._changing or order._in_flight("amend"))
+
+        def untried() -> str | None:
+            return next((each for each in self._names(order, "F") if each not in tried), None)
+
+        for _ in range(_MOST_TRIES):
+            async with line.canceling:
+                with contextlib.suppress(OutcomeUnknown):
+                    await order._wait(
+                        lambda: not order._in_flight("amend"), within=min(timeout / 2, _PATIENCE)
+                    )
+                request = order._in_flight("cancel")
+                if request is None and not order._over:
+                    with contextlib.suppress(_Withdrawn):
+                        request = await self._send_cancel(order, given, untried)
+                    given = {tag: value for tag, value in given.items() if tag != tags.ClOrdID}
+                crossed = order._in_flight("amend") is not None
+                if request is not None:
+                    await self._outcome(request)
+            if order._over:
+                return
+            if request is None or request.refusal is None:
+                continue  # it finished, and has been reopened
+            refusal = request.refusal
+            if not (crossed or order._changing):
+                tried.add(request.message.get(tags.OrigClOrdID, order._current_id))
+            await order._wait(settled, within=timeout)
+            if untried() is None:
+                await order._wait(lambda: order.status != "unknown", within=timeout)
+            if order._over:
+                return
+            if untried() is None:
+                break
+        raise order._refusal(f"order {order.id} was not canceled", refusal)
+
+    async def _send_cancel(
+        self, order: Order, given: Values, untried: Callable[[], str | None]
+    ) -> Request:
+        order_entry = self._order_entry
+        channel = order_entry.builder.channel("F", order._channel)
+        await self._await_name(order, "F")
+        request_id = given.get(tags.ClOrdID) or order_entry.new_id()
+
+        def check() -> None:
+            order_entry.gate.check_open()
+            if order._over:
+                raise _Withdrawn
+
+        def compose() -> Values:
+            check()
+            order_entry.check_unused(request_id)
+            name = untried() or self._names(order, "F")[0]
+            return order_entry.builder.cancel(order, request_id, name, given)
+
+        await channel.send("F", compose, check)
+        return _sent(order, request_id)
+
+    async def _amend(self, order: Order, given: Values, check: Callable[[], None]) -> None:
+        tried: set[str] = set()
+        while True:
+            request = await self._send_amendment(order, given, tried, check)
+            await self._outcome(request)
+            if request.outcome == "made":
+                return
+            if request.refusal is None:
+                raise order._refusal(f"order {order.id} was {order.status} {_TOO_LATE}")
+            tried.add(request.message.get(tags.OrigClOrdID, order._current_id))
+            if order.finished or len(tried) >= _MOST_TRIES or tried >= {*self._names(order, "G")}:
+                raise order._refusal(f"order {order.id} was not amended", request.refusal)
+            given = {tag: value for tag, value in given.items() if tag != tags.ClOrdID}
+
+    async def _send_amendment(
+        self, order: Order, given: Values, tried: set[str], check: Callable[[], None]
+    ) -> Request:
+        order_entry, builder = self._order_entry, self._order_entry.builder
+        channel = builder.channel("G", order._channel)
+        await self._await_name(order, "G")
+        check()
+        request_id = given.get(tags.ClOrdID) or order_entry.new_id()
+
+        def name() -> str:
+            names = self._names(order, "G")
+            return next((each for each in names if each not in tried), names[0])
+
+        def compose() -> Values:
+            order_entry.check_unused(request_id)
+            return builder.amend(order, request_id, name(), given)
+
+        await order_entry.gate.send(
+            channel,
+            "G",
+            compose,
+            lambda draft: [order_entry.stake_of_amendment(order, draft)],
+            check=check,
+            exempt=lambda: builder.only_lowers(order, name(), given),
+        )
+        return _sent(order, request_id)
+
+    async def _outcome(self, request: Request) -> None:
+        order = request.order
+        await order._wait(lambda: request.outcome)
+        if request.outcome in ("lost", "lapsed") and not order._over:
+            words = (
+                f"no answer came to the {request.kind} of order {order.id}: it is {order.status}"
+            )
+            raise OutcomeUnknown(printable(words))
+
+    async def _await_name(self, order: Order, msg_type: str) -> None:
+        if self._names_order_id(msg_type):
+            timeout = self._order_entry.timeout
+            await order._wait(lambda: order.finished or order.venue_id, within=timeout)
+
+    def _names(self, order: Order, msg_type: str) -> list[str]:
+        return [order.venue_id or ""] if self._names_order_id(msg_type) else order._names()
+
+    def _names_order_id(self, msg_type: str) -> bool:
+        conventions = self._order_entry.conventions
+        return (conventions.cancel if msg_type == "F" else conventions.amend).names_order_id
+
+    def _latest_turn(self, order: Order) -> Order:
+        """Each turn of a loop may be a new order, with the same id."""
+        looped = order.own and order.status == "filled"
+        return (self._order_entry.orders.own(order.id) if looped else None) or order
+
+    @contextlib.contextmanager
+    def _line(self, order: Order) -> Iterator[_Line]:
+        line = self._lines.get(order) or self._lines.setdefault(order, _Line())
+        line.calls += 1
+        try:
+            yield line
+        finally:
+            line.calls -= 1
+            if not line.calls:
+                del self._lines[order]
+
+
+def _sent(order: Order, request_id: str) -> Request:
+    if order._requests and order._requests[-1].id == request_id:
+        return order._requests[-1]
+    words = f"the request names an id that order {order.id} shares with another"
+    raise OutcomeUnknown(printable(words))

@@ -1,0 +1,63 @@
+"""A session's unfinished orders, as its checkpoint holds them."""
+
+from __future__ import annotations
+
+from msgspec import Struct, msgpack
+
+from fixengine.aio.access import Channel
+from fixengine.trading import tags
+from fixengine.trading.orders.rows import Row, row_of
+from fixengine.trading.orders.tracker import Tracker
+
+_QUOTES = 100  # a quote is hit while it is among the latest
+
+
+class Saved(Struct, array_like=True):
+    """Part of the stored format: add fields at the end, with defaults."""
+
+    orders: list[Row]
+    # A bare hit that follows the checkpoint takes its terms from these.
+    quotes: list[bytes]
+    requests: list[bytes]
+
+
+_decode = msgpack.Decoder(Saved).decode
+
+
+def save(tracker: Tracker, channel: Channel) -> bytes:
+    index, hits = tracker.orders, tracker.hits
+    index.shelve_all()
+    rows = [row_of(each) for each in (*index.live, *index.reopening) if each._channel is channel]
+    quotes, requests = (
+        [channel.redact(bytes(each)) for each in list(recent.values())[-_QUOTES:]]
+        if channel.layout("AJ") is not None
+        else []
+        for recent in (hits.quotes, hits.requests)
+    )
+    return msgpack.encode(Saved(rows, quotes, requests))
+
+
+def restore(tracker: Tracker, channel: Channel, data: bytes) -> None:
+    """Orders that are held already stay the same objects, since a bot may be waiting on them."""
+    index, saved = tracker.orders, _decode(data) if data else Saved([], [], [])
+    for quote in map(channel.parse, saved.quotes):
+        tracker.quotes[quote.get(tags.QuoteID)] = quote
+    for request in map(channel.parse_own, saved.requests):
+        tracker.hits.requests[request.get(tags.QuoteReqID)] = request
+    held = index.release(channel)
+    for order in held:
+        for each in order._requests:
+            tracker.end(each, "lost")
+    for row in saved.orders:
+        order = index.revive(row)
+        held.pop(order, None)
+        for request_id, frame, outcome in row.requests:
+            tracker.await_answer(channel, order, request_id, channel.parse_own(frame), outcome)
+        tracker.settle(order)
+    for order in held:  # it has finished since, or the store never had it
+        if (last := index.shelved(order)) is not None:
+            index.revive(last)
+            tracker.settle(order)
+        elif not order.finished:
+            index.revive(row_of(order))
+            tracker.give_up(order)

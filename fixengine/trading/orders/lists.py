@@ -1,0 +1,97 @@
+"""Requests about all of an account's orders, whose answers are many reports and perhaps no end."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from dataclasses import dataclass, field
+
+from fixengine.aio.access import Channel
+from fixengine.aio.errors import RequestRejected
+from fixengine.codec.display import printable
+from fixengine.codec.message import Message
+from fixengine.trading import tags
+from fixengine.trading.instruments import Values
+from fixengine.trading.orders.order import Order
+from fixengine.trading.values import exec_type, number
+
+_MASS_CANCELS = ("q", "CA")
+
+
+@dataclass(eq=False)
+class _Gathering:
+    channel: Channel
+    msg_type: str
+    request_id: str | None
+    heard_at: float
+    number: str = ""
+    orders: dict[Order, None] = field(default_factory=dict)
+    reports: int = 0
+    refusal: Message | None = None
+    ended: bool = False
+
+    def observe(self, message: Message, order: Order | None) -> None:
+        if message.type == "8":
+            self._on_report(message, order)
+        elif message.type in ("3", "j"):
+            sent_as, msg_type = message.get(tags.RefSeqNum, "0"), message.get(tags.RefMsgType)
+            if sent_as == self.number if sent_as != "0" else msg_type in (None, self.msg_type):
+                # With no number it may be about another request, and the list may still come.
+                self.refusal, self.ended = message, sent_as != "0"
+        elif message.type in ("r", "BZ") and self.msg_type in _MASS_CANCELS:
+            if "0" in (message.get(tags.MassCancelResponse), message.get(tags.MassActionResponse)):
+                self.refusal, self.ended = message, True
+            self.heard_at = self.channel.loop.time()
+
+    def _on_report(self, report: Message, order: Order | None) -> None:
+        ours = self.request_id is not None and report.get(tags.MassStatusReqID) == self.request_id
+        if not (ours or exec_type(report) == ("4" if self.msg_type in _MASS_CANCELS else "I")):
+            return
+        self.heard_at = self.channel.loop.time()
+        if order is not None:
+            self.orders[order] = None
+        if ours:
+            self.reports += 1
+            total = number(report, tags.TotNumReports)
+            self.ended |= report.get(tags.LastRptRequested) in ("Y", "TRUE")
+            self.ended |= total is not None and self.reports >= total
+
+
+class Lists:
+    def __init__(self, quiet: float, timeout: float) -> None:
+        self.gatherings: dict[_Gathering, asyncio.Timeout | None] = {}
+        self._quiet = quiet
+        self._timeout = timeout
+
+    def observe(self, channel: Channel, message: Message, order: Order | None) -> None:
+        for each, wait in self.gatherings.items():
+            if each.channel is channel and not each.ended:
+                each.observe(message, order)
+                if each.ended and wait is not None and not wait.expired():
+                    wait.reschedule(0)
+
+    async def gather(self, channel: Channel, msg_type: str, request: Values) -> list[Order]:
+        """Send a request, and return the orders that the venue then tells of.
+
+        Raises NotConnected, RequestRejected, or OutcomeUnknown if silence may be a dead link's.
+        """
+        loop = channel.loop
+        sent_as = await channel.send(msg_type, lambda: request)
+        each = _Gathering(channel, msg_type, request.get(tags.MassStatusReqID), loop.time())
+        each.number, self.gatherings[each] = str(sent_as), None
+        try:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(None) as self.gatherings[each]:
+                    while (left := each.heard_at + self._quiet - loop.time()) > 0.001:
+                        await channel.stay_linked(left)
+            self.gatherings[each] = None
+            if not each.ended:
+                await channel.drain(self._timeout)
+        finally:
+            del self.gatherings[each]
+        if each.refusal is not None:
+            reason = each.refusal.get(tags.Text, "no reason given")
+            raise RequestRejected(
+                printable(f"MsgType {msg_type} was refused: {reason}"), each.refusal
+            )
+        return list(each.orders)

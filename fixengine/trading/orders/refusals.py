@@ -1,0 +1,163 @@
+"""Each way in which a venue says no: which request it refuses, and what that tells of the order."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from fixengine.aio.access import Channel
+from fixengine.codec.message import Message
+from fixengine.trading import tags
+from fixengine.trading.orders.order import Order, Request
+from fixengine.trading.orders.report import ENDS, NO_ID, NO_VENUE_ID, PENDING_CHANGE, Report
+from fixengine.trading.orders.transitions import Word
+from fixengine.trading.orders.unanswered import predates_reset
+from fixengine.trading.values import ZERO
+
+if TYPE_CHECKING:
+    from fixengine.trading.orders.tracker import Tracker
+
+_UNKNOWN_ORDER, _DUPLICATE_ORDER = "5", "6"  # OrdRejReason
+_NO_ORDER_TO_CHANGE = "1"  # CxlRejReason
+_STANDS: dict[str | None, Word] = {"0": "working", "1": "working", "5": "working", "9": "held"}
+
+
+class Refusals:
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker = tracker
+
+    def refuse(self, request: Request, refusal: Message) -> None:
+        order, request.refusal = request.order, refusal
+        self._tracker.end(request, "refused")
+        if request.kind == "place":
+            self._tracker.conclude(order, "rejected", refusal, presumed=True)
+        else:
+            order._changing = refusal.get(tags.OrdStatus) in PENDING_CHANGE
+            self._tracker.settle(order)
+
+    def on_rejection(self, order: Order, report: Report) -> None:
+        """An ExecutionReport that has Rejected as its ExecType or its OrdStatus."""
+        message, is_status = report.message, report.kind == "I"
+        reason = message.get(tags.OrdRejReason)
+        request = next((each for each in order._requests if each.id == report.id), None)
+        unnamed = is_status and reason is None and message.get(tags.OrderID) in NO_VENUE_ID
+        asked = is_status or order.status != "pending"
+        if request is not None and request.kind != "place" and not is_status:
+            self.refuse(request, message)
+        elif order.finished and not order._presumed:
+            return
+        elif asked and (reason == _UNKNOWN_ORDER or unnamed):
+            if self._deny(order, report.id or order._current_id):
+                self._tracker.conclude(order, "no such order", message, presumed=True)
+            elif request is not None or report.id == order._current_id:
+                self._tracker.ask(order)  # by another of its names
+        elif report.id not in (order._current_id, *NO_ID):
+            return  # about an id that has been replaced, or a request that was refused before
+        elif not (order._accepted and (reason == _DUPLICATE_ORDER or report.state in _STANDS)):
+            self._tracker.conclude(order, "rejected", message, presumed=is_status)
+
+    def on_reject(self, channel: Channel, reject: Message) -> None:
+        """A Reject or a BusinessMessageReject."""
+        tracker, request = self._tracker, None
+        number, reference = reject.get(tags.RefSeqNum), reject.get(tags.BusinessRejectRefID)
+        msg_type = reject.get(tags.RefMsgType)
+        if number not in (None, "0"):
+            request = tracker.unanswered.numbered(channel, msg_type, number)
+            # A Reject is never replayed, so it is of the present run of numbers.
+            if request and reject.type == "3" and predates_reset(request.message, channel):
+                return
+        elif reference is not None:
+            hits = tracker.hits.named(tags.QuoteRespID, reference)
+            if order := hits[-1] if hits else tracker.orders.own(reference):
+                named = (each for each in order._requests if hits or each.id == reference)
+                request = next((r for r in named if msg_type in (None, r.message.type)), None)
+        elif msg_type is not None:
+            request = tracker.unanswered.only(channel, msg_type)
+        if request is not None:
+            self.refuse(request, reject)
+
+    def on_cancel_reject(self, channel: Channel, reject: Message) -> Order | None:
+        request = self._refused_change(channel, reject)
+        if request is None:
+            return None
+        order, named = request.order, request.message.get(tags.OrigClOrdID)
+        self.refuse(request, reject)
+        if order._over:
+            return order
+        # The standard has the reject name the last ClOrdID that was accepted.
+        live_id = reject.get(tags.OrigClOrdID)
+        known = reject.get(tags.CxlRejReason) != _NO_ORDER_TO_CHANGE
+        lost = any(each.id == live_id and each.outcome for each in order._requests)
+        renamed = live_id not in (named, *NO_ID, *order._venue_ids)
+        if known and renamed and (lost or live_id not in order._ids):
+            self._tracker.accept_named(order, live_id)
+        if known or self._deny(order, named if named in order._ids else order._current_id):
+            self._weigh(order, reject)
+        self._tracker.settle(order)
+        return order
+
+    def believe(self, order: Order, reject: Message) -> None:
+        """An OrderCancelReject is all the news there is of an order whose reports were lost."""
+        tracker, said = self._tracker, _word(reject)
+        if said is None:
+            return
+        if said != "no such order":
+            order._accepted = True
+        if said == "filled" and (missed := order.remaining):
+            order._filled_before, order.filled = order.filled, order.quantity
+            tracker.on_missed(order, missed)
+        tracker.conclude(order, said, reject, presumed=True)
+
+    def _weigh(self, order: Order, reject: Message) -> None:
+        said, state = _word(reject), reject.get(tags.OrdStatus)
+        if order.finished or state in PENDING_CHANGE:
+            return
+        if order.status == "unknown":
+            self.believe(order, reject)
+        elif said not in (None, "working", "held"):
+            # The report that ends the order may be on its way, and has more to tell.
+            self._tracker.ask(order, hearsay=reject)
+            self._tracker.conclude(order, "doubt")
+        elif (
+            said is None
+            or (said == "held") != (order.status == "suspended")
+            or (state == "1" and order.filled == ZERO)
+        ):
+            self._tracker.ask(order, hearsay=reject)
+
+    def _refused_change(self, channel: Channel, reject: Message) -> Request | None:
+        kinds = {"1": ("cancel",), "2": ("amend",)}.get(
+            reject.get(tags.CxlRejResponseTo), ("cancel", "amend")
+        )
+        first, second = reject.get(tags.ClOrdID), reject.get(tags.OrigClOrdID)
+        again = reject.get(tags.PossResend) == "Y"
+        order = self._tracker.orders.find(reject)
+        if order is None:
+            msg_type = "G" if kinds == ("amend",) else "F"
+            unnamed = first in NO_ID and not again
+            return self._tracker.unanswered.only(channel, msg_type) if unnamed else None
+        changes = [each for each in reversed(order._requests) if each.kind != "place"]
+        # The ids may come either way round, or be the order's alone.
+        for each in changes:
+            swapped = each.id == second and first == each.message.get(tags.OrigClOrdID)
+            if each.id == first or swapped:
+                return each
+        if again or first not in (order._current_id, order.id, *NO_ID):
+            return None
+        return next((each for each in changes if each.kind in kinds), None)
+
+    def _deny(self, order: Order, name: str) -> bool:
+        """Note that the venue does not know a ClOrdID. Returns whether the order has no other."""
+        names = order._names()
+        if name in names and name not in order._denied:
+            order._denied += (name,)
+        return name in names and all(each in order._denied for each in names)
+
+
+def _word(reject: Message) -> Word | None:
+    """What an OrderCancelReject says of the order. Rejected may be only the request's status."""
+    state = reject.get(tags.OrdStatus)
+    if reject.get(tags.CxlRejReason) == _NO_ORDER_TO_CHANGE:
+        return "no such order"
+    if state == "8" or reject.get(tags.OrderID) in NO_VENUE_ID:
+        return None
+    return ENDS.get(state) or _STANDS.get(state)

@@ -1,0 +1,88 @@
+"""An order as it is stored: in a checkpoint while unfinished, and then on a shelf."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from operator import attrgetter
+
+from msgspec import Struct
+
+from fixengine.trading.orders.order import Order, Outcome
+from fixengine.trading.orders.transitions import Status
+from fixengine.trading.values import Side
+
+
+class Row(Struct, array_like=True, gc=False):
+    """Part of the stored format: add fields at the end, with defaults."""
+
+    session: str
+    origin: bytes
+    last: bytes | None
+    amendment: bytes | None
+    ids: dict[str, bool]
+    seen: dict[str, str]
+    requests: tuple[tuple[str, bytes, Outcome | None], ...]  # each one's id, frame and outcome
+    # The rest are the order's attributes of these names.
+    id: str
+    own: bool
+    venue_id: str | None
+    symbol: str
+    side: Side | None
+    quantity: Decimal
+    currency: str | None
+    price: Decimal | None
+    stop: Decimal | None
+    status: Status
+    filled: Decimal
+    average_price: Decimal | None
+    text: str | None
+    _made_by: str
+    _revised: dict[int, str] | None
+    _account: str | None
+    _scope: str
+    _in_terms: bool
+    _current_id: str
+    _venue_ids: tuple[str, ...]
+    _denied: tuple[str, ...]
+    _heard: int
+    _transacted: str
+    _sent: str
+    _restated: str
+    _accepted: bool
+    _announced: bool
+    _changing: bool
+    _corrected: bool
+    _presumed: bool
+    _left: Decimal | None
+    _cost: Decimal
+    _costed: Decimal
+    _booked: Decimal
+
+
+_ATTRIBUTES = Row.__struct_fields__[Row.__struct_fields__.index("id") :]
+_attributes = attrgetter(*_ATTRIBUTES)
+
+
+def row_of(order: Order) -> Row:
+    redact = order._channel.redact
+    requests = order._requests
+    return Row(
+        order._channel.name,
+        redact(bytes(order._first)),
+        None if order._last is None else redact(bytes(order._last)),
+        order._amendment and redact(order._amendment),
+        order._ids.copy(),
+        order._seen.copy(),
+        tuple((r.id, redact(bytes(r.message)), r.outcome) for r in requests) if requests else (),
+        *_attributes(order),
+    )
+
+
+def fill_in(order: Order, row: Row) -> Order:
+    """Make an order what a row says, but for its requests."""
+    order._first, order._last, order._amendment = row.origin, row.last, row.amendment
+    order._ids, order._seen = row.ids.copy(), row.seen.copy()
+    for name in _ATTRIBUTES:
+        setattr(order, name, getattr(row, name))
+    order._filled_before = order.filled
+    return order
