@@ -99,7 +99,7 @@ def test_a_near_miss_names_its_rule(sample):
 def test_a_sample_shrinks_to_what_matters():
     orders = valid_messages("fix44", "NewOrderSingle")
     found = find(orders, lambda sample: sample.fields["OrdType"] == "2", random=Random(0))
-    assert set(found.fields) == {"ClOrdID", "Side", "TransactTime", "OrdType"}
+    assert set(found.fields) == {"ClOrdID", "Symbol", "Side", "TransactTime", "OrdType"}
 
 
 @settings(max_examples=5)
@@ -198,7 +198,7 @@ def test_each_limit_is_met_and_missed(custom, field, limits):
         (lambda: valid_messages("cfh", origin="server"), "'client' or 'venue'"),
         (lambda: valid_messages("cfh", ["D", "F"]), "has no message"),
         (lambda: near_misses(QUIRKS, rule="one-ownr"), "did you mean one-owner"),
-        (lambda: near_misses("fix44", "D"), "no rule here"),
+        (lambda: near_misses("fix42", "D"), "no rule here"),
     ],
 )
 def test_a_wrong_argument_is_refused_at_once(call, words):
