@@ -43,6 +43,9 @@ from fixengine.store import DEFAULT_RETENTION
 _SCHEDULE_POLL = 60  # the wall clock may jump while we wait for the session to open
 _CLOSING = 0.5  # seconds that a cancelled exit still waits for the store to close
 _STABLE = 10  # seconds logged on, after which back-off starts afresh
+# Refusals that may be about the credentials, though those have worked: how many are tried again as
+# usual, and then the first and the longest pause in seconds.
+_UNEXPLAINED, _FIRST_PAUSE, _LONGEST_PAUSE = 3, 5, 300
 
 
 def connect(
@@ -94,6 +97,7 @@ def connect(
     reset_on_logout: bool = UNSET,
     reset_on_disconnect: bool = UNSET,
     restart_after_reset: bool = UNSET,
+    resume_inbound: bool = UNSET,
     on_gap: Literal["resend", "continue"] = UNSET,
     resend_chunk: int = UNSET,
     resend: Resend | Mapping[str, Resend] | None = UNSET,
@@ -103,6 +107,7 @@ def connect(
     transient: Collection[str] = UNSET,
     schedule: Schedule | Mapping[str, Any] | None = UNSET,
     max_silent_logons: int | None = UNSET,
+    passing_refusals: Sequence[str] = UNSET,
     rate_limits: Rate | Sequence[Rate] | None = UNSET,
     appl_ver_id: str | None = UNSET,
     header: Mapping[Any, Any] | None = UNSET,
@@ -186,7 +191,7 @@ class _Dialler:
         self._context = context
         self._server_name = server_name
         self._policy = driver.setup.config.policy
-        self._silent_logons = 0
+        self._unexplained = 0  # Logons in a row, met with silence or an unknown refusal
         self._untrusted: set[tuple[str, int]] = set()
         # Seeded by the session, so that many spread out and each behaves the same every run.
         self._jitter = random.Random(str(driver.id)).uniform(0.8, 1)
@@ -225,7 +230,13 @@ class _Dialler:
                 at = 0
             rounds = min((failures - 1) // len(self._addresses), 30)
             longest = max(options.max_reconnect_delay, options.reconnect_delay)
-            await self._sleep(min(options.reconnect_delay * 2**rounds, longest) * self._jitter)
+            delay = min(options.reconnect_delay * 2**rounds, longest)
+            await self._sleep(max(delay, self._pause()) * self._jitter)
+
+    def _pause(self) -> float:
+        """The least wait that keeps a venue from counting us as guessing at a password."""
+        beyond = self._unexplained - (self._policy.max_silent_logons or _UNEXPLAINED)
+        return 0 if beyond < 0 else min(_FIRST_PAUSE * 3 ** min(beyond, 9), _LONGEST_PAUSE)
 
     async def _attempt(self, address: tuple[str, int]) -> tuple[bool, str]:
         """Run one connection to its end. Returns whether it logged on, and why it ended."""
@@ -264,16 +275,17 @@ class _Dialler:
         if close.failure is not None:
             raise close.failure
         if driver.events.counts["logon"] > logons:
-            self._silent_logons = 0
+            self._unexplained = 0
             return True, close.reason
-        if driver.messages_sent > sent and driver.messages_received == received:
-            self._silent_logons += 1
-            most = (
-                self._policy.max_silent_logons if self._options.reconnect else len(self._addresses)
-            )
-            if most is not None and self._silent_logons >= most:
+        most = self._policy.max_silent_logons if self._options.reconnect else len(self._addresses)
+        silent = driver.messages_sent > sent and driver.messages_received == received
+        if close.unexplained:
+            self._unexplained += 1
+        elif silent and most is not None:
+            self._unexplained += 1
+            if self._unexplained >= most and not logons:
                 raise LogonRefused(
-                    f"the Logon was met with silence (tries: {self._silent_logons}): "
+                    f"the Logon was met with silence (tries: {self._unexplained}): "
                     f"{close.reason}. Check the CompIDs and credentials"
                 )
         return False, close.reason

@@ -20,6 +20,7 @@ from fixengine._spelling import suggestion
 from fixengine.aio.peer import Peer
 from fixengine.codec.dictionary import ADMIN_TYPES, Dictionary, Origin, Tolerance
 from fixengine.codec.message import Message
+from fixengine.codec.tokens import whole_number
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile, Rate, Schedule, SessionPolicy, load_profile
 from fixengine.session.checks import MAX_HEARTBEAT
@@ -150,11 +151,6 @@ def resolve(
     session = _session_name(profile, options.session)
     dictionary = profile.dictionary("client" if initiator else "venue", session)
     policy = _policy(profile.sessions[session], given, dictionary)
-    if options.store is None and policy.keeps_numbers:
-        raise SettingsError(
-            f"{profile.name} keeps its sequence numbers, so it needs a store: pass store= a "
-            'folder, a PostgreSQL URL, or ":memory:" to forget them on exit'
-        )
 
     # The profile's header and Logon fields are the client's.
     header = _by_tag(policy.header, dictionary) if initiator else {}
@@ -169,6 +165,12 @@ def resolve(
         logon |= {tag: value for tag, value in credentials.items() if value is not None}
     else:
         _refuse_credentials(logon, dictionary)
+    policy = _as_announced(policy, logon)
+    if options.store is None and policy.keeps_numbers:
+        raise SettingsError(
+            f"{profile.name} keeps its sequence numbers, so it needs a store: pass store= a "
+            'folder, a PostgreSQL URL, or ":memory:" to forget them on exit'
+        )
 
     config = Config(
         initiator=initiator,
@@ -191,6 +193,17 @@ def resolve(
     if initiator:
         rates += policy.rate_limits
     return Setup(profile, session, options, config, rates), options
+
+
+def _as_announced(policy: SessionPolicy, logon: Mapping[int, Any]) -> SessionPolicy:
+    """Do as the fields given for the Logon say that we will."""
+    if logon.get(141) in ("Y", True):
+        policy = dataclasses.replace(policy, reset_on_logon=True)
+    if (heartbeat := whole_number(str(logon.get(108)))) is not None:
+        policy = dataclasses.replace(policy, heartbeat=heartbeat)
+    if logon.get(1137) is not None:
+        policy = dataclasses.replace(policy, appl_ver_id=str(logon[1137]))
+    return policy
 
 
 def _refuse_credentials(logon: Mapping[int, Any], dictionary: Dictionary) -> None:

@@ -13,7 +13,7 @@ from fixengine.session.events import Event
 class Transmit:
     """Use up `number` in the store, then write this session-level frame."""
 
-    number: int
+    number: int | None  # None if it stands outside the sequence
     frame: bytes
     keep: bool  # a Reject is stored and resent, or a refused order might go unanswered
 
@@ -34,6 +34,16 @@ class Reset:
 
 
 @dataclass(frozen=True, slots=True)
+class RestartOutbound:
+    """Start our own stored number from 1, and keep the one that we expect."""
+
+
+@dataclass(frozen=True, slots=True)
+class Redate:
+    """Record that the stored numbers belong to the present period of the schedule."""
+
+
+@dataclass(frozen=True, slots=True)
 class Close:
     """End the connection. `failure` means that another try would do no good."""
 
@@ -41,7 +51,8 @@ class Close:
     flush: bool = True
     clean: bool = False
     failure: SessionFailed | None = None
+    unexplained: bool = False  # a refusal of the Logon that may yet be about the credentials
 
 
 # A message is an application message, to be stored and handed to the consumer.
-Action = Message | Transmit | Resend | Reset | Close | Event
+Action = Message | Transmit | Resend | Reset | RestartOutbound | Redate | Close | Event

@@ -15,6 +15,8 @@ _REVERSED = {**dict(_PAIRS), **{second: first for first, second in _PAIRS}}
 
 def logon_fields(config: Config, heartbeat: int, *, reset: bool) -> dict[int, Any]:
     fields: dict[int, Any] = {98: 0, 108: heartbeat, 141: "Y" if reset else None}
+    if config.policy.resume_inbound and not reset:
+        fields[141] = "N"
     if config.dictionary.begin_string.startswith("FIXT"):
         fields[1137] = config.policy.appl_ver_id
     return fields

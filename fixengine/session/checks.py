@@ -3,28 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
 
-from fixengine.codec.display import printable, quoted
+from fixengine.codec.display import quoted
 from fixengine.codec.message import Message
 from fixengine.codec.tokens import whole_number
 from fixengine.codec.values import TYPES
-from fixengine.errors import LogonRefused, Problem, RejectReason, SequenceTooLow, SessionFailed
+from fixengine.errors import Problem, RejectReason
 from fixengine.session.config import Config
 
 MAX_HEARTBEAT = 86_400
-_MOST_SKEW = 600  # seconds; a SendingTime further off says nothing of the sender's schedule
+MOST_SKEW = 600  # seconds; a SendingTime further off says nothing of the sender's schedule
 _TIMESTAMP = TYPES["UTCTimestamp"]
 # Venues use these on versions that do not define them.
 LOGON_EXTENSIONS = frozenset({141, 553, 554, 789, 925})
-
-_TOO_LOW = re.compile(r"seq.*\b(too low|lower than|less than)|too low.*seq", re.I)
-_CREDENTIALS = re.compile(r"passw|credential|authenti|locked", re.I)
-_PASSING = re.compile(
-    r"already (logged|connected|active)|maintenance|try again|temporar|shutting down"
-    r"|outside.*(hours|time)|not open",
-    re.I,
-)
 
 
 def epoch_seconds(text: str | None) -> float | None:
@@ -50,6 +41,10 @@ class HeaderChecks:
         self._timely_from = -math.inf
         self._timely_until = math.inf if config.max_latency is None else -math.inf
         self._ids = (config.dictionary.begin_string, config.target, config.sender)
+        # The one application version that we take, where we are the side to say so.
+        fixt = config.dictionary.begin_string.startswith("FIXT")
+        demands = fixt and (config.strict or not config.initiator)
+        self._version = config.policy.appl_ver_id if demands else None
 
     def all_routine(self, messages: list[Message], number: int, wall: float) -> bool:
         """Whether these are valid application messages, in sequence from `number`.
@@ -61,7 +56,7 @@ class HeaderChecks:
         begin_string, sender, target = self._ids
         for message in messages:
             envelope, values = message._shape.envelope, message._values
-            if envelope is None:
+            if envelope is None or (message._shape.problems and self._config.strict):
                 return False
             at_8, at_49, at_56, at_34, at_52, at_43 = envelope
             if values[at_8] != begin_string or values[at_49] != sender or values[at_56] != target:
@@ -69,6 +64,8 @@ class HeaderChecks:
             if values[at_34] != str(number) or (at_43 and values[at_43] is not None):
                 return False
             if self._second and (values[at_52] or "")[:17] != self._second:
+                return False
+            if self._version and message.get(1128, self._version) != self._version:
                 return False
             number += 1
         return True
@@ -99,10 +96,22 @@ class HeaderChecks:
         words = f"SendingTime (52) is {abs(wall - self._seconds):.0f} s from our clock"
         return Problem(52, RejectReason.SENDING_TIME_ACCURACY, words)
 
+    def version(self, message: Message, tag: int = 1128) -> Problem | None:
+        found = message.get(tag)
+        if self._version is None or not found or found == self._version:
+            return None
+        words = f"{self._config.dictionary.describe(tag)} must be {self._version}"
+        words += f", not {quoted(found)}"
+        return Problem(tag, RejectReason.UNSUPPORTED_APPLICATION_VERSION, words)
+
+    def confirms_clock(self, message: Message, wall: float) -> bool:
+        sent = epoch_seconds(message.get(52))
+        return sent is not None and abs(wall - sent) <= MOST_SKEW
+
     def crosses_reset(self, message: Message, wall: float) -> bool:
         """Whether the scheduled reset falls between the sender's clock and ours."""
         schedule, sent = self._config.policy.schedule, epoch_seconds(message.get(52))
-        if schedule is None or sent is None or abs(wall - sent) > _MOST_SKEW:
+        if schedule is None or sent is None or abs(wall - sent) > MOST_SKEW:
             return False
         return schedule.last_reset(sent) != schedule.last_reset(wall)
 
@@ -122,10 +131,19 @@ class HeaderChecks:
             return "; ".join(problem.text for problem in problems)
         if not whole_number(message.get(34)):
             return "MsgSeqNum (34) must be above 0"
-        heartbeat = whole_number(message.get(108))
-        if not config.initiator and (heartbeat is None or heartbeat > MAX_HEARTBEAT):
+        return None if config.initiator else self.terms(message)
+
+    def terms(self, logon: Message) -> str | None:
+        """Say what is wrong with that which a Logon asks of us."""
+        heartbeat = whole_number(logon.get(108))
+        if heartbeat is None or heartbeat > MAX_HEARTBEAT:
             return f"HeartBtInt (108) must be from 0 to {MAX_HEARTBEAT}"
-        return None
+        if whole_number(logon.get(98, "0")) != 0:
+            return f"EncryptMethod (98) must be 0, not {quoted(logon[98])}"
+        if logon.get(141) == "Y" and whole_number(logon.get(34)) != 1:
+            return "MsgSeqNum (34) must be 1 when ResetSeqNumFlag (141) is Y"
+        problem = self.version(logon, 1137)
+        return problem.text if problem else None
 
 
 def is_extension(problem: Problem) -> bool:
@@ -146,26 +164,3 @@ def poss_dup_problem(message: Message) -> Problem | None:
         words = "OrigSendingTime (122) is later than SendingTime (52)"
         return Problem(122, RejectReason.SENDING_TIME_ACCURACY, words)
     return None
-
-
-def logout_text(logout: Message, config: Config) -> str:
-    """The counterparty's reason, without any password of ours that it quotes."""
-    text: str = logout.get(58, "")[:500]
-    for tag in (554, 925):
-        if secret := config.logon.get(tag):
-            text = text.replace(str(secret), "***")
-    return printable(text) or "no reason given"
-
-
-def logout_failure(logout: Message, reason: str, *, logged_on: bool) -> SessionFailed | None:
-    """Judge whether a Logout rules out trying again.
-
-    A refused Logon does, unless it says that the cause will pass: venues lock accounts that
-    keep failing.
-    """
-    text = logout.get(58, "")[:500]
-    if logout.get(1409) == "9" or _TOO_LOW.search(text):
-        return SequenceTooLow(f"{reason}; see `fixengine store set-seq`")
-    if logged_on or (_PASSING.search(text) and not _CREDENTIALS.search(text)):
-        return None
-    return LogonRefused(reason)

@@ -8,28 +8,43 @@ It is told the time (`now` is monotonic, `wall` is epoch seconds) and answers by
 
 - `next_in` passes a number only when that message was delivered, rejected, acted on, or declared
   gone by the counterparty (or by `on_gap: continue`).
-- Application messages are delivered in order, each once.
+- Application messages are delivered in order, each once. One that a counterparty resends from
+  before a reset, having ignored that, is marked `redelivered`.
 - Each outgoing number is given to one message.
-- Numbers go back to 1 only by policy, schedule or the counterparty's ResetSeqNumFlag.
+- Numbers go back to 1 only by policy, by schedule, or for a well-formed Logon with ResetSeqNumFlag
+  and the session's credentials.
+- A message held behind a gap is delivered as soon as it is known that it will never be resent.
+- Once a Logon has been accepted, a refusal is final only if it names the credentials or numbers.
 """
 
 from __future__ import annotations
 
 import enum
+import hmac
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.codec.display import quoted
-from fixengine.codec.message import Message, with_problem
+from fixengine.codec.message import Message, as_redelivered, with_problem
 from fixengine.codec.tokens import whole_number
 from fixengine.errors import LogonRefused, Problem, RejectReason, SequenceTooLow, SessionFailed
-from fixengine.session import admin, checks, events
-from fixengine.session.actions import Action, Close, Resend, Reset, Transmit
+from fixengine.session import admin, checks, events, refusals
+from fixengine.session.actions import (
+    Action,
+    Close,
+    Redate,
+    Resend,
+    Reset,
+    RestartOutbound,
+    Transmit,
+)
 from fixengine.session.config import Config
 from fixengine.session.liveness import Liveness
 from fixengine.session.recovery import Recovery
+from fixengine.session.refusals import Cause
+from fixengine.session.restarts import Restarts
 
 # Writes a frame: MsgType, MsgSeqNum, fields and wall time.
 Write = Callable[[str, int, Mapping[Any, Any], float], bytes]
@@ -70,8 +85,12 @@ class Machine:
         self._left_over: Recovery | None = None  # of the last connection
         self._timeout = math.inf  # of LOGGING_ON or LOGGING_OUT
         self._ends_at = math.inf  # wall time of the schedule's next close or reset
+        self._connected_at = 0.0  # wall time
         self._reset_at = 0.0
         self._asked_reset = False
+        self.restarts = Restarts(config.logon_timeout)
+        self._resuming = False  # the counterparty has yet to say where its numbers go on from
+        self._accepted: Message | None = None  # the Logon that last opened a connection
         self._logout_reason = ""
         self._probes = 0
         self._probed_at = 0.0
@@ -87,19 +106,27 @@ class Machine:
         if (next_out, next_in) == (self.next_out, self.next_in):
             self._recovery = self._left_over
         self.next_out, self.next_in, self._reset_at = next_out, next_in, reset_at
-        self.state = State.LOGGING_ON
+        self.state, self._connected_at, self._resuming = State.LOGGING_ON, wall, False
         self._timeout = now + self.config.logon_timeout
         policy = self._policy
         self.liveness = Liveness(policy, policy.heartbeat, now)
         if self._reset_is_due():
             self._reset("the schedule's reset time has passed")
+            self.restarts.forget()
         elif not policy.keeps_numbers:
             self._reset("this session starts from 1 on each connection")
+        elif policy.resume_inbound and self.config.initiator:
+            self.next_out = 1
+            self.actions.append(RestartOutbound())
+        elif policy.resume_inbound:
+            self.next_in = 1
         self._recovery = self._left_over = None
         if schedule := policy.schedule:
             ends = (schedule.next_close(wall), schedule.next_reset(wall))
             self._ends_at = min((end for end in ends if end is not None), default=math.inf)
-        fresh = policy.reset_on_logout and self.next_out == self.next_in == 1
+        fresh = (
+            policy.reset_on_logout or policy.resume_inbound
+        ) and self.next_out == self.next_in == 1
         self._asked_reset = self.config.initiator and (policy.reset_on_logon or fresh)
         if self.config.initiator:
             self._send_logon(self._asked_reset, self.next_in if policy.next_expected else None)
@@ -107,20 +134,27 @@ class Machine:
     def receive(self, messages: Iterable[Message], now: float, wall: float) -> None:
         self._now, self._wall = now, wall
         self.liveness.heard(now)
+        stopped_short = False
         for message in messages:
             if self.state is State.LOGGING_ON:
                 self._on_first(message)
             elif self.state is not State.DISCONNECTED:
-                expected = self.next_in
+                expected, asked_to = self.next_in, self._recovery and self._recovery.asked_to
                 self._on_message(message)
                 if self._recovery is not None:
                     self._recover(progressed=self.next_in != expected)
+                stopped_short = message.type == "4" and expected < self.next_in == asked_to
+        if stopped_short and self._policy.resend_chunk and self._recovery is not None:
+            # Some engines end a chunk with a gap fill to its last number, rather than past it.
+            self._recovery.asked_to = 0
+            self._recover(progressed=True)
 
     def receive_routine(self, messages: list[Message], now: float, wall: float) -> bool:
         """The common case of `receive`: if true, deliver them all; nothing else needs doing."""
         if (
             self.state is ACTIVE
             and self._recovery is None
+            and not self._resuming
             and self.liveness.suspected_at is None
             and self._checks.all_routine(messages, self.next_in, wall)
         ):
@@ -141,6 +175,8 @@ class Machine:
             return
         elif wall >= self._ends_at:
             self._start_logout("the session's scheduled time has ended")
+        elif self._ends_at != math.inf and wall < self._connected_at - checks.MOST_SKEW:
+            self._start_logout("our clock was set back, so the schedule must be read afresh")
         elif self._recovery is not None and now >= self._recovery.deadline:
             self._abandon(f"message {self.next_in} was not resent in {config.resend_timeout:g} s")
         elif now >= liveness.silence_due and liveness.suspected_at is not None:
@@ -189,6 +225,13 @@ class Machine:
         if self.state is not State.DISCONNECTED:
             self._close(reason, flush=False)
 
+    def halt(self) -> None:
+        """End the connection with no action, for want of a store. What is held stays held."""
+        if self.state is not State.DISCONNECTED:
+            self._left_over, self._recovery = self._recovery, None
+            self.state = State.DISCONNECTED
+        self.actions.clear()
+
     def gap_fill(self, number: int, new_number: int, wall: float, stamp: str) -> bytes:
         return self._write("4", number, {43: "Y", 122: stamp, 123: "Y", 36: new_number}, wall)
 
@@ -199,18 +242,76 @@ class Machine:
         if self._reset_is_due() or self._checks.crosses_reset(message, self._wall):
             # The two sides' numbers belong to different periods, so neither is at fault.
             self._close("the Logon crossed the scheduled reset")
-        elif config.initiator and message.type in ("3", "5"):
-            # Its number is not counted: a refusal is often sent outside the session's sequence.
-            reason = f"the Logon was refused: {checks.logout_text(message, config)}"
-            self._close(reason, failure=checks.logout_failure(message, reason, logged_on=False))
+        elif config.initiator and message.type in refusals.REFUSALS:
+            self._on_refusal(message)
         elif fault := self._checks.logon(message, self._wall):
             self._close(f"the counterparty's Logon is unusable: {fault}")
-        else:
+        elif self._mend_date(message):
             self._on_logon(message, answer=not config.initiator)
+
+    def _on_refusal(self, message: Message) -> None:
+        """Its number is not counted: a refusal is often sent outside the session's sequence."""
+        reason = f"the Logon was refused: {refusals.text_of(message)}"
+        cause = refusals.cause_of(message, self._policy.passing_refusals)
+        if cause is Cause.NUMBERS:
+            self._close(reason, failure=_too_low_failure(reason))
+        elif cause is Cause.CREDENTIALS or (cause is Cause.UNKNOWN and self._accepted is None):
+            self._close(reason, failure=LogonRefused(reason))
+        else:
+            self._close(reason, unexplained=cause is Cause.UNKNOWN)
+
+    def _mend_date(self, logon: Message) -> bool:
+        """Deal with numbers that a wrong clock dated in the future. Returns whether to go on.
+
+        No scheduled reset would be made until that date. Which of the two clocks was wrong, and
+        whether a reset has been missed, only the counterparty's Logon can tell.
+        """
+        schedule, wall = self._policy.schedule, self._wall
+        misdated = schedule and schedule.reset and self._reset_at > wall + checks.MOST_SKEW
+        if not (misdated and self._checks.confirms_clock(logon, wall)):
+            return True
+        if int(logon[34]) >= self.next_in or logon.get(141) == "Y":
+            self._reset_at = wall
+            self.actions.append(Redate())
+            return True
+        self._reset("a scheduled reset was missed, as our clock had been wrong")
+        if self.config.initiator:
+            self._close("our Logon had a number from before the scheduled reset")
+        return not self.config.initiator
+
+    def _on_second_logon(self, message: Message) -> None:
+        """A Logon with ResetSeqNumFlag, on an open session."""
+        if fault := self._checks.logon(message, self._wall) or self._checks.terms(message):
+            self._abandon(fault)
+        elif not (self.config.initiator or self._has_same_credentials(message)):
+            self._abandon("a Logon that resets the numbers must carry the session's credentials")
+        elif self.restarts.is_echo(self.next_in, self._now):
+            self._salvage(math.inf)
+            before, self._recovery = self.next_in, None
+            self.next_in = 1 if self._policy.restart_after_reset else 2
+            self.restarts.note(message, self._now, before=before, after=self.next_in)
+        else:
+            self._on_logon(message, answer=True)
+
+    def _has_same_credentials(self, logon: Message) -> bool:
+        first = self._accepted
+        assert first is not None
+        wanted = {553: first.get(553), 554: first.get(925) or first.get(554)}
+        return all(
+            value is None or hmac.compare_digest(value.encode(), logon.get(tag, "").encode())
+            for tag, value in wanted.items()
+        )
 
     def _on_logon(self, message: Message, *, answer: bool) -> None:
         number, policy = int(message[34]), self._policy
-        reset = message.get(141) == "Y"
+        opens, before = self.state is State.LOGGING_ON, self.next_in
+        reset = message.get(141) == "Y" and number == 1
+        if policy.resume_inbound and opens:
+            reset = reset or (answer and message.get(141) != "N")
+            if not reset and number == 1 and (self.next_out if answer else self.next_in) > 1:
+                self._resume(message)
+                return
+            self._resuming = not answer
         if reset and answer:
             self._reset("the counterparty set ResetSeqNumFlag (141)")
         elif reset and not self._asked_reset and self.next_in > 1:
@@ -233,14 +334,12 @@ class Machine:
         if answer:
             self.liveness = Liveness(policy, int(message[108]), self._now)
             self._send_logon(reset, self.next_in if policy.next_expected else None)
-        if 925 in self._logon:  # the change of password has been accepted
-            self._logon[554] = self._logon.pop(925)
         if (self._asked_reset or (reset and answer)) and policy.restart_after_reset:
             self._reset("this venue counts from 1 again after the Logons")
-        self._asked_reset = False
-        if self.state is State.LOGGING_ON:
-            self.state = State.ACTIVE
-            self.actions.append(events.LoggedOn(message))
+        if reset or self._asked_reset or not policy.keeps_numbers:
+            before = 0 if opens else before
+            self.restarts.note(message, self._now, before=before, after=self.next_in)
+        self._logged_on(message)
         if behind is not None:
             self.actions.append(Resend(behind, self.next_out - 1))
         if early and not self._too_high(number, None, asked=wanted is not None):
@@ -248,7 +347,39 @@ class Machine:
         if self._recovery is not None:
             self._recover(progressed=False)
 
-    def _send_logon(self, reset: bool, next_expected: int | None) -> None:
+    def _logged_on(self, logon: Message) -> None:
+        if 925 in self._logon:  # the change of password has been accepted
+            self._logon[554] = self._logon.pop(925)
+        self._asked_reset = False
+        if self.state is State.LOGGING_ON:
+            self.state, self._accepted = State.ACTIVE, logon
+            self.actions.append(events.LoggedOn(logon))
+
+    def _resume(self, logon: Message) -> None:
+        """Under `resume_inbound` both Logons are number 1, and the acceptor then says where its
+        own numbers go on from."""
+        if self.config.initiator:
+            self._resuming = True
+        else:
+            self.next_in = 2
+            self.liveness = Liveness(self._policy, int(logon[108]), self._now)
+            self._send_logon(False, None, number=1)
+            self._send("4", {123: "Y", 36: self.next_out}, number=2)
+        self._logged_on(logon)
+
+    def _on_resumed(self, message: Message, number: int) -> bool:
+        """Read the first message after such a Logon. Returns whether it needs nothing more."""
+        self._resuming = False
+        announced = message.type == "4" and message.get(43) != "Y"
+        theirs = (whole_number(message.get(36)) or number) if announced else number
+        if theirs < self.next_in:
+            self.next_in = 2
+            self.actions.append(events.NumbersReset("the counterparty did not resume its numbers"))
+        if announced and theirs > self.next_in and (recovery := self._open_gap(theirs)):
+            recovery.highest = theirs - 1
+        return announced
+
+    def _send_logon(self, reset: bool, next_expected: int | None, number: int = 0) -> None:
         fields = admin.logon_fields(self.config, self.liveness.interval, reset=reset)
         fields |= {789: next_expected, **self._logon}
         if self.config.sign is not None:
@@ -264,13 +395,12 @@ class Machine:
                 failure.__cause__ = error
                 self._close(str(failure), failure=failure)
                 return
-        self._send("A", fields)
+        self._send("A", fields, number)
 
     # Sequence
 
     def _on_message(self, message: Message) -> None:
         number = whole_number(message.get(34))
-        msg_type = message.type
         if message[8] != self.config.dictionary.begin_string:
             self._count(number)
             self._start_logout(f"BeginString (8) is wrong: {quoted(message[8])}")
@@ -278,7 +408,7 @@ class Machine:
             self._abandon("MsgSeqNum (34) is missing or is not a number")
         elif problem := self._checks.comp_ids(message) or self._checks.latency(message, self._wall):
             self._on_bad_header(message, number, problem)
-        elif msg_type in ADMIN_TYPES and self._on_unsequenced(message, number):
+        elif self._on_unsequenced(message, number):
             pass
         elif number == self.next_in or (
             number > self.next_in and not self._too_high(number, message)
@@ -293,11 +423,13 @@ class Machine:
         # A clock fault, or a stall of our own, is no reason to lose a fill.
         late = problem.reason is RejectReason.SENDING_TIME_ACCURACY and not self.config.strict
         if self._count(number) and late and message.type not in ADMIN_TYPES:
-            self.actions.append(with_problem(message, problem))
+            self._deliver(with_problem(message, problem))
         self._start_logout(problem.text)
 
     def _on_unsequenced(self, message: Message, number: int) -> bool:
         """Deal with the messages that cannot wait for their turn."""
+        if self._resuming and self._on_resumed(message, number):
+            return True
         match message.type:
             case "5":
                 self._on_logout(message, number)
@@ -312,12 +444,7 @@ class Machine:
                 if self._is_valid(message):
                     self._on_new_number(message)
             case "A" if message.get(141) == "Y" and message.get(43) != "Y":
-                if fault := self._checks.logon(message, self._wall):
-                    self._abandon(fault)
-                elif whole_number(message.get(108)) is None:
-                    self._abandon("HeartBtInt (108) is missing")
-                else:
-                    self._on_logon(message, answer=True)
+                self._on_second_logon(message)
             case _:
                 return False
         return True
@@ -330,15 +457,24 @@ class Machine:
                 self._reject_duplicate(message, problem)
                 return
             message = with_problem(message, problem)
+        msg_type = message.type
+        if msg_type not in ADMIN_TYPES and (problem := self._checks.version(message)):
+            if self.config.strict:  # whatever else seems wrong may be right in that version
+                self._reject(message, problem)
+                return
+            message = with_problem(message, problem)
         if not self._is_valid(message):
             return
-        msg_type = message.type
         if msg_type in ADMIN_TYPES:
             self._on_admin(message)
         else:
-            self.actions.append(message)
+            self._deliver(message)
         if msg_type == "3" or msg_type == "j":
             self.actions.append(events.RejectReceived(message))
+
+    def _deliver(self, message: Message) -> None:
+        repeat = self.restarts.may_be_repeat(message)
+        self.actions.append(as_redelivered(message) if repeat else message)
 
     def _on_admin(self, message: Message) -> None:
         match message.type:
@@ -391,24 +527,31 @@ class Machine:
 
     def _too_low(self, number: int) -> None:
         reason = f"MsgSeqNum too low, expecting {self.next_in} but received {number}"
-        self._abandon(reason, SequenceTooLow(f"{reason}; see `fixengine store set-seq`"))
+        self._abandon(reason, _too_low_failure(reason))
 
     # Recovery
 
     def _too_high(self, number: int, message: Message | None, *, asked: bool = False) -> bool:
         """Hold a message that came early. Returns false if the gap is passed over instead."""
+        if self._open_gap(number, asked=asked) is None:
+            return False
+        assert self._recovery is not None
+        if not self._recovery.hold(number, message) and self._recovery.dropped == 1:
+            self.actions.append(events.QueueFull(number))
+        return True
+
+    def _open_gap(self, number: int, *, asked: bool = False) -> Recovery | None:
+        """Start to recover what is missing below `number`, or pass over it and return None."""
         if self._policy.on_gap == "continue":
             self.actions.append(events.Gap(self.next_in, number - 1, recovering=False))
             self.next_in = number
-            return False
+            return None
         if self._recovery is None:
             self.actions.append(events.Gap(self.next_in, number - 1))
             self._recovery = Recovery(self.config.limits)
             self._recovery.deadline = self._now + self.config.resend_timeout
             self._recovery.asked_to = number if asked else 0
-        if not self._recovery.hold(number, message) and self._recovery.dropped == 1:
-            self.actions.append(events.QueueFull(number))
-        return True
+        return self._recovery
 
     def _recover(self, *, progressed: bool) -> None:
         """Take what is now in turn from the queue, then ask for what is still missing."""
@@ -437,11 +580,13 @@ class Machine:
         """Deliver the held messages below `end`, which will never be resent."""
         for message in self._recovery.take_below(end) if self._recovery else ():
             unwanted = message.type in ADMIN_TYPES or message.type in _INSTRUCTIONS
-            if not unwanted and not (self.config.strict and message.problems):
-                self.actions.append(message)
+            faulty = message.problems or self._checks.version(message)
+            if not unwanted and not (self.config.strict and faulty):
+                self._deliver(message)
 
-    def _reset_is_due(self) -> bool:
-        due = self._policy.schedule.last_reset(self._wall) if self._policy.schedule else None
+    def _reset_is_due(self, at: float | None = None) -> bool:
+        schedule = self._policy.schedule
+        due = schedule.last_reset(self._wall if at is None else at) if schedule else None
         return due is not None and due > self._reset_at
 
     def _reset(self, reason: str) -> None:
@@ -486,12 +631,12 @@ class Machine:
         self._count(number)
         reason = self._logout_reason
         if self.state is State.ACTIVE:
-            reason = f"the counterparty logged out: {checks.logout_text(message, self.config)}"
+            reason = f"the counterparty logged out: {refusals.text_of(message)}"
             self._send("5", {})
         if self._policy.reset_on_logout:
             self._reset("this session starts from 1 after each Logout")
-        failure = checks.logout_failure(message, reason, logged_on=True)
-        self._close(reason, clean=True, failure=failure)
+        too_low = refusals.cause_of(message, ()) is Cause.NUMBERS
+        self._close(reason, clean=True, failure=_too_low_failure(reason) if too_low else None)
 
     def _start_logout(self, text: str | None) -> None:
         if self.state is State.ACTIVE:
@@ -512,20 +657,34 @@ class Machine:
         flush: bool = True,
         clean: bool = False,
         failure: SessionFailed | None = None,
+        unexplained: bool = False,
     ) -> None:
-        # Only the next connection can tell whether what is held will be resent, or lost to a reset.
+        if self._recovery is not None and self._resets_before_next_logon():
+            self._salvage(math.inf)
+        # Otherwise only the next connection can tell whether what is held will be resent.
         self._left_over, self._recovery = self._recovery, None
         self.state = State.DISCONNECTED
-        self.actions.append(Close(reason, flush, clean, failure))
+        self.actions.append(Close(reason, flush, clean, failure, unexplained))
+
+    def _resets_before_next_logon(self) -> bool:
+        schedule = self._policy.schedule
+        due = schedule is not None and self._reset_is_due(schedule.next_open(self._wall))
+        return due or not self._policy.keeps_numbers
 
     # Output
 
-    def _frame(self, msg_type: str, fields: Mapping[int, Any]) -> bytes:
+    def _frame(self, msg_type: str, fields: Mapping[int, Any], number: int = 0) -> bytes:
         if self._policy.last_processed:
             fields = {**fields, 369: self.next_in - 1}
-        return self._write(msg_type, self.next_out, fields, self._wall)
+        return self._write(msg_type, number or self.next_out, fields, self._wall)
 
-    def _send(self, msg_type: str, fields: Mapping[int, Any]) -> None:
-        self.actions.append(Transmit(self.next_out, self._frame(msg_type, fields), msg_type == "3"))
-        self.next_out += 1
+    def _send(self, msg_type: str, fields: Mapping[int, Any], number: int = 0) -> None:
+        """A message that is given its `number` stands outside the sequence."""
+        frame = self._frame(msg_type, fields, number)
+        self.actions.append(Transmit(None if number else self.next_out, frame, msg_type == "3"))
+        self.next_out += not number
         self.liveness.sent_at = self._now
+
+
+def _too_low_failure(reason: str) -> SequenceTooLow:
+    return SequenceTooLow(f"{reason}; see `fixengine store set-seq`")

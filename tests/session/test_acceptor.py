@@ -1,5 +1,6 @@
 """The state machine as a strict acceptor, against a scripted client."""
 
+import asyncio
 import contextlib
 
 import pytest
@@ -183,3 +184,38 @@ async def test_credentials_work_on_versions_that_lack_their_tags():
     async with fix.serve(drain, "fix42", store=":memory:", username="u", password="p") as server:
         peer = await log_on(server.port, "553=u|554=p|", begin_string="FIX.4.2")
         assert 554 not in peer.logon
+
+
+@pytest.mark.parametrize("strict", [True, False])
+@pytest.mark.parametrize("terms", ["98=0|1137=8", "98=0|1137=33", "98=2|1137=9"])
+@virtual
+async def test_a_logon_in_another_version_or_with_encryption_is_refused(terms, strict):
+    async with fix.serve(drain, "fix50sp2", store=":memory:", strict=strict) as server:
+        peer = await dial(server.port, begin_string="FIXT.1.1")
+        peer.send(f"35=A|108=30|{terms}")
+        await peer.expect_close()
+        assert server.sessions == []
+
+
+@virtual
+async def test_a_message_in_another_version_is_rejected_however_often_it_comes():
+    async with fix.serve(drain, "fix50sp2", store=":memory:") as server:
+        peer = await log_on(server.port, "1137=9", begin_string="FIXT.1.1")
+        for version in "9" * 40 + "4" * 40:
+            peer.send("35=B|148=h|33=1|58=x", header=f"1128={version}|")
+            await asyncio.sleep(0.01)
+        for number in range(42, 82):
+            await peer.expect(f"35=3|45={number}|371=1128|373=18")
+
+
+@pytest.mark.parametrize("last_follows", [False, True])
+@virtual
+async def test_a_gap_fill_that_stops_at_a_chunks_last_number_asks_for_the_next(last_follows):
+    async with fix.serve(drain, "fix44", store=":memory:", resend_chunk=5) as server:
+        peer = await log_on(server.port)
+        peer.send("35=0", 20)
+        await peer.expect("35=2|7=2|16=6")
+        last = peer.frame(order(), 6, again=True) if last_follows else b""
+        peer.writer.write(peer.frame("35=4|123=Y|36=6", 2, again=True) + last)
+        await peer.expect("35=2|7=7|16=11" if last_follows else "35=2|7=6|16=10")
+        await peer.expect_silence()

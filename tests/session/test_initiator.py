@@ -155,7 +155,7 @@ async def test_a_held_fill_is_delivered_when_a_reset_would_lose_it():
 
 
 @virtual
-async def test_a_held_fill_keeps_its_turn_if_the_reset_never_comes(tmp_path):
+async def test_a_fill_kept_from_a_reset_that_never_comes_is_flagged_when_it_is_resent(tmp_path):
     async with Venue() as venue:
         _, peer = await venue.session(store=tmp_path, reset_on_logon=True, extra="141=Y|")
         peer.send(fill("held"), 3)
@@ -164,7 +164,8 @@ async def test_a_held_fill_keeps_its_turn_if_the_reset_never_comes(tmp_path):
         s, peer = await venue.session(store=tmp_path, number=4)
         peer.send(fill("missing"), 2, again=True)
         peer.send(fill("held"), 3, again=True)
-        assert [m[17] for m in await take(s, 2)] == ["missing", "held"]
+        got = [(m[17], m.redelivered) for m in await take(s, 3)]
+        assert got == [("held", True), ("missing", True), ("held", True)]
 
 
 @virtual

@@ -20,6 +20,7 @@ from typing import Any
 
 from fixengine._log import log
 from fixengine.aio.engine.connection import Connection
+from fixengine.aio.engine.echoes import Echoes
 from fixengine.aio.engine.event_log import EventLog
 from fixengine.aio.engine.inbox import Inbox
 from fixengine.aio.engine.message_log import MessageLog
@@ -33,7 +34,15 @@ from fixengine.codec.framing import Framer, first_frame
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, StoreError
 from fixengine.session import events
-from fixengine.session.actions import Action, Close, Resend, Reset, Transmit
+from fixengine.session.actions import (
+    Action,
+    Close,
+    Redate,
+    Resend,
+    Reset,
+    RestartOutbound,
+    Transmit,
+)
 from fixengine.session.machine import ACTIVE, Machine
 from fixengine.session.replay import Replay
 from fixengine.store import Record, SessionId, Store, create_store
@@ -64,10 +73,11 @@ class Driver:
         self.store = _store_for(setup, self.id)
         self.store.on_durable = self._on_durable
         self.store.on_failure = self._on_store_failure
-        self.events = EventLog(str(self.id), config.limits.events)
+        self.events = EventLog(str(self.id), config.limits)
         self.inbox = Inbox(
             self.store,
             config.limits,
+            resets=config.policy.reset_on_logout or not config.policy.keeps_numbers,
             parse=self.wire.parser.parse,
             clock=self.clock,
             on_idle=self.flush,
@@ -92,6 +102,8 @@ class Driver:
         self.on_frame: Callable[[str, bytes], None] | None = None
 
         self._policy = config.policy
+        self._echoes = Echoes(setup.profile.dictionary(setup.peer_origin, setup.session))
+        self._echoes.remember([(setup.options.password or "").encode()])
         self._link: Connection | None = None
         self._framer = Framer()
         self._timer: asyncio.TimerHandle | None = None
@@ -120,6 +132,16 @@ class Driver:
             await self.store.open(self.clock())
             self.inbox.restore()
         self.inbox.retry()
+        if not self.events.counts["logon"]:
+            await self._recall()
+
+    async def _recall(self) -> None:
+        """Tell the machine how far an earlier run had got."""
+        store = self.store
+        if self.setup.config.initiator and self._policy.keeps_numbers and store.position:
+            for record in await store.read_received(store.position - 1, 1):
+                last = self.wire.parser.parse(record.frame)
+                self.machine.restarts.recall(last, store.next_in, store.reset_at)
 
     async def close(self, failure: FixError | None = None) -> None:
         self.drop("we closed the session")
@@ -164,9 +186,7 @@ class Driver:
         self._store_failed(error)
 
     def _store_failed(self, error: StoreError) -> None:
-        self.machine.actions.clear()
-        self.machine.disconnected("the store failed")
-        self.machine.actions.clear()
+        self.machine.halt()
         if self.outbox is not None:
             self.outbox.abort()
         self.emit(events.StoreFailed(str(error)))
@@ -186,7 +206,9 @@ class Driver:
         if self.throttle is not None:
             self.throttle.forget_unwritten()
         self._link, self.last_close, self.peer = link, None, link.peer
-        self._framer = Framer(config.limits.message_size, rescue=not config.strict)
+        self._framer = Framer(
+            config.limits.message_size, config.limits.message_fields, rescue=not config.strict
+        )
         self.outbox = Outbox(
             link,
             store,
@@ -244,6 +266,8 @@ class Driver:
         frames = framer.split(data)
         if frames:
             self.messages_received += len(frames)
+            if self._echoes.known:
+                frames = self._echoes.masked(frames)
             if self._message_log is not None or self.on_frame is not None:
                 self._record("in", frames)
             machine, messages = self.machine, self.wire.parser.parse_all(frames)
@@ -263,9 +287,8 @@ class Driver:
             self.garbled_bytes += framer.garbled_bytes
             self.machine.actions.append(events.Garbled(framer.garbled_bytes))
             framer.garbled_bytes = 0
-        if framer.oversized:
-            limit = self.setup.config.limits.message_size
-            self.machine.abandon(f"a message is over the limit of {limit} bytes", now, wall)
+        if framer.refusal:
+            self.machine.abandon(framer.refusal, now, wall)
         self.apply()
         self.changed.fire()
 
@@ -312,8 +335,9 @@ class Driver:
         build = self.wire.build if checked else self.wire.build_unchecked
         frame, may_hold_secrets = build(msg_type, number, values, self.clock())
         keep = policy.stores(msg_type)
-        if may_hold_secrets and keep:
-            keep = not self.wire.secrets.found(frame)
+        if may_hold_secrets and self.wire.secrets.found(frame):
+            self._echoes.learn_from(frame)
+            keep = False
         store.append_sent(number, frame if keep else None)
         machine.next_out = number + 1
         self._sent_mark = store.appended
@@ -426,6 +450,8 @@ class Driver:
                 else:
                     others.append(action)
 
+        if any(isinstance(action, Message) and action.redelivered for action in actions):
+            self.inbox.expect_repeats(len(actions))
         self._deliver(received(), next_in)
         outbox = self.outbox
         for action in others:
@@ -435,10 +461,16 @@ class Driver:
             elif isinstance(action, Close):
                 self._end_connection(action)
             elif isinstance(action, Transmit) and outbox is not None:
-                self.store.append_sent(
-                    action.number, action.frame if action.keep and self._policy.persist else None
-                )
+                if action.number is not None:
+                    keep = action.keep and self._policy.persist
+                    self.store.append_sent(action.number, action.frame if keep else None)
+                if self.wire.secrets.found(action.frame):
+                    self._echoes.learn_from(action.frame)
                 outbox.add(action.frame)
+            elif isinstance(action, RestartOutbound):
+                self.store.set_numbers(1, self.store.next_in)
+            elif isinstance(action, Redate):
+                self.store.redate(self.clock())
             elif isinstance(action, Resend) and outbox is not None:
                 outbox.resend(self._resend(action.begin, action.end))
         if others:

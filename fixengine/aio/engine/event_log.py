@@ -7,15 +7,20 @@ from collections.abc import AsyncIterator
 
 from fixengine._log import log
 from fixengine.aio.signal import Signal
+from fixengine.codec.message import Message
 from fixengine.session import events
+from fixengine.session.limits import Limits
 
 _ROUTINE = (events.LoggedOn, events.GapClosed, events.NumbersReset, events.OutsideHours)
+_LONGEST_LOGGED = 2000  # characters of a message
 
 
 class EventLog:
-    def __init__(self, session: str, limit: int) -> None:
+    def __init__(self, session: str, limits: Limits) -> None:
         self._session = session
-        self._recent: deque[events.Event] = deque(maxlen=limit)
+        self._recent: deque[events.Event] = deque()
+        self._limits = limits
+        self._size = 0
         self._total = 0
         self._changed = Signal()
         self._ended = False
@@ -27,9 +32,14 @@ class EventLog:
             "info" if routine and not getattr(event, "unsent", 0) else "warning",
             event.kind,
             session=self._session,
-            **vars(event),
+            **{name: _brief(value) for name, value in vars(event).items()},
         )
         self._recent.append(event)
+        self._size += _size_of(event)
+        while len(self._recent) > self._limits.events or (
+            self._size > self._limits.events_size and len(self._recent) > 1
+        ):
+            self._size -= _size_of(self._recent.popleft())
         self._total += 1
         self.counts[event.kind] += 1
         self._changed.fire()
@@ -54,3 +64,13 @@ class EventLog:
                 yield self._recent[-behind]
             else:
                 await self._changed.wait()
+
+
+def _size_of(event: events.Event) -> int:
+    return len(bytes(getattr(event, "message", b"")))
+
+
+def _brief(value: object) -> object:
+    if not isinstance(value, Message) or len(bytes(value)) <= _LONGEST_LOGGED:
+        return value
+    return f"{str(value)[:_LONGEST_LOGGED]}... ({len(bytes(value))} bytes)"

@@ -42,12 +42,15 @@ class Inbox:
         store: Store,
         limits: Limits,
         *,
+        resets: bool,
         parse: Callable[[bytes], Message],
         clock: Callable[[], float],
         on_idle: Callable[[], None],
         on_overflow: Callable[[int], None],
     ) -> None:
+        """`resets` says that the session asks for resets, which a counterparty might ignore."""
         self._store = store
+        self._resets = resets
         self._limits = limits
         self._parse = parse
         self._on_idle = on_idle
@@ -60,6 +63,7 @@ class Inbox:
         self._next = 1
         self._available = 0  # the last durable position
         self._maybe_seen = 0  # positions up to this may have been handed out before
+        self._maybe_resent = 0  # and up to this, those with PossDupFlag, under earlier numbers
         self._pending: Message | None = None  # handed out, and not acknowledged
         self._pending_position = 0
         self._owner: object = None  # the reader that may take messages
@@ -82,6 +86,8 @@ class Inbox:
         self._cache_size = 0
         self._next, self._available = store.cursor + 1, store.position
         self._maybe_seen = min(self._next, store.position) if store.exact_cursor else store.position
+        if self._resets:
+            self._maybe_resent = store.position
         if self._pending_position:
             self._pending = None
         self._unsure = deque(batch._replace(mark=float("inf")) for batch in self._unsure)
@@ -130,6 +136,10 @@ class Inbox:
             self._changed.fire()
         else:
             self._unsure.append(_Batch(store.appended, after, store.reset_at, next_in, frames))
+
+    def expect_repeats(self, count: int) -> None:
+        """Some of the next messages are marked `redelivered`, which the store does not record."""
+        self._maybe_resent = self._store.position + count
 
     def add_transient(self, message: Message, ahead: int) -> None:
         """Queue a message that follows `ahead` others which are about to be stored."""
@@ -199,7 +209,7 @@ class Inbox:
             self._transient_size -= len(message._frame)
             self._pending_position = 0
             return message
-        if not self._cache or position > self._available or not self.usable:
+        if not self._cache or position > self._available or not self._is_ours():
             return None
         message = self._cache.popleft()
         self._cache_size = self._cache_size - len(message._frame) if self._cache else 0
@@ -211,7 +221,7 @@ class Inbox:
         if overdue:
             await asyncio.sleep(0)
         while (message := self._take()) is None:
-            if self.usable and self._next <= self._available:
+            if self._next <= self._available and self._is_ours():
                 await self._load()
             elif self.ended and not (self.usable and self._awaiting_store()):
                 raise self.failure or StopAsyncIteration
@@ -219,6 +229,10 @@ class Inbox:
                 await self._changed.wait()
         self._turn_began = self._clock()
         return message
+
+    def _is_ours(self) -> bool:
+        """After a freeze, another owner may have handled these before our store has noticed."""
+        return self.usable and self._store.may_transmit()
 
     def _awaiting_store(self) -> bool:
         return bool(self._unsure) and self._unsure[0].mark != float("inf")
@@ -235,7 +249,10 @@ class Inbox:
             return
         if not records or records[0].number != self._next:
             raise StoreError(f"the store has lost the message at position {self._next}")
-        self._cache += (self._parse(record.frame) for record in records)
+        for record in records:
+            message = self._parse(record.frame)
+            repeat = record.number <= self._maybe_resent and message.get(43) == "Y"
+            self._cache.append(as_redelivered(message) if repeat else message)
         self._cache_size = sum(len(record.frame) for record in records)
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 from fixengine.aio.engine.driver import Driver
@@ -11,6 +12,7 @@ from fixengine.aio.flows.pending_request import Key, PendingRequest, key_value
 from fixengine.aio.ids import fresh_id
 from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
+from fixengine.codec.tokens import whole_number
 from fixengine.errors import FixError
 from fixengine.profile.model.flows import Flow
 from fixengine.session import events
@@ -20,6 +22,7 @@ class Router:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._by_number: dict[int, PendingRequest] = {}
+        self._by_id: dict[object, dict[PendingRequest, None]] = {}
         # MsgType -> reply tags -> their values -> exchanges, so that a hundred streams cost as one.
         self._index: dict[
             str, dict[tuple[int, ...], dict[tuple[Any, ...], list[PendingRequest]]]
@@ -55,6 +58,8 @@ class Router:
     def add(self, pending: PendingRequest, number: int) -> None:
         pending.number = number
         self._by_number[number] = pending
+        for each in _ids(pending):
+            self._by_id.setdefault(each, {})[pending] = None
         for msg_type, (tags, values) in _routes(pending):
             table = self._index.setdefault(msg_type, {}).setdefault(tags, {})
             table.setdefault(values, []).append(pending)
@@ -67,6 +72,10 @@ class Router:
         if self._by_number.get(pending.number) is not pending:
             return
         del self._by_number[pending.number]
+        for each in set(_ids(pending)):
+            del self._by_id[each][pending]
+            if not self._by_id[each]:
+                del self._by_id[each]
         for msg_type, (tags, values) in _routes(pending):
             table = self._index[msg_type][tags]
             table[values].remove(pending)
@@ -110,24 +119,25 @@ class Router:
 
     def _on_reject(self, reject: Message) -> bool:
         number, reference, msg_type = reject.get(45), reject.get(379), reject.get(372)
-        open_ones = [
-            pending
-            for pending in self._by_number.values()
-            if not pending.finished and msg_type in (None, pending.flow.request)
-        ]
+
+        def open_ones(among: Iterable[PendingRequest | None]) -> Iterator[PendingRequest]:
+            for pending in among:
+                if pending and not pending.finished and msg_type in (None, pending.flow.request):
+                    yield pending
+
         if number is not None and number != "0":
-            named = [pending for pending in open_ones if str(pending.number) == number]
+            named = list(open_ones([self._by_number.get(whole_number(number) or 0)]))
         elif reference is not None:
-            named = [pending for pending in open_ones if reference in _ids(pending)]
+            named = list(open_ones(self._by_id.get(reference, ())))
         else:
-            return msg_type is not None and self._blame(open_ones, reject)
+            return msg_type is not None and self._blame(open_ones(self._by_number.values()), reject)
         for pending in named:
             pending.refuse(reject)
         return bool(named)
 
-    def _blame(self, suspects: list[PendingRequest], refusal: Message) -> bool:
+    def _blame(self, suspects: Iterable[PendingRequest], refusal: Message) -> bool:
         """Fail a request by a refusal that names none, but only if it can be no other's."""
-        unanswered = [pending for pending in suspects if not pending.answered]
+        unanswered = list(islice((pending for pending in suspects if not pending.answered), 2))
         if len(unanswered) != 1:
             return False
         flow = unanswered[0].flow

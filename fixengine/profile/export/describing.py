@@ -117,6 +117,8 @@ class Description:
                 f" in {rate.per:g} s"
                 for rate in value
             )
+        if key == "passing_refusals":
+            return "; ".join(value)
         if key == "transient":
             return ", ".join(sorted(map(self._name, value)))
         if isinstance(value, Mapping):

@@ -22,6 +22,7 @@ class SessionPolicy:
     reset_on_logout: bool = False  # start from 1 after an exchange of Logouts
     reset_on_disconnect: bool = False  # start from 1 on each connection, without 141=Y
     restart_after_reset: bool = False  # after Logons with 141=Y, the next number is 1 again
+    resume_inbound: bool = False  # only the client's numbers start from 1 on each connection
     on_gap: Literal["resend", "continue"] = "resend"  # ask for what is missing, or only report it
     resend_chunk: int = 0  # ask for at most this many messages at once; 0 for all
     resend: Mapping[str, Resend] = field(default_factory=dict)  # by message name, MsgType or "*"
@@ -30,8 +31,10 @@ class SessionPolicy:
     persist: bool = True  # store message bodies
     transient: frozenset[str] = frozenset()  # names or MsgTypes never stored, such as prices
     schedule: Schedule | None = None
-    # Stop after this many Logons in a row that the venue closes on without a word.
+    # After this many Logons in a row that the venue closes on without a word, stop; or slow right
+    # down, if the credentials have worked.
     max_silent_logons: int | None = None
+    passing_refusals: tuple[str, ...] = ()  # words of a refusal, or tag=value, that mean "not now"
     rate_limits: tuple[Rate, ...] = ()  # the venue's own, on what a client sends
     appl_ver_id: str | None = None  # DefaultApplVerID (1137) under FIXT
     header: Mapping[str | int, object] = field(default_factory=dict)  # on each message we send
