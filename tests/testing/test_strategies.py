@@ -99,7 +99,8 @@ def test_a_near_miss_names_its_rule(sample):
 def test_a_sample_shrinks_to_what_matters():
     orders = valid_messages("fix44", "NewOrderSingle")
     found = find(orders, lambda sample: sample.fields["OrdType"] == "2", random=Random(0))
-    assert set(found.fields) == {"ClOrdID", "Symbol", "Side", "TransactTime", "OrdType"}
+    [instrument] = found.fields.keys() & {"Symbol", "SecurityID", "SecurityDesc"}
+    assert set(found.fields) == {"ClOrdID", instrument, "Side", "TransactTime", "OrdType"}
 
 
 @settings(max_examples=5)
