@@ -25,6 +25,7 @@ from fixengine.aio.options import (
     check_comp_id,
     given_options,
     resolve,
+    signed,
 )
 from fixengine.aio.proxy import Proxy
 from fixengine.aio.reusable import reusable
@@ -38,6 +39,7 @@ from fixengine.profile.model.policy import Resend
 from fixengine.session import events
 from fixengine.session.config import Signer
 from fixengine.session.limits import Limits
+from fixengine.session.signing import KeySource
 from fixengine.store import DEFAULT_RETENTION
 
 _SCHEDULE_POLL = 60  # the wall clock may jump while we wait for the session to open
@@ -89,6 +91,8 @@ def connect(
     local_address: tuple[str, int] | None = None,
     proxy: str | None = None,
     sign: Signer | None = None,
+    signing_key: KeySource | None = None,
+    signing_key_password: str | None = None,
     # The profile decides each of these unless it is given.
     heartbeat: int = UNSET,
     heartbeat_early: float = UNSET,
@@ -128,6 +132,7 @@ def connect(
     check_comp_id("sender", sender)
     check_comp_id("target", target)
     setup, checked = resolve(InitiatorOptions, profile, sender, target, given | fields)
+    setup = signed(setup, checked)
     addresses = [(host, port), *checked.backups]
     for address in addresses:
         check_address(*address)

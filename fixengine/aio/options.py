@@ -23,9 +23,11 @@ from fixengine.codec.message import Message
 from fixengine.codec.tokens import whole_number
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile, Rate, Schedule, SessionPolicy, load_profile
+from fixengine.profile.model.policy import overridable
 from fixengine.session.checks import MAX_HEARTBEAT
 from fixengine.session.config import Config
 from fixengine.session.limits import Limits
+from fixengine.session.signing import Signer, read_key
 from fixengine.store import DEFAULT_RETENTION, Store
 from fixengine.store.location import parse_location
 
@@ -84,6 +86,8 @@ class InitiatorOptions(Options):
     local_address: tuple[str, int] | None = None
     proxy: str | None = field(default=None, repr=False)
     sign: Any = None
+    signing_key: Any = field(default=None, repr=False)
+    signing_key_password: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,8 +98,8 @@ class AcceptorOptions(Options):
 
 
 _HINTS: dict[type, dict[str, Any]] = {
-    kind: get_type_hints(kind) for kind in (InitiatorOptions, AcceptorOptions, SessionPolicy)
-}
+    kind: get_type_hints(kind) for kind in (InitiatorOptions, AcceptorOptions)
+} | {SessionPolicy: overridable()}
 _CALLABLES = ("on_event", "clock", "sign", "authenticate")
 _NEVER_AWAITED = ("on_event", "clock", "sign", "message_log")
 _Options = TypeVar("_Options", bound=Options)
@@ -193,6 +197,23 @@ def resolve(
     if initiator:
         rates += policy.rate_limits
     return Setup(profile, session, options, config, rates), options
+
+
+def signed(setup: Setup, options: InitiatorOptions) -> Setup:
+    """Read the key for the signature that the profile declares. Raises SettingsError."""
+    signature, name = setup.config.policy.signature, setup.profile.name
+    if options.signing_key is None:
+        if signature is not None and options.sign is None:
+            raise SettingsError(f'{name} signs its Logon: pass signing_key= a file or "env:NAME"')
+        return setup
+    if signature is None:
+        raise SettingsError(
+            f"signing_key has no use: {name} declares no signature for this session"
+        )
+    if options.sign is not None:
+        raise SettingsError("signing_key and sign cannot both be given")
+    sign = Signer(signature, read_key(options.signing_key), options.signing_key_password)
+    return dataclasses.replace(setup, config=dataclasses.replace(setup.config, sign=sign))
 
 
 def _as_announced(policy: SessionPolicy, logon: Mapping[int, Any]) -> SessionPolicy:

@@ -15,7 +15,8 @@ from fixengine._spelling import suggestion
 from fixengine.aio.options import AcceptorOptions, InitiatorOptions
 from fixengine.aio.tls import TLS
 from fixengine.errors import InvalidMessage, SettingsError
-from fixengine.profile import Profile, Rate, Schedule, SessionPolicy, load_profile
+from fixengine.profile import Profile, Rate, Schedule, load_profile
+from fixengine.profile.model.policy import overridable
 from fixengine.profile.schema.document import Node, Series, Table, read_document
 from fixengine.profile.source import Text, read_text
 from fixengine.session.limits import Limits
@@ -26,8 +27,8 @@ from fixengine.store.location import parse_location
 _CODE_ONLY = ("on_event", "clock", "sign", "authenticate")
 _COMMON = {"role": str, "profile": str, "host": str, "port": int, "sender": str, "target": str}
 _HINTS: dict[Role, dict[str, Any]] = {
-    "initiator": _COMMON | get_type_hints(SessionPolicy) | get_type_hints(InitiatorOptions),
-    "acceptor": _COMMON | get_type_hints(SessionPolicy) | get_type_hints(AcceptorOptions),
+    "initiator": _COMMON | overridable() | get_type_hints(InitiatorOptions),
+    "acceptor": _COMMON | overridable() | get_type_hints(AcceptorOptions),
 }
 _KEYS = {*_HINTS["initiator"], *_HINTS["acceptor"], "tls", "extra"}
 _REQUIRED = {
@@ -79,6 +80,7 @@ class _Reader:
             "tls": self._tls,
             "limits": lambda node: self._made(Limits, node, lambda each: self._typed(each, int)),
             "schedule": lambda node: self._made(Schedule, node, self._texts),
+            "signing_key": self._key,
             "throttle": self._rates,
             "rate_limits": self._rates,
             "backups": self._backups,
@@ -131,7 +133,11 @@ class _Reader:
             return self._field(node)
         if node in _NULLS and key in ("schedule", "store", "message_log"):
             return None
-        if key in ("username", "password"):  # never None, which would drop the check
+        if key in (
+            "username",
+            "password",
+            "signing_key_password",
+        ):  # never None, which would drop the check
             return self._text(node)
         if key in self._special:
             return self._special[key](node)
@@ -223,6 +229,10 @@ class _Reader:
 
     def _texts(self, node: Node) -> str | list[str]:
         return [self._text(item) for item in node] if isinstance(node, Series) else self._text(node)
+
+    def _key(self, node: Node) -> bytes | Path:
+        """The key itself if it comes by reference, and otherwise its file."""
+        return self._text(node).encode() if _is_reference(node) else self._path(node)
 
     def _rates(self, node: Node) -> list[Rate]:
         hints = {"count": int, "per": float}

@@ -20,6 +20,7 @@ from fixengine.profile import Rate, Schedule, load_profile
 from fixengine.profile.model.policy import Resend
 from fixengine.session.config import Signer
 from fixengine.session.limits import Limits
+from fixengine.session.signing import KeySource
 from fixengine.store import DEFAULT_RETENTION
 from fixengine.trading.trader import Trader
 
@@ -85,6 +86,8 @@ def connect(
     local_address: tuple[str, int] | None = None,
     proxy: str | None = None,
     sign: Signer | None = None,
+    signing_key: KeySource | None = None,
+    signing_key_password: str | None = None,
     # The profile decides each of these unless it is given.
     heartbeat: int = UNSET,
     heartbeat_early: float = UNSET,

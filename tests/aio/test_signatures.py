@@ -10,7 +10,7 @@ from mypy import api as mypy
 import fixengine as fix
 from fixengine import trading
 from fixengine.aio.options import UNSET, AcceptorOptions, InitiatorOptions
-from fixengine.profile import SessionPolicy
+from fixengine.profile.model.policy import overridable
 from tests.support import ROOT
 
 ADDRESS = {"host", "port", "sender", "target", "tls", "proxy_protocol"}
@@ -25,7 +25,7 @@ def keywords(function):
     ("function", "kind"), [(fix.connect, InitiatorOptions), (fix.serve, AcceptorOptions)]
 )
 def test_each_option_is_a_keyword_with_the_default_that_settings_files_get(function, kind):
-    policy = {field.name for field in dataclasses.fields(SessionPolicy)}
+    policy = set(overridable())
     own = {field.name for field in dataclasses.fields(kind)}
     found = keywords(function)
     assert found.keys() - ADDRESS == policy | own

@@ -102,6 +102,8 @@ class Driver:
         self.on_frame: Callable[[str, bytes], None] | None = None
 
         self._policy = config.policy
+        reconnects = getattr(setup.options, "reconnect", False)
+        self._notices = config.policy.reconnect_on if reconnects else ()
         self._echoes = Echoes(setup.profile.dictionary(setup.peer_origin, setup.session))
         self._echoes.remember([(setup.options.password or "").encode()])
         self._link: Connection | None = None
@@ -421,13 +423,15 @@ class Driver:
 
     def _deliver(self, received: Iterable[Message], next_in: int) -> None:
         """Offer messages to the flows, and store them with the number expected after them."""
-        policy = self._policy
+        policy, notices = self._policy, self._notices
         messages: list[Message] = []
         frames: list[bytes] = []
         for message in received:
             if self.on_received is not None:
                 self._call(self.on_received, message)
             claimed = self.claim is not None and self.claim(message)
+            if notices:
+                self._heed(message)
             shape, frame = message._shape, message._frame
             if policy.stores(shape.msg_type):
                 messages.append(message)
@@ -436,6 +440,13 @@ class Driver:
                 self.inbox.add_transient(message, len(frames))
         if self._link is not None and (frames or next_in != self.store.next_in):
             self.inbox.add(next_in, messages, frames)
+
+    def _heed(self, message: Message) -> None:
+        """Log out, and so reconnect, if the venue asks for that. A resent notice is out of date."""
+        for msg_type, when in self._notices:
+            if msg_type == message.type and message.get(43) != "Y" and (not when or when(message)):
+                text = f"reconnecting, as {message.name} asked"
+                self.machine.logout(text, self.loop.time(), self.clock())
 
     def _act(self, actions: list[Action], next_in: int) -> None:
         others: list[Action] = []

@@ -12,6 +12,7 @@ from fixengine.codec.secrets import Secrets
 from fixengine.codec.writer import Values
 from fixengine.errors import InvalidMessage, RejectReason
 from fixengine.session import admin, checks
+from fixengine.session.signing import Signer
 
 _SESSION_TAGS = frozenset({34, 43, 49, 52, 56, 122})
 
@@ -64,10 +65,21 @@ class SessionCodec:
                 for problem in error.problems
                 if problem.tag not in fields  # the caller may override the policy
                 and not checks.is_extension(problem)
-                and not (config.sign and problem.reason is RejectReason.REQUIRED_TAG_MISSING)
+                and not (
+                    problem.reason is RejectReason.REQUIRED_TAG_MISSING and self._signs(problem.tag)
+                )
             ]
             if problems:
                 raise InvalidMessage(error.args[0], problems) from None
+
+    def _signs(self, tag: int) -> bool:
+        """Whether signing may add this field: a caller's hook may add any."""
+        config = self._setup.config
+        signature = config.policy.signature
+        if signature is None or not isinstance(config.sign, Signer):
+            return config.sign is not None
+        added = [signature.field, *(signature.nonce or ())[:1]]
+        return tag in added or tag in map(config.dictionary.data_tags.get, added)
 
     def _encoder(self, *, validate: bool) -> Encoder:
         setup, options = self._setup, self._setup.options

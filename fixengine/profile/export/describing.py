@@ -15,6 +15,7 @@ from fixengine.profile.model.flows import Flow, Reply
 from fixengine.profile.model.policy import SessionPolicy
 from fixengine.profile.model.rules import Require
 from fixengine.profile.model.schedule import Schedule
+from fixengine.profile.model.signature import Signature
 from fixengine.profile.model.structure import ORIGINS, MessageModel, Scope, Slot
 from fixengine.profile.profile import Profile
 from fixengine.profile.read.flows import When, with_standard_flows
@@ -119,6 +120,13 @@ class Description:
             )
         if key == "passing_refusals":
             return "; ".join(value)
+        if isinstance(value, Signature):
+            fields = self._model.fields
+            text = "".join(p if isinstance(p, str) else f"{{{fields[p].name}}}" for p in value.text)
+            signed = f"{value.prehash} of " * bool(value.prehash) + text.replace("\x01", "|")
+            return f"{value.algorithm} of {signed}, as {value.encoding} in {fields[value.field]}"
+        if key == "reconnect_on":
+            return "; ".join(self._name(each.msg_type) + self._when(each.when) for each in value)
         if key == "transient":
             return ", ".join(sorted(map(self._name, value)))
         if isinstance(value, Mapping):

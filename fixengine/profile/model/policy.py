@@ -1,16 +1,25 @@
-"""How a venue runs its sessions. A caller may override each field, under the same name."""
+"""How a venue runs its sessions. A caller may override most fields, under the same name."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, NamedTuple, get_type_hints
 
+from fixengine.profile.model.flows import Condition
 from fixengine.profile.model.rate import Rate
 from fixengine.profile.model.schedule import Schedule
+from fixengine.profile.model.signature import Signature
 
 # Whether a stored message is sent again on request; a number is its greatest age in seconds.
 Resend = Literal["never", "always"] | float
+
+
+class Notice(NamedTuple):
+    """A message from the venue, picked out by its type and what it holds."""
+
+    msg_type: str
+    when: Condition | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +48,9 @@ class SessionPolicy:
     appl_ver_id: str | None = None  # DefaultApplVerID (1137) under FIXT
     header: Mapping[str | int, object] = field(default_factory=dict)  # on each message we send
     logon: Mapping[str | int, object] = field(default_factory=dict)  # on each Logon we send
+    # These two are the profile's alone.
+    signature: Signature | None = None
+    reconnect_on: tuple[Notice, ...] = ()  # log out and connect afresh when one of these comes
 
     @property
     def keeps_numbers(self) -> bool:
@@ -48,3 +60,9 @@ class SessionPolicy:
     def stores(self, msg_type: str) -> bool:
         """Whether messages of this type are stored, and so outlast a connection."""
         return self.persist and msg_type not in self.transient
+
+
+def overridable() -> dict[str, Any]:
+    """The fields that a caller may override, with their types."""
+    hints = get_type_hints(SessionPolicy)
+    return {name: hint for name, hint in hints.items() if name not in ("signature", "reconnect_on")}

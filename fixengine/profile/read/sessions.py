@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,22 @@ from typing import Any
 from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.errors import SettingsError
+from fixengine.profile.model.policy import Notice
 from fixengine.profile.model.rate import Rate
 from fixengine.profile.model.schedule import Schedule
+from fixengine.profile.model.signature import Signature, has_key_pair
 from fixengine.profile.model.structure import Model, merged
+from fixengine.profile.read.flows import SentMessage
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.scopes import ScopeReader
-from fixengine.profile.schema.spec import RateSpec, Remove, ScheduleSpec, SessionSpec
+from fixengine.profile.schema.spec import (
+    NoticeSpec,
+    RateSpec,
+    Remove,
+    ScheduleSpec,
+    SessionSpec,
+    SignatureSpec,
+)
 from fixengine.profile.source import Text
 
 _SHARED = "all"
@@ -68,6 +79,11 @@ def _policy(spec: SessionSpec, names: Names) -> dict[str, Any]:
         policy["max_silent_logons"] = None
     if "rate_limits" in policy:
         policy["rate_limits"] = tuple(_rate(rate, names) for rate in spec.rate_limits)
+    if spec.signature is not None:
+        signature = spec.signature
+        policy["signature"] = None if signature == "none" else _signature(signature, names)
+    if "reconnect_on" in policy:
+        policy["reconnect_on"] = tuple(_notice(notice, names) for notice in spec.reconnect_on)
     if spec.header:
         policy["header"] = reader.values(spec.header, model.headers["client"])
     if spec.logon:
@@ -87,6 +103,49 @@ def _rate(spec: RateSpec, names: Names) -> Rate:
         return Rate(spec.count, spec.per, types)
     except SettingsError as error:
         raise spec.error(str(error), str(error).split()[0]) from None
+
+
+def _notice(spec: NoticeSpec, names: Names) -> Notice:
+    message = SentMessage(spec.message, "venue", names)
+    if message.msg_type in ADMIN_TYPES:
+        raise spec.error("must be an application message", "message")
+    return Notice(message.msg_type, message.when(spec.when))
+
+
+def _signature(spec: SignatureSpec, names: Names) -> Signature:
+    if _LOGON not in names.model.messages:
+        raise spec.error("this profile has no Logon")
+    scope = names.model.top_level(names.model.messages[_LOGON], "client")
+
+    def tag(name: Text) -> int:
+        field = names.field(name)
+        if field.tag not in scope.slots or field.tag in (9, 10):
+            raise name.error(f"{field} is not a field of the client's Logon that can be signed")
+        return field.tag
+
+    if bool(spec.fields) == (spec.text is not None):
+        raise spec.error("needs either fields or text")
+    text: list[str | int] = []
+    for name in spec.fields:
+        text += [spec.separator, tag(name)] if text else [tag(name)]
+    if spec.text is not None:
+        for at, part in enumerate(re.split(r"\{(\w+)\}", spec.text)):
+            text.append(tag(Text.at(spec.text.place, part)) if at % 2 else part)
+    nonce = None if spec.nonce is None else (tag(spec.nonce.field), spec.nonce.form)
+    if tag(spec.field) in (*text, nonce and nonce[0]):
+        raise spec.error("cannot also be signed, or hold the nonce", "field")
+    paired = has_key_pair(spec.algorithm)
+    if spec.key == ("text" if paired else "pem"):
+        raise spec.error(f"a key for {spec.algorithm} is not written as {spec.key}", "key")
+    return Signature(
+        algorithm=spec.algorithm,
+        key=spec.key or ("pem" if paired else "text"),
+        text=tuple(p.replace("|", "\x01") if isinstance(p, str) else p for p in text),
+        prehash=spec.prehash,
+        encoding=spec.encoding,
+        field=tag(spec.field),
+        nonce=nonce,
+    )
 
 
 def _schedule(spec: ScheduleSpec) -> Schedule:

@@ -166,6 +166,41 @@ class RateSpec(Spec, kw_only=True):
     types: list[Text] | None = None
 
 
+Algorithm = Literal[
+    "ed25519",
+    "rsa-sha256", "rsa-sha512", "rsa-pss-sha256",
+    "hmac-sha1", "hmac-sha256", "hmac-sha384", "hmac-sha512",
+    "sha256", "sha512",  # of the text and then the key
+]  # fmt: skip
+KeyEncoding = Literal["text", "base64", "hex", "pem"]
+OutputEncoding = Literal["base64", "base64url", "hex", "upper-hex"]
+Prehash = Literal["sha256", "sha512"]
+# The first three count from the epoch. "stamped" is milliseconds, a dot, and "random".
+NonceForm = Literal["seconds", "milliseconds", "microseconds", "random", "stamped"]
+
+
+class NonceSpec(Spec, kw_only=True):
+    field: Text
+    form: NonceForm = "milliseconds"
+
+
+class SignatureSpec(Spec, kw_only=True):
+    algorithm: Algorithm
+    key: KeyEncoding | None = None
+    fields: tuple[Text, ...] = ()
+    separator: str = "|"
+    text: Text | None = None
+    prehash: Prehash | None = None
+    encoding: OutputEncoding = "base64"
+    field: Text
+    nonce: NonceSpec | None = None
+
+
+class NoticeSpec(Spec, kw_only=True):
+    message: Text
+    when: ConditionSpec | None = None
+
+
 class SessionSpec(Spec, kw_only=True):
     heartbeat: int | None = None
     heartbeat_early: float | None = None
@@ -185,6 +220,8 @@ class SessionSpec(Spec, kw_only=True):
     schedule: Literal["none"] | ScheduleSpec | None = None
     max_silent_logons: Literal["none"] | int | None = None
     passing_refusals: tuple[str, ...] = ()
+    signature: Literal["none"] | SignatureSpec | None = None
+    reconnect_on: tuple[NoticeSpec, ...] = ()
     rate_limits: tuple[RateSpec, ...] = ()
     appl_ver_id: str | None = None
     header: dict[Text, Text] = {}
