@@ -3,9 +3,18 @@
 from __future__ import annotations
 
 from fixengine.aio.engine.session_codec import SessionCodec
-from fixengine.aio.options import Setup
+from fixengine.aio.listener import Greeting
+from fixengine.aio.options import AcceptorOptions, InitiatorOptions, Setup
+from fixengine.aio.peer import Networks
+from fixengine.aio.proxy import Proxy
 
 
-def check_header(setup: Setup) -> None:
-    """Raise InvalidMessage or SettingsError if no message could be written with this setup."""
+def check_options(setup: Setup, proxy_protocol: object) -> None:
+    """Raises InvalidMessage or SettingsError."""
+    options = setup.options
     SessionCodec(setup)
+    Greeting.of(options.limits, options.logon_timeout, None, proxy_protocol)
+    if isinstance(options, InitiatorOptions) and options.proxy is not None:
+        Proxy(options.proxy)
+    if isinstance(options, AcceptorOptions) and options.allow is not None:
+        Networks("allow", options.allow)

@@ -87,7 +87,9 @@ class Proxy:
                 await client.connect(host.encode("idna").decode(), port, timeout=1e9)
             except ProxyError as error:
                 words = f"the proxy at {self.address} refused: {self._masked(str(error))}"
-                if error.error_code == 407 or any(part in str(error) for part in _SOCKS_REFUSALS):
+                if error.error_code in (401, 407) or any(
+                    part in str(error) for part in _SOCKS_REFUSALS
+                ):
                     raise SessionFailed(f"{words}. Check its credentials") from None
                 raise OSError(words) from None
             except OSError as error:

@@ -6,6 +6,7 @@ import asyncio
 import inspect
 import re
 import ssl
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Concatenate, Literal, ParamSpec, Self
 
@@ -371,12 +372,22 @@ class ManagedServer(Server):
         ours = [kind._endpoint for kind, _ in kinds]
         self._endpoints, self._managed, self._listener.greeting = ours + added, set(ours), greeting
 
+    async def stop_listening(self) -> None:
+        """Free the port, and keep the sessions. Entering listens again."""
+        await self._listener.close()
+
     async def prune(self) -> None:
         """Log out and close each session that a Logon would no longer reach."""
+        order = {endpoint: place for place, endpoint in enumerate(self._endpoints)}
+        by_target: dict[str | None, list[Endpoint]] = defaultdict(list)
+        for endpoint in self._endpoints:
+            for name in [None] if endpoint.targets is None else endpoint.targets:
+                by_target[name].append(endpoint)
 
         def is_reached(own: Endpoint, sender: str, target: str) -> bool:
-            fitting = (e for e in self._endpoints if e.serves(sender, target) and e.hides(own))
-            return next(fitting, None) is own
+            named = by_target[target] + by_target[None]
+            fitting = (each for each in named if each.serves(sender, target) and each.hides(own))
+            return min(fitting, key=order.__getitem__, default=None) is own
 
         await self._dismiss([key for key in self._seats if not is_reached(*key)])
 

@@ -39,6 +39,24 @@ class TLS:
     server_name: str | None = None  # for SNI and the name check, if it is not the host
 
 
+@dataclass(frozen=True, kw_only=True)
+class Restricted(TLS):
+    """With the restrictions that QuickFIX settings can add."""
+
+    versions: tuple[ssl.TLSVersion, ...] = ()  # lowest first
+    ciphers: str | None = None  # an OpenSSL cipher list
+    optional_client_cert: bool = False
+
+    def apply(self, context: ssl.SSLContext) -> None:
+        if self.versions:
+            context.minimum_version, context.maximum_version = self.versions[0], self.versions[-1]
+        if self.ciphers is not None:
+            # Lists such as ALL include suites with no certificate to verify, or no encryption.
+            context.set_ciphers(f"{self.ciphers}:!aNULL:!eNULL")
+        if self.optional_client_cert:
+            context.verify_mode = ssl.CERT_OPTIONAL
+
+
 def context_for(tls: object, *, server: bool) -> ssl.SSLContext | None:
     if tls is None or tls is False:
         return None
@@ -65,6 +83,8 @@ def context_for(tls: object, *, server: bool) -> ssl.SSLContext | None:
             context.load_cert_chain(tls.cert, tls.key, tls.key_password or "")
     except (OSError, ValueError) as error:
         raise SettingsError(f"TLS {loading} cannot be loaded: {error}") from None
+    if isinstance(tls, Restricted):
+        tls.apply(context)
     return context
 
 
@@ -100,7 +120,7 @@ async def handshake(
                         lambda: protocol, sock=sock, ssl=watched, server_hostname=name
                     )
             except ssl.SSLError:
-                await _send_alert(spare, watched.outgoing.read())
+                await _send_alert(spare, watched.alert)
                 raise
     except ssl.SSLCertVerificationError:
         raise
@@ -114,22 +134,34 @@ async def handshake(
         hint = "; it may refuse our address or certificate, or have no TLS" if name else ""
         raise OSError(f"the {other} closed the connection in the TLS handshake{hint}") from error
     finally:
-        if not hasattr(watched, "outgoing"):  # no transport came to own it
+        if not watched.is_used:  # no transport came to own it
             sock.close()
 
 
 class _Watched(ssl.SSLContext):
-    """Stands in for a context in one handshake, to see what is waiting to be sent when it fails.
+    """Stands in for a context in one handshake, to keep what was waiting to be sent if it fails.
 
-    That is the alert which gives the reason, and the loops close without sending it.
+    That is the alert which gives the reason, and the loops discard it.
     """
 
     context: ssl.SSLContext
-    outgoing: ssl.MemoryBIO
+    alert = b""
+    is_used = False
 
-    def wrap_bio(self, incoming: Any, outgoing: Any, *more: Any, **options: Any) -> ssl.SSLObject:
-        secure = self.context.wrap_bio(incoming, outgoing, *more, **options)
-        self.outgoing = outgoing
+    def wrap_bio(self, incoming: Any, outgoing: Any, *more: Any, **options: Any) -> Any:
+        secure: Any = self.context.wrap_bio(incoming, outgoing, *more, **options)
+
+        def do_handshake() -> None:
+            try:
+                type(secure).do_handshake(secure)
+            except (ssl.SSLWantReadError, ssl.SSLWantWriteError):
+                raise
+            except ssl.SSLError:
+                self.alert = outgoing.read()
+                raise
+            del secure.do_handshake
+
+        secure.do_handshake, self.is_used = do_handshake, True
         return secure
 
 

@@ -1,4 +1,4 @@
-"""Sessions from a file: our own YAML, or the settings of QuickFIX and QuickFIX/J."""
+"""Sessions from a file: our own YAML, or the settings of QuickFIX and its ports."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from fixengine.errors import ProfileError, SettingsError
 from fixengine.profile.source import read_text
 from fixengine.settings import quickfix, yaml_file
 from fixengine.settings.model import SessionSettings, Settings
+from fixengine.settings.running import Changes, Running
 
-__all__ = ["SessionSettings", "Settings", "load_settings"]
+__all__ = ["Changes", "Running", "SessionSettings", "Settings", "load_settings"]
 
 _QUICKFIX_SECTION = re.compile(r"\[\s*(DEFAULT|SESSION)\s*\]", re.IGNORECASE)
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import asyncio
 import re
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,22 +18,21 @@ from fixengine.aio.options import (
     check_comp_id,
     resolve,
 )
-from fixengine.aio.preflight import check_header
+from fixengine.aio.preflight import check_options
 from fixengine.aio.reusable import reusable
-from fixengine.aio.server import Server, serve
+from fixengine.aio.server import Server
 from fixengine.aio.session import Handler, Session
 from fixengine.aio.unimported import refuse_unimported
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile
 from fixengine.profile.source import Place
 from fixengine.settings.clashes import Claim, refuse_clashes
-from fixengine.settings.secure import Restricted
-from fixengine.settings.source import blamed_on, fault
+from fixengine.settings.running import Running, entered
+from fixengine.settings.source import LOOPBACK, blamed_on, fault
 from fixengine.store.location import MEMORY
 
 Role = Literal["initiator", "acceptor"]
-LOOPBACK = "127.0.0.1"
-_NOT_OPTIONS = ("profile", "host", "port", "sender", "target", "tls")
+_NOT_OPTIONS = ("profile", "host", "port", "sender", "target", "tls", "proxy_protocol")
 _MORE_THAN_A_HOST = re.compile(r"[/\s]|\A[^:]+:[0-9]+\Z")  # a URL, a list, or a port
 
 
@@ -72,7 +70,7 @@ class SessionSettings:
             raise fault(self._place, "this session is an acceptor: use Settings.serve")
         arguments = self._with(overrides)
         with blamed_on(self._place):
-            opening = connect(**_with_context(arguments, server=False))
+            opening = connect(**arguments)
         return self._entered(opening, arguments)
 
     @reusable
@@ -116,7 +114,7 @@ class SessionSettings:
         for name, comp_id in (("sender", self.sender), *(("target", t) for t in self._targets)):
             if comp_id is not None:
                 check_comp_id(name, comp_id)
-        check_header(self._setup(self._arguments))
+        check_options(self._setup(self._arguments), self._arguments.get("proxy_protocol"))
 
     async def _check_store(self, arguments: Mapping[str, Any]) -> None:
         with blamed_on(self._place):
@@ -149,7 +147,7 @@ class Settings:
     ) -> None:
         self.sessions = tuple(sessions)
         self.warnings = tuple(warnings)
-        self._file = file
+        self._file, self._path = file, file.absolute()
         refuse_clashes([claim for session in sessions for claim in session._claims()])
 
     def __repr__(self) -> str:
@@ -174,59 +172,24 @@ class Settings:
 
         Yields a Server an address. Raises as `fixengine.serve` and `SessionSettings.connect` do.
         """
-        acceptors = [(s, s._with(overrides)) for s in self.sessions if s.role == "acceptor"]
-        if not acceptors:
+        if not any(session.role == "acceptor" for session in self.sessions):
             raise SettingsError(f"{self._file} has no acceptor session")
-        return _serving(acceptors, _servers(handler, acceptors))
+        running = Running(self, self._read_again, handler, overrides, initiators=False)
+        return entered(running, lambda: running.servers)
 
+    def run(
+        self, handler: Handler, *, initiators: bool = True, **overrides: Any
+    ) -> AbstractAsyncContextManager[Running]:
+        """Run every session while entered, and yield what can reload them from the file.
 
-_Acceptors = list[tuple[SessionSettings, dict[str, Any]]]
+        `handler` runs after each Logon of an acceptor's client, and once for an initiator, which
+        logs out when it returns. Entering waits for no Logon. Raises as `serve` does. Leaving, or
+        being cancelled, logs every session out.
+        """
+        running = Running(self, self._read_again, handler, overrides, initiators)
+        return entered(running, lambda: running)
 
+    def _read_again(self) -> Settings:
+        from fixengine.settings import load_settings  # which imports this module
 
-def _servers(handler: Handler, acceptors: _Acceptors) -> list[Server]:
-    by_address: dict[tuple[str, int], _Acceptors] = {}
-    for session, arguments in acceptors:
-        address = arguments.get("host") or LOOPBACK, arguments["port"]
-        by_address.setdefault(address, []).append((session, arguments))
-
-    servers = []
-    for (host, port), sharing in by_address.items():
-        # The first that fits takes a Logon, and one open to all must not bypass a password.
-        sharing.sort(key=lambda each: sum(each[1].get(n) is None for n in ("sender", "target")))
-        (first, shared), *others = sharing
-        with blamed_on(first._place):
-            server = serve(handler, **_with_context({**shared, "host": host}, server=True))
-        for session, arguments in others:
-            with blamed_on(session._place):
-                if (arguments.get("tls") or None) != (shared.get("tls") or None):
-                    raise SettingsError(
-                        f"port {port} is shared with {first.name}, whose TLS differs"
-                    )
-                own = {
-                    n: value for n, value in arguments.items() if n not in ("host", "port", "tls")
-                }
-                server.add(handler, **own)
-        servers.append(server)
-    return servers
-
-
-@reusable
-async def _serving(acceptors: _Acceptors, servers: list[Server]) -> AsyncIterator[list[Server]]:
-    for session, arguments in acceptors:
-        await session._check_store(arguments)
-    stacks = [AsyncExitStack() for _ in servers]
-    try:
-        for stack, server in zip(stacks, servers, strict=True):
-            await stack.enter_async_context(server)
-        yield servers
-    finally:
-        # Together, so that a slow Logout on one port does not hold up the others.
-        ends = await asyncio.gather(*(s.aclose() for s in stacks), return_exceptions=True)
-        for end in ends:
-            if end is not None:
-                raise end
-
-
-def _with_context(arguments: dict[str, Any], *, server: bool) -> dict[str, Any]:
-    tls = arguments.get("tls")
-    return arguments | {"tls": tls.context(server)} if isinstance(tls, Restricted) else arguments
+        return load_settings(self._path)

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from fixengine.codec.display import printable
 from fixengine.errors import InvalidMessage, ProfileError, SettingsError
+from fixengine.profile import Profile, load_profile
 from fixengine.profile.source import Place
 
+LOOPBACK = "127.0.0.1"
+_SOURCES: WeakKeyDictionary[Profile, object] = WeakKeyDictionary()
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][\w.]*+)([-:][^{}]*+)?\}")
 _BOOLEANS = {
     **dict.fromkeys(("y", "yes", "true", "on", "1"), True),
@@ -57,3 +63,18 @@ def expanded(text: str, place: Place) -> str:
 
 def boolean(text: str) -> bool | None:
     return _BOOLEANS.get(text.strip().lower())
+
+
+def read_profile(source: Path | str, transport: Path | str | None = None) -> Profile:
+    profile = load_profile(source, transport=transport)
+    if isinstance(source, Path) or transport is not None:
+        _SOURCES[profile] = [
+            hashlib.sha256(each.read_bytes()).digest() if isinstance(each, Path) else each
+            for each in (source, transport)
+        ]
+    return profile
+
+
+def identity_of(profile: object) -> object:
+    """Equal for profiles that `read_profile` made from files of the same content."""
+    return _SOURCES.get(profile, profile) if isinstance(profile, Profile) else profile

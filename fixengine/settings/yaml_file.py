@@ -13,22 +13,24 @@ import msgspec
 
 from fixengine._spelling import suggestion
 from fixengine.aio.options import AcceptorOptions, InitiatorOptions
+from fixengine.aio.proxy import with_credentials
 from fixengine.aio.tls import TLS
 from fixengine.errors import InvalidMessage, SettingsError
-from fixengine.profile import Profile, Rate, Schedule, load_profile
+from fixengine.profile import Profile, Rate, Schedule
 from fixengine.profile.model.policy import overridable
 from fixengine.profile.schema.document import Node, Series, Table, read_document
 from fixengine.profile.source import Text, read_text
 from fixengine.session.limits import Limits
 from fixengine.settings.model import Role, SessionSettings, Settings
-from fixengine.settings.source import blamed_on, boolean, expanded, fault, variable
+from fixengine.settings.source import blamed_on, boolean, expanded, fault, read_profile, variable
 from fixengine.store.location import parse_location
 
 _CODE_ONLY = ("on_event", "clock", "sign", "authenticate")
 _COMMON = {"role": str, "profile": str, "host": str, "port": int, "sender": str, "target": str}
+_OF_A_PORT = {"proxy_protocol": bool}
 _HINTS: dict[Role, dict[str, Any]] = {
     "initiator": _COMMON | overridable() | get_type_hints(InitiatorOptions),
-    "acceptor": _COMMON | overridable() | get_type_hints(AcceptorOptions),
+    "acceptor": _COMMON | overridable() | get_type_hints(AcceptorOptions) | _OF_A_PORT,
 }
 _KEYS = {*_HINTS["initiator"], *_HINTS["acceptor"], "tls", "extra"}
 _REQUIRED = {
@@ -83,6 +85,9 @@ class _Reader:
             "signing_key": self._key,
             "throttle": self._rates,
             "rate_limits": self._rates,
+            "proxy": self._proxy,
+            "allow": self._texts,
+            "proxy_protocol": self._balancers,
             "backups": self._backups,
             "local_address": self._address,
             "resend": self._resend,
@@ -131,7 +136,7 @@ class _Reader:
     def _value(self, key: str, node: Node, role: Role) -> Any:
         if key not in _KEYS:
             return self._field(node)
-        if node in _NULLS and key in ("schedule", "store", "message_log"):
+        if node in _NULLS and key in ("schedule", "store", "message_log", "proxy", "allow"):
             return None
         if key in (
             "username",
@@ -200,7 +205,7 @@ class _Reader:
         name, path = self._text(node), self._path(node)
         if name not in self._profiles:
             with blamed_on(node.place):
-                self._profiles[name] = load_profile(path if path.suffix else name)
+                self._profiles[name] = read_profile(path if path.suffix else name)
         return self._profiles[name]
 
     def _store(self, node: Node) -> Path | str:
@@ -247,6 +252,19 @@ class _Reader:
             with blamed_on(item.place):
                 rates.append(Rate(**values))
         return rates
+
+    def _proxy(self, node: Node) -> str:
+        if isinstance(node, Text) or _is_reference(node):
+            return self._text(node)
+        given = {k: self._text(v) for k, v in _table(node, ("url", "username", "password")).items()}
+        if "url" not in given:
+            raise fault(node.place, "needs url")
+        return with_credentials(given["url"], given.get("username"), given.get("password"))
+
+    def _balancers(self, node: Node) -> bool | str | list[str]:
+        written = self._texts(node)
+        switch = boolean(written) if isinstance(written, str) else None
+        return written if switch is None else switch
 
     def _backups(self, node: Node) -> list[tuple[str, int]]:
         if not isinstance(node, Series):

@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 import re
+import signal
 import sys
 from subprocess import PIPE
 
@@ -8,7 +9,7 @@ from click.testing import CliRunner
 
 import fixengine as fix
 from fixengine.cli import main
-from tests.peer import ORDER
+from tests.peer import ORDER, drain
 from tests.processes import spawn
 
 SETTINGS = """
@@ -85,3 +86,21 @@ def test_a_faulty_file_is_one_line_and_status_2(tmp_path):
     result = CliRunner().invoke(main, ["serve", str(tmp_path / "fix.cfg")])
     assert result.exit_code == 2
     assert result.output.endswith("did you mean SocketUseSSL?\n")
+
+
+async def test_sighup_reloads_acceptors_and_initiators_and_survives_a_faulty_file(tmp_path):
+    async with (
+        fix.serve(drain, "fix44", store=":memory:") as venue,
+        serving(tmp_path, "--echo", "--initiators") as (process, (port, _), _),
+        client("fix44", "A", port) as steady,
+    ):
+        (tmp_path / "fix.yaml").write_text("sessions: [")
+        process.send_signal(signal.SIGHUP)
+        await process.stderr.readuntil(b"reload_refused")
+        changed = SETTINGS.replace("port: 1,", f"port: {venue.port},").replace(": B,", ": N,")
+        (tmp_path / "fix.yaml").write_text(changed)
+        process.send_signal(signal.SIGHUP)
+        await process.stderr.readuntil(b"settings_reloaded")
+        async with client("fix42", "N", port), asyncio.timeout(20):
+            await (await venue.session("VENUE", sender="D")).wait_ready()
+        await steady.ping()

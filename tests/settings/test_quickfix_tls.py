@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import fixengine as fix
+from fixengine.aio.tls import context_for
 from fixengine.settings.quickfix import keys
 from tests.settings.support import ACCEPTOR, INITIATOR, arguments, cfg, refusal
 
@@ -29,9 +30,9 @@ def test_what_cannot_be_honoured_is_an_error(key, switch):
 @pytest.mark.parametrize(
     "key",
     [
-        *("SocketUseSLL", "SocketUseTLS", "UseSSL", "SocketUsSSL", "socket_use_ssl", "SSLEnable"),
-        *("CertificateAuthoritiesFile", "NeedClientAuht", "SocketInsecureSkipVerify", "Pasword"),
-        *("SocketCAFile", "AllowedRemoteAddress", "Usename", "sslenable", "ProxyHots"),
+        *("SocketUseSLL", "SocketUseTLS", "UseSSL", "SocketUsSSL", "socket_use_ssl", "SSLEnabel"),
+        *("CertificateAuthoritiesFile", "NeedClientAuht", "SocketSkipInsecure", "Pasword"),
+        *("SocketCAFiles", "AllowedRemoteAddress", "Usename", "sslenabled", "ProxyHots"),
     ],
 )
 def test_a_misspelt_security_key_is_an_error(key):
@@ -50,7 +51,6 @@ def test_an_innocent_key_is_not(key):
         ("SSLProtocol=TLSv1 +TLSv1_1", INITIATOR, "must allow TLS 1.2 or 1.3"),
         ("EnabledProtocols=TLSv9", INITIATOR, "is not a protocol"),
         ("SSLCipherSuite=aNULL", INITIATOR, "selects no cipher"),
-        ("SNIHostName=a|SSLCipherSuite=HIGH", INITIATOR, "cannot be combined"),
         ("EndpointIdentificationAlgorithm=LDAPS", INITIATOR, "must be HTTPS"),
         ("CertificationAuthoritiesFile=gone.pem", INITIATOR, "there is no file"),
         ("ClientCertificateKeyFile=cert.pem", INITIATOR, "needs ClientCertificateFile"),
@@ -81,9 +81,9 @@ def test_an_acceptor_demands_certificates_only_when_told_to():
 
 
 def test_restrictions_keep_verification():
-    context = arguments("SSLCipherSuite=ALL:@SECLEVEL=0", "EnabledProtocols=TLSv1.2")[
-        "tls"
-    ].context(False)
+    tls = arguments("SSLCipherSuite=ALL:@SECLEVEL=0", "EnabledProtocols=TLSv1.2", "SNIHostName=a")
+    context = context_for(tls["tls"], server=False)
+    assert tls["tls"].server_name == "a"
     assert context.check_hostname and context.verify_mode is ssl.CERT_REQUIRED
     assert context.minimum_version is context.maximum_version is ssl.TLSVersion.TLSv1_2
     assert all(cipher["auth"] != "auth-null" for cipher in context.get_ciphers())

@@ -11,7 +11,9 @@ from fixengine.cli import main
 from fixengine.store import SessionId
 from fixengine.store.location import own
 from tests import postgres
+from tests.peer import dial, drain, virtual
 from tests.settings.support import ACCEPTOR, cfg, load, read_all
+from tests.store.support import FIXTURES
 from tests.support import ROOT
 
 OLD = ("FileStorePath=old store", "SenderCompID=FUND-8", "TargetCompID=VENUE")
@@ -101,3 +103,16 @@ async def test_an_empty_database_is_no_import_and_its_url_is_not_shown():
     with pytest.raises(fix.SettingsError, match=r"store import .* POSTGRESQL_URL") as caught:
         await next_out(store=url)
     assert url not in str(caught.value)
+
+
+@virtual
+async def test_plain_connect_and_serve_refuse_to_start_from_1_beside_it(tmp_path, caplog):
+    shutil.copytree(FIXTURES / "quickfix-1.15", tmp_path / "plain")
+    ours = {"sender": "FUND-8", "target": "VENUE", "store": tmp_path / "plain"}
+    with pytest.raises(fix.SettingsError, match="fixengine store import"):
+        await fix.connect("fix44", host="127.0.0.1", port=1, **ours).__aenter__()
+    async with fix.serve(drain, "fix44", **ours) as server:
+        peer = await dial(server.port, "VENUE", "FUND-8")
+        peer.send("35=A|98=0|108=30")
+        await peer.expect_close()
+    assert "has not been imported" in caplog.text

@@ -1,4 +1,4 @@
-"""Reads the settings files of QuickFIX and QuickFIX/J."""
+"""Reads the settings files of QuickFIX, QuickFIX/J, QuickFIX/n and QuickFIX/Go."""
 
 from __future__ import annotations
 

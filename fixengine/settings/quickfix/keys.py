@@ -1,4 +1,4 @@
-"""Every key that QuickFIX and QuickFIX/J define, by what we do with it."""
+"""Every key that QuickFIX and its ports to Java, .NET and Go define, by what we do with it."""
 
 from __future__ import annotations
 
@@ -14,13 +14,17 @@ def _folded(*groups: Iterable[str]) -> frozenset[str]:
     return frozenset(name.lower() for group in groups for name in group)
 
 
+PROXY = ("ProxyType", "ProxyVersion", "ProxyHost", "ProxyPort", "ProxyUser", "ProxyPassword")
 INITIATOR = (
+    *PROXY,
+    *("SocketTimeout", "SSLServerName", "SocketServerName"),
     *("HeartBtInt", "ReconnectInterval", "SocketConnectHost", "SocketConnectPort"),
     *("SocketConnectTimeout", "SocketConnectProtocol", "ClientCertificateFile"),
     *("ClientCertificateKeyFile", "SNIHostName", "UseSNI", "EndpointIdentificationAlgorithm"),
     *("SocketConnectSourceHost", "SocketConnectSourcePort", "SocketLocalHost", "SocketLocalPort"),
 )
 ACCEPTOR = (
+    *("AllowedRemoteAddresses", "UseTCPProxy", "DynamicSessions", "SSLRequireClientCertificate"),
     *("SocketAcceptHost", "SocketAcceptAddress", "SocketAcceptPort", "SocketAcceptProtocol"),
     *("AcceptorTemplate", "ServerCertificateFile", "ServerCertificateKeyFile", "NeedClientAuth"),
 )
@@ -33,7 +37,21 @@ JAVA_TLS = (
     *("NeedClientAuth", "EnabledProtocols", "EndpointIdentificationAlgorithm"),
     *("UseSNI", "SNIHostName"),
 )
+DOT_NET_TLS = (
+    *("SSLServerName", "SSLProtocols", "SSLValidateCertificates", "SSLCheckCertificateRevocation"),
+    *("SSLCertificate", "SSLCertificatePassword", "SSLRequireClientCertificate"),
+    "SSLCACertificate",
+)
+GO_TLS = (
+    *("SocketCertificateFile", "SocketPrivateKeyFile", "SocketCAFile", "SocketServerName"),
+    *("SocketInsecureSkipVerify", "SocketMinimumTLSVersion"),
+)
+TLS_SWITCHES = ("SocketUseSSL", "SSLEnable")
 APPLIED = (
+    *DOT_NET_TLS,
+    *GO_TLS,
+    *("SSLEnable", "ResetSeqTime", "Encoding", "RedactFieldsInLogs"),
+    *("AllowUnknownEnumValues", "MaxMessagesInResendRequest"),
     *INITIATOR,
     *ACCEPTOR,
     *PEM,
@@ -64,6 +82,11 @@ UNSUPPORTED_TLS = {
         "SocketTrustStore SocketTrustStorePassword TrustStoreType TrustManagerFactoryAlgorithm",
         "Java trust stores cannot be read; export to PEM, and set CertificationAuthoritiesFile",
     ),
+    **_each(
+        "SocketCertificateBytes SocketPrivateKeyBytes SocketCABytes",
+        "bytes are for settings made in code; save them as PEM, and set SocketCertificateFile, "
+        "SocketPrivateKeyFile or SocketCAFile",
+    ),
     "CipherSuites": "Java's cipher names cannot be applied; give OpenSSL's in SSLCipherSuite",
     "TLSCipherSuites": "Python cannot restrict the cipher suites of TLS 1.3",
     **_each(
@@ -72,15 +95,9 @@ UNSUPPORTED_TLS = {
     ),
 }
 # Errors in any session.
-UNSUPPORTED = {
-    "AllowedRemoteAddresses": "clients cannot be filtered by address; use a firewall or "
-    "client certificates, and remove the key",
-    **_each(
-        "ProxyType ProxyVersion ProxyHost ProxyPort ProxyUser ProxyPassword ProxyDomain "
-        "ProxyWorkstation",
-        "proxies are not supported, and this session would connect directly",
-    ),
-}
+UNSUPPORTED = _each(
+    "ProxyDomain ProxyWorkstation", "NTLM is not spoken; give the proxy a user for Basic"
+)
 
 # Flags whose one value is how we always behave. Only the other is reported.
 FIXED = {
@@ -104,6 +121,12 @@ FIXED = {
     "ContinueInitializationOnError": (False, "a faulty session stops the file from loading"),
     "AllowPosDup": (False, "only the engine writes PossDupFlag"),
     "SendResetSeqNumFlag": (False, "ResetOnLogon=Y sends ResetSeqNumFlag"),
+    "ResendSessionLevelRejects": (True, "a Reject is resent, as the standard allows"),
+    "IgnorePossDupResendRequests": (False, "every ResendRequest that is in sequence is answered"),
+    "CmeEnhancedResend": (False, "resends follow the standard"),
+    "SocketIgnoreProxy": (True, "the system's proxy is never used; set ProxyType and ProxyHost"),
+    "HeartBtIntOverride": (False, "an acceptor keeps the HeartBtInt that its client asks for"),
+    "DynamicQualifier": (False, "one pair of CompIDs has one connection at a time"),
     "ResetSeqNumFlag": (False, "ResetOnLogon=Y sends ResetSeqNumFlag"),
 }
 IGNORED = {
@@ -121,27 +144,46 @@ IGNORED = {
         "FileIncludeTimeStampForMessages LogMessageWhenSessionNotFound",
         "the message log has one form",
     ),
-    **_each("MaxScheduledWriteRequests FileStoreMaxCachedMsgs", "fixengine.Limits bounds memory"),
+    **_each(
+        "MaxScheduledWriteRequests FileStoreMaxCachedMsgs InChanCapacity",
+        "fixengine.Limits bounds memory",
+    ),
     "PreserveMessageFieldsOrder": "received messages keep their order, and sent ones the profile's",
+    **_each(
+        "SocketSendTimeout SocketReceiveTimeout",
+        "write_timeout and heartbeats end a connection that has stalled",
+    ),
+    "SendLogoutBeforeDisconnectFromTimeout": "a silent connection is closed in one way",
+    "RedactionLogText": "secrets are shown as ***",
+    "DebugFileLogPath": "events go to Python's logging",
     "HttpAcceptPort": "there is no web console; see fixengine.prometheus",
     "DynamicSession": "an initiator connects when you call connect",
     "Description": "it is only a label",
 }
 IGNORED_FAMILIES = {
     **_each(
-        "MySQLStore PostgreSQLStore OdbcStore Jdbc Sleepycat",
+        "MySQLStore PostgreSQLStore OdbcStore Jdbc Sleepycat SQLStore MongoStore",
         "QuickFIX's databases are not read; carry the numbers over with `fixengine store set-seq`",
     ),
     **_each(
-        "MySQLLog PostgreSQLLog OdbcLog ScreenLog SLF4JLog",
+        "MySQLLog PostgreSQLLog OdbcLog ScreenLog SLF4JLog SQLLog MongoLog",
         "events go to Python's logging, and messages to FileLogPath",
     ),
     "AppDataDictionary.": "a session has one application dictionary",
 }
 
 KNOWN = (*APPLIED, *UNSUPPORTED_TLS, *UNSUPPORTED, *FIXED, *IGNORED)
-TLS = _folded(PEM, JAVA_TLS, UNSUPPORTED_TLS, ["SocketUseSSL"])
-SECURITY = TLS | _folded(UNSUPPORTED, ["Username", "Password"])
+TLS = _folded(PEM, JAVA_TLS, DOT_NET_TLS, GO_TLS, UNSUPPORTED_TLS, TLS_SWITCHES)
+SECURITY = TLS | _folded(UNSUPPORTED, PROXY, ["AllowedRemoteAddresses", "Username", "Password"])
+# Programs read these from `extra`, as they do the keys that are not known here.
+ALSO_EXTRA = _folded(
+    ("SocketTimeout", "UseTCPProxy", "DynamicSessions", "DynamicQualifier", "ResetSeqTime"),
+    ("Encoding", "RedactFieldsInLogs", "RedactionLogText", "DebugFileLogPath", "InChanCapacity"),
+    ("AllowUnknownEnumValues", "MaxMessagesInResendRequest", "ResendSessionLevelRejects"),
+    ("IgnorePossDupResendRequests", "CmeEnhancedResend", "SocketIgnoreProxy", "HeartBtIntOverride"),
+    ("SocketSendTimeout", "SocketReceiveTimeout", "SendLogoutBeforeDisconnectFromTimeout"),
+    ("SQLStore", "SQLLog", "MongoStore", "MongoLog"),
+)
 
 _BY_FOLDED = {name.lower(): name for name in KNOWN}
 _NUMBERED = re.compile(r"(logontag|socketconnect(?:source)?(?:host|port|protocol))[0-9]{1,6}")
@@ -158,3 +200,7 @@ def canonical(key: str) -> str | None:
 
 def is_known(key: str) -> bool:
     return canonical(key) is not None
+
+
+def is_extra(key: str) -> bool:
+    return (name := canonical(key)) is None or name.lower() in ALSO_EXTRA

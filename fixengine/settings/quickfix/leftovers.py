@@ -10,7 +10,7 @@ from fixengine.settings.quickfix import keys
 from fixengine.settings.quickfix.sections import Entry, Section
 from fixengine.settings.source import fault
 
-_SWITCHES = ("socketusessl", "needclientauth", "certificateverifylevel")
+_SWITCHES = ("socketusessl", "needclientauth", "certificateverifylevel", "sslenable")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _SECURITY_WORD = re.compile(r"(ssl|tls)\w*|\w*use(ssl|tls)|m?tls|certs?|cafile")
 _SECURITY_PART = re.compile(r"certificat|cipher|keystore|truststore|privatekey|insecure|cafile")
@@ -20,7 +20,7 @@ def refuse_unsafe(section: Section) -> None:
     """Raise for any key whose loss would leave a session less protected than its file says."""
     for entry in section.blank:
         folded = entry.key.lower()
-        if folded in _SWITCHES or (folded in keys.TLS and "SocketUseSSL" not in section):
+        if folded in _SWITCHES or (folded in keys.TLS and not section.first(*keys.TLS_SWITCHES)):
             raise fault(entry.place, "has no value; give it one or remove it")
         if folded == "password":
             section.warnings.add(entry.place, "is empty, so none is sent or asked for")
@@ -51,9 +51,10 @@ def _report(entry: Entry, section: Section) -> str | None:
         return None if section.flag(name) == ours else f"is ignored: {reason}"
     if reason := keys.IGNORED.get(name) or keys.IGNORED_FAMILIES.get(name, ""):
         return f"is ignored: {reason}"
-    if name.lower() in keys.TLS and section.flag("SocketUseSSL") is False:
-        return "is ignored: SocketUseSSL is N"
-    initiator = section.required("ConnectionType").lower() == "initiator"
+    switch = section.first(*keys.TLS_SWITCHES)
+    if name.lower() in keys.TLS and switch and section.flag(switch) is False:
+        return f"is ignored: {switch} is N"
+    initiator = section.role() == "initiator"
     if name in (keys.ACCEPTOR if initiator else keys.INITIATOR):
         return f"is ignored: it is for {'acceptors' if initiator else 'initiators'}"
     return "is ignored: the session's other keys leave it no effect"

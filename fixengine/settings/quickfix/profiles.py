@@ -7,11 +7,11 @@ import re
 from pathlib import Path
 
 from fixengine.codec.display import quoted
-from fixengine.profile import Profile, load_profile
+from fixengine.profile import Profile
 from fixengine.profile.loading import STANDARD, TRANSPORT, standard_name
 from fixengine.profile.read.catalog import FIX4, FIX5, FIXT
 from fixengine.settings.quickfix.sections import Section
-from fixengine.settings.source import blamed_on
+from fixengine.settings.source import blamed_on, read_profile
 
 APPL_VER_IDS = {version: str(code) for code, version in enumerate(FIX4 + FIX5, 2)}
 
@@ -38,7 +38,7 @@ class Profiles:
         source = _dictionary(section, key) or standard_name(version)
         if (source, transport) not in self._loaded:
             with blamed_on(section.place_of(key)):
-                self._loaded[source, transport] = load_profile(source, transport=transport)
+                self._loaded[source, transport] = read_profile(source, transport)
         profile = self._loaded[source, transport]
         if profile.begin_string != begin_string:
             words = f"is for {profile.begin_string}, but BeginString is {begin_string}"

@@ -20,10 +20,11 @@ _DAY_KEYS = ("StartDay", "EndDay", "LogonDay", "LogoutDay")
 
 
 def schedule_of(section: Section) -> Schedule | None:
-    if section.flag("NonStopSession"):
-        return None
-    if not any(key in section for key in (*_TIME_KEYS, *_DAY_KEYS, "Weekdays")):
-        return None
+    if section.flag("NonStopSession") or not section.first(*_TIME_KEYS, *_DAY_KEYS, "Weekdays"):
+        if "ResetSeqTime" not in section:
+            return None
+        time, written = _time(section, "ResetSeqTime")
+        return Schedule(timezone=_one_zone(section, {"ResetSeqTime": written}), reset=time)
     for key in ("StartTime", "EndTime"):
         section.required(key)
     if any(key in section for key in _DAY_KEYS):
@@ -41,6 +42,9 @@ def schedule_of(section: Section) -> Schedule | None:
         day = next((days[f"{end}Day"] for end in ends if f"{end}Day" in days), "")
         return day, next(times[f"{end}Time"][0] for end in ends if f"{end}Time" in times)
 
+    if "ResetSeqTime" in section and ("", _time(section, "ResetSeqTime")[0]) != moment("Start"):
+        words = "would be a second reset beside the one at StartTime, and a session has one"
+        raise section.fault("ResetSeqTime", f"{words}; make them the same, or remove either")
     opens, closes = moment("Logon", "Start"), moment("Logout", "End")
     if opens[0] and opens[0] == closes[0] and opens[1] < closes[1]:
         words = "is also the first day: read as the whole week, as QuickFIX does. For that one "
@@ -79,7 +83,7 @@ def _one_zone(section: Section, written: dict[str, str | None]) -> str:
         elif section.flag("UseLocalTime"):
             usual = _local_zone(section, "UseLocalTime")
     zones = {key: _zone(section, key, name) if name else usual for key, name in written.items()}
-    first = zones["StartTime"] or "UTC"
+    first = next(iter(zones.values())) or "UTC"
     for key, zone in zones.items():
         if (zone or "UTC") != first:
             words = f"is in {zone or 'UTC'} and StartTime in {first}; write both in one zone"

@@ -11,9 +11,11 @@ from fixengine._spelling import suggestion
 from fixengine.codec.display import quoted
 from fixengine.errors import SettingsError
 from fixengine.profile.source import Place
+from fixengine.settings.model import Role
 from fixengine.settings.quickfix import keys
 from fixengine.settings.source import boolean, expanded, fault, located
 
+_ROLE_KEYS: dict[str, Role] = {"SocketConnectHost": "initiator", "SocketAcceptPort": "acceptor"}
 _HEADING = re.compile(r"\[([^\]]*)\]\s*(?:[#;].*)?")
 _SETTING = re.compile(r"([\w.-]+)\s*=(.*)")
 _COMMENT = re.compile(r"(?<!\S)[#;].*")
@@ -44,7 +46,10 @@ class Warnings:
 class Section:
     """A session's keys, over the defaults. Names match in any case, and an empty value is none."""
 
-    def __init__(self, place: Place, entries: dict[str, Entry], warnings: Warnings) -> None:
+    def __init__(
+        self, place: Place, defaults: dict[str, Entry], own: dict[str, Entry], warnings: Warnings
+    ) -> None:
+        entries, self._own = defaults | own, own
         self.place = place
         self.entries = {name: entry for name, entry in entries.items() if entry.value}
         self.blank = [entry for entry in entries.values() if not entry.value]
@@ -62,6 +67,25 @@ class Section:
 
     def warn(self, key: str, text: str) -> None:
         self.warnings.add(self.place_of(key), text)
+
+    def first(self, *names: str) -> str | None:
+        """Which of several ports' keys for one thing is present."""
+        return next((name for name in names if name in self), None)
+
+    def is_own(self, key: str) -> bool:
+        """Whether the key is in the session's section, and not among the defaults."""
+        return key.lower() in self._own
+
+    def role(self) -> Role:
+        if "ConnectionType" not in self:  # QuickFIX/Go's programs choose in code
+            shown = [key for key in _ROLE_KEYS if key in self]
+            if len(shown := [key for key in shown if self.is_own(key)] or shown) == 1:
+                return _ROLE_KEYS[shown[0]]
+        written = self.required("ConnectionType").lower()
+        for role in _ROLE_KEYS.values():
+            if role == written:
+                return role
+        raise self.fault("ConnectionType", f"must be initiator or acceptor, not {quoted(written)}")
 
     def suffixes(self, *stems: str) -> list[str]:
         """What follows the stem in keys such as `Host`, `Host1` and `Host2`, in that order."""
@@ -161,7 +185,7 @@ def read_sections(file: Path, text: str, warnings: Warnings) -> list[Section]:
             _add(current, entry, warnings)
     if not sessions:
         raise SettingsError(f"{file}: has no [SESSION]")
-    return [Section(place, defaults | entries, warnings) for place, entries in sessions]
+    return [Section(place, defaults, entries, warnings) for place, entries in sessions]
 
 
 def _heading(line: str, place: Place, warnings: Warnings) -> str | None:

@@ -6,60 +6,91 @@ import os
 import re
 import ssl
 from pathlib import Path
+from typing import Any
 
-from fixengine.aio.tls import TLS
+from fixengine.aio.tls import TLS, Restricted
 from fixengine.codec.display import quoted
 from fixengine.settings.quickfix import keys
 from fixengine.settings.quickfix.sections import Section
-from fixengine.settings.secure import Restricted, safe_ciphers
 
 _NONE, _REQUIRED, _OPTIONAL = 0, 1, 2  # CertificateVerifyLevel
 _VERSIONS = {"tlsv1.2": ssl.TLSVersion.TLSv1_2, "tlsv1.3": ssl.TLSVersion.TLSv1_3}
+# These ask for TLS only when they are Y.
+_FLAGS = (
+    *("NeedClientAuth", "UseSNI", "SSLRequireClientCertificate", "SSLValidateCertificates"),
+    *("SSLCheckCertificateRevocation", "SocketInsecureSkipVerify"),
+)
+_CA_KEYS = ("CertificationAuthoritiesFile", "SSLCACertificate", "SocketCAFile")
+_NOT_PEM = re.compile(r"\.(pfx|p12)$|^CN=|^[^./\\]+$", re.IGNORECASE)
 _OBSOLETE = ("sslv2", "sslv2hello", "sslv3", "tlsv1", "tlsv1.1")
+_PORTS_NAMES = {
+    "tls13": "tlsv1.3",
+    "tls12": "tlsv1.2",
+    "none": "all",
+    "default": "all",
+    **dict.fromkeys(("tls11", "tls10", "tls", "ssl30", "ssl3", "ssl2"), "tlsv1"),
+}
 
 
-def tls_of(section: Section, *, server: bool) -> TLS | Restricted | None:
+def tls_of(section: Section, *, server: bool) -> TLS | None:
     if not _is_wanted(section):
         return None
     for key, reason in keys.UNSUPPORTED_TLS.items():
         if key in section:
             raise section.fault(key, reason)
-    side = "Server" if server else "Client"
-    cert_key = f"{side}CertificateFile"
-    cert, private_key = _file(section, cert_key), _file(section, f"{side}CertificateKeyFile")
-    if cert is None and (server or private_key is not None):
-        raise section.fault(cert_key, f"TLS needs {cert_key} here")
-
+    if section.flag("SSLCheckCertificateRevocation"):
+        reason = keys.UNSUPPORTED_TLS["CertificateRevocationListFile"]
+        raise section.fault("SSLCheckCertificateRevocation", reason)
+    cert, private_key = _identity(section, "Server" if server else "Client")
     ca = _authorities(section)
     level = _client_check(section, ca) if server else _server_check(section)
-    tls = TLS(
-        ca=None if level == _NONE else ca,
-        cert=cert,
-        key=private_key,
-        server_name=None if server else section.text("SNIHostName"),
+    name_key = section.first("SNIHostName", "SSLServerName", "SocketServerName")
+    files: dict[str, Any] = {
+        "ca": None if level == _NONE else ca,
+        "cert": cert,
+        "key": private_key,
+        "key_password": section.secret("SSLCertificatePassword"),
+        "server_name": section.text(name_key) if name_key and not server else None,
+    }
+    restricted = Restricted(
+        **files,
+        versions=_versions(section),
+        ciphers=_ciphers(section),
+        optional_client_cert=level == _OPTIONAL,
     )
-    restricted = Restricted(tls, _versions(section), _ciphers(section), level == _OPTIONAL)
-    if restricted == Restricted(tls):
-        return tls
-    if tls.server_name is not None:
-        raise section.fault("SNIHostName", "cannot be combined with a protocol or cipher list")
-    return restricted
+    return TLS(**files) if restricted == Restricted(**files) else restricted
 
 
 def _is_wanted(section: Section) -> bool:
     """QuickFIX has no switch: its programs choose TLS in code, and the keys are the only sign."""
-    switch = section.flag("SocketUseSSL")
-    if switch is None:
-        flags = {key.lower() for key in ("NeedClientAuth", "UseSNI") if not section.flag(key)}
-        return any(name in keys.TLS - flags for name in section.entries)
-    if not switch:
+    switches = {section.flag(key) for key in keys.TLS_SWITCHES} - {None}
+    if len(switches) > 1:
+        raise section.fault("SSLEnable", "contradicts SocketUseSSL; keep one")
+    if section.first("SocketCertificateFile", "SocketPrivateKeyFile"):
+        return True  # in QuickFIX/Go, whose SocketUseSSL says only whether clients need one too
+    if not switches:
+        idle = {key.lower() for key in _FLAGS if key in section and not section.flag(key)}
+        return any(name in keys.TLS - idle for name in section.entries)
+    if False in switches and (switch := section.first(*keys.TLS_SWITCHES)):
         # Turning off what the defaults ask for is deliberate; both in one section is a slip.
-        own = [key for key in keys.PEM if section.place_of(key).line > section.place.line]
-        inherited = section.place_of("SocketUseSSL").line < section.place.line
-        for key in own or (keys.PEM if inherited else ()):
-            if key in section:
-                raise section.fault(key, "asks for TLS, but SocketUseSSL is N")
-    return switch
+        for key in keys.PEM:
+            if key in section and (section.is_own(key) or not section.is_own(switch)):
+                raise section.fault(key, f"asks for TLS, but {switch} is N")
+    return True in switches
+
+
+def _identity(section: Section, side: str) -> tuple[Path | None, Path | None]:
+    """Our certificate and its key."""
+    usual = f"{side}CertificateFile"
+    cert_key = section.first(usual, "SocketCertificateFile", "SSLCertificate") or usual
+    key_key = section.first(f"{side}CertificateKeyFile", "SocketPrivateKeyFile")
+    if cert_key == "SSLCertificate" and _NOT_PEM.search(section.required(cert_key)):
+        words = "PKCS #12 files and Windows's certificate store cannot be read; name the file that "
+        raise section.fault(cert_key, words + "`openssl pkcs12 -in ours.pfx -out ours.pem` makes")
+    cert, private_key = _file(section, cert_key), _file(section, key_key) if key_key else None
+    if cert is None and (side == "Server" or private_key is not None):
+        raise section.fault(cert_key, f"TLS needs {cert_key} here")
+    return cert, private_key
 
 
 def _file(section: Section, key: str) -> Path | None:
@@ -70,7 +101,8 @@ def _file(section: Section, key: str) -> Path | None:
 
 
 def _authorities(section: Section) -> Path | None:
-    file = _file(section, "CertificationAuthoritiesFile")
+    key = section.first(*_CA_KEYS)
+    file = _file(section, key) if key else None
     folder = _file(section, "CertificationAuthoritiesDirectory")
     if file and folder:
         section.warn("CertificationAuthoritiesDirectory", "is ignored: only the file is trusted")
@@ -81,8 +113,22 @@ def _client_check(section: Section, ca: Path | None) -> int:
     key, level = "CertificateVerifyLevel", section.number("CertificateVerifyLevel", 0, 2)
     if section.flag("NeedClientAuth"):
         key, level = "NeedClientAuth", _REQUIRED
+    missing = "needs CertificationAuthoritiesFile, to check clients against"
+    # Both of these ports demand a client's certificate unless they are told not to.
+    if section.first("SSLCertificate", "SSLRequireClientCertificate"):
+        if section.flag("SSLRequireClientCertificate") is not False:
+            key, level = section.first("SSLRequireClientCertificate") or "SSLCertificate", _REQUIRED
+            missing = "needs SSLCACertificate to check clients, or SSLRequireClientCertificate=N"
+        level = level or _NONE
+    elif "SocketCertificateFile" in section:
+        if not section.flag("SocketUseSSL"):
+            key, level = "SocketCertificateFile", _REQUIRED
+            missing = "needs SocketCAFile to check clients, or SocketUseSSL=Y not to"
+        level = level or _NONE
     if level and ca is None:
-        raise section.fault(key, "needs CertificationAuthoritiesFile, to check clients against")
+        raise section.fault(key, missing)
+    if level and section.flag("SSLValidateCertificates") is False:
+        section.warn("SSLValidateCertificates", "is ignored: a client's certificate is checked")
     if level is None and ca is not None:
         words = "clients are not asked for a certificate unless CertificateVerifyLevel is 1"
         section.warnings.add(section.place, words)
@@ -90,12 +136,15 @@ def _client_check(section: Section, ca: Path | None) -> int:
 
 
 def _server_check(section: Section) -> int:
-    if section.number("CertificateVerifyLevel", 0, 2) == _NONE:
-        raise section.fault(
-            "CertificateVerifyLevel",
-            "verification cannot be turned off; remove the key, and set "
-            "CertificationAuthoritiesFile if the server's certificate is private",
-        )
+    turned_off = {
+        "CertificateVerifyLevel": section.number("CertificateVerifyLevel", 0, 2) == _NONE,
+        "SSLValidateCertificates": section.flag("SSLValidateCertificates") is False,
+        "SocketInsecureSkipVerify": section.flag("SocketInsecureSkipVerify"),
+    }
+    for (key, off), ca_key in zip(turned_off.items(), _CA_KEYS, strict=True):
+        if off:
+            words = f"remove the key, and set {ca_key} if the server's certificate is private"
+            raise section.fault(key, f"verification cannot be turned off; {words}")
     if section.flag("UseSNI") is False:
         section.warn("UseSNI", "is ignored: the server's name is always sent and checked")
     if (section.text("EndpointIdentificationAlgorithm") or "HTTPS").upper() != "HTTPS":
@@ -105,7 +154,7 @@ def _server_check(section: Section) -> int:
 
 def _versions(section: Section) -> tuple[ssl.TLSVersion, ...]:
     allowed = set(_VERSIONS)
-    for key in ("SSLProtocol", "EnabledProtocols"):
+    for key in ("SSLProtocol", "EnabledProtocols", "SSLProtocols", "SocketMinimumTLSVersion"):
         if key in section:
             allowed &= _protocols(section, key)
             if not allowed:
@@ -114,21 +163,24 @@ def _versions(section: Section) -> tuple[ssl.TLSVersion, ...]:
 
 
 def _protocols(section: Section, key: str) -> set[str]:
-    """Read `all -SSLv2 +TLSv1_2` or `TLSv1.2,TLSv1.3`."""
+    """Read `all -SSLv2 +TLSv1_2`, `TLSv1.2,TLSv1.3` or `Tls12, Tls13`."""
     chosen: set[str] = set()
     for word in re.findall(r"[^\s,]+", section.required(key)):
         name = word.lstrip("+-").lower().replace("_", ".")
+        name = _PORTS_NAMES.get(name, name)
         if name not in ("all", *_VERSIONS, *_OBSOLETE):
             raise section.fault(key, f"{quoted(word)} is not a protocol, such as TLSv1_2")
         named = set(_VERSIONS) if name == "all" else {name}
         chosen = chosen - named if word.startswith("-") else chosen | named
+    if key == "SocketMinimumTLSVersion":
+        return {name for name in _VERSIONS if name >= min(chosen, default="")}
     return chosen
 
 
 def _ciphers(section: Section) -> str | None:
     if (ciphers := section.text("SSLCipherSuite")) is not None:
         try:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).set_ciphers(safe_ciphers(ciphers))
+            Restricted(ciphers=ciphers).apply(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
         except (ssl.SSLError, ValueError):
             words = "selects no cipher that this OpenSSL offers with verification and encryption"
             raise section.fault("SSLCipherSuite", words) from None

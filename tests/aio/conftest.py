@@ -1,0 +1,3 @@
+from tests.aio.networks import pki
+
+__all__ = ["pki"]
