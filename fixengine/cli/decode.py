@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import click
 
+from fixengine._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.cli._logs import filters
 from fixengine.cli._logs.console import open_console
 from fixengine.cli._logs.orders import follow
 from fixengine.cli._logs.tables import Csv, json_line
 from fixengine.cli._logs.tree import tree
-from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
 
 
 @click.command("decode")

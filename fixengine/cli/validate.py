@@ -7,11 +7,11 @@ import sys
 
 import click
 
+from fixengine._logs.reader import Logged
+from fixengine._logs.vocabulary import Vocabularies, Vocabulary
+from fixengine._logs.wire import is_excusable
 from fixengine.cli._logs.console import open_console
-from fixengine.cli._logs.reader import Logged
 from fixengine.cli._logs.tables import problems_as_json
-from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
-from fixengine.cli._logs.wire import is_excusable
 from fixengine.codec.dictionary import Origin
 from fixengine.codec.display import printable
 from fixengine.errors import Problem

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from fixengine.cli._logs.console import BIG_FILE_BYTES
-from tests.cli._logs.samples import ORDER, SOH, decoded, json_lines, lines, message, run
+from tests._logs.samples import ORDER, SOH, decoded, json_lines, lines, message, run
 from tests.support import ROOT, frame, need, shared
 
 COMMAND = [sys.executable, "-m", "fixengine", "decode"]

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.cli._logs.samples import message, run
+from tests._logs.samples import message, run
 from tests.support import need
 
 EACH_WAY_OF_WRITING = pytest.mark.parametrize(

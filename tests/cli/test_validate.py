@@ -1,6 +1,6 @@
 import pytest
 
-from tests.cli._logs.samples import ORDER, SOH, json_lines, lines, message, problem_tags, run
+from tests._logs.samples import ORDER, SOH, json_lines, lines, message, problem_tags, run
 from tests.support import frame
 
 HEADER = "49=A|56=B|34=1|52=20260105-10:00:00"

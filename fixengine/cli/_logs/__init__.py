@@ -1,4 +1,1 @@
-"""Reads FIX messages out of logs as people have them, for `decode` and `validate`.
-
-source -> scanner -> wire -> reader: bytes, then each message's span, its wire text, its fields.
-"""
+"""What `decode` and `validate` do with the messages of a log: pick them, and write them out."""

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 
 import click
 
-from fixengine.cli._logs.reader import Sourced, read_log
-from fixengine.cli._logs.source import STDIN, LogError, name_of
-from fixengine.cli._logs.vocabulary import Vocabularies
-from fixengine.cli._logs.wire import HEADLESS, TRUNCATED
+from fixengine._logs.reader import Sourced, read_log
+from fixengine._logs.source import STDIN, LogError, name_of
+from fixengine._logs.vocabulary import Vocabularies
+from fixengine._logs.wire import HEADLESS, TRUNCATED
 from fixengine.codec.display import printable
 
 BIG_FILE_BYTES = 16 * 1024 * 1024

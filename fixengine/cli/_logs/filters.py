@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from decimal import Decimal
 from functools import cache
 
+from fixengine._logs.reader import Logged
+from fixengine._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine._spelling import suggestion
-from fixengine.cli._logs.reader import Logged
-from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Dictionary
 from fixengine.codec.tokens import whole_number

@@ -11,9 +11,9 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
-from fixengine.cli._logs.reader import Logged, Sourced
-from fixengine.cli._logs.source import LogError
-from fixengine.cli._logs.vocabulary import Vocabulary, value_of
+from fixengine._logs.reader import Logged, Sourced
+from fixengine._logs.source import LogError
+from fixengine._logs.vocabulary import Vocabulary, value_of
 
 # ClOrdID, OrigClOrdID and BusinessRejectRefID hold the client's ids, and OrderID the venue's.
 _OWNERS = {11: "client", 41: "client", 379: "client", 37: "venue"}

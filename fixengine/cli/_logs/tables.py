@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+from fixengine._logs.reader import Logged
+from fixengine._logs.vocabulary import Vocabulary
 from fixengine.cli._logs.filters import tag_of
-from fixengine.cli._logs.reader import Logged
-from fixengine.cli._logs.vocabulary import Vocabulary
 from fixengine.codec.display import printable
 from fixengine.errors import Problem
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from fixengine.cli._logs.reader import Logged
+from fixengine._logs.reader import Logged
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.display import printable

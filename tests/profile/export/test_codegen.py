@@ -15,7 +15,7 @@ import fixengine as fix
 from fixengine.profile import built_in_profiles
 from fixengine.profile.export.codegen import generate_module
 from fixengine.profile.loading import STANDARD
-from tests.cli._logs.samples import ORDER, message, run
+from tests._logs.samples import ORDER, message, run
 from tests.support import ROOT, frame, shared
 from tests.venues.flows import scripted
 from tests.venues.support import Sample, Venue

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from fixengine.cli._logs.wire import BLANK, framing_problems, has_right_length, is_intact, recover
+from fixengine._logs.wire import BLANK, framing_problems, has_right_length, is_intact, recover
 from fixengine.codec.display import quoted
 from fixengine.codec.framing import MAX_FIELDS, MAX_MESSAGE_SIZE
 from fixengine.codec.tokens import SOH

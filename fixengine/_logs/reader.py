@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from fixengine.cli._logs.scanner import Found, Scanner
-from fixengine.cli._logs.source import LogError, name_of, read_chunks
-from fixengine.cli._logs.vocabulary import Vocabularies, Vocabulary
+from fixengine._logs.scanner import Found, Scanner
+from fixengine._logs.source import LogError, name_of, read_chunks
+from fixengine._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine.codec.framing import seal
 from fixengine.codec.message import Message
 from fixengine.codec.tokens import SOH, tokenize

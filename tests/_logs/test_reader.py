@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fixengine.cli._logs.reader import read_log
-from fixengine.cli._logs.scanner import Scanner
-from fixengine.cli._logs.vocabulary import Vocabularies
+from fixengine._logs.reader import read_log
+from fixengine._logs.scanner import Scanner
+from fixengine._logs.vocabulary import Vocabularies
 from fixengine.codec.framing import MAX_MESSAGE_SIZE
-from tests.cli._logs.samples import (
+from tests._logs.samples import (
     ORDER,
     SOH,
     decoded,
