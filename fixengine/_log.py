@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import logging
+import sys
+from functools import cache
 from typing import Any
-
-import structlog
 
 from fixengine.codec.display import printable
 
-_STANDARD = structlog.wrap_logger(
-    logging.getLogger("fixengine"),
-    processors=[
+_LOGGER = logging.getLogger("fixengine")
+
+
+@cache
+def _standard() -> Any:
+    import structlog  # only now, since that takes longer than importing the engine
+
+    processors: list[Any] = [
         structlog.stdlib.filter_by_level,
         structlog.processors.format_exc_info,
         structlog.processors.LogfmtRenderer(key_order=["event"]),
-    ],
-    wrapper_class=structlog.stdlib.BoundLogger,
-)
+    ]
+    return structlog.wrap_logger(_LOGGER, processors, structlog.stdlib.BoundLogger)
 
 
 def log(level: str, event: str, **details: Any) -> None:
@@ -25,7 +29,13 @@ def log(level: str, event: str, **details: Any) -> None:
 
     Left to itself, structlog would print to the application's standard output.
     """
-    logger = structlog.get_logger("fixengine") if structlog.is_configured() else _STANDARD
+    structlog: Any = sys.modules.get("structlog")
+    if hasattr(structlog, "is_configured") and structlog.is_configured():  # once imported
+        logger = structlog.get_logger("fixengine")
+    elif _LOGGER.isEnabledFor(getattr(logging, level.upper(), logging.ERROR)):
+        logger = _standard()
+    else:
+        return
     safe = {
         key: value if isinstance(value, int | float | BaseException) else printable(str(value))
         for key, value in details.items()

@@ -12,7 +12,7 @@ from fixengine.codec.display import quoted
 from fixengine.codec.fast.passed import Passed
 from fixengine.codec.fast.quick_check import QuickChecks
 from fixengine.codec.fast.template import Templates
-from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal, seal_text
+from fixengine.codec.framing import MAX_MESSAGE_SIZE, seal_text
 from fixengine.codec.parser import Parser, dictionary_of, reading_of
 from fixengine.codec.secrets import Secrets
 from fixengine.codec.tokens import SOH
@@ -144,7 +144,7 @@ class Encoder:
         writer = self._writer(definition, stamp)
         given = {**self._constants, 52: stamp, **writer.by_tag(values), 34: number}
         text = f"35={definition.msg_type}{SOH}{writer.scope(definition.layout, given)}"
-        frame = seal(self._begin_string.encode(), text.encode(self._encoding, "surrogateescape"))
+        frame = seal_text(self._begin_string, text, self._encoding)
         problems = writer.problems
         if len(frame) > self._max_size:
             words = f"the message is {len(frame)} bytes, over the limit of {self._max_size}"

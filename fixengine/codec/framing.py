@@ -36,6 +36,12 @@ def checksum(data: bytes) -> int:
     return sum([adler32(data[at : at + step], 0) for at in range(0, len(data), step)]) & 255
 
 
+def has_right_checksum(frame: bytes) -> bool:
+    """Whether it ends with a CheckSum field, and that is right."""
+    short = len(frame) <= _EXACT_ASCII and frame.isascii()
+    return _TOTALS.get(frame[-8:]) == (adler32(frame, 0) & 255 if short else checksum(frame))
+
+
 def seal(begin_string: bytes, body: bytes) -> bytes:
     """Frame a body that runs from `35=` to the SOH before CheckSum."""
     data = b"8=%b\x019=%d\x01%b" % (begin_string, len(body), body)
@@ -43,10 +49,13 @@ def seal(begin_string: bytes, body: bytes) -> bytes:
 
 
 def seal_text(begin_string: str, body: str, encoding: str) -> bytes:
-    """As `seal`, and quicker for short ASCII. Raises UnicodeEncodeError."""
+    """As `seal`, and quicker for short ASCII. Lone surrogates stand for raw bytes.
+
+    Raises UnicodeEncodeError.
+    """
     text = f"8={begin_string}\x019={len(body)}\x01{body}"
     if len(text) > _EXACT_ASCII or not text.isascii():
-        return seal(begin_string.encode(), body.encode(encoding))
+        return seal(begin_string.encode(), body.encode(encoding, "surrogateescape"))
     data = text.encode()
     return data + _TRAILERS[adler32(data, 0) & 255]
 
@@ -73,7 +82,7 @@ def first_frame(data: bytes, limit: int) -> bytes | None:
     if len(data) < size:
         return None
     frame = data[:size]
-    if _TOTALS.get(frame[-8:]) != checksum(frame):
+    if not has_right_checksum(frame):
         raise ValueError("has a wrong BodyLength or CheckSum")
     return frame
 

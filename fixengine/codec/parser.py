@@ -12,6 +12,7 @@ Invariants:
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterable
 
 from fixengine.codec.dictionary import TOLERANCES, Dictionary, DictionarySource, Origin, Tolerance
@@ -29,6 +30,7 @@ from fixengine.errors import SettingsError
 
 MOST_LEARNED_TAGS = 200
 _MISSES_BEFORE_LEARNING = 3
+_MSG_TYPE = re.compile(rb"\x0135=([^\x01]*)").search
 _SORTED_RUN = 16  # in a long run, the ordered layout is tried only once in so many messages
 _MOST_CREDIT = 4_000
 _LONGEST_EXPRESSION = 12_000
@@ -59,7 +61,8 @@ class Parser:
         self._credit = _MOST_CREDIT
 
     def parse(self, frame: bytes) -> Message:
-        return self.parse_all([frame])[0]
+        """As `parse_all`, but it looks at the type first: frames that come singly vary more."""
+        return self._parse_by_type(frame, None)
 
     def parse_all(self, frames: list[bytes]) -> list[Message]:
         messages = []
@@ -80,17 +83,17 @@ class Parser:
                 if learned.simple or learned.finish(message, match):
                     messages.append(message)
                     continue
-            messages.append(self._parse_by_type(frame))
+            messages.append(self._parse_by_type(frame, learned))
             learned = self._last
         return messages
 
-    def _parse_by_type(self, frame: bytes) -> Message:
-        start = frame.index(b"\x0135=") + 4
-        learner = self._learners.get(frame[start : frame.index(1, start)])
+    def _parse_by_type(self, frame: bytes, tried: LearnedLayout | None) -> Message:
+        found = _MSG_TYPE(frame)
+        learner = self._learners.get(found[1]) if found else None
         if learner is not None:
             ordered, run = learner.ordered, learner.sorted_run
             skipped = run > _SORTED_RUN and run % _SORTED_RUN
-            worth_a_try = ordered is not self._last and not skipped
+            worth_a_try = ordered is not tried and not skipped
             if ordered and worth_a_try and (message := ordered.read(frame)):
                 self._last, learner.sorted_run = ordered, 0
                 return message

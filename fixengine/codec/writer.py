@@ -118,9 +118,8 @@ class Writer:
             return ""
         try:
             if tag in self.data_tags:
-                data = self._data(value)
-                length_tag = self.data_tags[tag]
-                return f"{length_tag}={len(data)}{SOH}{tag}={_as_text(data)}{SOH}"
+                data = self.data_text(value)
+                return f"{self.data_tags[tag]}={len(data)}{SOH}{tag}={data}{SOH}"
             if isinstance(value, list | tuple) and not (
                 member and member.domain.data_type.multiple
             ):
@@ -161,6 +160,11 @@ class Writer:
         if member and member.group:
             raise ValueError("must be a list of entries, each a dict")
         raise ValueError(f"cannot be a {type(value).__name__}")
+
+    def data_text(self, value: object) -> str:
+        """Write a data field's value, one character a byte. Raises ValueError."""
+        data = value if type(value) is bytes else self._data(value)
+        return data.decode("ascii", "surrogateescape")
 
     def converter(self, kind: type, member: Member | None) -> Callable[[Any], str]:
         """Return the quickest function that does as `text` for values of exactly this type."""

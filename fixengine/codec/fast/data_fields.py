@@ -20,18 +20,20 @@ class DataFields:
         pairs = (rf"{length}=([0-9]{{1,9}}+)\x01{tag}=" for tag, length in sorted(lengths.items()))
         self._search = re.compile(rf"\x01(?:{'|'.join(pairs)})").search
 
-    def cut(self, text: str, data: dict[str, str]) -> str:
-        """Return `text` with marks, and put what each stands for in `data`.
+    def cut(self, text: str) -> tuple[str, dict[str, str]]:
+        """Return `text` with marks, and what each stands for.
 
         From the first whose length is wrong they are left in, and no layout will then match.
         """
-        kept, at = "", 0
-        while (found := self._search(text, at)) and len(data) < _MOST:
+        kept, at, data = "", 0, {}
+        for mark in _MARKS:
+            found = self._search(text, at)
+            if found is None:
+                break
             start = found.end()
-            end = start + int(found[found.lastindex or 0])
+            end = start + int(found[found.lastindex])  # type: ignore[index]  # one took part
             if end >= len(text) - _TRAILER_SIZE or text[end] != "\x01":
                 break
-            mark = _MARKS[len(data)]
             data[mark] = text[start:end]
             kept, at = f"{kept}{text[at:start]}{mark}", end
-        return kept + text[at:]
+        return kept + text[at:], data

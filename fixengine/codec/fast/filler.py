@@ -40,6 +40,7 @@ class Hole(NamedTuple):
     convert: Callable[..., str] | None
     quick_check: QuickCheck | None
     is_group: bool = False
+    is_data: bool = False  # its length goes in the gap before
 
 
 def filler_for(
@@ -59,22 +60,30 @@ def filler_for(
         f"[{', '.join(f'value{n}' for n in range(len(kinds)))}] = values.values()",
         f"if {mistyped or False}: raise TypeError",
     ]
-    parts, delimiters, tests, key = ["piece0"], ["delimiters"], ["text.isascii()"], ["template"]
+    parts, delimiters, key = ["piece0"], ["delimiters"], ["template"]
+    # Data may be any bytes. All else must be ASCII for the quick checks to hold.
+    whole = not any(hole.is_data for hole in holes)
+    tests = ["text.isascii()"] if whole else []
+    later = (f"piece{n}" for n in range(1, len(pieces)))
     for n, hole in enumerate(holes):
         text = f"value{hole.source}" if isinstance(hole.source, int) else hole.source
         if hole.convert is not None:
             names[f"convert{n}"] = hole.convert
             lines.append(f"text{n} = convert{n}({text}{', stamp' if hole.is_group else ''})")
             text = f"text{n}"
-        parts += [text, f"piece{n + 1}"]
-        if hole.is_group:
+        if hole.is_data:
+            parts += [f"str(len({text}))", next(later)]
+        parts += [text, next(later)]
+        if hole.is_group or hole.is_data:
             delimiters.append(f"{text}.count({SOH!r})")
+        if not (whole or hole.is_data):
+            tests.append(f"{text}.isascii()")
         if hole.quick_check is None:
             key.append(text)
         else:
             names[f"helper{n}"] = hole.quick_check.helper
             tests.append(hole.quick_check.expression.format(text=text, helper=f"helper{n}"))
-    verdict_key = f"(({', '.join(key)},) if {' and '.join(tests)} else None)"
+    verdict_key = f"(({', '.join(key)},) if {' and '.join(tests) or True} else None)"
     lines += [
         f"text = ''.join(({', '.join(parts)},))",
         f"if text.count({SOH!r}) != {' + '.join(delimiters)}: raise Unwritable",

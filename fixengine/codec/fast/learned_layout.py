@@ -83,7 +83,7 @@ class LearnedLayout:
         return re.compile(self.source).match
 
     @cached_property
-    def _cut_data(self) -> Callable[[str, dict[str, str]], str]:
+    def _cut_data(self) -> Callable[[str], tuple[str, Data]]:
         return DataFields(self._lengths).cut
 
     def _key_captures(self) -> set[int]:
@@ -105,15 +105,11 @@ class LearnedLayout:
         )
 
     def read(self, frame: bytes) -> Message | None:
-        text = frame.decode("latin-1")
-        data: dict[str, str] = {}
+        text, data = frame.decode("latin-1"), _NO_DATA
         if self._lengths:
-            text = self._cut_data(text, data)
+            text, data = self._cut_data(text)
         if not (self._latin1 or _is_ascii(text, data)):
             return None
-        return self._read(text, frame, data)
-
-    def _read(self, text: str, frame: bytes, data: Data) -> Message | None:
         values: Any = self.match(text)
         if values is None:
             return None
@@ -205,7 +201,12 @@ class SortedLayout(LearnedLayout):
         header = re.compile(run_of(self._header | self._unlisted)).match
         return header, regions, re.compile(rf"\x01({choice(scope.suspects)})=").findall
 
-    def _read(self, text: str, frame: bytes, data: Data) -> Message | None:
+    def read(self, frame: bytes) -> Message | None:
+        text, data = frame.decode("latin-1"), _NO_DATA
+        if self._lengths:
+            text, data = self._cut_data(text)
+        if not (self._latin1 or _is_ascii(text, data)):
+            return None
         header, regions, suspects = self._searches
         values = _Overlay()
         for capture, search in regions:

@@ -61,6 +61,15 @@ class QuickChecks:
         member = self._members.get(tag)
         return _NOT_EMPTY if member is None else _quick_check(member.domain, kind)
 
+    def of_data(self, tag: int, length_tag: int) -> QuickCheck | None:
+        """As `of`, for a data field and its length. The text is any bytes."""
+        data, length = self._members.get(tag), self._members.get(length_tag)
+        if not self._keyed.isdisjoint((tag, length_tag)):
+            return None
+        if data and (data.domain.limited or data.domain.data_type.python is not bytes):
+            return None
+        return None if length and not _takes_any_count(length.domain) else _NOT_EMPTY
+
 
 def _takes_any_count(domain: AllowedValues) -> bool:
     formats = (TEXT, _UNSIGNED.format, TYPES["int"].format)

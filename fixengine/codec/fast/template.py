@@ -88,7 +88,7 @@ class Templates:
     def _lay_out(
         self, writer: Writer, values: Values, kinds: list[type]
     ) -> tuple[list[str], list[Hole]]:
-        """Return fixed text, and the hole that follows each piece but the last."""
+        """Return fixed text, and the holes between its pieces. A data field's fills two gaps."""
         layout, constants = self._layout, self._constants
         top = layout is writer.definition.layout
         sources: dict[int, int | str] = {
@@ -98,17 +98,21 @@ class Templates:
         }
         if top:
             sources = {52: STAMP, **sources, 34: NUMBER}
-        if not sources.keys().isdisjoint(writer.data_tags):
-            raise Unwritable
         fixed = {**writer.automatic(layout), **constants}
+        tags = dict.fromkeys([*fixed, *sources])
+        for data_tag in tags.keys() & writer.data_tags.keys():
+            tags.pop(writer.data_tags[data_tag], None)  # written with its data
 
         pieces, holes = [f"35={writer.definition.msg_type}{SOH}" if top else ""], []
-        for tag in writer.order(layout, dict.fromkeys([*fixed, *sources])):
+        for tag in writer.order(layout, tags):
             member, source = layout.members.get(tag), sources.get(tag)
             if source is None and member and member.auto and tag not in constants:
                 source = STAMP if member.auto == "now" else TODAY
             if source is not None:
                 holes.append(hole := self._hole(writer, tag, source, kinds))
+                if hole.is_data:
+                    pieces[-1] += f"{writer.data_tags[tag]}="
+                    pieces.append(SOH)
                 pieces[-1] += f"{tag}="
                 pieces.append("" if hole.is_group else SOH)
             elif member and member.group and member.group.stamped:
@@ -118,13 +122,16 @@ class Templates:
         return pieces, holes
 
     def _hole(self, writer: Writer, tag: int, source: int | str, kinds: list[type]) -> Hole:
-        member = self._layout.members.get(tag)
+        member, checks = self._layout.members.get(tag), self._quick_checks
         kind = kinds[source] if isinstance(source, int) else str
+        if tag in writer.data_tags:
+            check = checks.of_data(tag, writer.data_tags[tag]) if checks else None
+            return Hole(source, writer.data_text, check, is_data=True)
         if issubclass(kind, list | tuple):
             if member is None or member.group is None:
                 raise Unwritable
             entries = Templates(writer, member.group, {})
             return Hole(source, entries._write_entries, None, is_group=True)
         convert = None if kind is str else writer.converter(kind, member)
-        checks, kind = self._quick_checks, datetime if source == STAMP else kind
+        kind = datetime if source == STAMP else kind
         return Hole(source, convert, checks.of(tag, kind) if checks else None)

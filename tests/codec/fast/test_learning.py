@@ -11,6 +11,7 @@ import fixengine as fix
 from fixengine.codec.parser import Parser, reading_of
 from fixengine.codec.reference import Parse
 from tests.codec.samples import HEADER, REPORT
+from tests.fuzz.codec_checks.layouts import agree
 from tests.support import frame
 
 OPTIONAL = ["1=acct", "15=EUR", "44=1.5", "58=hi", "59=0", "75=20260105", "18=1 2"]
@@ -89,12 +90,73 @@ def test_a_steady_counterparty_ends_up_on_the_fast_path(kind):
     assert all(map(learned, parser.parse_all([framed(body) for body in bodies])[-200:]))
 
 
-def test_ever_changing_layouts_compile_little_and_keep_little(monkeypatch):
+def party(extra="", middle=""):
+    return f"448=p|{middle}447=D|452=3|{extra}"
+
+
+def data(rng):
+    text = f"{rng.random()}|58=x|10=000|\xff"
+    return f"354={len(text)}|355={text}|"
+
+
+UNTIDY = {
+    "unknown tag": lambda rng: f"{REPORT}9730={rng.random()}|",
+    "unknown tags come and go": lambda rng: (
+        REPORT + "".join(f"{tag}=x|" for tag in range(9000, 9005) if rng.random() < 0.5)
+    ),
+    "unknown tag ends each entry": lambda rng: (
+        f"{REPORT}453={(n := rng.randint(1, 3))}|{party('9730=x|') * n}"
+    ),
+    "unknown tag inside each entry": lambda rng: (
+        f"453={(n := rng.randint(1, 3))}|{party(middle='9730=x|') * n}{REPORT}"
+    ),
+    "more problems than are listed": lambda rng: f"{REPORT}453=120|{party('9730=x|') * 120}59=?|",
+    "unlisted value": lambda rng: f"{REPORT}59={rng.choice('01WX')}|",
+    "a new bad value each time": lambda rng: f"{REPORT}44={rng.random()}e5|",
+    "bad value in an entry": lambda rng: f"{REPORT}453=2|{party()}448=q|452={rng.random()}|",
+    "missing field": lambda rng: REPORT.partition("|")[2] if rng.random() < 0.5 else REPORT,
+    "data": lambda rng: f"{data(rng)}{REPORT}58=x|",
+    "data in an entry": lambda rng: f"{REPORT}555=2|600=a|618=3|619=a|b|600=b|",
+    "all of them in any order": lambda rng: "".join(
+        rng.sample([REPORT, "9730=x|", "9731=y|", "59=W|", data(rng), f"453=1|{party()}"], 6)
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", UNTIDY)
+def test_an_untidy_counterparty_ends_up_on_the_fast_path_with_the_same_problems(kind):
+    rng, how = random.Random(1), reading()
+    frames = [frame(f"35=8|{HEADER}{UNTIDY[kind](rng)}") for _ in range(30)]
+    parser = Parser(how)
+    for _ in range(20):
+        read = parser.parse_all(frames)
+    assert all(agree(how, message) for message in read)
+
+
+def test_an_unknown_tag_that_first_comes_at_a_groups_end_is_not_given_to_the_entry():
+    parser = Parser(reading())
+    parser.parse_all([frame(f"35=8|{HEADER}{REPORT}453=2|{party('9730=x|') * 2}")] * 5)
+    message = parser.parse(frame(f"35=8|{HEADER}{REPORT}453=2|{party()}{party('9730=x|')}"))
+    assert (message[9730], message.rows(453, 9730)) == ("x", [(None,), (None,)])
+
+
+@pytest.mark.parametrize("validate", [False, True])
+def test_ever_changing_layouts_compile_little_and_keep_little(monkeypatch, validate):
     compiled, compile_ = [], re.compile
     monkeypatch.setattr(re, "compile", lambda source: compiled.append(source) or compile_(source))
-    parser = Parser(reading(validate=False))
-    for number in range(3000):
+    parser = Parser(reading(validate=validate))
+    for number in range(1000):
         parser.parse(frame(f"35=8|{HEADER}{10000 + number}=x"))
         parser.parse(frame(f"35=U{number}|{HEADER}"))
-    assert sum(map(len, compiled)) < 6000 * 20 + 16_000
+        parser.parse(frame(f"35=8|{HEADER}453=2|{party(f'{20000 + number // 4}=x|') * 2}"))
+    assert sum(map(len, compiled)) < 3000 * 20 + 16_000
     assert [learner.order.size <= 200 for learner in parser._learners.values()] == [True]
+
+
+def test_ever_changing_faults_are_not_all_remembered():
+    parser = Parser(reading())
+    for number in range(3000):
+        message = parser.parse(frame(f"35=8|{HEADER}{REPORT}44={number}e5|"))
+    assert learned(message)
+    assert f"'{number}e5'" in message.problems[0].text
+    assert len(parser._last._verdicts) < 1000

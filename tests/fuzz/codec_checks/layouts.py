@@ -165,9 +165,9 @@ class _Mutator:
                 self._study(member.group)
 
     def spoil(self, fields: list[Field]) -> None:
-        """Add a tag after each of some field, or spoil or drop it, at whatever depth."""
+        """Add a tag or data after each of some field, or spoil or drop it, at whatever depth."""
         rng = self._rng
-        chosen, stray, how = rng.choice(fields)[0], rng.choice(_STRAYS[-3:]), rng.randrange(5)
+        chosen, stray, how = rng.choice(fields)[0], rng.choice(_STRAYS[-3:]), rng.randrange(6)
         for at in reversed([at for at, (tag, _) in enumerate(fields) if tag == chosen]):
             if how < 3 and rng.random() < 0.9:
                 fields.insert(at + 1, (stray, b"1"))
@@ -175,6 +175,9 @@ class _Mutator:
                 fields[at] = chosen, rng.choice(_ODD_VALUES)
             elif how == 4 and len(fields) > 1:
                 del fields[at]
+            elif how == 5:
+                data = rng.choice([b"a\x0158=b", b"\x01354=1\x01355=x", b"\xff", b"x"])
+                fields[at + 1 : at + 1] = [(354, b"%d" % len(data)), (355, data)]
         self._fields += fields
 
     def mutate(self, fields: list[Field]) -> None:

@@ -50,7 +50,7 @@ _ODD: dict[type, list[Any]] = {
     ],
     date: [date(2026, 2, 28), date.min],
     time: [time(9), time(9, 0, 0, 5, UTC), time(9, tzinfo=_EAST)],
-    bytes: [b"", b"A", b"\x01", b"\xff"],
+    bytes: [b"", b"A", b"\x01", b"\xff", b"a\x0158=b", b"\x01554=x", b"\x80" * 600],
     list: [[], [{}], ["1", "2"], [None], [{58: "x"}]],
     _Side: [*_Side],
     type(None): [None],
@@ -67,6 +67,8 @@ def check(case: Case, rng: Random, calls: int = 40) -> Counter[str]:
     encoder, definition = case.encoder(**options), case.builder.definition
     samples = [case.valid(rng), case.valid(rng), *case.near_misses(rng, 1)]
     bases = [_typed(case.profile, definition.layout, sample.fields, rng) for sample in samples]
+    if data_tags := sorted(definition.layout.members.keys() & encoder._dictionary.data_tags):
+        bases.append({**bases[0], rng.choice(data_tags): rng.choice(_ODD[bytes])})
     relisted = partial(_relisted, case.profile, definition.layout)
     for number in range(calls):
         values = rng.choice(bases)
