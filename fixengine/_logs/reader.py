@@ -16,8 +16,9 @@ from fixengine.errors import Problem, RejectReason
 
 _NO_TYPE = Problem(35, RejectReason.REQUIRED_TAG_MISSING, "MsgType (35) is missing")
 _LATE_TYPE = Problem(35, RejectReason.TAG_OUT_OF_ORDER, "MsgType (35) must be the third field")
-_LEADING_TYPE = re.compile(r"(?:8=[^\x01]*\x01)?(?:9=[^\x01]*\x01)?35=").match
+_LEADING_TYPE = re.compile(r"(?:8=[^\x01]*+\x01|)(?:9=[^\x01]*+\x01|)35=").match
 _TYPE = re.compile(r"(?:\A|\x01)35=([^\x01]*)").search
+_LATER_TYPE = re.compile(r"\x0135=([^\x01]*)").search  # the same after BeginString, and quicker
 
 
 @dataclass(slots=True)
@@ -50,13 +51,16 @@ class Logged:
 
     def parse(self) -> tuple[Message | None, list[Problem]]:
         """Read it as the engine would if its framing were right. Returns the other problems."""
-        text = self.text
-        problems = [] if _LEADING_TYPE(text) else [_LATE_TYPE if _TYPE(text) else _NO_TYPE]
-        if _NO_TYPE in problems:
-            return None, problems
+        text, problems = self.text, []
+        if not _LEADING_TYPE(text):
+            if not _TYPE(text):
+                return None, [_NO_TYPE]
+            problems = [_LATE_TYPE]
         frame = self._reframed() if self.framing or problems else text.encode("latin-1")
         message = self.vocabulary.parser.parse(frame)
-        return message, problems + [self._masked(problem) for problem in message.problems]
+        if found := message._shape.problems:
+            problems += map(self._masked, found)
+        return message, problems
 
     def _tokens(self, report: Callable[[int, RejectReason, str], None]) -> list[tuple[int, str]]:
         # The tokenizer lets no data field run into the place where it expects a trailer.
@@ -99,7 +103,7 @@ def read_log(
     try:
         for line, text, framing in _scan(read_chunks(path, on_read), Scanner(data_tags_of)):
             empty = False
-            found = _TYPE(text)
+            found = _LATER_TYPE(text) if text[0] == "8" else _TYPE(text)
             vocabulary = vocabularies.choose(text)
             msg_type = found[1] if found else ""
             if not msg_type.isalnum():

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from fixengine._logs.wire import BLANK, framing_problems, has_right_length, is_intact, recover
+from fixengine._logs.wire import BLANK, framing_problems, has_right_length, recover
 from fixengine.codec.display import quoted
-from fixengine.codec.framing import MAX_FIELDS, MAX_MESSAGE_SIZE
+from fixengine.codec.framing import MAX_FIELDS, MAX_MESSAGE_SIZE, has_right_checksum
 from fixengine.codec.tokens import SOH
 from fixengine.errors import Problem, RejectReason
 
@@ -18,12 +18,12 @@ _SPELLINGS = (
     *(r"\x01", r"\u0001", r"\001", "#001"),
 )
 _DELIMITER = "|".join(re.escape(text.encode().decode("latin-1")) for text in _SPELLINGS)
-_PAD = BLANK + "{0,16}"
+_PAD = rf"(?:(?=[ \t\xc2]){BLANK}{{1,16}}|)"  # it looks first, since setting up a repeat is slow
 _PADDED = rf"(?P<padded>{_PAD}(?P<delimiter>{_DELIMITER}){_PAD})"
 _BEGIN = r"8=FIX[A-Z0-9.]{0,12}"
 # After a digit, `8=FIX` is more likely the end of a tag such as 58, unless BodyLength follows.
 _START = re.compile(
-    rf"8(?:=FIX[A-Z0-9.]{{0,12}}|(?<![0-9]8)=FIX[A-Z0-9.]{{0,12}}(?P<alone>)){_PADDED}"
+    rf"8=FIX(?:[A-Z0-9.]{{0,12}}|(?<![0-9]8=FIX)[A-Z0-9.]{{0,12}}(?P<alone>)){_PADDED}"
     r"(?(alone)|9=(?P<length>[0-9]{1,9}))"
 )
 # Signs of a message between those with a good start: its end, its type, or a start cut short.
@@ -43,6 +43,7 @@ _FIRST_FIELD = re.compile(
 _ODD_START = re.compile(rf"{_BEGIN}([^=]{{0,12}})9=[0-9]")
 _LINE = re.compile(r"[^\r\n]+")
 _LINE_END = re.compile(r"[\r\n]")
+_MAY_END = re.compile(r"[\r\n]|10=|8=FIX").search
 _LOOKAHEAD = 128
 _LONGEST_PREFIX = 64 * 1024
 _OVERSIZED = Problem(
@@ -63,14 +64,14 @@ class _Extent(NamedTuple):
 @cache
 def _landmarks(delimiter: str, length_tags: tuple[int, ...]) -> re.Pattern[str]:
     """What may end a message, and what may be the length of a data field that hides such an end."""
-    gap = rf"{re.escape(delimiter)}(?:[\r\n]|{BLANK}){{0,32}}"
+    gap = rf"{re.escape(delimiter)}(?:(?=[\r\n \t\xc2])(?:[\r\n]|{BLANK}){{1,32}}|)"
     lengths = "|".join(map(str, length_tags)) or "(?!)"
     return re.compile(
-        rf"(?P<trailer>{gap}10 ?= ?(?:[0-9]{{0,3}}(?=8=FIX)|[0-9]{{3}}(?![0-9])|[0-9A-Za-z]*+))"
+        rf"(?=[8{re.escape(delimiter[0])}])(?:(?P<trailer>{gap}10 ?= ?(?:[0-9]{{0,3}}(?=8=FIX)|[0-9]{{3}}(?![0-9])|[0-9A-Za-z]*+))"
         rf"(?!{_PAD}{re.escape(delimiter)}[0-9]+=(?!F|\s|\Z))"
         rf"|(?P<start>{_BEGIN}{_PAD}{gap}9=|(?<![0-9]){_BEGIN}{_PAD}{gap}(?!10=))"
         rf"|{gap}(?P<length_tag>{lengths})=(?P<size>[0-9]{{1,7}})"
-        rf"(?={_PAD}{gap}(?P<tag>[0-9]{{1,9}})=)"
+        rf"(?={_PAD}{gap}(?P<tag>[0-9]{{1,9}})=))"
     )
 
 
@@ -88,6 +89,9 @@ class Scanner:
 
     def feed(self, chunk: str, *, last: bool = False) -> Iterator[Found]:
         text = self._held + chunk
+        if _LONGEST_PREFIX < len(self._held) <= MAX_MESSAGE_SIZE and not (last or _MAY_END(chunk)):
+            self._held = text  # or a long message would be searched again for each chunk
+            return
         if not self._newline and (ending := re.search(r"\n|\r(?=[^\r\n])", text)):
             self._newline = "\n" if "\n" in text else ending[0]
         newline = self._newline or "\n"
@@ -195,15 +199,19 @@ def _unknown_delimiter(text: str) -> list[Problem]:
 
 def _intact(text: str, start: re.Match[str]) -> _Read | None:
     """The usual case: only the delimiter differs from the wire, and the numbers are right."""
-    padded, length = start.group("padded", "length")
-    if length is None or int(length) > MAX_MESSAGE_SIZE:
+    _, padded, _, length = start.groups()
+    if length is None or (size := int(length)) > MAX_MESSAGE_SIZE:
         return None
-    body, size = start.end(), int(length)
-    end = text.find(padded + "10=", body + size, body + (size + 2) * len(padded) + 3)
-    end += len(padded) + len("10=000")
-    wire_text = text[start.start() : end].replace(padded, SOH) + SOH
+    (begin, body), width = start.span(), len(padded)
+    end = text.find(padded + "10=", body + size, body + (size + 2) * width + 3) + width + 6
     # The next character must be in sight, or these digits might run on into something else.
-    if not body < end < len(text) or text[end] in "0123456789=" or not is_intact(wire_text):
+    if not body < end < len(text) or text[end] in "0123456789=":
+        return None
+    wire_text = text[begin:end].replace(padded, SOH) + SOH
+    length_end = body - begin - width + 1  # where the SOH after BodyLength should be
+    if len(wire_text) != length_end + size + 8 or wire_text[length_end] != SOH:
+        return None
+    if not has_right_checksum(wire_text.encode("latin-1")):
         return None
     if size > MAX_FIELDS and wire_text.count(SOH) > MAX_FIELDS:
         return end, wire_text[: wire_text.rfind(SOH, 0, _LOOKAHEAD) + 1], [_OVERFULL]

@@ -17,6 +17,7 @@ _BY_APPL_VER_ID = dict(zip("23456789", STANDARD, strict=True))
 _NEWEST = STANDARD[-1]
 _MOST_SESSIONS = 4096
 _QUOTED_CREDENTIALS = re.compile(r"35 ?= ?(?:A|BE)(?![A-Za-z0-9])").search
+_TAGGED = re.compile(r"(?:[1-9][0-9]{0,8}+=[^\x01]*+\x01)+").fullmatch
 _PLAIN = re.compile(r"(?:[1-9][0-9]{0,8}+=[ !#-<>-\[\]-~]*+\x01)+").fullmatch
 
 
@@ -27,10 +28,12 @@ class Vocabulary:
         self.dictionary = dictionary
         secret_tags = SECRET_TAGS | dictionary.secret_tags
         self.parser = Parser(reading_of(dictionary, validate=validate))
+        self._names: dict[str, str] = {}  # quicker than the dictionary, which fills lazily
         self._secrets = Secrets(dictionary)
         self._quoted_secret = _quoted_fields(secret_tags)
         self._quoted_credential = _quoted_fields({*secret_tags, RAW_DATA})
-        special = "|".join(map(str, sorted({*secret_tags, *dictionary.data_tags, RAW_DATA})))
+        self.special_tags = {*secret_tags, *dictionary.data_tags, RAW_DATA}
+        special = "|".join(map(str, sorted(self.special_tags)))
         self._special = re.compile(rf"\x01(?:{special})=").search
 
     @staticmethod
@@ -42,9 +45,16 @@ class Vocabulary:
         """Whether wire text has only tags and unremarkable ASCII: nothing to mask or escape."""
         return _PLAIN(text) is not None and self._special(text) is None
 
+    def has_plain_tags(self, text: str) -> bool:
+        """Whether each tag is well formed, and is neither a secret's nor a data field's."""
+        return _TAGGED(text) is not None and self._special(text) is None
+
     def message_name(self, msg_type: str) -> str:
-        definition = self.dictionary.messages.get(msg_type)
-        return msg_type if definition is None else definition.name
+        if msg_type not in self._names:
+            if (definition := self.dictionary.messages.get(msg_type)) is None:
+                return msg_type
+            self._names[msg_type] = definition.name
+        return self._names[msg_type]
 
     def shown(self, tag: int, text: str, msg_type: str) -> str:
         """Decode a value, or mask it. A message that has lost its type may be a Logon."""
@@ -77,13 +87,13 @@ class Vocabularies:
         if self.fixed is not None:
             return self.fixed
         opening, name = self._latest
-        if text.startswith("8=FIXT"):
-            name = _BY_APPL_VER_ID.get(self._appl_ver_id(text), _NEWEST)
-        elif not text.startswith(opening):
+        if not text.startswith(opening):
+            if text.startswith("8=FIXT"):
+                return self._named(_BY_APPL_VER_ID.get(self._appl_ver_id(text), _NEWEST))
             opening = text[: text.find(SOH) + 1]
             name = standard_name(opening[2:-1])
             name = name if name in STANDARD else _NEWEST
-            self._latest = opening, name
+            self._latest = opening or SOH, name
         return self._named(name)
 
     def candidates(self) -> Iterator[Vocabulary]:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from fixengine.codec.display import quoted
-from fixengine.codec.framing import checksum
+from fixengine.codec.framing import checksum, has_right_checksum
 from fixengine.codec.secrets import SECRET_TAGS
 from fixengine.codec.tokens import SOH, whole_number
 from fixengine.errors import Problem, RejectReason
@@ -41,7 +41,7 @@ def is_intact(text: str) -> bool:
     return (
         head is not None
         and whole_number(head[1]) == len(text) - 7 - head.end()
-        and text[-8:] == f"\x0110={checksum(text[:-7].encode('latin-1')):03}\x01"
+        and has_right_checksum(text.encode("latin-1"))
     )
 
 

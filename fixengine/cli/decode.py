@@ -59,7 +59,10 @@ def command(
         messages = console.read(files, vocabularies)
         shown = 0
         for source, logged in messages if order is None else follow(order, messages):
-            if not tests or all(test(logged) for test in tests):
+            for test in tests:
+                if not test(logged):
+                    break
+            else:
                 console.write(render(logged, source))
                 shown += 1
         if console.cut_short and (tests or order is not None):

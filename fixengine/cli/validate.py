@@ -52,8 +52,9 @@ def command(
     valid = invalid = 0
     with open_console() as console:
         for source, logged in console.read(files, vocabularies):
-            problems = [p for p in logged.framing if not (ignore_framing and is_excusable(p))]
-            problems += logged.parse()[1]
+            problems = logged.parse()[1]
+            if framing := logged.framing:
+                problems[:0] = [p for p in framing if not (ignore_framing and is_excusable(p))]
             valid += not problems
             invalid += bool(problems)
             console.write((_json if as_json else _text)(logged, problems, source))
@@ -71,4 +72,5 @@ def _json(logged: Logged, problems: list[Problem], source: str | None) -> str:
 def _text(logged: Logged, problems: list[Problem], source: str | None) -> str:
     verdict = "invalid" if problems else "valid"
     heading = f"{logged.place(source)}: {logged.name or 'message'} is {verdict}"
-    return "\n  ".join(map(printable, [heading, *map(str, problems)]))
+    lines = [heading, *map(str, problems)]
+    return "\n  ".join(map(printable, lines)) if problems else printable(heading)

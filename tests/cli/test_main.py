@@ -38,6 +38,18 @@ def test_a_closed_output_ends_quietly(arguments):
         assert ending(arguments, closed) == (141, "")
 
 
+@pytest.mark.parametrize(
+    ("closing", "status", "words"),
+    [("<&-", 2, "standard input: no FIX message found"), (">&-", 0, ""), (">&- 2>&-", 0, "")],
+)
+def test_a_stream_that_was_never_open_gives_no_traceback(closing, status, words):
+    script = f'exec "$0" -c "from fixengine.cli import main; main()" decode {closing}'
+    command = ["sh", "-c", script, sys.executable]
+    done = subprocess.run(command, input=message("0") + b"\n", capture_output=True)
+    assert done.returncode == status
+    assert words in done.stderr.decode() and b"Traceback" not in done.stderr
+
+
 def test_ctrl_c_is_no_verdict(monkeypatch):
     def interrupt(name):
         raise KeyboardInterrupt

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from decimal import Decimal
 from functools import cache
@@ -11,7 +12,7 @@ from fixengine._logs.vocabulary import Vocabularies, Vocabulary
 from fixengine._spelling import suggestion
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Dictionary
-from fixengine.codec.tokens import whole_number
+from fixengine.codec.tokens import SOH, whole_number
 from fixengine.codec.values import TYPES
 from fixengine.errors import SettingsError
 
@@ -37,19 +38,37 @@ def by_field(condition: str, vocabularies: Vocabularies) -> Filter:
     name, equals, value = (part.strip() for part in condition.partition("="))
     check_field(name, vocabularies)
 
-    def holds(logged: Logged) -> bool:
-        dictionary = logged.vocabulary.dictionary
-        tag = tag_of(name, dictionary)
-        if tag is None or f"{tag}=" not in logged.text:
-            return False
-        domain = dictionary.fields[tag].domain if tag in dictionary.fields else None
-        return any(
-            not equals or text == value or (domain is not None and _means(text, value, domain))
-            for found, text in logged.fields()[0]
-            if found == tag
-        )
+    @cache
+    def test_for(vocabulary: Vocabulary) -> Filter:
+        tag = tag_of(name, vocabulary.dictionary)
+        if tag is None:
+            return lambda logged: False
+        field = vocabulary.dictionary.fields.get(tag)
+        domain = field.domain if field else None
+        if domain and not domain.values and domain.data_type.python not in (int, Decimal):
+            domain = None  # which gives no text a second spelling
+        raw_values = re.compile(rf"\x01{tag}=([^\x01]*)").findall
+        special = tag in vocabulary.special_tags
 
-    return holds
+        def fits(text: str) -> bool:
+            return (
+                not equals or text == value or (domain is not None and _means(text, value, domain))
+            )
+
+        def holds(logged: Logged) -> bool:
+            # Most messages are settled by their raw text, which may only seem to hold the field.
+            for text in raw_values(SOH + logged.text):
+                if special or fits(text) or "=" in text or not text.isascii():
+                    break
+            else:
+                return False
+            if fits(text) and vocabulary.is_plain(logged.text) and not special:
+                return True
+            return any(fits(text) for found, text in logged.fields()[0] if found == tag)
+
+        return holds
+
+    return lambda logged: test_for(logged.vocabulary)(logged)
 
 
 def tag_of(name: str, dictionary: Dictionary) -> int | None:

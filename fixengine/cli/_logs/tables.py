@@ -7,12 +7,15 @@ import io
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from operator import itemgetter
+from typing import Any
 
 from fixengine._logs.reader import Logged
 from fixengine._logs.vocabulary import Vocabulary
 from fixengine.cli._logs.filters import tag_of
+from fixengine.cli._logs.forms import Forms
 from fixengine.codec.display import printable
 from fixengine.errors import Problem
 
@@ -38,6 +41,12 @@ DEFAULT_COLUMNS = {
 # Where a spreadsheet would start a formula. In many locales it starts a cell at `;` too.
 _FORMULA = re.compile(r'(?:^|(?<=;))(?=[ "]*+[-=+@\uff0b\uff0d\uff1d\uff20])')
 _NEGATIVE = re.compile(r"-[0-9]*\.?[0-9]+").fullmatch
+# A row with only these characters in its cells, and none of these openings, needs no care.
+_ORDINARY = bytes(code for code in range(32, 127) if chr(code) not in ',";')
+_OPENS_ODDLY = re.compile(r",[-=+@ ]").search
+_EMPTY = -1  # what follows a message's last SOH
+
+_Picker = Callable[[Any], Any]
 
 
 def problems_as_json(problems: Iterable[Problem]) -> list[dict[str, object]]:
@@ -72,22 +81,52 @@ class Csv:
         self._columns = columns
         names = ["line", "type", "name", *(columns or [*DEFAULT_COLUMNS, "message"]), "problems"]
         self.heading = _row([*names, "file"] if several_files else names)
+        self._forms = Forms(self._form)
 
     def row(self, logged: Logged, source: str | None) -> str:
+        form, parts = self._forms.find(logged)
+        if form is None:
+            cells = self._cells(logged)
+        else:
+            name, pick, repeated = form
+            cells = [str(logged.line), logged.type, name, *pick(parts)]
+            for column, pick_all in repeated:
+                cells[column] = "|".join(pick_all(parts))
+            if not self._columns:
+                cells.insert(-1, logged.text.replace("\x01", "|"))
+        return _row([*cells, source] if source else cells)
+
+    def _tags(self, logged: Logged) -> Iterable[int | None]:
+        tags = [tag_of(name, logged.vocabulary.dictionary) for name in self._columns]
+        return tags or DEFAULT_COLUMNS.values()
+
+    def _form(self, logged: Logged) -> tuple[str, _Picker, list[tuple[int, _Picker]]]:
+        """The name, what picks the cells after it, and the columns that have several values."""
+        places: dict[int | None, list[int]] = defaultdict(list)
+        for number, (tag, _) in enumerate(logged.fields()[0]):
+            places[tag].append(2 * number + 1)
+        columns = [places[tag] or [_EMPTY] for tag in self._tags(logged)]
+        repeated = [(n, itemgetter(*each)) for n, each in enumerate(columns, 3) if each[1:]]
+        return logged.name, itemgetter(*(each[0] for each in columns), _EMPTY), repeated
+
+    def _cells(self, logged: Logged) -> list[str]:
         fields, problems = logged.fields()
         values: dict[int | None, list[str]] = defaultdict(list)
         for tag, text in fields:
             values[tag].append(text)
-        tags = [tag_of(name, logged.vocabulary.dictionary) for name in self._columns]
         cells = [str(logged.line), logged.type, logged.name]
-        cells += ["|".join(values[tag]) for tag in tags or DEFAULT_COLUMNS.values()]
-        if not tags:
+        cells += ["|".join(values[tag]) for tag in self._tags(logged)]
+        if not self._columns:
             cells.append("".join(f"{tag}={text}|" for tag, text in fields))
-        cells.append("; ".join(map(str, problems)))
-        return _row([*cells, source] if source else cells)
+        return [*cells, "; ".join(map(str, problems))]
 
 
-def _row(cells: Iterable[str]) -> str:
+def _row(cells: Sequence[str]) -> str:
+    line = ",".join(cells)
+    if line.isascii() and not _OPENS_ODDLY(f",{line}"):
+        unusual = line.encode().translate(None, _ORDINARY)
+        if len(unusual) == len(cells) - 1:  # just the commas that were put in
+            return line
     text = io.StringIO()
     safe = (cell if _NEGATIVE(cell) else _FORMULA.sub("'", printable(cell)) for cell in cells)
     csv.writer(text, lineterminator="").writerow(safe)
