@@ -67,7 +67,8 @@ def _landmarks(delimiter: str, length_tags: tuple[int, ...]) -> re.Pattern[str]:
     gap = rf"{re.escape(delimiter)}(?:(?=[\r\n \t\xc2])(?:[\r\n]|{BLANK}){{1,32}}|)"
     lengths = "|".join(map(str, length_tags)) or "(?!)"
     return re.compile(
-        rf"(?=[8{re.escape(delimiter[0])}])(?:(?P<trailer>{gap}10 ?= ?(?:[0-9]{{0,3}}(?=8=FIX)|[0-9]{{3}}(?![0-9])|[0-9A-Za-z]*+))"
+        rf"(?=[8{re.escape(delimiter[0])}])"  # which passes over most characters quickly
+        rf"(?:(?P<trailer>{gap}10 ?= ?(?:[0-9]{{0,3}}(?=8=FIX)|[0-9]{{3}}(?![0-9])|[0-9A-Za-z]*+))"
         rf"(?!{_PAD}{re.escape(delimiter)}[0-9]+=(?!F|\s|\Z))"
         rf"|(?P<start>{_BEGIN}{_PAD}{gap}9=|(?<![0-9]){_BEGIN}{_PAD}{gap}(?!10=))"
         rf"|{gap}(?P<length_tag>{lengths})=(?P<size>[0-9]{{1,7}})"
