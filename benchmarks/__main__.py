@@ -11,6 +11,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from fixengine.profile.export.quickfix_xml import export_xml
 
 Progress = Callable[[str], None]
 Table = dict[str, dict[str, float]]
-_PARTS = ("codec", "link", "scale")
+_PARTS = ("codec", "link", "tuning", "scale")
 
 
 def _arguments() -> argparse.Namespace:
@@ -30,8 +31,9 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--only", nargs="+", choices=_PARTS, default=_PARTS, help="the parts to run")
     add("--quick", action="store_true", help="a hundredth of the work, to check the harness")
-    add("--long", action="store_true", help="also run 10 million messages (2 GB of disk)")
+    add("--long", action="store_true", help="more runs, and 10 million messages (2 GB of disk)")
     add("--postgres", metavar="URL", help="also run W5 on this database")
+    add("--python", metavar="PATH", help="also run W5 on this PGO build of the same version")
     add("--profile", default="fix44", help="with --log: the profile to validate against")
     add("--log", type=Path, help="measure decoding this log, and nothing else")
     add("--seed", type=int, default=1)
@@ -71,25 +73,50 @@ def _link(options: argparse.Namespace, dictionary: str, progress: Progress) -> t
     if peers.version("quickfix") and link.can_isolate():
         contenders |= {"quickfix": ("quickfix", ""), "quickfix, threaded": ("quickfix", "threaded")}
     contenders["floor"] = ("floor", "")
-    repeats, orders = (1, 150) if options.quick else (15, 2000)
+    repeats, orders = _link_sizes(options)
     runs: dict[str, list[dict[str, float]]] = {name: [] for name in contenders}
     for turn in range(repeats):
         for name, (engine, variant) in contenders.items():
             progress(f"W5, run {turn + 1} of {repeats}: {name}")
-            single = link.measure(link.Run(engine, dictionary, orders, variant=variant))
-            piped = link.measure(link.Run(engine, dictionary, orders * 5, 100, variant=variant))
+            count = orders // 4 if variant == "fsync" or "://" in variant else orders
+            single = link.measure(link.Run(engine, dictionary, count, variant=variant))
+            piped = link.measure(link.Run(engine, dictionary, count * 5, 100, variant=variant))
             runs[name].append(
                 {"p50 us": single["p50"], "p99 us": single["p99"], "orders a second": piped["rate"]}
             )
     tails: dict[str, list[dict[str, float]]] = {}
     for _, rate, engine in product(range(repeats // 3 or 1), (1000, 5000), ("fixengine", "floor")):
         progress(name := f"{engine}, {rate:,} a second")
-        figures = link.measure(link.Run(engine, dictionary, orders * 5, rate=rate))
+        figures = link.measure(link.Run(engine, dictionary, orders * 2, rate=rate))
         tails.setdefault(name, []).append({f"{p} us": figures[p] for p in ("p50", "p99", "p99.9")})
-    offered = _medians(tails)
-    for name, each in tails.items():
-        offered[name]["worst run's p99.9 us"] = max(run["p99.9 us"] for run in each)
-    return _medians(runs), offered
+    return _medians(runs), _medians(tails)
+
+
+def _link_sizes(options: argparse.Namespace) -> tuple[int, int]:
+    """How many runs, and how many orders in each."""
+    return (1, 150) if options.quick else (15 if options.long else 5, 2000)
+
+
+def _tuning(options: argparse.Namespace, progress: Progress) -> Table:
+    """What a user can do for a round trip, at both of its ends."""
+    repeats, orders = _link_sizes(options)
+    pinned = link.Run("fixengine", "", orders)
+    ways = {
+        "nothing": replace(pinned, pin=False),
+        "pinned": pinned,
+        "pinned, gc.freeze": replace(pinned, freeze=True),
+        "pinned, busy polling": replace(pinned, poll=True),
+    }
+    if options.python:
+        ways["pinned, PGO"] = replace(pinned, python=options.python)
+        ways["all four"] = replace(pinned, freeze=True, poll=True, python=options.python)
+    columns = {"p50": "p50 us", "p99": "p99 us", "collection": "full collection ms"}
+    runs: dict[str, list[dict[str, float]]] = {name: [] for name in ways}
+    for turn, (name, run) in product(range(repeats), ways.items()):
+        progress(f"tuning, run {turn + 1} of {repeats}: {name}")
+        figures = link.measure(run)
+        runs[name].append({title: figures[key] for key, title in columns.items()})
+    return _medians(runs)
 
 
 def _medians(runs: dict[str, list[dict[str, float]]]) -> Table:
@@ -103,13 +130,14 @@ def _scale(options: argparse.Namespace, progress: Progress) -> Table:
     from benchmarks import scale
 
     million = 10**4 if options.quick else 10**6
-    counts = (10,) if options.quick else (1, 100, 1000)
+    counts = (10,) if options.quick else (1, 100, 1000) if options.long else (1000,)
     lengths = (million, 10 * million) if options.long else (million,)
     probes = [
         *((f"{n:,} idle", "sessions", n) for n in counts),
         *((f"{n:,} messages", "long_run", n) for n in lengths),
-        (f"Resend of {million:,}", "resend", million),
-        ("Ever-changing layouts", "layouts", million // 5),
+        (f"Resend of {lengths[-1] // 10:,}", "resend", lengths[-1] // 10),
+        ("Ever-changing layouts", "layouts", million // 20),
+        ("Commands, us a message", "commands", million // 100),
         ("CFH book", "book", million // 20),
     ]
     results = {}
@@ -128,7 +156,7 @@ def main() -> None:
     options = _arguments()
     versions = {engine: peers.version(engine) for engine in ("fixengine", *peers.PEERS)}
     results: report.Results = {"machine": _machine(), "versions": versions}
-    rounds, size = (2, 100) if options.quick else (25, 1000)
+    rounds, size = (2, 100) if options.quick else (25, 1000 if options.long else 400)
     console = Console(stderr=True, markup=False)
     with tempfile.TemporaryDirectory() as folder, console.status("starting") as status:
         progress: Progress = status.update if console.is_terminal else console.print
@@ -143,6 +171,8 @@ def main() -> None:
             )
         if "link" in parts and sys.platform != "win32":
             results["link"], results["offered"] = _link(options, str(xml[0]), progress)
+        if "tuning" in parts and sys.platform != "win32":
+            results["tuning"] = _tuning(options, progress)
         if "scale" in parts and sys.platform == "linux":
             results["scale"] = _scale(options, progress)
     options.out.mkdir(parents=True, exist_ok=True)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import random
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 CHUNK = 64 * 1024
 PAIRS = ("EUR/USD", "GBP/USD", "USD/JPY", "AUD/USD", "USD/CHF", "EUR/GBP", "NZD/USD", "USD/CAD")
+ORDER_DATA = "a note\x0158=that holds an SOH"
 Pairs = list[tuple[int, Any]]
 Order = tuple[str, str, str, int, float]  # ClOrdID, Symbol, Side, OrderQty, Price
 
@@ -71,19 +73,58 @@ def report_body(rng: random.Random) -> dict[int, Any]:
     }
 
 
-def reports(rng: random.Random, size: int, layout: str = "fixed") -> Batch:
+def some_data(rng: random.Random) -> str:
+    """Text that holds an SOH and what looks like a field."""
+    return f"{rng.randrange(10**12)}\x0158={rng.randrange(10**30)}"
+
+
+def _with_parties(rng: random.Random, fields: Pairs, extra: Pairs) -> Pairs:
+    parties = [
+        [(448, f"P{rng.randrange(10**6)}"), (447, "D"), (452, role), *extra] for role in "13"
+    ]
+    return [*fields, (453, 2), *parties[0], *parties[1]]
+
+
+def _mixed(rng: random.Random, fields: Pairs) -> Pairs:
+    more = [(30, "XOFF"), (58, "filled in part"), (75, "20260105"), (198, rng.randrange(10**8))]
+    optional = (1, 15, 30, 44, 58, 59, 75, 198)
+    return sorted(f for f in fields + more if f[0] not in optional or rng.random() < 0.5)
+
+
+def _many_orders(rng: random.Random, fields: Pairs) -> Pairs:
+    optional: Pairs = [(tag, rng.randrange(10**9)) for tag in (41, 48, 58, 66, 198, 526, 527, 583)]
+    optional += [(tag, _price(rng)) for tag in (12, 99, 110, 111, 118, 194, 195, 381)]
+    return _with_parties(rng, fields, []) + rng.sample(optional, rng.randint(1, 6))
+
+
+def _with_data(rng: random.Random, fields: Pairs) -> Pairs:
+    text = some_data(rng)
+    return [*fields, (354, len(text)), (355, text)]
+
+
+Habit = Callable[[random.Random, Pairs], Pairs]
+# Workload -> how its counterparty writes a report's body.
+HABITS: dict[str, Habit] = {
+    "W2": lambda _, fields: fields,
+    "W2 mixed": _mixed,
+    "W2 shuffled": lambda rng, fields: rng.sample(fields, len(fields)),
+    "W2 many orders": _many_orders,
+    "W2 unknown tag": lambda rng, fields: [*fields, (9730, rng.randrange(10**9))],
+    "W2 unknown in group": lambda rng, fields: _with_parties(rng, fields, [(9730, "Y")]),
+    "W2 bad value": lambda rng, fields: [
+        (t, rng.choice("WXYZ") if t == 59 else v) for t, v in fields
+    ],
+    "W2 data": _with_data,
+}
+# Workload -> the tags that validation must flag in each of its messages.
+FLAGGED = {"W2 unknown tag": [9730], "W2 unknown in group": [9730], "W2 bad value": [59]}
+
+
+def reports(rng: random.Random, size: int, habit: Habit = HABITS["W2"]) -> Batch:
     frames, answers = [], []
     for _ in range(size):
         body = report_body(rng)
-        if layout == "mixed":
-            body |= {30: "XOFF", 58: "filled in part", 75: "20260105", 198: rng.randrange(10**8)}
-            for tag in (1, 15, 30, 44, 58, 59, 75, 198):
-                if rng.random() < 0.5:
-                    del body[tag]
-        fields = sorted(body.items())
-        if layout == "shuffled":
-            rng.shuffle(fields)
-        frames.append(frame(header(rng, "8") + fields))
+        frames.append(frame(header(rng, "8") + habit(rng, sorted(body.items()))))
         answers.append((body[11], body[39], body[55], float(body[32]), float(body[31])))
     return Batch(chunked(frames), size, answers.__eq__)
 
@@ -122,7 +163,7 @@ def order_fields(order: Order, now: str) -> dict[int, str]:
     }
 
 
-def orders(rng: random.Random, size: int, *, venue: bool = False) -> Batch:
+def orders(rng: random.Random, size: int, *, venue: bool = False, data: bool = False) -> Batch:
     given: list[Order] = [
         (
             f"ORD{rng.randrange(10**10):010}",
@@ -140,21 +181,24 @@ def orders(rng: random.Random, size: int, *, venue: bool = False) -> Batch:
         return len(frames) == size and all(map(holds, frames, given))
 
     def holds(written: bytes | str, order: Order) -> bool:
-        data = written.encode() if isinstance(written, str) else written
-        fields = [(int(t), v) for t, v in (f.split("=") for f in data.decode().split("\x01")[:-1])]
+        text = written if isinstance(written, str) else written.decode()
+        field = f"354={len(ORDER_DATA)}\x01355={ORDER_DATA}\x01"
+        pieces = text.replace(field, "").split("\x01")[:-1]
+        fields = [(int(tag), value) for tag, value in (piece.split("=") for piece in pieces)]
         found = dict(fields)
         read = (found[11], found[55], found[54], float(found[38]), float(found[44]))
-        return frame(fields[2:-1]) == data and found.keys() == tags and read == order
+        framed = frame([(35, text[text.index("35=") + 3 : -8])]) == text.encode()
+        return framed and (field in text) == data and found.keys() == tags and read == order
 
     return Batch(given, size, is_right)
 
 
 WORKLOADS: dict[str, Callable[[random.Random, int], Batch]] = {
     "W1": reports,
-    "W2": reports,
-    "W2 mixed": lambda rng, size: reports(rng, size, "mixed"),
-    "W2 shuffled": lambda rng, size: reports(rng, size, "shuffled"),
+    **{name: partial(reports, habit=habit) for name, habit in HABITS.items()},
     "W3": snapshots,
+    "W3 rows": snapshots,
     "W4": orders,
-    "W4 venue": lambda rng, size: orders(rng, size, venue=True),
+    "W4 venue": partial(orders, venue=True),
+    "W4 data": partial(orders, data=True),
 }

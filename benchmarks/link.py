@@ -9,6 +9,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import dataclasses
+import gc
 import importlib
 import json
 import os
@@ -23,6 +24,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 from benchmarks import data
 
@@ -38,6 +40,10 @@ class Run:
     in_flight: int = 1
     rate: float | None = None  # orders a second, offered whatever the answers do
     variant: str = ""  # what the engine's module makes of it: "threaded", "fsync", a store URL
+    pin: bool = True  # each side to a core of its own
+    poll: bool = False  # keep the loop from sleeping
+    freeze: bool = False  # call gc.freeze once started
+    python: str = ""  # another build of this version of Python
     port: int = 0
     folder: str = ""
 
@@ -82,13 +88,16 @@ def measure(run: Run) -> dict[str, float]:
     if run.engine == "quickfix" and not isolate:
         raise SystemExit("QuickFIX's acceptor is only run in a network namespace")
     command = [*_UNSHARE, *_command("isolated", run)] if isolate else _command("pair", run)
-    done = subprocess.run(command, cwd=_ROOT, stdout=subprocess.PIPE, check=True, timeout=600)
+    packages = {"PYTHONPATH": os.pathsep.join(sys.path)} if run.python else {}
+    options: dict[str, Any] = {"cwd": _ROOT, "env": os.environ | packages, "timeout": 600}
+    done = subprocess.run(command, stdout=subprocess.PIPE, check=True, **options)
     figures: dict[str, float] = json.loads(done.stdout)
     return figures
 
 
 def _command(role: str, run: Run) -> list[str]:
-    return [sys.executable, "-m", "benchmarks.link", role, json.dumps(dataclasses.asdict(run))]
+    python = run.python or sys.executable
+    return [python, "-m", "benchmarks.link", role, json.dumps(dataclasses.asdict(run))]
 
 
 def _raise_loopback() -> None:
@@ -118,12 +127,16 @@ def _run_pair(run: Run) -> None:
 def _run_side(role: str, run: Run) -> None:
     with contextlib.suppress(AttributeError):  # only Linux can pin
         cores = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(0, {cores[0] if role == "venue" else cores[-1]})
+        if run.pin:
+            os.sched_setaffinity(0, {cores[0] if role == "venue" else cores[-1]})
     module = importlib.import_module(f"benchmarks.peers.link_{run.engine}")
     if role == "venue":
         module.venue(run, lambda: print("ready", flush=True))
     else:
-        print(json.dumps(summary(run, *module.client(run))), flush=True)
+        figures = summary(run, *module.client(run))
+        started = perf_counter()
+        gc.collect()
+        print(json.dumps({**figures, "collection": (perf_counter() - started) * 1e3}), flush=True)
         os._exit(0)  # QuickFIX's threads can hang an orderly exit
 
 

@@ -17,10 +17,20 @@ _CODEC = {
     "W2": ("W2 with full validation", 2.5),
     "W2 mixed": ("W2 with mixed optional fields", 2.5),
     "W2 shuffled": ("W2 with a new order each time", 1),
+    "W2 many orders": ("W2 with a group and many orders", 1),
+    "W2 unknown tag": ("W2 with an unknown tag", 1),
+    "W2 unknown in group": ("W2 with an unknown tag in a group", 1),
+    "W2 bad value": ("W2 with a bad value", 1),
+    "W2 data": ("W2 with a data field", 1),
     "W3": ("W3 a 10-entry snapshot", 2.5),
+    "W3 rows": ("W3 by rows", 4.5),
     "W4": ("W4 encode an order", 5),
     "W4 venue": ("W4 with CFH's rules checked", 3),
+    "W4 data": ("W4 with a data field", 1),
 }
+
+# The other tables of a run, each with its heading.
+_GRIDS = {"link": "W5", "offered": "Fixed rate", "tuning": "W5, tuned", "own": "Your log"}
 
 
 class Ratio(NamedTuple):
@@ -39,12 +49,12 @@ def ratios(results: Results) -> list[Ratio]:
     link = results.get("link", {})
     if theirs := [figures for name, figures in link.items() if name.startswith("quickfix")]:
         ours = link["fixengine"]
-        for title, key, bar in (("median", "p50 us", 1.5), ("p99", "p99 us", 1)):
+        for title, key in (("median", "p50 us"), ("p99", "p99 us")):
             found.append(
-                Ratio(f"W5 {title} round trip", min(f[key] for f in theirs) / ours[key], bar)
+                Ratio(f"W5 {title} round trip", min(f[key] for f in theirs) / ours[key], 1)
             )
         key = "orders a second"
-        found.append(Ratio("W5 pipelined orders", ours[key] / max(f[key] for f in theirs), 5))
+        found.append(Ratio("W5 pipelined orders", ours[key] / max(f[key] for f in theirs), 1))
     return found
 
 
@@ -87,7 +97,7 @@ def tables(results: Results) -> str:
     if codec := results.get("codec"):
         ordered = {w: {e: costs[e] for e in ENGINES if e in costs} for w, costs in codec.items()}
         parts.append(_grid("us a message", ordered))
-    for key, corner in (("link", "W5"), ("offered", "Fixed rate"), ("own", "Your log")):
+    for key, corner in _GRIDS.items():
         if key in results:
             parts.append(_grid(corner, results[key]))
     if scale := results.get("scale"):

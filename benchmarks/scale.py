@@ -28,6 +28,7 @@ import uvloop
 import fixengine as fix
 import fixengine.trading
 from benchmarks import data
+from fixengine import cli
 
 Figures = dict[str, float]
 _MIB = 1024 * 1024
@@ -209,6 +210,25 @@ def layouts(_folder: str, count: int) -> Figures:
     }
 
 
+def commands(folder: str, count: int) -> Figures:
+    """The log commands, on reports and snapshots. The time of starting is left out."""
+    rng, log = random.Random(1), Path(folder, "fix.log")
+    batches = data.reports(rng, count * 3 // 4), data.snapshots(rng, count // 4)
+    frames = b"".join(chunk for batch in batches for chunk in batch.given).split(b"8=FIX")[1:]
+    log.write_bytes(b"".join(b"8=FIX%b\n" % frame for frame in rng.sample(frames, len(frames))))
+
+    def cost(arguments: str) -> float:
+        with open(Path(folder, "output"), "w") as output, contextlib.redirect_stdout(output):
+            started = time.process_time()
+            cli.main([*arguments.split(), str(log)], standalone_mode=False)
+            return (time.process_time() - started) / len(frames) * 1e6
+
+    ways = {name: f"decode {name}" for name in ("--json", "--csv")}
+    ways = {"decode": "decode", **ways, "--where": "decode --json --where Symbol=EUR/USD"}
+    ways["validate"] = "validate --profile fix44 --from venue"
+    return {name: min(cost(arguments) for _ in range(3)) for name, arguments in ways.items()}
+
+
 def book(_folder: str, count: int) -> Figures:
     """CFH increments, each changing a bid and an offer, from the socket into a five-level book."""
     rng, encoder = random.Random(1), fix.Encoder(fix.load_profile("cfh"), "V", "C", origin="venue")
@@ -255,6 +275,8 @@ def book(_folder: str, count: int) -> Figures:
 
 
 if __name__ == "__main__":
-    _probe = {f.__name__: f for f in (sessions, long_run, resend, layouts, book)}[sys.argv[1]]
+    _probe = {f.__name__: f for f in (sessions, long_run, resend, layouts, commands, book)}[
+        sys.argv[1]
+    ]
     with tempfile.TemporaryDirectory() as _scratch:
         print(json.dumps(_probe(_scratch, int(sys.argv[2]))))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 from collections.abc import Callable, Coroutine
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +20,18 @@ T = TypeVar("T")
 
 def _start(run: Run, main: Coroutine[Any, Any, T]) -> T:
     return asyncio.run(main) if run.variant == "asyncio" else uvloop.run(main)
+
+
+def _tune(run: Run) -> None:
+    if run.freeze:
+        gc.collect()
+        gc.freeze()
+    if run.poll:
+        _keep_awake(asyncio.get_running_loop())
+
+
+def _keep_awake(loop: asyncio.AbstractEventLoop) -> None:
+    loop.call_soon(_keep_awake, loop)
 
 
 def _options(run: Run) -> dict[str, Any]:
@@ -78,6 +91,7 @@ def place(session: fix.Session, order: tuple[Any, ...]) -> Coroutine[Any, Any, i
 def venue(run: Run, ready: Callable[[], None]) -> None:
     async def main() -> None:
         async with fix.serve(fill_orders, "fix44", sender="VENUE", **_options(run)):
+            _tune(run)
             ready()
             await asyncio.Event().wait()
 
@@ -96,6 +110,7 @@ def client(run: Run) -> tuple[list[float], list[float]]:
     async def main() -> None:
         opening = fix.connect("fix44", sender="CLIENT", target="VENUE", **_options(run))
         async with opening as session, asyncio.TaskGroup() as tasks:
+            _tune(run)
             if run.rate is not None:
                 tasks.create_task(offer(session, run.rate))
             for order in orders[: 0 if run.rate else run.in_flight]:

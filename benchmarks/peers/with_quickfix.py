@@ -4,23 +4,43 @@ from __future__ import annotations
 
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import quickfix
 
-from benchmarks.data import Order
-from benchmarks.peers import VALIDATED, Case, Splitter
+from benchmarks.data import HABITS, ORDER_DATA, Order
+from benchmarks.peers import Case, Splitter
 from benchmarks.peers.stamps import stamp
 
 
 def cases(path: Path) -> dict[str, Case]:
     dictionary = quickfix.DataDictionary(str(path))
+    # To name an unknown tag it would have to raise, which is slower than letting it pass.
+    tolerant = quickfix.DataDictionary(str(path))
+    tolerant.checkUserDefinedFields(False)
     return {
         "W1": _reports(None),
-        **{name: _reports(dictionary) for name in VALIDATED},
+        **{name: _reports(dictionary) for name in HABITS},
+        "W2 unknown tag": _reports(tolerant),
+        "W2 unknown in group": _reports(_with_party_tag(path)),
+        "W2 bad value": _bad_reports(dictionary),
         "W3": _snapshots(dictionary),
+        "W3 rows": _snapshots(dictionary),
+        "W4 data": lambda orders: _orders(orders, venue=False, data=True),
         "W4": lambda orders: _orders(orders, venue=False),
         "W4 venue": lambda orders: _orders(orders, venue=True),
     }
+
+
+def _with_party_tag(path: Path) -> Any:
+    """An unknown tag would end its group, so it can read such a message only if told the tag."""
+    tree = ElementTree.parse(path)
+    for fields in tree.iter("fields"):
+        ElementTree.SubElement(fields, "field", number="9730", name="Own", type="STRING")
+    for group in tree.iterfind(".//group[@name='NoPartyIDs']"):
+        ElementTree.SubElement(group, "field", name="Own", required="N")
+    tree.write(changed := path.with_name("with-party-tag.xml"))
+    return quickfix.DataDictionary(str(changed))
 
 
 def _reports(dictionary: Any) -> Case:
@@ -37,6 +57,24 @@ def _reports(dictionary: Any) -> Case:
                     parse(text, True, dictionary)
                     dictionary.validate(message)
                 answers.append((get(11), get(39), get(55), float(get(32)), float(get(31))))
+        return answers
+
+    return run
+
+
+def _bad_reports(dictionary: Any) -> Case:
+    splitter, message = Splitter(), quickfix.Message()
+    parse, get = message.setString, message.getField
+
+    def run(chunks: list[bytes]) -> list[Any]:
+        answers = []
+        for chunk in chunks:
+            for text in splitter.split(chunk):
+                parse(text, True, dictionary)
+                try:
+                    dictionary.validate(message)
+                except quickfix.IncorrectTagValue:
+                    answers.append((get(11), get(39), get(55), float(get(32)), float(get(31))))
         return answers
 
     return run
@@ -83,7 +121,7 @@ def fill_order(message: Any, order: Order, party: Any = None) -> None:
         put(100, "XOFF")
 
 
-def _orders(orders: list[Order], *, venue: bool) -> list[Any]:
+def _orders(orders: list[Order], *, venue: bool, data: bool = False) -> list[Any]:
     frames, message = [], quickfix.Message()
     put = message.getHeader().setField
     party = quickfix.Group(453, 448) if venue else None
@@ -97,5 +135,8 @@ def _orders(orders: list[Order], *, venue: bool) -> list[Any]:
         put(52, stamp())
         put(56, "VENUE")
         fill_order(message, order, party)
+        if data:
+            message.setField(354, str(len(ORDER_DATA)))
+            message.setField(355, ORDER_DATA)
         frames.append(message.toString())
     return frames

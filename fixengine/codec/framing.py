@@ -144,7 +144,13 @@ class Framer:
                 total = total_of(data[at + size - 8 : at + size])
                 if total is not None:
                     frame = data[at : at + size]
-                    if total == (adler32(frame, 0) & 255 if size <= exact else checksum(frame)):
+                    if size <= exact:
+                        found = adler32(frame, 0)
+                    elif size <= 2 * exact:
+                        found = adler32(frame[:exact], 0) + adler32(frame[exact:], 0)
+                    else:
+                        found = checksum(frame)
+                    if total == found & 255:
                         if size <= max_fields or frame.count(1) <= max_fields:
                             frames.append(frame)
                         else:

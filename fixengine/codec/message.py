@@ -42,7 +42,7 @@ class Shape:
         """A copy that shares the tables. It is written out, since `replace` is slow."""
         return Shape(
             self.dictionary, self.definition, self.layout, self.encoding, self.verified,
-            self.may_hold_secrets, None, self.in_wire_order, self.absent, problems,
+            self.may_hold_secrets, self.envelope, self.in_wire_order, self.absent, problems,
             self.index, self.readers, self.pickers,
         )  # fmt: skip
 

@@ -31,7 +31,7 @@ from fixengine.errors import SettingsError
 MOST_LEARNED_TAGS = 200
 _MISSES_BEFORE_LEARNING = 3
 _MSG_TYPE = re.compile(rb"\x0135=([^\x01]*)").search
-_SORTED_RUN = 16  # in a long run, the ordered layout is tried only once in so many messages
+_SORTED_RUN = 16  # in a long run, the ordered layout is tried only once in so many turns
 _MOST_CREDIT = 4_000
 _LONGEST_EXPRESSION = 12_000
 _CREDIT_A_MISS = 20
@@ -67,6 +67,10 @@ class Parser:
     def parse_all(self, frames: list[bytes]) -> list[Message]:
         messages = []
         new, latin1, learned = self._class, self._latin1, self._last
+        if type(learned) is SortedLayout:
+            learned = (
+                None  # which takes any order, so the quicker layout would never be tried again
+            )
         for frame in frames:
             if learned is None:
                 pass
@@ -97,8 +101,13 @@ class Parser:
             if ordered and worth_a_try and (message := ordered.read(frame)):
                 self._last, learner.sorted_run = ordered, 0
                 return message
-            if learner.sorted is not None and (message := learner.sorted.read(frame)):
-                self._last, learner.sorted_run = None, run + 1
+            if (
+                learner.sorted
+                and learner.sorted is not tried
+                and (message := learner.sorted.read(frame))
+            ):
+                self._last = learner.sorted if run > _SORTED_RUN else None
+                learner.sorted_run += 1
                 return message
             learner.sorted_run = 0
         parse = Parse(self.reading, frame)

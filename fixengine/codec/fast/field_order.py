@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Sequence, Set
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from fixengine.codec.dictionary import Layout, Member
 from fixengine.codec.message import Fields
@@ -17,6 +17,7 @@ class FieldOrder:
         self._after: dict[int, set[int]] = {}
         self.groups: dict[int, FieldOrder] = {}
         self.always: set[int] = set()  # the tags that every message has had
+        self.opening: list[int] = []  # and those that every one has begun with, in order
         self.odd: set[int] = set()  # those that have had a value which is not allowed
 
     @property
@@ -29,7 +30,14 @@ class FieldOrder:
 
     def add(self, scope: Fields, odd: Set[Member]) -> None:
         tags, members = list(scope), scope._shape.layout.members
-        self.always = self.always.intersection(tags) if self._after else set(tags)
+        if not self._after:
+            self.always, self.opening = set(tags), tags
+        self.always.intersection_update(tags)
+        if self.opening != tags[: len(self.opening)]:
+            alike = takewhile(
+                lambda pair: pair[0] == pair[1], zip(self.opening, tags, strict=False)
+            )
+            self.opening = [tag for tag, _ in alike]
         if odd:
             self.odd.update(tag for tag in tags if members.get(tag) in odd)
         for tag in tags:

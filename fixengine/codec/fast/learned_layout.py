@@ -22,7 +22,8 @@ from typing import Any
 from fixengine.codec.dictionary import ADMIN_TYPES, MessageDef, Rule
 from fixengine.codec.fast.data_fields import DataFields
 from fixengine.codec.fast.field_order import FieldOrder
-from fixengine.codec.fast.scope import NEVER, Data, Scope, Unlearnable, choice, run_of
+from fixengine.codec.fast.scope import Data, Scope, Unlearnable, choice, run_of
+from fixengine.codec.fast.table import NEVER
 from fixengine.codec.message import Message, Shape
 from fixengine.codec.reference import MAX_PROBLEMS, Reading, most_basic_first
 from fixengine.codec.tokens import SOH
@@ -176,29 +177,35 @@ def ordered_layout(reading: Reading, definition: MessageDef, order: FieldOrder) 
 
 
 class SortedLayout(LearnedLayout):
-    """Reads a message in any order, by cutting out its groups and sorting the other fields."""
+    """Reads a message in any order, by cutting out its groups and sorting its fields.
+
+    The fields that every message has opened with are left as they are. Any other header fields
+    are sorted apart from the body, so that one which comes late has no place.
+    """
 
     def __init__(self, reading: Reading, definition: MessageDef, order: FieldOrder) -> None:
         if definition.trailer.members.keys() & order.tags != {10}:
             raise Unlearnable
-        header = order.tags & definition.header.members.keys()
-        tags = sorted(order.tags, key=lambda tag: (tag not in header, f"{tag}="))
+        rest = order.tags.difference(order.opening)
+        header = self._header = rest & definition.header.members.keys()
+        tags = order.opening + sorted(rest, key=lambda tag: (tag not in header, f"{tag}="))
         scope = Scope(reading, definition, definition.layout, tags, order, apart=True)
         super().__init__(reading, scope)
         self.shape.in_wire_order = self.direct = False
-        self._header, self._unlisted = header, order.tags - definition.layout.members.keys()
-        self._unlisted_openings = tuple(f"{tag}=" for tag in self._unlisted)
+        self._last_in_place = f"{SOH}{order.opening[-1]}="
+        self._unlisted = rest - definition.layout.members.keys()
+        self._openings = tuple(f"{tag}=" for tag in self._unlisted)
         self.cost += sum(map(len, scope.regions.values())) + _COST_OF_SEARCHES
 
     @cached_property
-    def _searches(self) -> tuple[Matcher, list[tuple[int, Matcher]], Callable[[str], list[str]]]:
-        """For the header, for each group's entries, and for the suspects."""
+    def _searches(self) -> tuple[Any, list[tuple[int, Matcher]], Callable[[str], list[str]]]:
+        """For the rest of the header, for each group's entries, and for the suspects."""
         scope = self._scope
         regions = [
             (at + 1, re.compile(rf"\x01{tag}=[^\x01]*+\x01({scope.regions[at]})").search)
             for tag, (at, _) in scope.groups.items()
         ]
-        header = re.compile(run_of(self._header | self._unlisted)).match
+        header = self._header and re.compile(run_of(self._header | self._unlisted)).match
         return header, regions, re.compile(rf"\x01({choice(scope.suspects)})=").findall
 
     def read(self, frame: bytes) -> Message | None:
@@ -213,17 +220,14 @@ class SortedLayout(LearnedLayout):
             if found := search(text):
                 values[capture] = found[1]
                 text = text[: found.start(1)] + text[found.end() :]
-        # The header is sorted apart, so that one of its fields has no place if it comes late.
-        opening = header(text)
-        assert opening is not None  # at worst it matches the empty string
-        fields, body = opening[0].split(SOH), text[opening.end() : -1].split(SOH)
-        fields.pop()
-        if self._unlisted:
-            body += [field for field in fields if field.startswith(self._unlisted_openings)]
-            fields = [field for field in fields if not field.startswith(self._unlisted_openings)]
+        end = text.find(SOH, text.find(self._last_in_place) + 1)
+        fields, early = text[end + 1 : -1].split(SOH), []
+        if header:
+            count = header(text, end + 1)[0].count(SOH)
+            early = sorted(each for each in fields[:count] if not each.startswith(self._openings))
+            fields[:count] = [each for each in fields[:count] if each.startswith(self._openings)]
         fields.sort()
-        body.sort()
-        match = self.match(SOH.join([*fields, *body, ""]))
+        match = self.match(SOH.join([text[:end], *early, *fields, ""]))
         if match is None:
             return None
         values.__missing__ = match.group

@@ -13,8 +13,7 @@ Invariants:
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from fixengine.codec.allowed_values import AllowedValues
@@ -29,7 +28,6 @@ from fixengine.errors import Problem
 
 _ANY = r"[^\x01]*+"
 _COUNT = r"[0-9]{1,9}+"
-NEVER = "(?:|())"  # a capture that takes no part, provided that nothing after it can fail
 
 Data = Mapping[str, str]  # the text of each data field, by the mark that took its place
 
@@ -73,11 +71,13 @@ class Scope:
 
         required = set(layout.required) if reading.validate else set()
         self.lacking = set() if outer else required - order.always  # required, yet seen absent
-        self._required = required - self.lacking | ({layout.delimiter} if outer else {8, 9, 35, 10})
+        # What has always come is insisted on too, since a choice takes time to match.
+        self._required = order.always | (required - self.lacking)
+        self._required |= {layout.delimiter} if outer else {8, 9, 35, 10}
         if not self._required <= self.tags:
             raise Unlearnable
         tested = self.lacking.union(*(rule.tests for rule in definition.rules if not outer))
-        pieces = []
+        pieces = {}
         for position, tag in enumerate(tags):
             optional, piece = tag not in self._required, f"{tag}="
             stray = tag not in layout.members and reading.stray_problem(tag, definition)
@@ -91,23 +91,19 @@ class Scope:
                 after = set(tags) - {tag} if apart else self._after(tags[position + 1 :], following)
                 region = self._region(tag, order.groups[tag], after, apart)
                 piece += "()" if apart else f"({region})"
-            pieces.append(f"(?:{piece}|)" if optional else piece)
-        self.source = "".join(pieces)
+            pieces[tag] = f"(?:{piece}|)" if optional else piece
+        self.source = "".join(pieces.values())
         self.shape.absent = self._capture()
         self._strays = self._unsettled_strays(tags) if outer else []
         self.has_checks = bool(self.groups or self._checks)  # which `finish` makes
         self.simple = not (self.has_checks or self.suspects or self.data or self._strays)
-        self._columns = Columns(self.shape, reading.classes[1])
+        plain = self._required if self.simple else set()
+        self._columns = Columns(self.shape, reading.classes[1], pieces, plain)
 
     @property
     def sources(self) -> str:
         """With those of the groups below."""
         return self.source + "".join(scope.sources for _, scope in self.groups.values() if scope)
-
-    @cached_property
-    def _split(self) -> Callable[[str], list[Any]]:
-        # Whatever is not an entry becomes one last row of Nones, so that nothing is searched for.
-        return re.compile(f"{self.source}{NEVER}|(?s:.+)").split
 
     # Learning
 
@@ -139,7 +135,7 @@ class Scope:
     def _after(self, rest: Sequence[int], following: frozenset[int]) -> set[int]:
         """The tags that may come next, and those after them up to one that must be there."""
         for position, tag in enumerate(rest):
-            if tag in self._required:
+            if tag in self._required and tag in self.shape.layout.members:
                 return set(rest[: position + 1])
         return {*rest, *following}
 
@@ -210,15 +206,8 @@ class Scope:
                     return None
                 groups[tag] = []
                 continue
-            table = groups[tag] = Table()
-            columns = table.columns = scope._columns
-            cells = table.cells = scope._split(values[capture + 1])
-            table.nested = None
-            if len(cells) != int(count) * columns.width + 1:
-                return None
-            if len(cells) > 1 and cells[-columns.width] is None:
-                return None
-            if not scope.simple and not scope._finish_table(table, data, seen):
+            table = groups[tag] = scope._columns.table(values[capture + 1], int(count))
+            if table is None or not (scope.simple or scope._finish_table(table, data, seen)):
                 return None
         return groups
 

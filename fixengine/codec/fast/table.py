@@ -1,56 +1,118 @@
-"""A learned group's values in one flat list, from which rows and entries are made on demand."""
+"""A learned group's values, from which rows and entries are made on demand."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping, Set
+from functools import cached_property
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from fixengine.codec.message import Fields, Shape
 
+NEVER = "(?:|())"  # a capture that takes no part, provided that nothing after it can fail
+# Whatever is not an entry becomes one last, empty row, so that nothing is ever searched for.
+_REST = "|(?s:.+)"
 _MOST_CHOICES = 64
 
 
-class Columns:
-    """How the tables of one learned group are laid out."""
+class _Choice(NamedTuple):
+    """Some columns that `rows` has been asked for."""
 
-    def __init__(self, shape: Shape, entry_class: type[Fields]) -> None:
+    tags: tuple[int, ...]
+    cut: Callable[[list[Any]], Any]  # gives them, from a table's cells
+    findall: Callable[[str], list[Any]] | None  # checks a group's text, and gives just their rows
+
+
+class Columns:
+    """Makes the tables of one learned group.
+
+    `pieces` is an entry's expression, by tag. `plain` holds the tags that each entry has, if the
+    expression is all the check that an entry needs.
+    """
+
+    def __init__(
+        self, shape: Shape, entry_class: type[Fields], pieces: Mapping[int, str], plain: Set[int]
+    ) -> None:
         self.shape = shape
         self.entry_class = entry_class
         self.width = shape.absent + 1
-        self.chosen: dict[tuple[int, ...], Any] = {}  # tags -> a function from cells to columns
+        self._pieces = pieces
+        self._plain = plain
+        self._choices: dict[tuple[int, ...], _Choice] = {}
+        # While a program reads only the same few columns, only those are cut out of each message.
+        self.habit: _Choice | None = None
 
-    def choose(self, tags: tuple[int, ...]) -> Any:
-        if len(self.chosen) >= _MOST_CHOICES:
-            self.chosen.clear()
-        slices = [slice(at, None, self.width) for at in self.shape.positions(tags)]
-        cut = itemgetter(*slices) if len(tags) > 1 else lambda cells: (cells[slices[0]],)
-        self.chosen[tags] = cut
-        return cut
+    @cached_property
+    def split(self) -> Callable[[str], list[Any]]:
+        return re.compile("".join([*self._pieces.values(), NEVER, _REST])).split
+
+    def table(self, text: str, count: int) -> Table | None:
+        """Return None unless `text` is just so many entries."""
+        table, habit = Table(), self.habit
+        table.columns, table.text, table.count = self, text, count
+        table.entries = table.nested = table.choice = None
+        if habit is not None and habit.findall is not None:
+            rows = table.chosen = habit.findall(text)
+            if len(rows) == count and count and rows[-1][0]:
+                table.choice, table.cells = habit, []
+                return table
+        cells = table.cells = self.split(text)
+        if len(cells) != count * self.width + 1 or (count and cells[-self.width] is None):
+            return None
+        return table
+
+    def choose(self, tags: tuple[int, ...]) -> _Choice:
+        if (choice := self._choices.get(tags)) is None:
+            slices = [slice(at, None, self.width) for at in self.shape.positions(tags)]
+            cut = itemgetter(*slices) if tags[1:] else lambda cells: (cells[slices[0]],)
+            in_order = tuple(tag for tag in self._pieces if tag in tags and tag in self._plain)
+            findall = None
+            if tags[1:] and tags == in_order and len(self._choices) < _MOST_CHOICES:
+                pieces = self._pieces.items()
+                some = [p if tag in tags else p.replace("=(", "=(?:", 1) for tag, p in pieces]
+                findall = re.compile("".join([*some, _REST])).findall
+            choice = _Choice(tags, cut, findall)
+            if len(self._choices) < _MOST_CHOICES:
+                self._choices[tags] = choice
+        return choice
 
 
 class Table:
-    """Stands for a list of entries. `cells` is what `re.split` made of the group's text.
+    """Stands for a list of entries.
 
-    That is a row for each entry: an empty string and then the captures, so that a value's position
-    in its row is its capture's number. One more empty string ends it.
+    `cells` is what `re.split` makes of the group's text. That is a row for each entry: an empty
+    string and then the captures, so that a value's position in its row is its capture's number.
+    One more empty string ends it. Where `choice` is set, it is empty until it is needed.
     """
 
-    __slots__ = ("_entries", "cells", "columns", "nested")
-    cells: list[Any]
+    __slots__ = ("cells", "choice", "chosen", "columns", "count", "entries", "nested", "text")
     columns: Columns
+    text: str
+    count: int
+    cells: list[Any]
+    choice: _Choice | None
+    chosen: list[tuple[Any, ...]]  # the rows of `choice`
     nested: list[dict[int, Any]] | None  # each entry's own groups
-    _entries: list[Fields]  # set once they have been made
+    entries: list[Fields] | None  # once they have been made
 
     def rows(self, tags: tuple[int, ...]) -> list[tuple[Any, ...]]:
-        columns = self.columns
-        cut = columns.chosen.get(tags) or columns.choose(tags)
-        return [*zip(*cut(self.cells))]  # noqa: B905  # of one length, and the keyword is slow
+        if self.choice is not None and self.choice.tags == tags:
+            return self.chosen.copy()
+        choice = self.columns.habit = self.columns.choose(tags)
+        cells = self.cells or self._all_cells()
+        return [*zip(*choice.cut(cells))]  # noqa: B905  # of one length, and the keyword is slow
+
+    def _all_cells(self) -> list[Any]:
+        self.columns.habit = None
+        if not self.cells:
+            self.cells = self.columns.split(self.text)
+        return self.cells
 
     def copy(self) -> list[Fields]:
-        if not hasattr(self, "_entries"):
+        if self.entries is None:
             entries, new, shape = [], self.columns.entry_class, self.columns.shape
-            for row in zip(*[iter(self.cells)] * self.columns.width):  # noqa: B905
+            for row in zip(*[iter(self._all_cells())] * self.columns.width):  # noqa: B905
                 entry = new()
                 entry._values = row
                 entry._shape = shape
@@ -58,20 +120,20 @@ class Table:
             if self.nested:
                 for entry, groups in zip(entries, self.nested, strict=True):
                     entry._groups = groups
-            self._entries = entries
-        return self._entries.copy()
+            self.entries = entries
+        return self.entries.copy()
 
     def __len__(self) -> int:
-        return len(self.cells) // self.columns.width
+        return self.count
 
     def __iter__(self) -> Iterator[Fields]:
         return iter(self.copy())
 
     def __getitem__(self, number: int) -> Fields:
         """Make just this entry."""
-        columns, number = self.columns, range(len(self))[number]
+        columns, number = self.columns, range(self.count)[number]
         entry = columns.entry_class()
-        entry._values = self.cells[number * columns.width : (number + 1) * columns.width]
+        entry._values = self._all_cells()[number * columns.width : (number + 1) * columns.width]
         entry._shape = columns.shape
         if self.nested:
             entry._groups = self.nested[number]

@@ -133,6 +133,43 @@ def test_an_untidy_counterparty_ends_up_on_the_fast_path_with_the_same_problems(
     assert all(agree(how, message) for message in read)
 
 
+def with_strays(rng, places):
+    """Nested groups. `places` maps a tag to what may follow it, and how often that does."""
+
+    def put(field):
+        extra, chance = places.get(field.partition("=")[0], ("", 0))
+        return f"{field}|{extra if rng.random() < chance else ''}"
+
+    def entry():
+        subs = rng.randrange(3)
+        nested = put(f"802={subs}") + "".join(put("523=s") + put("803=1") for _ in range(subs))
+        return put("448=p") + rng.choice(["", put("452=3")]) + rng.choice(["", nested])
+
+    count = rng.randrange(4)
+    parties = put(f"453={count}") + "".join(entry() for _ in range(count))
+    return [parties, put("58=x"), put("59=0"), REPORT]
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_unlisted_tags_around_groups_go_where_the_reference_puts_them(shuffled, seeds=range(25)):
+    accepted = 0
+    for seed in seeds:
+        rng, how = random.Random(seed), reading()
+        extras = ["9730=x|", "9730=x|", "9731=y|", "9730=x|9731=y|", "803=2|", "354=1|355=||"]
+        tags = rng.sample(["453", "448", "452", "802", "523", "803", "58", "59"], rng.randint(1, 2))
+        places = {tag: (rng.choice(extras), rng.choice([0.5, 1])) for tag in tags}
+        parser = Parser(how)
+        for turn in range(60):
+            parser._credit = 10_000 if turn < 30 else 0
+            pieces = with_strays(rng, places)
+            if shuffled:
+                rng.shuffle(pieces)
+            if turn >= 30:
+                places = {tag: (extra, 0.6) for tag, (extra, _) in places.items()}
+            accepted += agree(how, parser.parse(frame(f"35=8|{HEADER}{''.join(pieces)}")))
+    assert accepted > 8 * len(seeds)
+
+
 def test_an_unknown_tag_that_first_comes_at_a_groups_end_is_not_given_to_the_entry():
     parser = Parser(reading())
     parser.parse_all([frame(f"35=8|{HEADER}{REPORT}453=2|{party('9730=x|') * 2}")] * 5)

@@ -77,10 +77,19 @@ def agree(reading: Reading, message: fix.Message) -> bool:
         return False
     wanted = Parse(reading, bytes(message)).message
     assert message.problems == wanted.problems, (bytes(message), wanted.problems)
+    # Last of all too, since a layout that is asked for rows reads its next group another way.
+    assert _same_rows(message, wanted), bytes(message)
     assert _everything(reading, message) == _everything(reading, wanted), bytes(message)
     assert _order(message) == _order(wanted), bytes(message)
     assert (message.type, message.name) == (wanted.type, wanted.name), bytes(message)
+    assert _same_rows(message, wanted), bytes(message)
     return True
+
+
+def _same_rows(message: fix.Message, wanted: fix.Message) -> bool:
+    """Whether they agree on the rows of the first two tags of each group."""
+    columns = {tag: list(found[0])[:2] for tag in wanted if (found := wanted.group(tag))}
+    return all(message.rows(t, *tags) == wanted.rows(t, *tags) for t, tags in columns.items())
 
 
 def _everything(reading: Reading, scope: fix.Fields) -> dict[int, Any]:

@@ -110,8 +110,8 @@ FAULTS = (
     ),
     Fault(
         "learned layout skips a check",
-        "codec.fast.scope",
-        "len(cells) != int(count) * columns.width + 1",
+        "codec.fast.table",
+        "len(cells) != count * self.width + 1",
         "False",
         "tests/codec/fast/test_learning.py::test_learned_layouts_agree_with_the_reference",
     ),
