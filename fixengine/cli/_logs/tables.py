@@ -7,7 +7,7 @@ import io
 import json
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any
@@ -46,7 +46,7 @@ _ORDINARY = bytes(code for code in range(32, 127) if chr(code) not in ',";')
 _OPENS_ODDLY = re.compile(r",[-=+@ ]").search
 _EMPTY = -1  # what follows a message's last SOH
 
-_Picker = Callable[[Any], Any]
+_Picker = Any  # an itemgetter, on a list of each tag and each value in turn
 
 
 def problems_as_json(problems: Iterable[Problem]) -> list[dict[str, object]]:
