@@ -9,9 +9,12 @@ import ssl
 from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, Literal
 
 from fixengine._tasks import see_through
+from fixengine.aio.commands import Commands, controlled
+from fixengine.aio.control_socket import ControlPath
 from fixengine.aio.dial import dial
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.engine.session_codec import SessionCodec
@@ -82,6 +85,7 @@ def connect(
     message_log: LogTarget | None = None,
     on_event: EventHook | None = None,
     clock: Callable[[], float] | None = None,
+    control: ControlPath | None = None,
     backups: Sequence[tuple[str, int]] = (),
     failover: Literal["rotate", "primary"] = "rotate",
     reconnect: bool = True,
@@ -156,20 +160,23 @@ async def _open(
     driver = Driver(setup)
     session = Session(driver)
     task = None
-    try:
-        await driver.open()
-        task = asyncio.create_task(_Dialler(driver, options, addresses, context, server_name).run())
-        while not driver.events.counts["logon"]:
-            if driver.inbox.ended:
-                await session.wait_ready()  # raises the reason
-            await driver.changed.wait()
-        yield session
-    finally:
+    async with controlled(options.control, lambda: [session]) as commands:
         try:
-            driver.stay_down.set()
-            await driver.logout()
+            await driver.open()
+            task = asyncio.create_task(
+                _Dialler(driver, commands, options, addresses, context, server_name).run()
+            )
+            while not driver.events.counts["logon"]:
+                if driver.inbox.ended:
+                    await session.wait_ready()  # raises the reason
+                await driver.changed.wait()
+            yield session
         finally:
-            await see_through(_close(driver, task), _CLOSING)
+            try:
+                driver.stay_down.set()
+                await driver.logout()
+            finally:
+                await see_through(_close(driver, task), _CLOSING)
 
 
 async def _close(driver: Driver, dialler: asyncio.Task[None] | None) -> None:
@@ -185,6 +192,7 @@ class _Dialler:
     def __init__(
         self,
         driver: Driver,
+        commands: Commands,
         options: InitiatorOptions,
         addresses: list[tuple[str, int]],
         context: ssl.SSLContext | None,
@@ -192,6 +200,7 @@ class _Dialler:
     ) -> None:
         self._driver = driver
         self._options = options
+        self._is_paused = partial(commands.is_paused, str(driver.id))
         self._addresses = addresses
         self._context = context
         self._server_name = server_name
@@ -222,6 +231,9 @@ class _Dialler:
             logged_on, reason = await self._attempt(self._addresses[at])
             if driver.stay_down.is_set():
                 return
+            if self._is_paused():
+                failures = 0
+                continue
             if logged_on and driver.loop.time() - started >= _STABLE:
                 failures = 0
             failures += 1
@@ -264,7 +276,7 @@ class _Dialler:
                     raise SessionFailed(f"{address[0]} failed TLS checks: {reason}") from error
             return False, f"cannot connect to {address[0]}:{address[1]}: {reason}"
         self._untrusted.discard(address)
-        if driver.stay_down.is_set() or not driver.inbox.usable:
+        if driver.stay_down.is_set() or self._is_paused() or not driver.inbox.usable:
             link.transport.abort()
             return False, "the session closed while connecting"
 
@@ -298,6 +310,8 @@ class _Dialler:
     async def _wait_for_hours(self) -> bool:
         """Returns false if the session was told to stay down meanwhile."""
         driver, schedule = self._driver, self._policy.schedule
+        while self._is_paused() and not driver.stay_down.is_set():
+            await driver.changed.wait()
         if schedule is not None and not schedule.is_open(driver.clock()):
             opens = schedule.next_open(driver.clock())
             driver.emit(events.OutsideHours(datetime.fromtimestamp(opens, UTC)))

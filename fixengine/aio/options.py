@@ -73,6 +73,7 @@ class Options:
     message_log: Any = None
     on_event: Any = None
     clock: Any = None
+    control: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import inspect
 import re
 import ssl
@@ -12,6 +13,8 @@ from typing import Any, Concatenate, Literal, ParamSpec, Self
 
 from fixengine._log import log
 from fixengine._tasks import see_through
+from fixengine.aio.commands import Commands, controlled
+from fixengine.aio.control_socket import ControlPath
 from fixengine.aio.endpoint import Endpoint, targets_of
 from fixengine.aio.engine.connection import Connection
 from fixengine.aio.engine.driver import wall_clock
@@ -80,6 +83,7 @@ def serve(
     message_log: LogTarget | None = None,
     on_event: EventHook | None = None,
     clock: Callable[[], float] | None = None,
+    control: ControlPath | None = None,
     allow: Collection[str] | None = None,
     authenticate: Authenticator | None = None,
     queue_while_away: bool = False,
@@ -128,7 +132,7 @@ def _keywords_of(
 
     def decorate(method: Any) -> Any:
         own, options = inspect.signature(method), inspect.signature(model).parameters
-        shared = [each for name, each in options.items() if name not in _OF_THE_PORT]
+        shared = [each for name, each in options.items() if name not in (*_OF_THE_PORT, "control")]
         method.__signature__ = own.replace(parameters=[own.parameters["self"], *shared])
         return method
 
@@ -155,6 +159,8 @@ class Server:
         self._seats: dict[_Key, Seat] = {}
         self._leaving: set[Seat] = set()  # removed, and not yet closed
         self._running = False
+        self._control, self._commands = options.control, Commands()
+        self._controlling = contextlib.AsyncExitStack()
 
     @_keywords_of(serve)
     def add(
@@ -168,10 +174,12 @@ class Server:
     ) -> None:
         """Accept another kind of session on this port. The first that fits a Logon takes it.
 
-        Takes the keywords of `serve`, but for `host`, `port`, `tls` and `proxy_protocol`, and
-        raises as it does. The server may be running.
+        Takes the keywords of `serve`, but for `host`, `port`, `tls`, `proxy_protocol` and
+        `control`, and raises as it does. The server may be running.
         """
         endpoint = Endpoint(handler, profile, sender, target, options)
+        if endpoint.options.control is not None:
+            raise SettingsError("control belongs to the whole server: give it to serve")
         if self._running:
             endpoint.check_paths()
         self._endpoints.append(endpoint)
@@ -227,7 +235,11 @@ class Server:
     async def __aenter__(self) -> Self:
         for endpoint in self._endpoints:
             endpoint.check_paths()
-        self.port = await self._listener.start(self.host, self.port)
+        async with contextlib.AsyncExitStack() as stack:
+            control = controlled(self._control, lambda: self.sessions)
+            self._commands = await stack.enter_async_context(control)
+            self.port = await self._listener.start(self.host, self.port)
+            await self._controlling.enter_async_context(stack.pop_all())
         self._running = True
         return self
 
@@ -237,7 +249,8 @@ class Server:
             await see_through(self._listener.close(), _CLOSING)
             await _log_out(self._seats.values(), "the server is shutting down")
         finally:
-            await _close([*self._seats.values(), *self._leaving])
+            async with self._controlling:
+                await _close([*self._seats.values(), *self._leaving])
 
     async def _dismiss(self, keys: Collection[_Key]) -> None:
         seats = [self._seats.pop(key) for key in keys]
@@ -320,6 +333,8 @@ class Server:
                 return f"{who}: {error}"
             if self._seats.get(key) is not seat:
                 return f"{who} was removed during its Logon"
+            if self._commands.is_paused(seat.session.name):
+                return f"{who} has been logged out by the operator"
             if link.transport.is_closing():
                 return f"{who} hung up during its Logon"
             logons = driver.events.counts["logon"]

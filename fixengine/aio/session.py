@@ -226,6 +226,7 @@ class Session:
         Raises nothing. If this is cancelled, the Logout still goes ahead.
         """
         self._driver.stay_down.set()
+        self._driver.changed.fire()
         await self._driver.logout(text)
 
     def stats(self) -> Stats:

@@ -14,7 +14,18 @@ import click
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
 
-_COMMANDS = ("certify", "decode", "demo", "profile", "serve", "sim", "store", "validate")
+_COMMANDS = (
+    "certify",
+    "ctl",
+    "decode",
+    "demo",
+    "profile",
+    "serve",
+    "sim",
+    "store",
+    "top",
+    "validate",
+)
 # As a shell reports SIGINT and SIGPIPE. Left to click, both would look like a verdict.
 _INTERRUPTED, _CLOSED_PIPE = 130, 141
 

@@ -10,11 +10,13 @@ from __future__ import annotations
 import asyncio
 import dataclasses
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fixengine._log import log
 from fixengine._tasks import see_through
+from fixengine.aio.commands import Commands
+from fixengine.aio.control_socket import listening
 from fixengine.aio.listener import Greeting
 from fixengine.aio.options import AcceptorOptions, InitiatorOptions
 from fixengine.aio.reusable import reusable
@@ -75,7 +77,9 @@ class Running:
         self.failures: dict[str, Exception] = {}  # what stopped an initiator, by its name
         self._read_again = read_again
         self._handler = handler
-        self._overrides = overrides
+        # One socket for them all, rather than each session asking for the same path.
+        self._control, self._commands = overrides.get("control"), Commands()
+        self._overrides = {**overrides, "control": self._commands} if self._control else overrides
         self._initiators = initiators
         self._listening: dict[_Address, ManagedServer] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
@@ -244,18 +248,22 @@ class Running:
 
 @reusable
 async def entered(running: Running, result: Callable[[], Any]) -> AsyncIterator[Any]:
-    try:
-        await running._apply(running._plan, running._plan.entries.values())
-        running._turn = asyncio.Lock()
-        yield result()
-    finally:
-        running._turn = None
+    control, table = running._control, running._commands.table
+    async with listening(control, table) if control else nullcontext():
         try:
-            for task in running._reloads:
-                task.cancel()
-            await see_through(asyncio.gather(*running._reloads, return_exceptions=True), _CLOSING)
+            await running._apply(running._plan, running._plan.entries.values())
+            running._turn = asyncio.Lock()
+            yield result()
         finally:
-            await running._stop(running._tasks, running._listening)
+            running._turn = None
+            try:
+                for task in running._reloads:
+                    task.cancel()
+                await see_through(
+                    asyncio.gather(*running._reloads, return_exceptions=True), _CLOSING
+                )
+            finally:
+                await running._stop(running._tasks, running._listening)
 
 
 async def _all_of(*work: Any) -> None:

@@ -79,6 +79,7 @@ class _Reader:
             "profile": self._profile,
             "store": self._store,
             "message_log": self._output,
+            "control": self._output,
             "tls": self._tls,
             "limits": lambda node: self._made(Limits, node, lambda each: self._typed(each, int)),
             "schedule": lambda node: self._made(Schedule, node, self._texts),
@@ -136,7 +137,14 @@ class _Reader:
     def _value(self, key: str, node: Node, role: Role) -> Any:
         if key not in _KEYS:
             return self._field(node)
-        if node in _NULLS and key in ("schedule", "store", "message_log", "proxy", "allow"):
+        if node in _NULLS and key in (
+            "schedule",
+            "store",
+            "control",
+            "message_log",
+            "proxy",
+            "allow",
+        ):
             return None
         if key in (
             "username",

@@ -47,6 +47,7 @@ def test_an_option_has_one_type_and_one_default_everywhere():
         "port",
         "tls",
         "proxy_protocol",
+        "control",
     }
 
 
