@@ -1,6 +1,6 @@
 """Picking fields out at whatever depth they lie."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from operator import itemgetter
 from typing import Any
 
@@ -38,6 +38,15 @@ def entry_at(fields: Fields, tag: int, number: int) -> Fields:
     """As `fields.group(tag)[number]`, without making the other entries."""
     entry: Fields = fields._groups[tag][number]
     return entry
+
+
+def entry_tags(fields: Fields, tag: int) -> Container[int] | None:
+    """The only tags that a group's entries can have, if a learned layout has read them.
+
+    It is one object for all messages of that layout.
+    """
+    columns = getattr(getattr(fields, "_groups", {}).get(tag), "columns", None)
+    return None if columns is None else columns.shape.index  # type: ignore[no-any-return]
 
 
 def within(values: Mapping[int, Any], layout: Layout) -> dict[int, Any]:

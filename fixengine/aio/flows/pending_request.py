@@ -65,6 +65,11 @@ class PendingRequest:
         self.keys: Sequence[tuple[Reply, list[Key]]] = [
             (r, _keys(r, request)) for r in flow.replies
         ]
+        types = [reply.msg_type for reply in flow.replies]
+        # Replies that any message of their type is, once a key has matched.
+        self.unconditional = {
+            r.msg_type: r for r in flow.replies if r.when is None and types.count(r.msg_type) == 1
+        }
         self.number = 0  # the request's MsgSeqNum
         self.answered = False
         self.finished = False

@@ -86,6 +86,19 @@ class Router:
             self._driver.claim = None
 
     def _route(self, message: Message) -> bool:
+        msg_type = message._shape.msg_type
+        tables = self._index.get(msg_type, {})
+        if len(tables) == 1 and msg_type != "j":  # as for each tick of a stream: one id, one taker
+            ((tags, table),) = tables.items()
+            takers = table.get((message.get(tags[0]),)) if tags else None
+            if takers and len(takers) == 1:
+                taker = takers[0]
+                if (reply := taker.unconditional.get(msg_type)) and not taker.finished:
+                    taker.take(reply, message)
+                    return True
+        return self._search(message)
+
+    def _search(self, message: Message) -> bool:
         candidates: dict[PendingRequest, None] = {}
         for tags, table in self._index.get(message.type, {}).items():
             for pending in table.get(tuple([key_value(message, tag) for tag in tags]), ()):

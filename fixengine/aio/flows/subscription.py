@@ -107,9 +107,9 @@ class Subscription:
     async def _start(self, given: Mapping[Any, Any]) -> PendingRequest:
         flow, values, draft = self._router.choose("subscription", self._msg_type, given)
         await self._gate.wait_turn(self._msg_type)
+        self._started_at = self._driver.loop.time()
         number = self._driver.commit(self._msg_type, values)
         self._pending = pending = PendingRequest(flow, draft, self._on_change)
-        self._started_at = self._driver.loop.time()
         self._router.add(pending, number)
         return pending
 
@@ -210,20 +210,30 @@ class Subscription:
         if driver.applying:  # started eagerly, inside the step that broke the stream
             await asyncio.sleep(0)
         try:
-            await self._stop()
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(pause):
-                    while pause and not driver.inbox.ended:
-                        await driver.changed.wait()
+            with contextlib.suppress(StoreError):
+                await self._stop()
+            await self._pause(pause)
             while not driver.inbox.ended:
                 if driver.machine.state is State.ACTIVE:
-                    with contextlib.suppress(NotConnected, StoreError):
+                    try:
                         await self._start(given)
                         return
+                    except StoreError:  # it may pass with no other sign
+                        await self._pause(self._back_off(_FIRST_PAUSE))
+                        continue
+                    except NotConnected:
+                        pass
                 await driver.changed.wait()
             self._end(driver.inbox.failure)
         except FixError as error:
             self._end(error)
+
+    async def _pause(self, seconds: float) -> None:
+        """Sleep, but not past the end of the session."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while seconds and not self._driver.inbox.ended:
+                    await self._driver.changed.wait()
 
     def _end(self, error: FixError | None) -> None:
         if self._timer is not None:

@@ -303,8 +303,10 @@ class Entries:
     def _at_price(self, side: BookSide, new: Entry, terms: Terms | None) -> list[int]:
         """The entries at its price that it could mean."""
         assert new.price is not None
-        maker, found = terms and self._maker(terms), []
-        for place in side.places_at(new.price):
+        maker, found, places = terms and self._maker(terms), [], side.places_at(new.price)
+        if not maker and (new.name is None or not side.named):
+            return [*places]
+        for place in places:
             old = side.at(place)
             assert old is not None
             if None in (old.name, new.name) and (not maker or maker == self._maker(old.terms)):

@@ -12,10 +12,10 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from itertools import zip_longest
 
 from fixengine.aio.access import OutOfStep
-from fixengine.codec.lookup import entry_at, picker
+from fixengine.codec.lookup import picker
 from fixengine.codec.message import Message
 from fixengine.codec.tokens import whole_number
 from fixengine.errors import RejectReason
@@ -24,20 +24,27 @@ from fixengine.trading import tags
 from fixengine.trading.prices.entries import DELETE, EMPTY_BOOK, NEW, Entries, Where
 from fixengine.trading.prices.ladder import Ladder
 from fixengine.trading.prices.numbering import Numbering
+from fixengine.trading.prices.rows import (
+    CORE,
+    KIND,
+    LAST_NUMBER,
+    NAME,
+    NUMBERED,
+    PRICE,
+    SIZE,
+    WHERE,
+    Row,
+    Rows,
+)
 from fixengine.trading.prices.scope import Scope
-from fixengine.trading.prices.side import BID, OFFER, Entry, Shown, Terms
+from fixengine.trading.prices.side import BID, OFFER, Entry, Shown
 from fixengine.trading.prices.terms import NUMBERS, OF_AN_ENTRY, set_terms
 
-Row = tuple[Any, ...]
-
-_CORE = (
-    *(tags.MDUpdateAction, tags.MDEntryType, tags.MDEntryPx, tags.MDEntrySize),
-    *(tags.MDEntryID, tags.MDEntryRefID, tags.MDEntryPositionNo, tags.MDPriceLevel),
-)
 _ENVELOPE = picker(
     tags.MDReqID, tags.LastFragment, tags.PossDupFlag, tags.PossResend, tags.MDBookType
 )
 _picker = cache(picker)  # learned layouts keep each, so books must share them
+_NONE_YET: Row = ()
 _MOST_WAITING = 100_000  # increments that wait for a snapshot
 
 
@@ -47,17 +54,13 @@ class MarketData(Ladder):
         self._depth = whole_number(request.get(tags.MarketDepth)) or 0
         self._scope = scope = Scope(conventions, request)
         copied = (*conventions.take.buy.values(), *conventions.take.sell.values())
-        self._terms = tuple(dict.fromkeys((*OF_AN_ENTRY, *copied)))
-        # A row has the core, then two numbers, then the terms, and in an increment the instrument.
-        self._first, self._last = conventions.book_numbers or (0, 0)
-        self._columns = (*_CORE, self._first, self._last, *self._terms)
-        self._with_instrument = (*self._columns, *scope.tags)
-        self._no_terms = (None,) * len(self._terms)
-        self._no_instrument = (None,) * len(scope.tags)
-        self._pick = _picker(*self._columns)
+        terms = tuple(dict.fromkeys((*OF_AN_ENTRY, *copied)))
+        self._first, self._last = numbers = conventions.book_numbers or (0, 0)
+        self._snapshot_rows = Rows(numbers, terms)
+        self._increment_rows = Rows(numbers, terms, scope.tags)
         self._pick_instrument = _picker(*scope.tags)
         self._simple = not (conventions.by_position or conventions.by_order)
-        self._own_instrument: tuple[object, Row] | None = None  # as the last snapshot stated it
+        self._own_instrument: Row | None = None  # as the last snapshot stated it
         self._entries: Entries | None = None
         self._unnamed_are_entries = False
         self.clear()
@@ -91,18 +94,22 @@ class MarketData(Ladder):
         if not self._simple or len(self._parts) != 1:
             return {}
         snapshot, tops = self._parts[0], {}
-        rows = snapshot.rows(tags.NoMDEntries, tags.MDEntryType, tags.MDEntryPx)
-        for kind, best in ((BID, max), (OFFER, min)):
-            prices: list[Any] = [NUMBERS[text] for its_kind, text in rows if its_kind == kind]
-            try:
-                price = best(prices)
-            except (TypeError, ValueError):  # one has no price, or there are none
-                continue
-            texts = [row for row in rows if row[0] == kind]
-            if prices.count(price) == 1:
-                index = rows.index(texts[prices.index(price)])
-                row = self._pick(entry_at(snapshot, tags.NoMDEntries, index))
-                entry = self._of_snapshot(row, snapshot, index)
+        rows = self._snapshot_rows.read(snapshot)
+        bid = offer = None
+        bid_at = offer_at = -1  # also where two share the best price
+        for index, row in enumerate(rows):
+            kind = row[KIND]
+            if kind == BID:
+                price = NUMBERS[row[PRICE]]
+                if price is not None and (bid is None or price >= bid):
+                    bid, bid_at = price, -1 if price == bid else index
+            elif kind == OFFER:
+                price = NUMBERS[row[PRICE]]
+                if price is not None and (offer is None or price <= offer):
+                    offer, offer_at = price, -1 if price == offer else index
+        for kind, index in (BID, bid_at), (OFFER, offer_at):
+            if index >= 0:
+                entry = self._of_snapshot(rows[index], snapshot, index)
                 if entry.firm and entry.expires is None:
                     tops[kind] = entry, entry.size
         return tops
@@ -202,12 +209,12 @@ class MarketData(Ladder):
         sides: dict[str, list[tuple[Where, Entry]]] = {BID: [], OFFER: []}
         numbers = set()
         for part in self._parts:
-            for index, row in enumerate(part.rows(tags.NoMDEntries, *self._columns)):
-                numbers.add(row[9])
-                if row[1] in sides:
-                    sides[row[1]].append((row[6:8], self._of_snapshot(row, part, index)))
+            for index, row in enumerate(self._snapshot_rows.read(part)):
+                numbers.add(row[LAST_NUMBER])
+                if row[KIND] in sides:
+                    sides[row[KIND]].append((row[WHERE], self._of_snapshot(row, part, index)))
                 else:
-                    entries.set_aside(row[4])
+                    entries.set_aside(row[NAME])
         for kind, placed in sides.items():
             entries.load(kind, placed)
         if self.snapshot is not None:
@@ -217,15 +224,12 @@ class MarketData(Ladder):
         return entries
 
     def _of_snapshot(self, row: Row, snapshot: Message, index: int) -> Entry:
-        entry = Entry(NUMBERS[row[2]], NUMBERS[row[3]], row[4], snapshot, index)
-        if entry.size is None and row[3]:
+        entry = Entry(NUMBERS[row[PRICE]], NUMBERS[row[SIZE]], row[NAME], snapshot, index)
+        if entry.size is None and row[SIZE]:
             entry.firm = False
-        if (terms := row[10:]) != self._no_terms:
-            set_terms(entry, self._stated(terms), self._taken_at)
+        if terms := self._snapshot_rows.terms(row):
+            set_terms(entry, terms, self._taken_at)
         return entry
-
-    def _stated(self, terms: Row) -> Terms:
-        return {tag: text for tag, text in zip(self._terms, terms, strict=True) if text}
 
     def _on_increment(self, message: Message, now: float) -> bool:
         request_id, last_fragment, duplicate, resent, book_type = _ENVELOPE(message)
@@ -256,21 +260,21 @@ class MarketData(Ladder):
     def _increment(self, parts: list[Message], addressed: bool, repeat: bool, now: float) -> bool:
         entries, scope = self._entries or self._unpack(), self._scope
         ours, shared = addressed, not addressed  # `shared`: other instruments may be in it
-        instrument, end = self._no_instrument, len(self._columns)
+        rows, instrument = self._increment_rows, _NONE_YET
         numbers: Row = (None, None)
         is_news: bool | None = not repeat  # None when new numbers have yet to be checked
         changed = False
         for message in parts:
             if message._shape.problems:
                 _check_whole(message)
-            if self._last in message:
+            if message.get(self._last) is not None:
                 numbers, is_news = self._numbers_of(message), None
-            for index, row in enumerate(message.rows(tags.NoMDEntries, *self._with_instrument)):
+            for index, row in enumerate(rows.read(message)):
                 action, kind, price, size, name, former = row[:6]
-                stated, mine, certain = row[end:], ours, True
-                if stated != self._no_instrument:
+                stated, mine, certain = row[rows.instrument], ours, True
+                if stated != rows.no_instrument:
                     if stated[0] is None and stated[1] is None:  # it gives only what differs
-                        stated = tuple([a or b for a, b in zip(stated, instrument, strict=True)])
+                        stated = tuple([a or b for a, b in zip_longest(stated, instrument)])
                     instrument, verdict = stated, scope.owns_entry(stated)
                     mine = ours = addressed if verdict is None else verdict
                     shared |= not ours
@@ -281,8 +285,8 @@ class MarketData(Ladder):
                     mine |= certain
                 if not mine:
                     continue
-                if row[9] is not None and row[8:10] != numbers:
-                    numbers, is_news = row[8:10], None
+                if row[LAST_NUMBER] is not None and row[NUMBERED] != numbers:
+                    numbers, is_news = row[NUMBERED], None
                 if is_news is None:
                     is_news = self._numbering.is_news(*numbers, repeat=repeat)
                     entries.numbered = numbers[0] is not None
@@ -293,9 +297,8 @@ class MarketData(Ladder):
                 new = Entry(NUMBERS[price], NUMBERS[size], name, message, index)
                 if (price and new.price is None) or (size and new.size is None):
                     _check_needless(action, kind, name)
-                terms = row[10:end]
-                known = None if terms == self._no_terms else self._stated(terms)
-                changed |= entries.update(action, kind, former, row[6:8], new, known, now, certain)
+                where, terms = row[WHERE], rows.terms(row)
+                changed |= entries.update(action, kind, former, where, new, terms, now, certain)
         entries.settle()
         return changed
 
@@ -322,7 +325,7 @@ def _check_whole(message: Message) -> None:
     """Raise OutOfStep if a faulty message has lost entries, or fields of one."""
     if any(each.reason is RejectReason.INCORRECT_GROUP_COUNT for each in message._shape.problems):
         raise OutOfStep("a message has more or fewer entries than it counts")
-    if any(tag in message for tag in _CORE):
+    if any(tag in message for tag in CORE):
         raise OutOfStep("a message has fields that are cut off from their entry")
     if message.type == "W":
         for kind, price in message.rows(tags.NoMDEntries, tags.MDEntryType, tags.MDEntryPx):

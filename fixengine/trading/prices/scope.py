@@ -11,7 +11,7 @@ from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
 from fixengine.trading.prices.terms import NUMBERS
 
-Stated = Sequence[str | None]  # a value for each of Scope.tags
+Stated = Sequence[str | None]  # values in the order of Scope.tags, for as many as it has
 
 _STANDARD = (
     *(tags.Symbol, tags.SecurityID, tags.SymbolSfx, tags.SecurityType, tags.SecurityExchange),
@@ -75,7 +75,7 @@ class Scope:
         return None if shared.isdisjoint((tags.Symbol, tags.SecurityID, *self._identity)) else True
 
     def _read(self, stated: Stated) -> dict[int, object]:
-        texts = {t: text for t, text in zip(self.tags, stated, strict=True) if text}
+        texts = {t: text for t, text in zip(self.tags, stated, strict=False) if text}
         values: dict[int, object] = {**texts}
         if symbol := texts.get(tags.Symbol):
             values[tags.Symbol] = spelling(symbol)

@@ -173,11 +173,11 @@ class BookSide:
         index = len(self._entries) - 1 - place
         old = self._entries[index]
         self._release(old)
-        self._admit(entry)
         if entry.price == old.price:
-            entry.key = old.key
+            self._admit(entry, old.key)
             self._entries[index] = entry
         else:
+            self._admit(entry)
             self._splice(index, index + 1, [entry])
 
     def remove(self, place: int) -> None:
@@ -197,8 +197,8 @@ class BookSide:
         self._splice(low, high, [])
         return gone
 
-    def _admit(self, entry: Entry) -> None:
-        entry.key = self.rank(entry.price), next(self._arrivals)
+    def _admit(self, entry: Entry, key: tuple[Decimal, int] | None = None) -> None:
+        entry.key = key or (self.rank(entry.price), next(self._arrivals))
         if entry.name is not None:
             self.named[entry.name] = entry
         if self._totals is not None:
