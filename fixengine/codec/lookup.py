@@ -46,7 +46,7 @@ def entry_tags(fields: Fields, tag: int) -> Container[int] | None:
     It is one object for all messages of that layout.
     """
     columns = getattr(getattr(fields, "_groups", {}).get(tag), "columns", None)
-    return None if columns is None else columns.shape.index  # type: ignore[no-any-return]
+    return None if columns is None else columns.shape.index
 
 
 def within(values: Mapping[int, Any], layout: Layout) -> dict[int, Any]:
