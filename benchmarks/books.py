@@ -139,6 +139,8 @@ async def tick_cost(ticks: Iterator[Tick], laps: int, book_key: str = "") -> flo
                     costs.append((time.process_time() - started) / _LAP * 1e6)
                     if seen != [best for _, _, best in lap]:
                         raise SystemExit("the book's best prices were not the venue's")
+                link.send(frame("5", []))
+                await anext(changes)  # it goes stale as the session logs out
     return min(costs)
 
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from benchmarks import codec, link, peers, report
+from benchmarks import books, codec, link, peers, report
 from benchmarks.data import WORKLOADS
 
 
@@ -25,6 +25,12 @@ def test_a_wrong_answer_is_noticed(workload):
     answers = peers.cases("fixengine", Path())[workload](batch.given)
     assert batch.is_right(answers)
     assert not batch.is_right(answers[::-1])
+
+
+def test_every_book_shows_the_venues_best_prices_at_both_depths():
+    figures = books.measure(laps=1, orders=1000, progress=lambda _: None)
+    assert figures["Order by order"]["entries"] == 100
+    assert all(row["us a tick"] > 0 for row in figures.values())
 
 
 def test_two_processes_trade():

@@ -54,6 +54,7 @@ class Entries:
         self.unnamed_are_entries = False  # even among entries that all have ids
         self._passed_over = False  # a new entry, for having no id
         self._outsiders: Recent[str, None] = Recent(_MOST_OUTSIDERS)  # ids of trades and the like
+        self._zeroed: Recent[tuple[str, Decimal | None], None] = Recent(_MOST_OUTSIDERS)
         self._shared_prices = False  # unnamed entries may have one price
         self._makers: dict[tuple[str, Maker], Entry] | None = {}  # None if one may have several
         self._markets = False  # MDMkt tells makers apart
@@ -139,7 +140,10 @@ class Entries:
             old = old or side.at(place)
             assert old is not None
             new = _changed(old, new, terms, now, overlay=action == OVERLAY)
-            self._change(side, place, old, new, NOWHERE if by_place else where, by_place)
+            if new.firm or not self._is_zeroed(side, where, new):
+                self._change(side, place, old, new, NOWHERE if by_place else where, by_place)
+            else:
+                side.remove(place)
         return True
 
     def settle(self) -> None:
@@ -179,7 +183,15 @@ class Entries:
         elif new.price is not None and not self._shared_prices:
             for place in self._at_price(side, new, new.terms)[:1]:
                 side.remove(place)
-        side.add(new)
+        if new.firm or not self._is_zeroed(side, NOWHERE, new):
+            side.add(new)
+        return True
+
+    def _is_zeroed(self, side: BookSide, where: Where, new: Entry) -> bool:
+        """A size of zero is how some venues delete a price. Others change it again later."""
+        if new.size != 0 or new.name is not None or where != NOWHERE or self._maker(new.terms):
+            return False
+        self._zeroed[side.kind, new.price] = None
         return True
 
     def _put(self, side: BookSide, where: Where, new: Entry) -> None:
@@ -247,7 +259,8 @@ class Entries:
         elif beyond and place is not None:
             return False
         elif new.price is not None and (action == OVERLAY or new.size is not None):
-            if action == OVERLAY or beyond or (by_price and (self.numbered or self._depth == 1)):
+            expected = self.numbered or self._depth == 1 or (side.kind, new.price) in self._zeroed
+            if action == OVERLAY or beyond or (by_price and expected):
                 return self._add(side, where, new)
             if self.numbered and place is None:
                 return False

@@ -1,10 +1,14 @@
 """Requests and subscriptions, on the standard flows. tests/venues has each venue's own."""
 
 import asyncio
+import contextlib
+import random
+from itertools import pairwise
 
 import pytest
 
 import fixengine as fix
+from fixengine.aio.flows.router import Router
 from tests.peer import ORDER, Venue, event, fill, take, virtual
 
 WANTED = {"MarketDepth": 1, "NoMDEntryTypes": [{269: 0}], "NoRelatedSym": [{55: "X"}]}
@@ -146,3 +150,67 @@ async def test_a_subscription_whose_own_write_ends_the_connection_is_renewed(mon
             peer = await venue.logon(2)
             peer.send(price(await peer.expect("35=V|263=1")))
             assert (await anext(stream)).type == "W"
+
+
+@virtual
+async def test_a_stream_that_keeps_overflowing_is_renewed_ever_more_slowly():
+    async with Venue() as venue:
+        s, peer = await venue.session(limits=fix.Limits(inbox=3))
+        times = []
+        async with s.subscribe("V", **WANTED):
+            for _ in range(5):
+                request = await peer.expect("35=V|263=1")
+                times.append(asyncio.get_running_loop().time())
+                for _ in range(4):
+                    peer.send(price(request))
+                await peer.expect("35=V|263=2")
+        assert [round(b - a, 2) for a, b in pairwise(times)] == [0, 0.25, 0.5, 1]
+
+
+@virtual
+async def test_a_renewal_that_the_store_refuses_is_made_again(monkeypatch):
+    def refuse(*_):
+        raise fix.StoreError("the disk is full")
+
+    async with Venue() as venue:
+        s, peer = await venue.session(limits=fix.Limits(inbox=3))
+        async with s.subscribe("V", **WANTED) as stream:
+            request = await peer.expect("35=V")
+            with monkeypatch.context() as patch:
+                patch.setattr(s._driver.store, "append_sent", refuse)
+                for _ in range(4):
+                    peer.send(price(request))
+                await asyncio.sleep(1)
+            peer.send(price(await peer.expect("35=V|263=1")))
+            assert (await anext(stream)).type == "W"
+
+
+@pytest.mark.parametrize("seed", range(6))
+@virtual
+async def test_the_quick_route_hands_out_what_the_full_search_does(seed, monkeypatch):
+    async def outcomes():
+        rng, read = random.Random(seed), []
+        async with Venue() as venue, contextlib.AsyncExitStack() as stack:
+            s, peer = await venue.session()
+            streams = [s.subscribe("V", MDReqID=name, **WANTED) for name in "aabc"[seed % 3 :]]
+            streams.append(s.subscribe("R", QuoteReqID="a", NoRelatedSym=[{55: "X"}]))
+            for stream in streams:
+                await stack.enter_async_context(stream)
+            bodies = ["W|262={}|55=X|268=0", "X|262={}|268=0", "S|131={}|117=Q|55=X", "W|55={}"]
+            bodies += ["Y|262={}", "Z|131={}|117=Q|298=4", "j|372=V|379={}|380=0"]
+            for body in rng.choices(bodies, [9, 9, 9, 3, 1, 1, 1], k=80):
+                peer.send("35=" + body.format(rng.choice("abcd")))
+            await asyncio.sleep(1)
+            for stream in streams:
+                try:
+                    async with asyncio.timeout(1):
+                        async for message in stream:
+                            read.append(message[34])
+                    read.append("done")
+                except (TimeoutError, fix.FixError) as end:
+                    read.append(type(end))
+        return read
+
+    quick = await outcomes()
+    monkeypatch.setattr(Router, "_route", Router._search)
+    assert await outcomes() == quick and len(quick) > 8

@@ -49,6 +49,8 @@ CASES = {
     "a new size for a price": (PRICED, ["279=0|" + bid(8, 4)], "1@9 4@8 1@7"),
     "a price that is not there is deleted": (PRICED, ["279=2|269=0|270=8.5"], "1@9 1@8 1@7"),
     "a price that is not there is changed": (PRICED, ["279=1|" + bid(8.5)], STALE),
+    "a size of zero": (PRICED, ["279=1|" + bid(9, 0), "279=0|" + bid(8, 0)], "1@7"),
+    "and a size again": (PRICED, ["279=1|" + bid(8, 0), "279=1|" + bid(8, 2)], "1@9 2@8 1@7"),
     "twins outlive an update": (TWINS, ["279=0|" + offer(11)], "1@9 2@9"),
     "a twin goes by its size": (TWINS, ["279=2|" + bid(9, 2)], "1@9"),
     "either twin could be meant": (TWINS, ["279=1|" + bid(9, 5)], STALE),
