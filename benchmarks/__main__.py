@@ -18,12 +18,12 @@ from pathlib import Path
 from rich.console import Console
 
 import fixengine as fix
-from benchmarks import codec, link, own_log, peers, report
+from benchmarks import books, codec, link, own_log, peers, report
 from fixengine.profile.export.quickfix_xml import export_xml
 
 Progress = Callable[[str], None]
 Table = dict[str, dict[str, float]]
-_PARTS = ("codec", "link", "tuning", "scale")
+_PARTS = ("codec", "link", "tuning", "books", "scale")
 
 
 def _arguments() -> argparse.Namespace:
@@ -138,7 +138,6 @@ def _scale(options: argparse.Namespace, progress: Progress) -> Table:
         (f"Resend of {lengths[-1] // 10:,}", "resend", lengths[-1] // 10),
         ("Ever-changing layouts", "layouts", million // 20),
         ("Commands, us a message", "commands", million // 100),
-        ("CFH book", "book", million // 20),
     ]
     results = {}
     for title, probe, size in probes:
@@ -173,6 +172,9 @@ def main() -> None:
             results["link"], results["offered"] = _link(options, str(xml[0]), progress)
         if "tuning" in parts and sys.platform != "win32":
             results["tuning"] = _tuning(options, progress)
+        if "books" in parts and sys.platform != "win32":
+            laps, orders = (1, 1000) if options.quick else (25, 50_000)
+            results["books"] = books.measure(laps, orders, progress)
         if "scale" in parts and sys.platform == "linux":
             results["scale"] = _scale(options, progress)
     options.out.mkdir(parents=True, exist_ok=True)

@@ -18,8 +18,6 @@ from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
-import uvloop
-
 from benchmarks import data
 from fixengine import trading
 
@@ -146,6 +144,8 @@ async def tick_cost(ticks: Iterator[Tick], laps: int, book_key: str = "") -> flo
 
 def measure(laps: int, orders: int, progress: Callable[[str], None]) -> dict[str, dict[str, float]]:
     """`orders` is the size of the larger order-by-order book."""
+    import uvloop  # which Windows lacks
+
     streams: dict[str, tuple[Ticks, int, str]] = {
         "Snapshots": (snapshots, 5, ""),
         "Increments by price": (partial(increments, style="price"), 10, ""),

@@ -30,7 +30,13 @@ _CODEC = {
 }
 
 # The other tables of a run, each with its heading.
-_GRIDS = {"link": "W5", "offered": "Fixed rate", "tuning": "W5, tuned", "own": "Your log"}
+_GRIDS = {
+    "link": "W5",
+    "offered": "Fixed rate",
+    "tuning": "W5, tuned",
+    "books": "Books",
+    "own": "Your log",
+}
 
 
 class Ratio(NamedTuple):

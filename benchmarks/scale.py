@@ -18,7 +18,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Coroutine, Iterator
-from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -26,7 +25,6 @@ from typing import Any
 import uvloop
 
 import fixengine as fix
-import fixengine.trading
 from benchmarks import data
 from fixengine import cli
 
@@ -229,54 +227,7 @@ def commands(folder: str, count: int) -> Figures:
     return {name: min(cost(arguments) for _ in range(3)) for name, arguments in ways.items()}
 
 
-def book(_folder: str, count: int) -> Figures:
-    """CFH increments, each changing a bid and an offer, from the socket into a five-level book."""
-    rng, encoder = random.Random(1), fix.Encoder(fix.load_profile("cfh"), "V", "C", origin="venue")
-
-    def entry(side: int, level: int, **more: object) -> dict[Any, object]:
-        price = Decimal(110_000 + (1 if side else -1) * (level * 10 + rng.randrange(10))) / 100_000
-        size, name = rng.randrange(1, 50) * 100_000, rng.randrange(10**9)
-        return {**more, 269: side, 270: price, 271: size, 278: name, 290: level}
-
-    started = []
-
-    async def venue(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        await reader.readuntil(b"\x0110=")
-        writer.write(encoder.encode("A", 1, EncryptMethod=0, HeartBtInt=0))
-        await reader.readuntil(b"\x01262=")
-        request = (await reader.readuntil(b"\x01"))[:-1]
-        levels = [entry(side, level) for side in (0, 1) for level in range(1, 6)]
-        frames = [encoder.encode("W", 2, MDReqID=request, Symbol="EURUSD", NoMDEntries=levels)]
-        for number in range(3, count + 3):
-            changes = [
-                entry(s, rng.randrange(1, 6), MDUpdateAction=1, Symbol="EURUSD") for s in (0, 1)
-            ]
-            if number == count + 2:
-                changes[0] |= {290: 1, 270: "1.1"}
-            frames.append(encoder.encode("X", number, MDReqID=request, NoMDEntries=changes))
-        stream = b"".join(frames)
-        started.append(time.process_time())
-        writer.write(stream)
-        await reader.readuntil(b"\x0135=5\x01")
-        writer.write(encoder.encode("5", count + 3))
-
-    async def main() -> Figures:
-        server = await asyncio.start_server(venue, "127.0.0.1", 0)
-        where = {"host": "127.0.0.1", "port": server.sockets[0].getsockname()[1], "schedule": None}
-        who = {"sender": "C", "target": "V", "username": "u", "password": "p", "heartbeat": 0}
-        opening = fixengine.trading.connect("cfh", sessions={"price": where | who})
-        async with opening as trader, trader.book("EUR/USD", timeout=120) as prices:
-            async for _ in prices:
-                if prices.bid is not None and prices.bid.price == Decimal("1.1"):
-                    break
-            return {"us an increment": (time.process_time() - started[0]) / count * 1e6}
-
-    return uvloop.run(main())
-
-
 if __name__ == "__main__":
-    _probe = {f.__name__: f for f in (sessions, long_run, resend, layouts, commands, book)}[
-        sys.argv[1]
-    ]
+    _probe = {f.__name__: f for f in (sessions, long_run, resend, layouts, commands)}[sys.argv[1]]
     with tempfile.TemporaryDirectory() as _scratch:
         print(json.dumps(_probe(_scratch, int(sys.argv[2]))))

@@ -19,7 +19,7 @@ from fixengine.aio.flows.pending_request import PendingRequest
 from fixengine.aio.flows.router import Router
 from fixengine.aio.flows.subscription import Subscription
 from fixengine.codec.message import Message
-from fixengine.errors import FixError
+from fixengine.errors import FixError, StoreError
 from fixengine.session import events
 
 _AFTER_A_REFUSAL = 1.0  # seconds, at least, before asking again
@@ -59,6 +59,15 @@ class Feed(Subscription):
     @property
     def request(self) -> Message | None:
         return self._pending.request if self._pending else None
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            await super().__aexit__()
+        except StoreError as error:
+            if not self._persistent:
+                raise
+            # Prices that nobody reads commit us to nothing, and end with the connection.
+            log("warning", "not_unsubscribed", session=self._driver.id, reason=str(error))
 
     def finish(self) -> None:
         """End a stream that the venue has ended without a word."""

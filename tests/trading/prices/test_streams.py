@@ -245,6 +245,18 @@ async def test_a_renewal_that_is_not_answered_is_made_again():
 
 
 @virtual
+async def test_a_book_can_be_left_while_the_store_refuses_to_send(monkeypatch, caplog):
+    def refuse(*_):
+        raise fix.StoreError("the disk is full")
+
+    async with scripted() as s:
+        with monkeypatch.context() as patch:
+            async with s.trader.book("X"):
+                patch.setattr(s.session._driver.store, "append_sent", refuse)
+    assert "not_unsubscribed" in caplog.text
+
+
+@virtual
 async def test_a_request_with_no_place_for_depth_or_update_type_can_subscribe(tmp_path):
     lacking = "messages: {V: {patch: {MDUpdateType: remove, MarketDepth: remove}}}"
     async with streamed(with_book_key(tmp_path, "{}", lacking), depth=1) as (stream, book):
