@@ -59,7 +59,7 @@ class Entries:
         self._makers: dict[tuple[str, Maker], Entry] | None = {}  # None if one may have several
         self._markets = False  # MDMkt tells makers apart
         self._horizons: dict[str, Decimal] = {}  # the rank at which a snapshot was cut short
-        self._placed = False  # an entry has been found by its place
+        self._placed = False  # the venue counts places, and so stops at the depth
 
     def load(self, kind: str, placed: Sequence[tuple[Where, Entry]]) -> None:
         """Fill one side from a snapshot."""
@@ -167,6 +167,8 @@ class Entries:
             return self._add_unnamed(side, new)
         elif (old := side.named.get(new.name)) is not None:
             side.remove(side.place_of(old))
+        if where[1] is not None:  # levels are counted down to the depth, whatever else names them
+            self._placed = True
         self._put(side, where, new)
         return True
 
@@ -243,7 +245,7 @@ class Entries:
         self, side: BookSide, action: str, name: str | None, where: Where, new: Entry, certain: bool
     ) -> bool:
         """An update names an entry that is not held."""
-        if not certain or name in self._outsiders:
+        if not certain or (action == DELETE and name in self._outsiders):
             return False
         place = None if where == NOWHERE else self._place(side, where)
         if place is not None:

@@ -134,6 +134,17 @@ async def test_a_level_pushed_past_the_depth_does_not_come_back():
 
 
 @virtual
+async def test_nor_does_one_with_an_id_which_may_yet_be_deleted():
+    async with streamed(depth=2) as (stream, book):
+        await stream.snapshot(NAMED[0] + "|1023=1", NAMED[1] + "|1023=2")
+        await stream.update("279=0|269=0|278=c|270=10|271=1|1023=1")
+        await stream.update("279=2|278=c")
+        assert shown(book)[0] == "1@9"
+        await stream.update("279=2|269=0|278=b")
+        assert not book.stale
+
+
+@virtual
 async def test_an_order_by_order_book_has_a_level_for_each_price(tmp_path):
     async with streamed(with_book_key(tmp_path, "{increments: order}"), depth=2) as (stream, book):
         await stream.snapshot()
