@@ -5,8 +5,10 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import os
+import secrets
 import socket
 import ssl
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,7 +35,7 @@ class TLS:
     """
 
     ca: _Path | None = None  # a file, or a hashed folder
-    cert: _Path | None = None
+    cert: _Path | None = None  # or, with its key, a .pfx or .p12 file
     key: _Path | None = None  # if it is not in `cert`
     key_password: str | None = field(default=None, repr=False)
     server_name: str | None = None  # for SNI and the name check, if it is not the host
@@ -77,7 +79,10 @@ def context_for(tls: object, *, server: bool) -> ssl.SSLContext | None:
             _trust(context, tls.ca)
         elif not server:
             context.load_default_certs()
-        if tls.cert is not None:
+        if tls.cert is not None and Path(tls.cert).suffix.lower() in (".pfx", ".p12"):
+            loading = f"cert {tls.cert}"
+            _load_pkcs12(context, tls.cert, tls.key_password)
+        elif tls.cert is not None:
             loading = f"cert {tls.cert} with key {tls.key or tls.cert}"
             # With no password at all, OpenSSL would stop to ask for one on the terminal.
             context.load_cert_chain(tls.cert, tls.key, tls.key_password or "")
@@ -98,6 +103,28 @@ def _trust(context: ssl.SSLContext, ca: _Path) -> None:
     context.verify_mode = ssl.CERT_REQUIRED
     # Or only a root would count, and not the issuer or the very certificate that a venue hands out.
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+
+
+def _load_pkcs12(context: ssl.SSLContext, path: _Path, password: str | None) -> None:
+    try:
+        from cryptography.hazmat.primitives import serialization as forms
+        from cryptography.hazmat.primitives.serialization import pkcs12
+    except ImportError:
+        raise SettingsError("a PKCS #12 file needs: pip install 'fixengine[signing]'") from None
+    data = Path(path).read_bytes()
+    key, ours, chain = pkcs12.load_key_and_certificates(
+        data, password.encode() if password else None
+    )
+    if key is None or ours is None:
+        raise ValueError("it needs both a certificate and its key")
+    # `ssl` reads only files, so the key crosses the disk under a password that is never stored.
+    passing = secrets.token_hex().encode()
+    locked = forms.BestAvailableEncryption(passing)
+    parts = [each.public_bytes(forms.Encoding.PEM) for each in (ours, *chain)]
+    parts.append(key.private_bytes(forms.Encoding.PEM, forms.PrivateFormat.PKCS8, locked))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "pem").write_bytes(b"".join(parts))
+        context.load_cert_chain(Path(folder, "pem"), password=passing)
 
 
 async def handshake(

@@ -3,6 +3,9 @@ import socket
 import ssl
 
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.serialization import pkcs12
 
 import fixengine as fix
 from tests.aio.networks import connect, descriptors, echo, on_both_loops, serve, trade, until
@@ -20,6 +23,21 @@ async def test_any_certificate_in_ca_is_trusted(pki, tmp_path, name, der):
         await trade(session)
         sock = server.sessions[0]._driver._link.transport.get_extra_info("socket")
         assert sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+async def test_a_pkcs12_file_gives_the_certificate_its_chain_and_its_key(pki, tmp_path):
+    pem, path = pki.client.read_bytes(), tmp_path / "desk.PFX"
+    ours, *chain = x509.load_pem_x509_certificates(pem)
+    key = serialization.load_pem_private_key(pem, None)
+    locked = serialization.BestAvailableEncryption(b"hunter2")
+    path.write_bytes(pkcs12.serialize_key_and_certificates(None, key, ours, chain, locked))
+    with pytest.raises(fix.SettingsError, match=r"desk\.PFX cannot be loaded: Invalid password"):
+        connect(1, tls=fix.TLS(cert=path, key_password="wrong"))
+    async with (
+        serve(tls=fix.TLS(cert=pki.server, ca=pki.root)) as server,
+        connect(server.port, tls=fix.TLS(ca=pki.root, cert=path, key_password="hunter2")),
+    ):
+        assert server.sessions[0].peer.common_name == "desk 1"
 
 
 async def test_trusting_one_certificate_does_not_trust_its_siblings(pki):

@@ -104,7 +104,7 @@ def test_switches_that_are_off_ask_for_no_tls():
 @pytest.mark.parametrize(
     ("lines", "base", "words"),
     [
-        ("SSLCertificate=me.pfx", INITIATOR, "openssl pkcs12"),
+        ("SSLCertificate=me.pfx", INITIATOR, "there is no file"),
         ("SSLCertificate=CN=me.example.com", INITIATOR, "certificate store"),
         ("SSLEnable=Y|SSLValidateCertificates=N", INITIATOR, "set SSLCACertificate"),
         ("SocketUseSSL=Y|SocketInsecureSkipVerify=Y", INITIATOR, "set SocketCAFile"),

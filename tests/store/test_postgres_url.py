@@ -52,6 +52,7 @@ async def test_connect_timeout_is_honoured():
         "requirepeer=secret",
         "sslcrldir=secret",
         "sslcertmode=require",
+        "ssl=verify-full",
         "connect_timeout=secret",
         "sslrootcert=system&sslmode=require",
     ],
@@ -62,7 +63,9 @@ def test_a_protection_that_cannot_be_given_is_refused_by_name(option):
     assert "secret" not in str(raised.value)
 
 
-@pytest.mark.parametrize("option", ["requiressl=1", "ssl=true", "sslrootcert=system"])
+@pytest.mark.parametrize(
+    "option", ["requiressl=1", "ssl=true&sslmode=prefer", "sslrootcert=system"]
+)
 async def test_other_ways_to_ask_for_tls_never_fall_back_to_plain(url, option):
     with pytest.raises(StoreError, match="SSL"):
         await create_store(f"{url}&{option}", SESSION).open(NOW)

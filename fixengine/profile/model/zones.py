@@ -43,7 +43,7 @@ _OFFSET = re.compile(r"(?:GMT|UTC?)?\s*([+-])([01]?[0-9])(?::?([0-5][0-9]))?", r
 
 def zone_named(written: object) -> tzinfo:
     """The zone's `str` is a name that this reads again. Raises SettingsError."""
-    name = written.strip() if isinstance(written, str) else ""
+    name = " ".join(written.split()) if isinstance(written, str) else ""
     if name in MISLEADING:
         words = f"means {JAVA_IDS[name]} in Java, and another zone to most; give an IANA name"
         raise SettingsError(f"timezone {name} {words}")

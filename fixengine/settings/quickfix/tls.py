@@ -21,7 +21,7 @@ _FLAGS = (
     *("SSLCheckCertificateRevocation", "SocketInsecureSkipVerify"),
 )
 _CA_KEYS = ("CertificationAuthoritiesFile", "SSLCACertificate", "SocketCAFile")
-_NOT_PEM = re.compile(r"\.(pfx|p12)$|^CN=|^[^./\\]+$", re.IGNORECASE)
+_STORE_NAME = re.compile(r"^CN=|^[^./\\]+$", re.IGNORECASE)
 _OBSOLETE = ("sslv2", "sslv2hello", "sslv3", "tlsv1", "tlsv1.1")
 _PORTS_NAMES = {
     "tls13": "tlsv1.3",
@@ -84,9 +84,9 @@ def _identity(section: Section, side: str) -> tuple[Path | None, Path | None]:
     usual = f"{side}CertificateFile"
     cert_key = section.first(usual, "SocketCertificateFile", "SSLCertificate") or usual
     key_key = section.first(f"{side}CertificateKeyFile", "SocketPrivateKeyFile")
-    if cert_key == "SSLCertificate" and _NOT_PEM.search(section.required(cert_key)):
-        words = "PKCS #12 files and Windows's certificate store cannot be read; name the file that "
-        raise section.fault(cert_key, words + "`openssl pkcs12 -in ours.pfx -out ours.pem` makes")
+    if cert_key == "SSLCertificate" and _STORE_NAME.search(section.required(cert_key)):
+        words = "Windows's certificate store cannot be read; export a .pfx file, and name that"
+        raise section.fault(cert_key, words)
     cert, private_key = _file(section, cert_key), _file(section, key_key) if key_key else None
     if cert is None and (side == "Server" or private_key is not None):
         raise section.fault(cert_key, f"TLS needs {cert_key} here")

@@ -72,8 +72,12 @@ class Url:
                 raise SettingsError(f"{name} in a store's URL cannot be honoured{but}; {advice}")
         for name in _NEEDLESS:
             take(name)
-        if take("requiressl") == "1" or take("ssl") == "true":
-            options.setdefault("sslmode", "sslmode=require")
+        for name in "requiressl", "ssl":  # older ways to ask for TLS
+            if (value := take(name)) not in (None, "0", "false"):
+                if value not in ("1", "true"):
+                    raise SettingsError(f"{name} in a store's URL must be true; or use sslmode")
+                if "verify" not in options.get("sslmode", ""):
+                    options["sslmode"] = "sslmode=require"
         if options.get("sslrootcert") == "sslrootcert=system":
             options |= _system_roots(take("sslmode"))
         self._numbers = {n: _number(n, take(n)) for n in ("connect_timeout", "keepalives", *_TCP)}

@@ -20,7 +20,7 @@ JULY = datetime(2026, 7, 1, tzinfo=UTC).timestamp()
         ("PST", "19:00"),  # Java's keeps summer time
         ("EST", "17:00"),  # and its EST does not
         ("Eastern Standard Time", "16:00"),
-        (" gmt standard time ", "11:00"),
+        (" gmt\xa0standard  time ", "11:00"),
     ],
 )
 def test_zones_as_java_and_windows_write_them(name, noon):
