@@ -44,6 +44,11 @@ class Redate:
 
 
 @dataclass(frozen=True, slots=True)
+class Unseen:
+    """The counterparty has gap-filled numbers that never came, and that no Gap event named."""
+
+
+@dataclass(frozen=True, slots=True)
 class Close:
     """End the connection. `failure` means that another try would do no good."""
 
@@ -55,4 +60,4 @@ class Close:
 
 
 # A message is an application message, to be stored and handed to the consumer.
-Action = Message | Transmit | Resend | Reset | RestartOutbound | Redate | Close | Event
+Action = Message | Transmit | Resend | Reset | RestartOutbound | Redate | Unseen | Close | Event

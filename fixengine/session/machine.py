@@ -39,6 +39,7 @@ from fixengine.session.actions import (
     Reset,
     RestartOutbound,
     Transmit,
+    Unseen,
 )
 from fixengine.session.config import Config
 from fixengine.session.liveness import Liveness
@@ -115,6 +116,8 @@ class Machine:
             self.restarts.forget()
         elif not policy.keeps_numbers:
             self._reset("this session starts from 1 on each connection")
+        elif policy.reset_on_logout and self.config.initiator and next_in == 1 < next_out:
+            self._reset("no Logon has been answered since the last reset")
         elif policy.resume_inbound and self.config.initiator:
             self.next_out = 1
             self.actions.append(RestartOutbound())
@@ -502,6 +505,10 @@ class Machine:
             words = f"NewSeqNo (36) must be at least {self.next_in}"
             self._reject(message, Problem(36, RejectReason.VALUE_INCORRECT, words))
             return
+        recovery = self._recovery
+        skipped = range(max(self.next_in, recovery.reported_to + 1 if recovery else 0), new_number)
+        if not all(recovery and recovery.holds(number) for number in skipped):
+            self.actions.append(Unseen())
         self._salvage(new_number)
         self.next_in = new_number
 
@@ -548,7 +555,7 @@ class Machine:
             return None
         if self._recovery is None:
             self.actions.append(events.Gap(self.next_in, number - 1))
-            self._recovery = Recovery(self.config.limits)
+            self._recovery = Recovery(self.config.limits, number - 1)
             self._recovery.deadline = self._now + self.config.resend_timeout
             self._recovery.asked_to = number if asked else 0
         return self._recovery
@@ -648,6 +655,7 @@ class Machine:
     def _abandon(self, reason: str, failure: SessionFailed | None = None) -> None:
         if self.state is not State.LOGGING_OUT:
             self._send("5", {58: admin.plain(reason)})
+            self.state = State.LOGGING_OUT
         self._close(reason, failure=failure)
 
     def _close(
@@ -659,6 +667,10 @@ class Machine:
         failure: SessionFailed | None = None,
         unexplained: bool = False,
     ) -> None:
+        unanswered = self.state is State.LOGGING_OUT and not clean and failure is None
+        if unanswered and self._policy.reset_on_logout and self.config.initiator:
+            # The counterparty has most likely reset. If not, our next Logon makes it.
+            self._reset("this session starts from 1 after each Logout")
         if self._recovery is not None and self._resets_before_next_logon():
             self._salvage(math.inf)
         # Otherwise only the next connection can tell whether what is held will be resent.

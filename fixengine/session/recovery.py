@@ -12,11 +12,12 @@ from fixengine.session.limits import Limits
 class Recovery:
     """Lasts from the first number that is too high until every number seen has been reached."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, reported_to: int) -> None:
         self._limits = limits
         self._held: dict[int, Message | None] = {}  # None: already acted on; it only fills a number
         self._numbers: list[int] = []  # a heap of those keys
         self._size = 0
+        self.reported_to = reported_to  # the end of the gap that began it
         self.highest = 0
         self.asked_to = 0
         self.deadline = 0.0

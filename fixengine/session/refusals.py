@@ -36,7 +36,8 @@ _CODES = {
 }
 
 _NUMBERS = re.compile(
-    r"seq.*\b(too low|lower than|less than)|too low.*seq|(NextExpected|\b789\b).*\b(high|great)",
+    r"seq.*\b(too low|lower than|less than)|too low.*seq"
+    r"|(NextExpected|\b789\b).*\b(high|great|but)",
     re.I,
 )
 _CREDENTIALS = re.compile(

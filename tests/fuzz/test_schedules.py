@@ -9,6 +9,9 @@ from tests.fuzz.model.schedule import run_schedule
 STRIKES = [
     *(f"crash {point}" for point in (*CRASH_POINTS, "while idle")),
     *(f"reset ({cause})" for cause in ("operator", "logon", "disconnect", "schedule")),
+    *("reset (logout)", "reset (ignored)", "reset repeated", "gap passed over", "Logon refused"),
+    *("stopped by a refusal", "request answered", "request unanswered", "subscription ended"),
+    "real journal opened",
     *("link dropped", "link silent", "link delayed", "garbled bytes", "reader stalled"),
     *("append refused by a full disk", "store failure", "undurable tail lost"),
     *("clock jump", "clean restart", "handler raised", "slow handler", "write buffer full"),

@@ -232,3 +232,15 @@ async def test_an_acceptor_resumes_its_numbers_for_a_client_that_was_away():
                 await server.sessions[0].send("B", Headline=name, NoLinesOfText=[{"Text": "x"}])
                 assert (await take(s, 1))[0].Headline == name
                 await s.ping()
+
+
+@virtual
+async def test_a_logout_that_goes_unanswered_still_resets_where_logouts_do(tmp_path):
+    async with Venue() as venue:
+        await venue.session(store=tmp_path, reset_on_logout=True)
+        await venue.hang_up_sessions()
+        venue.connect(store=tmp_path, reset_on_logout=True)
+        peer = await venue.accept()
+        await peer.expect("35=A|34=1|141=Y")
+        peer.close()
+        await venue.logon(expect="35=A|34=1|141=Y")

@@ -42,6 +42,7 @@ from fixengine.session.actions import (
     Reset,
     RestartOutbound,
     Transmit,
+    Unseen,
 )
 from fixengine.session.machine import ACTIVE, Machine
 from fixengine.session.replay import Replay
@@ -97,6 +98,7 @@ class Driver:
         # Hooks for the layers above. `claim` returns true if it wants a message to itself.
         self.claim: Callable[[Message], bool] | None = None
         self.observers: list[Callable[[events.Event], None]] = []
+        self.on_unseen: list[Callable[[], None]] = []  # more was lost than Gap events have said
         self.on_received: Callable[[Message], None] | None = None
         self.on_sent: Callable[[str, bytes], None] | None = None
         self.on_frame: Callable[[str, bytes], None] | None = None
@@ -458,6 +460,9 @@ class Driver:
                 elif isinstance(action, events.Gap | events.RejectSent):
                     # Streams must stop before what follows a gap, and no fault may hide a Reject.
                     self.emit(action)
+                elif isinstance(action, Unseen):
+                    for hook in tuple(self.on_unseen):
+                        self._call(hook)
                 else:
                     others.append(action)
 

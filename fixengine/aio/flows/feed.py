@@ -146,12 +146,21 @@ class Feed(Subscription):
         if self._persistent and self._is_running() and self._loses_replies(event):
             self._restart()
 
-    def _loses_replies(self, event: events.Event) -> bool:
+    def _on_gap(self) -> None:
         """Even where a gap is recovered, a venue may fill it rather than send old prices."""
+        super()._on_gap()
+        if self._persistent and self._is_running():
+            self._restart()
+
+    def _ask_again(self, pending: PendingRequest) -> None:
+        if not self._whole:  # which replies that do not name the request may have made it
+            super()._ask_again(pending)
+
+    def _loses_replies(self, event: events.Event) -> bool:
         assert self._pending is not None
         if isinstance(event, events.RejectSent):
             return any(r.msg_type == event.message.type for r in self._pending.flow.replies)
-        return isinstance(event, events.Overflow | events.Gap)
+        return isinstance(event, events.Overflow)
 
     def _break(self, given: Mapping[Any, Any], pause: float = 0) -> None:
         self._whole = False

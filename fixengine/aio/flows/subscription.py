@@ -75,8 +75,8 @@ class Subscription:
             pending = await self._start(self._given)
         self._entered = True
         self._driver.observers.append(self._on_event)
-        if not pending.finished and (self._timeout is not None or not pending.flow.may_be_empty):
-            timeout = pending.flow.timeout if self._timeout is None else self._timeout
+        self._driver.on_unseen.append(self._on_gap)
+        if (timeout := self._patience(pending)) is not None:
             error = OutcomeUnknown(f"no reply to {pending.request.name} came in {timeout:g} s")
             start = self._driver.loop.time() if self._timeout is None else called_at
             self._timer = self._driver.loop.call_at(start + timeout, self._end, error)
@@ -85,6 +85,7 @@ class Subscription:
     async def __aexit__(self, *_: object) -> None:
         self._end(None)
         self._driver.observers.remove(self._on_event)
+        self._driver.on_unseen.remove(self._on_gap)
         if self._renewal is not None:
             self._renewal.cancel()
         await self._stop()
@@ -103,6 +104,12 @@ class Subscription:
         self._read_generation, message = self._queue.popleft()
         self._size -= len(message._frame)
         return message
+
+    def _patience(self, pending: PendingRequest) -> float | None:
+        """How long to wait for the first reply, or None if there need be none."""
+        if pending.finished or (self._timeout is None and pending.flow.may_be_empty):
+            return None
+        return pending.flow.timeout if self._timeout is None else self._timeout
 
     async def _start(self, given: Mapping[Any, Any]) -> PendingRequest:
         flow, values, draft = self._router.choose("subscription", self._msg_type, given)
@@ -157,10 +164,29 @@ class Subscription:
             self._end(pending.error)
 
     def _on_event(self, event: events.Event) -> None:
+        pending = self._pending
+        if isinstance(event, events.Gap):
+            self._on_gap()
+        elif (
+            isinstance(event, events.Skipped)
+            and pending
+            and event.message[34] == str(pending.number)
+        ):
+            self._ask_again(pending)
+
+    def _on_gap(self) -> None:
         # Updates that will never be resent leave whatever was built from this stream wrong.
-        live = self._pending is not None and not self._pending.finished and not self._ended
-        if live and isinstance(event, events.Gap) and self._is_unstored():
+        if self._live() is not None and self._is_unstored():
             self._restart()
+
+    def _ask_again(self, pending: PendingRequest) -> None:
+        """The request, or its first reply, may have been lost."""
+        if self._live() is pending and pending.flow.renew and not pending.answered:
+            self._restart()
+
+    def _live(self) -> PendingRequest | None:
+        pending = self._pending
+        return None if pending is None or pending.finished or self._ended else pending
 
     def _is_unstored(self) -> bool:
         assert self._pending is not None
@@ -216,7 +242,9 @@ class Subscription:
             while not driver.inbox.ended:
                 if driver.machine.state is State.ACTIVE:
                     try:
-                        await self._start(given)
+                        pending = await self._start(given)
+                        if timeout := self._patience(pending):
+                            driver.loop.call_later(timeout, self._ask_again, pending)
                         return
                     except StoreError:  # it may pass with no other sign
                         await self._pause(self._back_off(_FIRST_PAUSE))

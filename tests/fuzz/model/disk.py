@@ -37,6 +37,13 @@ class Disk:
     def epoch(self) -> int:
         return self.entries[-1].epoch if self.entries else 0
 
+    def take_room(self, process: Process) -> None:
+        if self.room is not None and process.alive:
+            if not self.room:
+                process.strike("append refused by a full disk")
+                raise StoreError("no space left on the disk")
+            self.room -= 1
+
     def lose_tail(self) -> int:
         """Lose some of what is not yet durable, and return how many entries that was."""
         self.synced = self.chance.randint(self.synced, len(self.entries))
@@ -113,7 +120,7 @@ class FaultyStore(Store):
         self._append(Entry("reset", next(self._disk.epochs), now))
 
     def set_numbers(self, next_out: int, next_in: int) -> None:
-        self._append(Entry("numbers", self._disk.epoch, next_out, next_in))
+        self._append(Entry("numbers", next(self._disk.epochs), next_out, next_in))
 
     def may_transmit(self) -> bool:
         return self._refusal is None
@@ -147,11 +154,7 @@ class FaultyStore(Store):
         disk, process = self._disk, self._process
         self._check()
         process.reach("before a store write")
-        if disk.room is not None and process.alive:
-            if not disk.room:
-                process.strike("append refused by a full disk", entry.kind)
-                raise StoreError("no space left on the disk")
-            disk.room -= 1
+        disk.take_room(process)
         self._apply(entry)
         self.appended += 1
         if process.alive:

@@ -8,7 +8,7 @@ from random import Random
 
 from tests.fuzz.model.plan import MAX_LATENCY
 from tests.fuzz.model.process import CRASH_POINTS
-from tests.fuzz.model.sides import Client, Side, Venue
+from tests.fuzz.model.sides import REFUSALS, Client, Side, Venue
 
 _SPELLS = (0.005, 0.1, 1, 7)  # seconds that a fault lasts
 
@@ -17,10 +17,12 @@ class Faults:
     def __init__(self, chance: Random, client: Client, venue: Venue) -> None:
         self._chance = chance
         self._client = client
+        self._venue = venue
         self._sides = (client, venue)
         self._loop, self._plan, self._trace = client.loop, client.plan, client.trace
         self._network = self._loop.network
         self._network.split = chance.choice([0, 0, 0.3])
+        self._loop.repeats_resets = chance.random() < 0.3
         self._mends: list[tuple[asyncio.TimerHandle, Callable[[], None]]] = []
         kinds = [
             *[self._crash] * 3,
@@ -37,11 +39,14 @@ class Faults:
             self._restart,
             self._log_out,
             self._lose_patience,
+            self._refuse_logons,
         ]
         # A few kinds at a time meet each other more often than all of them would.
         self._kinds = chance.sample(kinds, chance.choice([2, 4, len(kinds)]))
         if self._plan.resets == "operator":
             self._kinds.append(self._ask_for_reset)
+        elif self._plan.resets == "logout":
+            self._kinds.append(self._log_out)
         elif self._plan.resets == "schedule":
             self._kinds.append(self._near_reset)
             venue.skew = chance.choice([0, 0.002, -0.002, 0.9, -0.9])
@@ -114,6 +119,10 @@ class Faults:
 
     def _lose_patience(self, side: Side) -> None:
         self._spell(side, "patience", self._chance.choice([0, 0.001, 0.1]), None)
+
+    def _refuse_logons(self, side: Side) -> None:
+        self._spell(self._venue, "refusal", self._chance.choice(list(REFUSALS)), None)
+        self._chance.choice([self._drop, self._restart])(side)
 
     def _ask_for_reset(self, _: Side) -> None:
         self._client.wants_reset = True

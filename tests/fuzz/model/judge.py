@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -17,11 +18,15 @@ SKIPS_REPORTED = "skipped orders reported"
 REFUSED_IS_UNSENT = "a refused send sends nothing"
 RESETS_HAVE_CAUSE = "no reset without cause"
 RECOVERY_ENDS = "recovery ends"
+REQUESTS_END = "a request is sent once, and ends in time with its own reply"
+STREAMS_RENEW = "a subscription is stale or live"
+REFUSALS_JUDGED = "only a final refusal stops a client"
 NO_SURPRISE = "no unexpected error"
 
 # Each application message carries its own name: orders, cancels, fills, and status messages.
 NAME_TAGS = {"D": 11, "F": 11, "8": 17, "h": 335}
 TRANSIENT = "h"  # is never stored, as prices are not, so it may be lost but not misplaced
+REFUSAL = "Refused: "  # starts the Text of a Logout that stands outside the sequence
 _FRAME = re.compile(r"8=FIX.*?\x0110=\d{3}\x01", re.S)
 _FIELD = re.compile(r"\x01(35|34|43|52|122|36|11|17|335|141|373)=([^\x01]*)")
 
@@ -45,11 +50,14 @@ class Sent:
 class Stream:
     """Everything that one side sends, and what becomes of it."""
 
-    def __init__(self, trace: Trace, order_age: float | None) -> None:
+    def __init__(self, trace: Trace, order_age: float | None, resets: str) -> None:
+        self._resets = resets
         self._trace = trace
         self._order_age = order_age
         self.messages: dict[str, Sent] = {}
         self.reset_requests = 0  # Logons written with ResetSeqNumFlag
+        self.logout_epochs: set[int] = set()  # in which a Logout was written
+        self.requests: Counter[str] = Counter()  # written, apart from resends
         self._by_number: dict[tuple[int, int], Sent] = {}
         self._on_wire: dict[tuple[int, int], str | None] = {}
         self._highest: dict[int, int] = {}
@@ -83,6 +91,11 @@ class Stream:
     def excuse(self, name: str, why: str) -> None:
         self.messages[name].excuse = why
 
+    def passed_over(self, epoch: int | None, begin: int, end: int) -> None:
+        for sent in self.messages.values():
+            if sent.epoch == epoch and begin <= (sent.number or 0) <= end:
+                sent.excuse = "passed over and reported"
+
     # The wire
 
     def written(self, side: str, connection: object, epoch: int, data: bytes) -> None:
@@ -91,13 +104,23 @@ class Stream:
             fields = dict(_FIELD.findall(frame))
             msg_type, number = fields["35"], int(fields["34"])
             name = fields[str(NAME_TAGS[msg_type])] if msg_type in NAME_TAGS else None
-            self._check_number(epoch, number, name, fields)
+            if not self._is_outside_sequence(fields):
+                self._check_number(epoch, number, name, fields)
+            if msg_type == "5":
+                self.logout_epochs.add(epoch)
             if name is not None:
                 self._check_message(self.messages[name], number, connection, fields)
+            elif msg_type == "H" and "43" not in fields:
+                self.requests[fields["11"]] += 1
             elif msg_type == "A" and fields.get("141") == "Y":
                 self.reset_requests += 1
             elif msg_type == "3" and fields.get("373") != "10":  # only clocks are ever wrong
                 self._trace.broken(NO_SURPRISE, f"the {side} rejected a valid message")
+
+    def _is_outside_sequence(self, fields: dict[str, str]) -> bool:
+        """As are the Logon and gap fill with which a venue resumes its numbers."""
+        resumes = fields.get("141") == "N" or (fields["35"] == "4" and "43" not in fields)
+        return resumes and self._resets == "resume"
 
     def _check_number(
         self, epoch: int, number: int, name: str | None, fields: dict[str, str]
@@ -142,7 +165,9 @@ class Stream:
             if not redelivered:
                 self._trace.broken(REPEATS_FLAGGED, f"{name} came again, not marked redelivered")
             return sent
-        if latest is not None and sent.rank < latest.rank:
+        # What was behind a gap is delivered when a reset is next, and then that may not be made.
+        may_be_late = redelivered and self._resets in ("ignored", "operator")
+        if latest is not None and sent.rank < latest.rank and not may_be_late:
             self._trace.broken(IN_ORDER, f"{name} came after {latest.name}")
         elif latest is not None and not latest.handled and latest.msg_type != TRANSIENT:
             self._trace.broken(NOTHING_LOST, f"{name} came, but {latest.name} was never finished")

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from typing import Any
 
 from tests.fuzz.model.trace import Trace
 
@@ -30,6 +31,7 @@ class Process:
         self.side = side
         self.alive = True
         self.on_kill: list[Callable[[], None]] = []
+        self.socket: Any = None  # that last brought it anything
         self._trace = trace
         self._fuse: list[str] = []
 

@@ -5,12 +5,16 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import logging
+import os
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from random import Random
 from typing import Any
 
 from tests.fuzz.model import judge
 from tests.fuzz.model.faults import Faults
+from tests.fuzz.model.flows import Flows
 from tests.fuzz.model.plan import draw_plan
 from tests.fuzz.model.sides import Client, Side, Venue
 from tests.fuzz.model.trace import Trace
@@ -19,7 +23,8 @@ from tests.fuzz.model.wire import Socket, WatchedLoop
 RECOVERY_TIME = 180  # seconds; a dead link takes 72 to notice at the longest heartbeat
 _STEPS = (4, 6, 6, 8, 8, 20)
 _PAUSES = (0, 0, 0.0005, 0.002, 0.002, 0.01, 0.05, 0.3, 1.5)
-_FAULT_SHARE = 0.45
+_FAULT_SHARE, _FLOW_SHARE = 0.45, 0.15
+_QUICK_DISK = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 # How many messages, and how much Text in each -> how often. Rare ones fill pages and buffers.
 _BURSTS = {(1, 0): 650, (2, 0): 200, (4, 0): 125, (2, 70_000): 15, (25, 0): 5, (270, 0): 0.3}
 # What `serve` logs when a handler raises, as ours do on purpose or for want of a store.
@@ -32,7 +37,7 @@ def run_schedule(seed: int) -> Trace:
         loop = runner.get_loop()
         assert isinstance(loop, WatchedLoop)
         schedule = _Schedule(loop, seed)
-        with _watch_log(schedule.trace):
+        with _watch_log(schedule.trace), schedule.folder():
             runner.run(schedule.run())
     return schedule.trace
 
@@ -48,10 +53,20 @@ class _Schedule:
         self.venue = Venue(loop, plan, self.trace, seed)
         self.client.other, self.venue.other = self.venue, self.client
         self.sides = (self.venue, self.client)
+        self.flows = Flows(self.trace, self.client.stream.requests)
+        self.client.flows = self.venue.flows = self.flows
         self.faults = Faults(self.chance, self.client, self.venue)
         self.connections: list[Socket] = []
         loop.on_write = self._on_write
         loop.set_exception_handler(self._on_exception)
+
+    @contextlib.contextmanager
+    def folder(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            if self.plan.journals:
+                made = stack.enter_context(tempfile.TemporaryDirectory(dir=_QUICK_DISK))
+                self.client.folder = self.venue.folder = Path(made)
+            yield
 
     async def run(self) -> None:
         for side in self.sides:
@@ -62,9 +77,11 @@ class _Schedule:
         if await self._come_to_rest():
             self._settle_accounts()
             self.client.send_soon(["D"])  # the session must also be of use
+            self.venue.publish_soon()
             await asyncio.sleep(1)
             if await self._come_to_rest():
                 self._settle_accounts(count=True)
+                self.flows.settle(subscribed=self.plan.subscribes)
         for side in self.sides:
             side.end()
         await asyncio.gather(*self.client.tasks, *self.venue.tasks, return_exceptions=True)
@@ -75,6 +92,9 @@ class _Schedule:
         for _ in range(chance.choice(_STEPS)):
             if chance.random() < _FAULT_SHARE:
                 self.faults.inject()
+            elif chance.random() < _FLOW_SHARE:
+                self.client.ask_soon()
+                self.venue.publish_soon()
             else:
                 side, kinds = chance.choice([(self.client, "DDF"), (self.venue, "888h")])
                 count, padding = chance.choices(list(_BURSTS), list(_BURSTS.values()))[0]
@@ -103,7 +123,9 @@ class _Schedule:
         return (
             (ours.next_in, ours.next_out) == (theirs.next_out, theirs.next_in)
             and ours.consumer_lag == theirs.consumer_lag == 0
-            and len(self.client.tasks) == len(self.venue.tasks) == 1  # no send is waiting
+            and len(self.client.tasks) - self.plan.subscribes == 1  # no send is waiting
+            and len(self.venue.tasks) == 1
+            and (not self.plan.subscribes or self.flows.is_current())
             and isinstance(socket := self.client.connection, Socket)
             and socket.other is self.venue.connection
         )
@@ -114,6 +136,8 @@ class _Schedule:
 
     def _passed(self, side: Side) -> dict[int, int]:
         """For each epoch of a sender, how far the receiver's store got in it."""
+        if side is self.client and self.plan.resets in ("ignored", "resume"):
+            return {}  # the venue's store does not tell the client's runs of numbers apart
         expected, passed = side.other.disk.expected(), dict[int, int]()
         for socket in self.connections:
             ours, theirs = socket.epoch, socket.other.epoch
@@ -123,6 +147,9 @@ class _Schedule:
 
     def _on_write(self, socket: Socket, data: bytes) -> None:
         side = self.client if socket.process.side == "client" else self.venue
+        if judge.REFUSAL.encode() in data:
+            self.trace.note(side.name, "->", data.decode())
+            return
         if socket.epoch is None:
             socket.epoch, side.connection = side.disk.epoch, socket
             self.connections.append(socket)

@@ -1,4 +1,7 @@
-"""The two applications. They use only the public interface, and are restarted when they die."""
+"""The two applications. They use only the public interface, and are restarted when they die.
+
+The one exception is the venue that ignores resets, which no option would make.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,7 @@ import asyncio
 import contextlib
 import functools
 from collections.abc import Coroutine
+from pathlib import Path
 from random import Random
 from typing import Any
 
@@ -13,11 +17,13 @@ import fixengine as fix
 from fixengine import events
 from tests.fuzz.model import judge
 from tests.fuzz.model.disk import Disk, FaultyStore
-from tests.fuzz.model.judge import NAME_TAGS, Sent, Stream
+from tests.fuzz.model.flows import Flows
+from tests.fuzz.model.journal import WatchedJournal
+from tests.fuzz.model.judge import NAME_TAGS, REFUSAL, Sent, Stream
 from tests.fuzz.model.plan import Plan
 from tests.fuzz.model.process import Process, current
 from tests.fuzz.model.trace import Trace
-from tests.fuzz.model.wire import WatchedLoop
+from tests.fuzz.model.wire import Socket, WatchedLoop
 
 _PORT = 9000
 _TRADE = {"Symbol": "X", "Side": 1}
@@ -29,6 +35,8 @@ _BODIES: dict[str, dict[str, Any]] = {
     "8": {**_FILL, "ExecType": 0},
     "h": {"TradingSessionID": 1, "TradSesStatus": 2},
 }
+# Why a venue turns a Logon away, which "" does in silence, and whether that is final.
+REFUSALS = {"": False, "maintenance": False, "error 17": None, "wrong password": True}
 _COUNTED = {"gap": "gap", "queue_full": "out-of-order queue full", "garbled": "garbled bytes"}
 _profile = functools.cache(fix.load_profile)
 
@@ -40,15 +48,17 @@ class HandlerError(Exception):
 class Side:
     name: str
     other: Side
+    flows: Flows
+    folder: Path  # for a real journal
 
     def __init__(self, loop: WatchedLoop, plan: Plan, trace: Trace, seed: int) -> None:
         self.loop, self.plan, self.trace = loop, plan, trace
         self.chance = Random(f"{self.name} {seed}")
-        self.stream = Stream(trace, plan.order_age)
+        self.stream = Stream(trace, plan.order_age, plan.resets)
         self.disk = Disk(self.chance, plan.sync_time[self.name])
         self.disk.lost_numbers = self.stream.never_durable
         self.session: fix.Session | None = None
-        self.connection: object = None  # the socket last written to
+        self.connection: Socket | None = None  # the socket last written to
         self.skew = 0.0
         self.handler_time = 0.0
         self.handler_errors = 0
@@ -58,7 +68,9 @@ class Side:
 
     def start(self) -> None:
         self.process = process = Process(self.name, self.trace)
-        self.store = FaultyStore(self.disk, process, self._on_reset)
+        self.store: Any = FaultyStore(self.disk, process, self._on_reset)
+        if self.name in self.plan.journals:
+            self.store = WatchedJournal(self.folder, self.disk, process, self._on_reset)
         process.on_kill.append(self._on_kill)
         process.note("starts")
         current.set(process)
@@ -135,6 +147,9 @@ class Side:
         plan = self.plan
         self.process.strike(f"reset ({plan.resets})")
         due = plan.resets == "schedule" and previous < plan.reset_time <= now
+        due |= plan.resets == "logout" and bool(
+            self.stream.logout_epochs | self.other.stream.logout_epochs
+        )
         if not (due or plan.resets == "disconnect" or self._may_reset()):
             self.trace.broken(judge.RESETS_HAVE_CAUSE, f"the {self.name} went back to 1")
 
@@ -144,11 +159,19 @@ class Side:
             self.other.stream.excuse(_name(event.message), "rejected for its SendingTime")
         if not process.alive:
             return
+        passed_over = isinstance(event, events.Gap) and not event.recovering
+        if passed_over and self.plan.options[self.name]["on_gap"] == "continue":
+            self.trace.counts["gap passed over"] += 1
+            self.other.stream.passed_over(self._their_epoch(), event.begin, event.end)
         if isinstance(event, events.Skipped):
             if event.message.type == "D":
                 self.stream.excuse(_name(event.message), "skipped and reported")
         elif event.kind in _COUNTED:
             self.trace.counts[_COUNTED[event.kind]] += 1
+
+    def _their_epoch(self) -> int | None:
+        """Of the numbers that the process has just read."""
+        return self.process.socket.other.epoch
 
     # Sending and receiving
 
@@ -163,15 +186,17 @@ class Side:
                     sent.flushed = process.alive
 
     async def _send(
-        self, process: Process, session: fix.Session, msg_type: str, padding: int = 0
+        self, process: Process, session: fix.Session, msg_type: str, padding: int = 0, **more: Any
     ) -> Sent:
         sent = self.stream.begin(msg_type)
         fields: dict[int, Any] = {NAME_TAGS[msg_type]: sent.name, 58: "x" * padding or None}
         if msg_type == "8" and self.plan.profile == "fix42":
-            fields[20] = 0
+            fields[20] = 3 if more else 0
+        elif more:
+            more["ExecType"] = "I"
         try:
             async with asyncio.timeout(self.patience):
-                number = await session.send(msg_type, fields=fields, **_BODIES[msg_type])
+                number = await session.send(msg_type, fields=fields, **_BODIES[msg_type] | more)
         except TimeoutError:
             sent.refused = process.alive
             process.strike("send cancelled", sent.name)
@@ -195,6 +220,9 @@ class Side:
                 continue
             if message is None or not process.alive:
                 return
+            if message.type not in NAME_TAGS:
+                await self._serve_flow(process, session, message)
+                continue
             process.note("handles", _name(message), "redelivered" * message.redelivered)
             sent = self.other.stream.offered(_name(message), message.redelivered)
             process.reach("in a handler")
@@ -212,13 +240,42 @@ class Side:
             if self.chance.random() < 0.1:
                 session.ack(message)
 
+    async def _serve_flow(
+        self, process: Process, session: fix.Session, message: fix.Message
+    ) -> None:
+        if message.type == "H":
+            await self._send(process, session, "8", ClOrdID=message[11])
+        elif message.type == "V":
+            await self.flows.on_subscription(session, message)
+
 
 class Client(Side):
     name = "client"
     wants_reset = False  # an operator keeps the flag set until a Logon with it has been answered
     _resetting = False
+    _logged_on: Process | None = None
+    _must_stop: Process | None = None  # has had a refusal that is final
+
+    def ask_soon(self) -> None:
+        if self.process.alive and self.session is not None:
+            timeout = self.chance.choice([0.05, 3])
+            self._spawn(self.flows.ask(self.process, self.session, timeout))
 
     async def _run(self, process: Process, options: dict[str, Any]) -> None:
+        try:
+            await self._trade(process, options)
+        except fix.LogonRefused as error:
+            process.strike("stopped by a refusal")
+            if process.alive and self._must_stop is not process:
+                self.trace.broken(judge.REFUSALS_JUDGED, f"it stopped on {error}")
+        except fix.SequenceTooLow:
+            # A crash between a Logout and its reset leaves only one side reset.
+            if process.alive and not (self.plan.resets == "logout" and self._owes_reset):
+                raise
+            process.strike("reset by the operator after a crash in a Logout")
+            self.wants_reset = True
+
+    async def _trade(self, process: Process, options: dict[str, Any]) -> None:
         if self.wants_reset:
             options["reset_on_logon"] = True
         self._resetting = options.get("reset_on_logon", False)
@@ -227,6 +284,9 @@ class Client(Side):
         async with fix.connect(profile, sender="C", target="V", **address, **options) as session:
             if process.alive:
                 self.session = session
+                if self.plan.subscribes:
+                    self.flows.subscription = None
+                    self._spawn(self.flows.follow(process, session))
             while process.alive:
                 try:
                     await self._consume(process, session)
@@ -235,26 +295,58 @@ class Client(Side):
                     await asyncio.sleep(0.5)
 
     def _may_reset(self) -> bool:
-        self.wants_reset = self._resetting and self.plan.resets == "operator"
+        self.wants_reset = self._resetting and self.plan.resets in ("operator", "logout")
+        if self.plan.resets == "logout":  # its Logout may be waiting for the store
+            unsynced = self.disk.entries[self.disk.synced :]
+            waiting = any(entry.kind == "sent" and not entry.data for entry in unsynced)
+            return self._resetting or waiting or self.store.next_in == 1
         return self._resetting
+
+    @property
+    def _owes_reset(self) -> bool:
+        """Whether it wrote a Logout in the numbers that its store still has."""
+        return self.disk.epoch in self.stream.logout_epochs
 
     def _on_event(self, process: Process, event: events.Event) -> None:
         super()._on_event(process, event)
-        if process.alive and self._resetting and event.kind == "logon":
-            self.wants_reset = False
+        if not process.alive:
+            return
+        if event.kind == "logon":
+            self._logged_on = process
+            self.wants_reset &= not self._resetting
+        if self._must_stop is process and event.kind in ("logon", "disconnect", "connect_failed"):
+            self.trace.broken(judge.REFUSALS_JUDGED, "it tried again after a final refusal")
+        if isinstance(event, events.Disconnected) and REFUSAL in event.reason:
+            final = REFUSALS[event.reason.partition(REFUSAL)[2]]
+            if final or (final is None and self._logged_on is not process):
+                self._must_stop = process
 
 
 class Venue(Side):
     name = "venue"
+    refusal: str | None = None
     _resets = 0
 
+    def publish_soon(self) -> None:
+        if self.process.alive and self.session is not None:
+            self._spawn(self.flows.publish(self.session))
+
     async def _run(self, process: Process, options: dict[str, Any]) -> None:
+        def authenticate(_: fix.Message) -> bool:
+            if self.refusal is not None:
+                process.strike("Logon refused", self.refusal)
+                raise fix.LogonRefused(self.refusal and REFUSAL + self.refusal)
+            return True
+
+        options["authenticate"] = authenticate
         handler = functools.partial(self._consume, process)
         profile = _profile(self.plan.profile)
         async with fix.serve(
             handler, profile, port=_PORT, sender="V", target="C", **options
         ) as server:
             session = await server.session("C")
+            if self.plan.resets == "ignored":
+                _ignore_resets(session._driver.machine)
             if process.alive:
                 self.session = session
             await asyncio.Event().wait()
@@ -262,6 +354,23 @@ class Venue(Side):
     def _may_reset(self) -> bool:
         self._resets += 1
         return self._resets <= self.other.stream.reset_requests
+
+    def _on_event(self, process: Process, event: events.Event) -> None:
+        super()._on_event(process, event)
+        if process.alive and event.kind == "logon":
+            self.flows.on_logon()
+
+
+def _ignore_resets(machine: Any) -> None:
+    """Make a venue that takes the client's numbers from 1, and says nothing of its own going on."""
+    send_logon = machine._send_logon
+
+    def reset(_: str) -> None:
+        machine._salvage(float("inf"))
+        machine._recovery, machine.next_in = None, 1
+
+    machine._reset = reset
+    machine._send_logon = lambda _, *others: send_logon(False, *others)
 
 
 def _name(message: fix.Message) -> str:

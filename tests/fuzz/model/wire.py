@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import re
 from collections.abc import Callable
 from random import Random
 from typing import Any
@@ -11,12 +12,15 @@ from fixengine.testing.loop import VirtualLoop
 from tests.fuzz.model.plan import START
 from tests.fuzz.model.process import Process, current
 
+_RESET = re.compile(rb"8=[^\x01]*\x019=\d+\x0135=A\x01.*?\x01141=Y.*?\x0110=\d{3}\x01", re.S)
+
 
 class WatchedLoop(VirtualLoop):
     def __init__(self, seed: int) -> None:
         super().__init__(start=START, seed=seed)
         self.chance = Random(f"sockets {seed}")
         self.sockets: list[Socket] = []  # the open ones
+        self.repeats_resets = False  # each Logon with ResetSeqNumFlag arrives twice
         self.on_write: Callable[[Socket, bytes], None] = lambda socket, data: None
 
     async def create_server(self, protocol_factory: Any, *args: Any, **options: Any) -> Any:
@@ -64,6 +68,7 @@ class Socket(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         if self.process.alive:
+            self.process.socket = self
             self.protocol.data_received(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -92,6 +97,9 @@ class Socket(asyncio.Protocol):
             self._end.write(data[: self._loop.chance.randrange(len(data))])
             process.kill("during a socket write")
         else:
+            if self._loop.repeats_resets and (reset := _RESET.match(data)):
+                process.strike("reset repeated")
+                data = reset[0] + data
             self._end.write(data)
             process.reach("after a socket write")
 
