@@ -117,6 +117,10 @@ class HeaderChecks:
 
     def logon(self, message: Message, wall: float) -> str | None:
         """Say why a first message cannot open a session."""
+        return self.form(message, wall) or (None if self._config.initiator else self.terms(message))
+
+    def form(self, message: Message, wall: float) -> str | None:
+        """Say why a message is no Logon of this session's."""
         config = self._config
         if message.type != "A":
             return f"the first message is {quoted(message.name)}, not a Logon"
@@ -131,9 +135,9 @@ class HeaderChecks:
             return "; ".join(problem.text for problem in problems)
         if not whole_number(message.get(34)):
             return "MsgSeqNum (34) must be above 0"
-        return None if config.initiator else self.terms(message)
+        return None
 
-    def terms(self, logon: Message) -> str | None:
+    def terms(self, logon: Message, *, is_answer: bool = False) -> str | None:
         """Say what is wrong with that which a Logon asks of us."""
         heartbeat = whole_number(logon.get(108))
         if heartbeat is None or heartbeat > MAX_HEARTBEAT:
@@ -142,6 +146,9 @@ class HeaderChecks:
             return f"EncryptMethod (98) must be 0, not {quoted(logon[98])}"
         if logon.get(141) == "Y" and whole_number(logon.get(34)) != 1:
             return "MsgSeqNum (34) must be 1 when ResetSeqNumFlag (141) is Y"
+        expects = whole_number(logon.get(789)) if self._config.policy.next_expected else None
+        if logon.get(141) == "Y" and (expects or 1) > 1 + is_answer:
+            return "NextExpectedMsgSeqNum (789) must be 1 when ResetSeqNumFlag (141) is Y"
         problem = self.version(logon, 1137)
         return problem.text if problem else None
 

@@ -20,7 +20,6 @@ It is told the time (`now` is monotonic, `wall` is epoch seconds) and answers by
 from __future__ import annotations
 
 import enum
-import hmac
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -42,6 +41,7 @@ from fixengine.session.actions import (
     Unseen,
 )
 from fixengine.session.config import Config
+from fixengine.session.credentials import Credentials
 from fixengine.session.liveness import Liveness
 from fixengine.session.recovery import Recovery
 from fixengine.session.refusals import Cause
@@ -52,6 +52,7 @@ Write = Callable[[str, int, Mapping[Any, Any], float], bytes]
 
 # Orders and quote hits: if their sender gap-fills one, it must not be acted on.
 _INSTRUCTIONS = frozenset({"D", "E", "G", "L", "s", "t", "AB", "AC", "AJ", "DJ"})
+_RESTARTED = "the counterparty restarted its own numbers"
 _CLOCK_CHECK_INTERVAL = 10  # the wall clock may jump, so a schedule is looked at this often
 
 
@@ -80,7 +81,7 @@ class Machine:
         self._write = write
         self._parse = parse
         self._checks = checks.HeaderChecks(config)
-        self._logon = dict(config.logon)
+        self._credentials = Credentials(config)
         self._now = self._wall = 0.0
         self._recovery: Recovery | None = None
         self._left_over: Recovery | None = None  # of the last connection
@@ -91,7 +92,6 @@ class Machine:
         self._asked_reset = False
         self.restarts = Restarts(config.logon_timeout)
         self._resuming = False  # the counterparty has yet to say where its numbers go on from
-        self._accepted: Message | None = None  # the Logon that last opened a connection
         self._logout_reason = ""
         self._probes = 0
         self._probed_at = 0.0
@@ -127,9 +127,8 @@ class Machine:
         if schedule := policy.schedule:
             ends = (schedule.next_close(wall), schedule.next_reset(wall))
             self._ends_at = min((end for end in ends if end is not None), default=math.inf)
-        fresh = (
-            policy.reset_on_logout or policy.resume_inbound
-        ) and self.next_out == self.next_in == 1
+        restarts_once = policy.reset_on_logout or policy.resume_inbound
+        fresh = restarts_once and self.next_out == self.next_in == 1
         self._asked_reset = self.config.initiator and (policy.reset_on_logon or fresh)
         if self.config.initiator:
             self._send_logon(self._asked_reset, self.next_in if policy.next_expected else None)
@@ -258,7 +257,9 @@ class Machine:
         cause = refusals.cause_of(message, self._policy.passing_refusals)
         if cause is Cause.NUMBERS:
             self._close(reason, failure=_too_low_failure(reason))
-        elif cause is Cause.CREDENTIALS or (cause is Cause.UNKNOWN and self._accepted is None):
+        elif cause is Cause.CREDENTIALS or (
+            cause is Cause.UNKNOWN and not self._credentials.have_worked
+        ):
             self._close(reason, failure=LogonRefused(reason))
         else:
             self._close(reason, unexplained=cause is Cause.UNKNOWN)
@@ -284,26 +285,20 @@ class Machine:
 
     def _on_second_logon(self, message: Message) -> None:
         """A Logon with ResetSeqNumFlag, on an open session."""
-        if fault := self._checks.logon(message, self._wall) or self._checks.terms(message):
+        echo, header = self.restarts.is_echo(self.next_in, self._now), self._checks
+        if fault := header.form(message, self._wall) or header.terms(message, is_answer=echo):
             self._abandon(fault)
-        elif not (self.config.initiator or self._has_same_credentials(message)):
+        elif not (self.config.initiator or self._credentials.are_repeated_in(message)):
             self._abandon("a Logon that resets the numbers must carry the session's credentials")
-        elif self.restarts.is_echo(self.next_in, self._now):
+        elif echo:
             self._salvage(math.inf)
             before, self._recovery = self.next_in, None
             self.next_in = 1 if self._policy.restart_after_reset else 2
             self.restarts.note(message, self._now, before=before, after=self.next_in)
+            if self.next_in != before:
+                self.actions.append(events.NumbersReset(_RESTARTED))
         else:
             self._on_logon(message, answer=True)
-
-    def _has_same_credentials(self, logon: Message) -> bool:
-        first = self._accepted
-        assert first is not None
-        wanted = {553: first.get(553), 554: first.get(925) or first.get(554)}
-        return all(
-            value is None or hmac.compare_digest(value.encode(), logon.get(tag, "").encode())
-            for tag, value in wanted.items()
-        )
 
     def _on_logon(self, message: Message, *, answer: bool) -> None:
         number, policy = int(message[34]), self._policy
@@ -320,7 +315,7 @@ class Machine:
         elif reset and not self._asked_reset and self.next_in > 1:
             # Our own numbers go on: if it expects lower ones, a gap fill mends that.
             self.next_in = 1
-            self.actions.append(events.NumbersReset("the counterparty restarted its own numbers"))
+            self.actions.append(events.NumbersReset(_RESTARTED))
         if number < self.next_in:
             self._too_low(number)
             return
@@ -351,11 +346,10 @@ class Machine:
             self._recover(progressed=False)
 
     def _logged_on(self, logon: Message) -> None:
-        if 925 in self._logon:  # the change of password has been accepted
-            self._logon[554] = self._logon.pop(925)
+        self._credentials.accepted(logon)
         self._asked_reset = False
         if self.state is State.LOGGING_ON:
-            self.state, self._accepted = State.ACTIVE, logon
+            self.state = State.ACTIVE
             self.actions.append(events.LoggedOn(logon))
 
     def _resume(self, logon: Message) -> None:
@@ -384,21 +378,15 @@ class Machine:
 
     def _send_logon(self, reset: bool, next_expected: int | None, number: int = 0) -> None:
         fields = admin.logon_fields(self.config, self.liveness.interval, reset=reset)
-        fields |= {789: next_expected, **self._logon}
-        if self.config.sign is not None:
+        try:
             # The wall time stands still in between, so what is signed is what is sent.
-            draft = self._parse(self._frame("A", fields))
-            tags = self.config.dictionary.tags
-            try:
-                signed = self.config.sign(draft)
-                fields |= {tags.get(key, key): value for key, value in signed.items()}
-                self._frame("A", fields)
-            except Exception as error:
-                failure = LogonRefused(f"the sign hook failed with {type(error).__name__}")
-                failure.__cause__ = error
-                self._close(str(failure), failure=failure)
-                return
-        self._send("A", fields, number)
+            fields = self._credentials.added_to(
+                {**fields, 789: next_expected}, lambda draft: self._parse(self._frame("A", draft))
+            )
+        except LogonRefused as failure:
+            self._close(str(failure), failure=failure)
+        else:
+            self._send("A", fields, number)
 
     # Sequence
 

@@ -89,6 +89,7 @@ async def test_a_late_copy_of_a_reset_repeats_no_fill_unflagged():
         (f"{RESET}|554=secret", 7),
         (f"{RESET}|554=guess", 1),
         (RESET, 1),
+        (f"{RESET}|554=secret|789=5", 1),
         ("35=A|98=1|108=30|141=Y|554=secret", 1),
     ],
 )
@@ -97,7 +98,9 @@ async def test_a_late_copy_of_a_reset_repeats_no_fill_unflagged():
 async def test_only_a_well_formed_reset_with_the_credentials_is_made(
     logon, number, on_open_session
 ):
-    async with fix.serve(drain, "fix44", store=":memory:", password="secret") as server:
+    async with fix.serve(
+        drain, "fix44", store=":memory:", password="secret", next_expected=True
+    ) as server:
         peer = await log_on(server.port, "554=secret")
         peer.send("35=0")
         if not on_open_session:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-_DULL = re.compile(r"\b(8|9|10|49|56|98|54|55|60|40|37|20|150|39|151|14|6)=[^|]*\||x{20,}")
+_DULL = re.compile(r"\b(8|9|10|49|56|98|54|55|60|40|37|20|150|39|151|14|6|262)=[^|]*\||x{20,}")
 
 
 class Violation(NamedTuple):
