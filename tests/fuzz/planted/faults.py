@@ -89,6 +89,25 @@ FAULTS = (
         "self.inbox.restore()",
     ),
     Fault(
+        "repeat after an ignored reset unflagged",
+        "session.machine",
+        "self.restarts.may_be_repeat(message)",
+        "False",
+    ),
+    Fault("repeated reset answered", "session.restarts", "return recent and", "return False and"),
+    Fault(
+        "unknown refusal always final",
+        "session.machine",
+        "not self._credentials.have_worked",
+        "True",
+    ),
+    Fault(
+        "subscription not renewed",
+        "aio.flows.subscription",
+        "pending = await self._start(given)",
+        "return",
+    ),
+    Fault(
         "flush returns early",
         "aio.session",
         "await driver.store.flush()",
