@@ -10,7 +10,7 @@ from typing import Any
 
 from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Dictionary
-from fixengine.codec.lookup import find
+from fixengine.codec.lookup import find, picker
 from fixengine.codec.message import Fields
 from fixengine.codec.values import format_date
 from fixengine.errors import SettingsError
@@ -19,12 +19,15 @@ from fixengine.trading import tags
 from fixengine.trading.values import OPPOSITE, Side, checked_price, plain, shown
 
 Values = dict[int, Any]
+# An order's symbol, scope, side and currency, and whether that is a pair's second.
+Description = tuple[str, str, Side | None, str | None, bool]
 
 _PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})")
 _SIDES: dict[str | None, Side] = {
     **dict.fromkeys("13", "buy"),
     **dict.fromkeys("2456", "sell"),
 }
+_read_description = picker(tags.Symbol, tags.Side, tags.Currency)
 _MOST_NAMES = 10_000
 _VALUE_DATES = (tags.SettlDate, tags.SettlDate2)
 _NOT_OF_THE_INSTRUMENT = (tags.Account, tags.Currency)
@@ -63,6 +66,7 @@ class Instruments:
         self._fields: dict[str, Values] = {}
         self._by_key: dict[tuple[str, ...], list[tuple[str, dict[int, str]]]] = {}
         self._names: dict[str, str] = {}  # by Symbol, where the bot has no name of its own for it
+        self._descriptions: dict[tuple[Any, ...], Description] = {}
         if not isinstance(named, Mapping):
             raise SettingsError("instruments must be a dict from each name to its FIX fields")
         for name, given in named.items():
@@ -98,6 +102,22 @@ class Instruments:
                 self._names.clear()
             self._names[key[0]] = name
         return name
+
+    def describe(self, message: Fields) -> Description:
+        key = _read_description(message)
+        if (known := self._descriptions.get(key)) is not None:
+            return known
+        symbol, wire_side, currency = key
+        pair = self.pair(symbol)
+        currency = currency or (pair and pair[0])
+        in_terms = pair is not None and currency == pair[1]
+        side = self.side(wire_side, in_terms)
+        found = self.name(message), self.scope(message), side, currency, in_terms
+        if symbol in self._names:  # so nothing else in a message bears on it
+            if len(self._descriptions) >= _MOST_NAMES:
+                self._descriptions.clear()
+            self._descriptions[key] = found
+        return found
 
     def scope(self, message: Fields) -> str:
         """A text that is the same for all messages of one instrument; empty if it names none."""

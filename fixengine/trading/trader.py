@@ -148,7 +148,7 @@ class Trader:
         DuplicateOrder, RiskRefused, Halted or what `Session.send` does, nothing was sent.
         """
         order_entry = self._open_order_entry()
-        given = self._given(quantity, price, stop, currency, fields, named)
+        given = order_entry.builder.order_terms(quantity, price, stop, currency, fields, named)
         id = given.pop(tags.ClOrdID, id)
         compose = self._composer(symbol, side, given, time_in_force, fields, named)
         return await order_entry.place(order_entry.builder.channel("D"), "D", id, compose)
@@ -175,7 +175,7 @@ class Trader:
         `place` does. If this is cancelled, the order may have been sent: call it again.
         """
         order_entry = self._open_order_entry()
-        given = self._given(quantity, price, stop, currency, fields, named)
+        given = order_entry.builder.order_terms(quantity, price, stop, currency, fields, named)
         id = given.pop(tags.ClOrdID, id)
         compose = self._composer(symbol, side, given, time_in_force, fields, named)
         return await order_entry.ensuring.ensure(
@@ -318,36 +318,25 @@ class Trader:
         given = self._open_order_entry().builder.resolve({tags.Currency: currency}, fields, named)
         return RFQ(self._books, symbol, checked_quantity(quantity), side, given, timeout)
 
-    def _given(
-        self,
-        quantity: Amount,
-        price: Amount | None,
-        stop: Amount | None,
-        currency: str | None,
-        *others: Mapping[Any, Any] | None,
-    ) -> Values:
-        own = {
-            tags.OrderQty: checked_quantity(quantity),
-            tags.Price: price,
-            tags.StopPx: stop,
-            tags.Currency: currency,
-        }
-        return self._order_entry.builder.resolve(own, *others)
-
     def _composer(
         self,
         symbol: str,
         side: Side,
         given: Values,
         time_in_force: str | None,
-        *others: Mapping[Any, Any] | None,
+        fields: Mapping[Any, Any] | None,
+        named: Mapping[str, Any],
     ) -> Callable[[Values], Values]:
-        code = None if time_in_force is None else time_in_force_code(time_in_force)
-        names = (tags.TimeInForce, "TimeInForce")
-        if code is None and any(each.get(n, "") is None for each in others if each for n in names):
-            code = ""
-        order = partial(self._order_entry.builder.order, symbol, checked_side(side), given, code)
-        return lambda ids: order(ids, lambda: self._books.subscription(symbol))
+        side, code = checked_side(side), None
+        if time_in_force is not None:
+            code = time_in_force_code(time_in_force)
+        elif fields or named:
+            both = {**(fields or {}), **named}
+            code = (
+                "" if None in (both.get("TimeInForce", 0), both.get(tags.TimeInForce, 0)) else None
+            )
+        order, subscription = self._order_entry.builder.order, self._books.subscription
+        return lambda ids: order(symbol, side, given, code, ids, lambda: subscription(symbol))
 
     async def _await_prices(self, symbol: str) -> None:
         """After a dropped link, an order or its limits may need a book that is not yet back."""

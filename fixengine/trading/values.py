@@ -22,8 +22,9 @@ OPPOSITE: dict[Side, Side] = {"buy": "sell", "sell": "buy"}
 EXACT = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
 _PLACES = 10
+_MOST_NUMBERS = 4096
 _is_number = TYPES["float"].fits
-_has_exponent = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?0*[0-9]{1,2})?").fullmatch
+_is_readable = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?0*[0-9]{1,2})?").fullmatch
 _LARGEST = 10 ** (MAX_EXPONENT + 1)
 _LONGEST = 2 * MAX_EXPONENT + 3  # characters of a number
 
@@ -46,10 +47,19 @@ def number(fields: Fields, tag: int) -> Decimal | None:
     return to_number(fields.get(tag))
 
 
-def to_number(text: str | None) -> Decimal | None:
-    if text and (_is_number(text) or (len(text) <= _LONGEST and _has_exponent(text))):
-        return Decimal(text)
-    return None
+class _Numbers(dict[str | None, Decimal | None]):
+    """An order's reports repeat its few numbers, and looking one up is a fifth of reading it."""
+
+    def __missing__(self, text: str | None) -> Decimal | None:
+        if text and len(text) > _LONGEST:
+            return Decimal(text) if _is_number(text) else None
+        if len(self) >= _MOST_NUMBERS:
+            self.clear()
+        value = self[text] = Decimal(text) if text and _is_readable(text) else None
+        return value
+
+
+to_number = _Numbers().__getitem__
 
 
 def first_number(fields: Fields, *choices: int) -> Decimal | None:
@@ -111,6 +121,8 @@ def exact(value: object) -> Decimal | None:
         return Decimal(value)
     if isinstance(value, Decimal):
         text = format_decimal(value)
+        if len(text) <= MAX_EXPONENT:
+            return value
     else:
         text = format_float(float(value)) if isinstance(value, float) else str(value)
     if not _is_number(text):

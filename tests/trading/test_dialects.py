@@ -133,6 +133,20 @@ async def test_an_order_whose_date_passed_in_silence_has_expired():
         assert order.status == "expired"
 
 
+@pytest.mark.parametrize("book_is_open", [False, True])
+@virtual
+async def test_an_empty_list_says_nothing_of_an_order_that_outlasts_the_day(book_is_open):
+    async with mits() as s:
+        order = await s.trader.place("X", "buy", 10, price=5, ExpireDate="20991231", id="A")
+        await s.report(f"150=0|39=0|{ON_FUTURE}")
+        await s.reconnect()
+        await s.peer.expect("35=H|37=0")
+        if book_is_open:
+            await s.report(f"150=I|39=0|11=theirs|37=V9|{ON_FUTURE}")
+        await s.say(f"35=0|112={(await s.peer.expect('35=1'))[112]}")
+        assert order.status == ("not_found" if book_is_open else "open")
+
+
 @virtual
 async def test_statistics_and_other_boards_leave_a_book_alone():
     async with mits() as s, s.trader.book("X") as book:

@@ -14,12 +14,24 @@ from fixengine.profile.model.conventions import Change, Conventions
 from fixengine.trading import tags
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Instruments, Values, by_tag
+from fixengine.trading.orders import quick
 from fixengine.trading.orders.order import Order, Request
 from fixengine.trading.orders.terms import changed, terms_of
-from fixengine.trading.values import Side, checked_price, checked_quantity, exact, refusal, shown
+from fixengine.trading.values import (
+    Amount,
+    Side,
+    checked_price,
+    checked_quantity,
+    exact,
+    refusal,
+    shown,
+)
 
 _TIMES_IN_FORCE = {"day": "0", "gtc": "1", "ioc": "3", "fok": "4", "gtd": "6"}
 _ORD_TYPES = {(False, False): "1", (True, False): "2", (False, True): "3", (True, True): "4"}
+_USUAL_TERMS = {tags.OrderQty, tags.Price, tags.StopPx, tags.Currency}
+_TEXT = (str, type(None))
+_MOST_TEMPLATES = 4096
 _PRICES = {tags.Price: "Price (44)", tags.StopPx: "StopPx (99)"}
 _OF_ONE_REQUEST = (tags.ClOrdID, tags.Text, tags.TransactTime)
 _NAMES = {  # for errors, since a profile has no name for a message that it lacks
@@ -54,6 +66,13 @@ class RequestBuilder:
         self._conventions = conventions
         self._instruments = instruments
         self._settings = settings
+        self._clock = channels[0].clock
+        # The fields of an order that has only the usual terms, which differ from one to the next
+        # only in those, its id and its time. Clear them if an instrument's fields change.
+        self._templates: dict[tuple[Any, ...], Values] = {}
+        self._terms_are_fixed = tags.TransactTime not in settings and not any(
+            tags.TimeInForce in each.set for each in conventions.defaults
+        )
         self._senders: dict[str, Channel] = {}
         self._usual: dict[str, str | None] = {}  # the TimeInForce of each OrdType
 
@@ -71,6 +90,27 @@ class RequestBuilder:
             if tag in values:
                 checked_price(tag, name, values[tag])
         return values
+
+    def order_terms(
+        self,
+        quantity: Amount,
+        price: Amount | None,
+        stop: Amount | None,
+        currency: str | None,
+        fields: Mapping[Any, Any] | None,
+        named: Mapping[str, Any],
+    ) -> Values:
+        """What the caller has said of a new order, by tag."""
+        given: Values = {tags.OrderQty: checked_quantity(quantity)}
+        if price is not None:
+            checked_price(tags.Price, _PRICES[tags.Price], price)
+            given[tags.Price] = price
+        if stop is not None:
+            checked_price(tags.StopPx, _PRICES[tags.StopPx], stop)
+            given[tags.StopPx] = stop
+        if currency is not None:
+            given[tags.Currency] = currency
+        return given | self.resolve(fields, named) if fields or named else given
 
     def can_send(self, msg_type: str) -> bool:
         return any(channel.layout(msg_type) is not None for channel in self._channels)
@@ -114,6 +154,25 @@ class RequestBuilder:
         subscription: Callable[[], str],
     ) -> Values:
         """A NewOrderSingle. `time_in_force` is a code, or empty to leave it out if that may be."""
+        key = symbol, side, time_in_force, given.get(tags.Currency), *given
+        plain = type(symbol) is str and type(key[3]) in _TEXT and given.keys() <= _USUAL_TERMS
+        if plain and quick.ENABLED and (template := self._templates.get(key)):
+            order = template | given | ids
+            if tags.TransactTime in order:
+                order[tags.TransactTime] = datetime.fromtimestamp(self._clock(), UTC)
+        else:
+            order = self._order(symbol, side, given, time_in_force, ids)
+            if plain and self._terms_are_fixed:
+                if len(self._templates) >= _MOST_TEMPLATES:
+                    self._templates.clear()
+                self._templates[key] = order.copy()
+        if self._conventions.defaults:
+            return self.with_defaults(self.channel("D"), order, subscription)
+        return order
+
+    def _order(
+        self, symbol: str, side: Side, given: Values, time_in_force: str | None, ids: Values
+    ) -> Values:
         channel, ord_type = self.channel("D"), _ORD_TYPES[tags.Price in given, tags.StopPx in given]
         order = self.message(channel, "D", symbol, side, {tags.OrdType: ord_type, **ids}, given)
         layout = channel.layout("D")
@@ -127,7 +186,7 @@ class RequestBuilder:
                 time_in_force = self._default_time_in_force(channel, order)
             order.pop(tags.TimeInForce, None)
             order |= {tags.TimeInForce: time_in_force} if time_in_force else {}
-        return self.with_defaults(channel, order, subscription)
+        return order
 
     def account_wide(self, msg_type: str, terms: Values) -> Values:
         channel = self.channel(msg_type)
@@ -187,7 +246,8 @@ class RequestBuilder:
             tags.OrderID: order.venue_id,
             tags.OrdStatusReqID: fresh_id(order._channel.clock()),
         }
-        name = order._names()[0] if order._current_id in order._denied else order._current_id
+        name = order._current_id
+        name = order._names(or_canceled=True)[0] if name in order._denied else name
         if name != order.venue_id or tags.ClOrdID in order._origin:
             ids[tags.ClOrdID] = name
         return self._fitted(order._channel, "H", self._terms(order, None) | ids, {})

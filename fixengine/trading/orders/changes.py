@@ -138,20 +138,31 @@ class Changes:
 
     async def _amend(self, order: Order, given: Values, check: Callable[[], None]) -> None:
         tried: set[str] = set()
-        while True:
-            request = await self._send_amendment(order, given, tried, check)
+        earlier = {each.id for each in order._requests}
+
+        def untried() -> str | None:
+            later = {each.id for each in order._requests} - earlier
+            return next((n for n in self._names(order, "G") if n not in tried | later), None)
+
+        for _ in range(_MOST_TRIES):
+            request = await self._send_amendment(order, given, untried, check)
             await self._outcome(request)
             if request.outcome == "made":
                 return
             if request.refusal is None:
                 raise order._refusal(f"order {order.id} was {order.status} {_TOO_LATE}")
             tried.add(request.message.get(tags.OrigClOrdID, order._current_id))
-            if order.finished or len(tried) >= _MOST_TRIES or tried >= {*self._names(order, "G")}:
-                raise order._refusal(f"order {order.id} was not amended", request.refusal)
+            if order.finished or tags.OrigClOrdID in given or untried() is None:
+                break
             given = {tag: value for tag, value in given.items() if tag != tags.ClOrdID}
+        raise order._refusal(f"order {order.id} was not amended", request.refusal)
 
     async def _send_amendment(
-        self, order: Order, given: Values, tried: set[str], check: Callable[[], None]
+        self,
+        order: Order,
+        given: Values,
+        untried: Callable[[], str | None],
+        check: Callable[[], None],
     ) -> Request:
         order_entry, builder = self._order_entry, self._order_entry.builder
         channel = builder.channel("G", order._channel)
@@ -160,8 +171,7 @@ class Changes:
         request_id = given.get(tags.ClOrdID) or order_entry.new_id()
 
         def name() -> str:
-            names = self._names(order, "G")
-            return next((each for each in names if each not in tried), names[0])
+            return untried() or self._names(order, "G")[0]
 
         def compose() -> Values:
             order_entry.check_unused(request_id)

@@ -54,6 +54,10 @@ class Gate:
         if self.limits is not None:
             self.limits.booked(symbol)
 
+    def adjusted(self, symbol: str) -> None:
+        if self.limits is not None:
+            self.limits.adjusted(symbol)
+
     async def send(
         self,
         channel: Channel,

@@ -22,6 +22,7 @@ from fixengine.trading.archive import Shelf
 from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.report import CORRECTIONS, NO_ID, NO_VENUE_ID
 from fixengine.trading.orders.rows import Row, fill_in, row_of
+from fixengine.trading.orders.transitions import FINAL
 from fixengine.trading.values import exec_type, is_repeat, number
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class OrderIndex:
         self._instruments = order_entry.instruments
         self._channels = {each.name: each for each in order_entry.channels}
         self._own: dict[str, Order] = {}  # by each id in its chain
+        self.in_memory = self._own.get
         self._others: dict[str, Order] = {}
         self._by_venue_id: dict[str, Order] = {}  # the latest; any before it are under `_scoped`
         self._shelf: Shelf[Row] = order_entry.archive.shelf("orders", Row)
@@ -55,11 +57,13 @@ class OrderIndex:
 
     def __contains__(self, order_id: object) -> bool:
         """Whether a ClOrdID has been used, by anyone."""
-        theirs = order_id in self._others or f"{_OTHERS}{order_id}" in self._shelf
+        theirs = order_id in self._others or self._shelf.get(f"{_OTHERS}{order_id}") is not None
         return theirs or self.was_sent(str(order_id))
 
     def was_sent(self, order_id: str) -> bool:
-        return order_id in self._own or order_id in self._shelf or order_id in self._spent
+        if order_id in self._own:
+            return True
+        return (self._shelf.get(order_id) or self._spent.get(order_id)) is not None
 
     def use(self, order_id: str) -> None:
         self._spent.put((order_id,), True)
@@ -80,21 +84,19 @@ class OrderIndex:
         (self._own if sent else self._others)[order_id] = order
 
     def add_venue_id(self, order: Order, venue_id: str) -> None:
-        if venue_id not in order._venue_ids:
+        if venue_id not in (known := order._venue_ids):
             # A venue may give one for each amendment, and messages name only the recent ones.
-            self._drop_venue_ids(order, order._venue_ids[1:-_VENUE_IDS])
-            order._venue_ids = (
-                *order._venue_ids[:1],
-                *order._venue_ids[1:][-_VENUE_IDS:],
-                venue_id,
-            )
+            if len(known) > _VENUE_IDS:
+                self._drop_venue_ids(order, known[1:2])
+                known = known[:1] + known[2:]
+            order._venue_ids = (*known, venue_id)
             if (earlier := self._by_venue_id.get(venue_id)) is not None:
                 self._by_venue_id[_scoped(earlier._scope, venue_id)] = earlier
             self._by_venue_id[venue_id] = order
 
     def file(self, order: Order) -> None:
         """Put an order where its status says."""
-        if not order.finished:
+        if order.status not in FINAL:
             if order not in self.live:
                 self.finished.pop(order, None)
                 self.reopening.pop(order, None)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from fixengine.codec.display import printable
 from fixengine.errors import SettingsError
@@ -66,6 +67,10 @@ class Limits:
         self._shares: dict[Order, tuple[_Key, Decimal]] = {}
         self._working: defaultdict[_Key, Decimal] = defaultdict(Decimal)
         self._counts: Counter[str] = Counter()
+        # What orders have filled and the blotter lacks. The latest to change is not yet booked.
+        self._unbooked: dict[Order, tuple[_Key, Decimal]] = {}
+        self._adjusted: WeakKeyDictionary[Order, Decimal] = WeakKeyDictionary()
+        self._latest: Order | None = None
         # Profit by symbol, and by pool: the symbols that share one `max_loss`.
         self._marks: dict[str, Decimal] = {}
         self._profits: dict[str, Decimal] = {}
@@ -74,6 +79,7 @@ class Limits:
 
     def check(self, stakes: Iterable[Stake]) -> None:
         """Raises RiskRefused. A loss halts the trader instead."""
+        self._count_unbooked()
         for stake in stakes:
             risk = self._merged.get(stake.symbol, self._risk)
             if self.watches_losses:
@@ -103,20 +109,23 @@ class Limits:
 
     def follow(self, order: Order) -> None:
         """An order has changed."""
-        if (share := self._shares.pop(order, None)) is not None:
-            self._working[share[0]] = EXACT.subtract(self._working[share[0]], share[1])
-            self._counts[share[0][0]] -= 1
-        if order._over:
-            return
-        amounts = [each.quantity for each in order._requests if each.outcome != "lapsed"]
-        most = max(order.remaining, EXACT.subtract(max(amounts, default=ZERO), order.filled))
-        price = order.price or order.stop
-        if order._in_terms and price:
-            most = quotient(most, price.copy_abs())
-        key = order.symbol, order.side, order._in_terms and not price
-        self._shares[order] = key, most
-        self._working[key] = EXACT.add(self._working[key], most)
-        self._counts[order.symbol] += 1
+        if order is not self._latest:
+            self._count_unbooked()
+            self._latest = order
+        self._counts[order.symbol] += (not order._over) - (order in self._shares)
+        most = None
+        if not order._over:
+            amounts = [each.quantity for each in order._requests if each.outcome != "lapsed"]
+            most = max(order.remaining, EXACT.subtract(max(amounts, default=ZERO), order.filled))
+        self._put(self._shares, order, most)
+
+    def adjusted(self, symbol: str) -> None:
+        """The bot has put a position right, and so accounted for any fills that it lacked."""
+        self._count_unbooked()
+        for order in [each for each in self._unbooked if each.symbol == symbol]:
+            self._adjusted[order] = EXACT.subtract(order.filled, order._booked)
+            self._put(self._unbooked, order, None)
+        self.booked(symbol)
 
     def booked(self, symbol: str) -> None:
         """Value a position afresh, and halt if that takes the loss past its limit."""
@@ -150,6 +159,27 @@ class Limits:
         while True:
             await asyncio.sleep(_MARKING)
             self.value_all()
+
+    def _count_unbooked(self) -> None:
+        order, self._latest = self._latest, None
+        if order is not None and (order.filled > order._booked or order in self._unbooked):
+            known = EXACT.add(order._booked, self._adjusted.get(order, ZERO))
+            lacking = EXACT.subtract(order.filled, known)
+            self._put(self._unbooked, order, lacking if lacking > 0 else None)
+
+    def _put(
+        self, shares: dict[Order, tuple[_Key, Decimal]], order: Order, amount: Decimal | None
+    ) -> None:
+        """Replace an order's part in the worst case."""
+        if (share := shares.pop(order, None)) is not None:
+            self._working[share[0]] = EXACT.subtract(self._working[share[0]], share[1])
+        if amount is not None:
+            price = order.price or order.stop
+            if order._in_terms and price:
+                amount = quotient(amount, price.copy_abs())
+            key = order.symbol, order.side, order._in_terms and not price
+            shares[order] = key, amount
+            self._working[key] = EXACT.add(self._working[key], amount)
 
     def _pool(self, symbol: str) -> str:
         """Losses in different currencies are not added together."""

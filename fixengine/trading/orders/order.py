@@ -46,6 +46,7 @@ class Request:
     sent_at: float | None = None  # by the loop's clock; None if it was replayed
     outcome: Outcome | None = None
     refusal: Message | None = None
+    filed: tuple[dict[str, Request], str] | None = None  # where `Unanswered` has it
 
 
 class Order:
@@ -76,7 +77,7 @@ class Order:
         "_in_terms",
         "_last",
         "_left",
-        "_made_by",
+        "_made_by", "_moot",
         "_on_finish",
         "_order_entry",
         "_presumed",
@@ -143,6 +144,7 @@ class Order:
         self._venue_ids: tuple[str, ...] = ()
         self._denied: tuple[str, ...] = ()  # ClOrdIDs that the venue says it does not know
         self._requests: tuple[Request, ...] = ()  # in flight, lost or lapsed, oldest first
+        self._moot: bytes | None = None  # an amendment that was unanswered when it finished
         # What the venue has said.
         self._last: Message | bytes | None = None
         self._heard = 0  # how many messages have been about it
@@ -251,11 +253,12 @@ class Order:
                 return each
         return None
 
-    def _names(self) -> list[str]:
+    def _names(self, *, or_canceled: bool = False) -> list[str]:
         """Each ClOrdID by which the venue may now know it, the likeliest first."""
         amendments = [each for each in reversed(self._requests) if each.kind == "amend"]
         names = [each.id for each in amendments if each.outcome != "lapsed"]
         names += [self._current_id, *(each.id for each in amendments if each.outcome == "lapsed")]
+        names += [each.id for each in self._requests if or_canceled and each.kind == "cancel"]
         return sorted(names, key=self._denied.__contains__)
 
     def _refusal(self, words: str, message: Message | None = None) -> RequestRejected:

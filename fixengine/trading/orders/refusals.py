@@ -46,7 +46,7 @@ class Refusals:
         elif order.finished and not order._presumed:
             return
         elif asked and (reason == _UNKNOWN_ORDER or unnamed):
-            if self._deny(order, report.id or order._current_id):
+            if self._deny(order, report.id or order._current_id, or_canceled=True):
                 self._tracker.conclude(order, "no such order", message, presumed=True)
             elif request is not None or report.id == order._current_id:
                 self._tracker.ask(order)  # by another of its names
@@ -145,9 +145,9 @@ class Refusals:
             return None
         return next((each for each in changes if each.kind in kinds), None)
 
-    def _deny(self, order: Order, name: str) -> bool:
+    def _deny(self, order: Order, name: str, *, or_canceled: bool = False) -> bool:
         """Note that the venue does not know a ClOrdID. Returns whether the order has no other."""
-        names = order._names()
+        names = order._names(or_canceled=or_canceled)
         if name in names and name not in order._denied:
             order._denied += (name,)
         return name in names and all(each in order._denied for each in names)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from itertools import islice
 from typing import Literal
 
@@ -20,8 +21,9 @@ PENDING = ("A", *PENDING_CHANGE)
 CORRECTIONS = ("G", "H")
 ENDS: dict[str | None, Word] = {"2": "filled", "4": "canceled", "8": "rejected", "C": "expired"}
 
-_EVENTS = ("5", "D", "F", *CORRECTIONS)
-_MOST_SEEN = 2000  # reports remembered for one order
+_TRADES = ("F", *CORRECTIONS)
+_EVENTS = ("5", "D", *_TRADES)
+MOST_SEEN = 2000  # reports remembered for one order
 # An American day closes after midnight UTC. Taking a day for the one before ends no order early.
 _LATEST_CLOSE = timedelta(hours=6)
 
@@ -101,12 +103,19 @@ def age(order: Order, report: Report) -> tuple[Age, bool]:
     if report.flagged:
         return _age_of_flagged(order, report, behind)
     if kind == "F" and total is not None and total <= order.filled and _has_ended(order):
-        return "late", not report.left or total < order.filled or order.status != "filled"
+        # Only a bust that is yet to be told could explain it otherwise.
+        if order.status != "filled" or not is_later(order, report):
+            return "late", order.status != "filled" or is_earlier(order, report) or not report.left
+        return "new", False
     return "late" if behind and kind in PENDING else "new", True
 
 
 def is_earlier(order: Order, report: Report) -> bool:
     return _compare(report.time, order._transacted) < 0
+
+
+def is_later(order: Order, report: Report) -> bool:
+    return _compare(report.time, order._transacted) > 0
 
 
 def _age_of_flagged(order: Order, report: Report, behind: bool) -> tuple[Age, bool]:
@@ -142,18 +151,22 @@ def _has_ended(order: Order) -> bool:
     return order.finished and not order._presumed
 
 
-def _was_seen(order: Order, report: Report) -> bool:
+def seen_key(exec_id: str | None, kind: str, total: Decimal | None) -> str:
     """An ExecID may be used again on another day, so the report must say the same too."""
-    seen, key = order._seen, f"{report.exec_id}\x01{report.kind}"
-    if report.kind in ("F", *CORRECTIONS) and report.total is not None:
-        key += f"\x01{report.total.normalize(EXACT)}"
+    if total is None or kind not in _TRADES:
+        return f"{exec_id}\x01{kind}"
+    return f"{exec_id}\x01{kind}\x01{total.normalize(EXACT)}"
+
+
+def _was_seen(order: Order, report: Report) -> bool:
+    seen, key = order._seen, seen_key(report.exec_id, report.kind, report.total)
     before = seen.get(key)
     if before is not None and _same_day(before, report):
         same_time = len(before) <= len("YYYYMMDD") or not _compare(before, report.time)
         if report.flagged or same_time:
             return True
-    if len(seen) >= _MOST_SEEN:
-        order._seen = seen = dict(islice(seen.items(), _MOST_SEEN // 2, None))
+    if len(seen) >= MOST_SEEN:
+        order._seen = seen = dict(islice(seen.items(), MOST_SEEN // 2, None))
     seen[key] = _stamp(report)
     return False
 

@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from msgspec import Struct
 
+from fixengine.codec.message import Message
 from fixengine.trading.orders.order import Order, Outcome
 from fixengine.trading.orders.transitions import Status
 from fixengine.trading.values import Side
@@ -19,6 +20,7 @@ class Row(Struct, array_like=True, gc=False):
     origin: bytes
     last: bytes | None
     amendment: bytes | None
+    moot: bytes | None
     ids: dict[str, bool]
     seen: dict[str, str]
     requests: tuple[tuple[str, bytes, Outcome | None], ...]  # each one's id, frame and outcome
@@ -63,14 +65,23 @@ _ATTRIBUTES = Row.__struct_fields__[Row.__struct_fields__.index("id") :]
 _attributes = attrgetter(*_ATTRIBUTES)
 
 
+def frame_of(order: Order, message: Message | bytes) -> bytes:
+    """With no secrets, since it may be stored."""
+    if isinstance(message, bytes):
+        return message
+    frame = message._frame
+    return order._channel.redact(frame) if message._shape.may_hold_secrets else frame
+
+
 def row_of(order: Order) -> Row:
     redact = order._channel.redact
     requests = order._requests
     return Row(
         order._channel.name,
-        redact(bytes(order._first)),
-        None if order._last is None else redact(bytes(order._last)),
+        frame_of(order, order._first),
+        None if order._last is None else frame_of(order, order._last),
         order._amendment and redact(order._amendment),
+        order._moot and redact(order._moot),
         order._ids.copy(),
         order._seen.copy(),
         tuple((r.id, redact(bytes(r.message)), r.outcome) for r in requests) if requests else (),
@@ -81,6 +92,7 @@ def row_of(order: Order) -> Row:
 def fill_in(order: Order, row: Row) -> Order:
     """Make an order what a row says, but for its requests."""
     order._first, order._last, order._amendment = row.origin, row.last, row.amendment
+    order._moot = row.moot
     order._ids, order._seen = row.ids.copy(), row.seen.copy()
     for name in _ATTRIBUTES:
         setattr(order, name, getattr(row, name))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from datetime import UTC, date, datetime
 
+from fixengine.codec.lookup import picker
 from fixengine.codec.message import Message
 from fixengine.codec.values import format_date, format_timestamp
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order, Request
-from fixengine.trading.values import ZERO, number
+from fixengine.trading.values import number, to_number
 
 GOOD_TILL_DATE = "6"
 IMMEDIATE = ("3", "4")
@@ -27,6 +28,7 @@ _OF_ONE_REQUEST = (
     tags.TransactTime,
     tags.OrigOrdModTime,
 )
+_read_amounts = picker(tags.OrderQty, tags.Price, tags.StopPx)
 
 
 def terms_of(order: Order, assuming: Request | None = None) -> Values:
@@ -58,11 +60,13 @@ def changed(terms: Values, changes: Values) -> Values:
 
 def take_amounts(order: Order, message: Message) -> None:
     """Venues write zero for "none", but a zero of our own is a price, as a spread may have."""
-    absent = (None, ZERO) if message.type == "8" else (None,)
-    price, stop = number(message, tags.Price), number(message, tags.StopPx)
-    order.quantity = number(message, tags.OrderQty) or order.quantity
-    order.price = order.price if price in absent else price
-    order.stop = order.stop if stop in absent else stop
+    quantity, price, stop = map(to_number, _read_amounts(message))
+    is_ours = message.type != "8"
+    order.quantity = quantity or order.quantity
+    if price or (is_ours and price is not None):
+        order.price = price
+    if stop or (is_ours and stop is not None):
+        order.stop = stop
 
 
 def take_revisions(order: Order, report: Message) -> None:

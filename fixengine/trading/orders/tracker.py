@@ -14,6 +14,7 @@ from fixengine._log import log
 from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.trading import tags
+from fixengine.trading.orders import quick
 from fixengine.trading.orders.hits import Hits, Terms, hit_id, is_bare
 from fixengine.trading.orders.index import OrderIndex, is_next_turn
 from fixengine.trading.orders.order import Order, Outcome, Request
@@ -27,8 +28,10 @@ from fixengine.trading.orders.report import (
     Report,
     age,
     is_earlier,
+    is_later,
     word,
 )
+from fixengine.trading.orders.rows import frame_of
 from fixengine.trading.orders.terms import take_amounts, take_revisions
 from fixengine.trading.orders.transitions import FINAL, Word, next_status
 from fixengine.trading.orders.unanswered import Unanswered, Watch
@@ -97,25 +100,22 @@ class Tracker:
         self, channel: Channel, origin: Message, order_id: str, own: bool, terms: Message
     ) -> Order:
         order = Order(self._order_entry, channel, origin, origin.type, order_id, own)
-        instruments, symbol = self._instruments, terms.get(tags.Symbol)
-        pair = instruments.pair(symbol)
-        order.symbol, order._scope = instruments.name(terms), instruments.scope(terms)
-        order.currency = terms.get(tags.Currency) or (pair and pair[0])
-        order._in_terms = pair is not None and order.currency == pair[1]
-        order.side = instruments.side(terms.get(tags.Side), order._in_terms)
+        order.symbol, order._scope, order.side, order.currency, order._in_terms = (
+            self._instruments.describe(terms)
+        )
         order._account = origin.get(tags.Account)
-        if origin.type == "AJ":
+        if order._made_by == "AJ":
             order.price = number(terms, tags.OfferPx if order.side == "buy" else tags.BidPx)
         take_amounts(order, terms)
         return order
 
     def _on_placed(self, order: Order, message: Message) -> None:
         self.orders.add(order)
-        request = self.hits.requests.get(message.get(tags.QuoteReqID)) if is_bare(order) else None
-        if (
-            request is not None and tags.ClOrdID in request
-        ):  # the only one that its reports can have
-            self.orders.add_id(order, request[tags.ClOrdID], sent=True)
+        if is_bare(order):
+            request = self.hits.requests.get(message.get(tags.QuoteReqID))
+            # That of the request for quote is the only ClOrdID that its reports can have.
+            if request is not None and tags.ClOrdID in request:
+                self.orders.add_id(order, request[tags.ClOrdID], sent=True)
         self.await_answer(order._channel, order, order.id, message)
 
     def _target(self, request: Message) -> Order | None:
@@ -130,10 +130,7 @@ class Tracker:
         message: Message,
         outcome: Outcome | None = None,
     ) -> None:
-        request = Request(_KINDS.get(message.type, "place"), request_id, order, message)
-        request.outcome = outcome
-        if request.kind == "amend":
-            request.quantity = number(message, tags.OrderQty) or ZERO
+        request = _request(order, request_id, message, outcome)
         order._requests += (request,)
         self.unanswered.add(channel, request)
         if channel.current.is_set():
@@ -148,12 +145,15 @@ class Tracker:
         """Apply a message, and return its order if it reports on one."""
         order = None
         match message.type:
+            case "8" if quick.ENABLED and (order := quick.apply(self, message)):
+                pass
             case "8":
                 order = self.orders.find(message) or self._adopt(channel, message)
                 if order is not None and message.get(tags.MultiLegReportingType) != "2":
                     self._on_report(order, Report(message))
             case "AE":
-                order = self._captured(message)
+                if (order := self._captured(message)) is not None:
+                    self.settle(order)  # its trade is about to be booked
             case "9":
                 order = self.refusals.on_cancel_reject(channel, message)
             case "3" | "j":
@@ -228,6 +228,9 @@ class Tracker:
         self._identify(order, report)
         order._accepted = order._accepted or state not in PENDING or kind in ("0", "5", "F")
         order._changing = state in PENDING_CHANGE
+        if order._moot is not None:  # if the order reopens, that may yet be made
+            amendment, order._moot = order._channel.parse_own(order._moot), None
+            order._requests += (_request(order, amendment[tags.ClOrdID], amendment, "lapsed"),)
         if order._requests:
             self._answer_requests(order, report)
         if kind == "0" or kind in _RESTATEMENTS:
@@ -255,6 +258,9 @@ class Tracker:
             self.orders.add_venue_id(order, venue_id)
         order._announced = order._announced or kind == "0"
         order._corrected = order._corrected or kind in CORRECTIONS
+        newest = order.message if kind in CORRECTIONS else None
+        if newest is not None and newest.type == "8" and number(newest, tags.CumQty) is not None:
+            self._count(order, Report(newest))  # whose lower CumQty this explains
         request = next((each for each in order._requests if each.id == report.id), None)
         fresh = not order._restated or report.time > order._restated
         amounts = order.quantity, order.price, order.stop
@@ -278,39 +284,40 @@ class Tracker:
             if order.venue_id is None or report.kind in ("0", "5"):
                 order.venue_id = venue_id
 
+    def answer_placing(self, request: Request) -> None:
+        self._order_entry.counters.answered(request)
+        self.end(request, "made")
+
     def _answer_requests(self, order: Order, report: Report) -> None:
         kind, requests = report.kind, order._requests
         if requests[0].kind == "place":
-            self._order_entry.counters.answered(requests[0])
-            self.end(requests[0], "made")
+            self.answer_placing(requests[0])
         amendments = [each for each in requests if each.kind == "amend"]
         made = next((each for each in amendments if each.id == report.id), None)
         if kind == "5":
-            if made is None and amendments and report.id in (order._current_id, order.id, *NO_ID):
-                made = amendments[-1]  # it may carry the order's id, not the request's
-        elif kind in PENDING or kind == "4" or report.state in ("A", "E"):
+            awaited = [each for each in amendments if each.outcome != "lapsed"]
+            if made is None and awaited and report.id in (order._current_id, order.id, *NO_ID):
+                made = awaited[-1]  # it may carry the order's id, not the request's
+        elif kind in PENDING or report.state in ("A", "E"):
             return
+        elif kind == "4":  # a cancel may have named an amendment whose answer was lost
+            named = report.message.get(tags.OrigClOrdID)
+            made = next((a for a in amendments if _shows(report, a, named == a.id)), None)
+            made = made if made is None or made.id != report.id else None
         elif made is None and kind == "I" and not report.flagged and not order._changing:
             made = self._weigh_lost_requests(order, report)
         if made is not None:
             self._accept(made)
-            if kind != "5":
+            if kind != "5" or report.id in NO_ID:
                 order._current_id = made.id
 
     def _weigh_lost_requests(self, order: Order, report: Report) -> Request | None:
         """A status report may bear the id that was asked about, so its amounts must tell."""
-        amounts = tags.OrderQty, tags.Price, tags.StopPx
-        stated = [number(report.message, tag) or None for tag in amounts]
-
-        def fits(values: list[Decimal | None]) -> bool:
-            return all(a is None or a == b for a, b in zip(stated, values, strict=True))
-
         for request in reversed(order._requests):
             if request.outcome == "lost" and request.kind == "cancel":
                 self.end(request, "lapsed")
             elif request.outcome == "lost":
-                asked = [number(request.message, tag) for tag in amounts]
-                if fits(asked) and not fits([order.quantity, order.price, order.stop]):
+                if _shows(report, request, False):
                     return request
                 request.outcome = "lapsed"
                 self.unanswered.discard(request)
@@ -345,10 +352,8 @@ class Tracker:
         take_amounts(order, message)
         if kind != "0":
             order._restated = (report.first_sent if kind == "I" else report.time) or "0"
-        if kind != "0" or message.get(tags.TimeInForce) not in (
-            None,
-            order._origin.get(tags.TimeInForce),
-        ):
+        as_sent = None, order._origin.get(tags.TimeInForce)
+        if kind != "0" or message.get(tags.TimeInForce) not in as_sent:
             take_revisions(order, message)
 
     def _count(self, order: Order, report: Report) -> None:
@@ -365,10 +370,13 @@ class Tracker:
             next_turn = kind in ("0", "9") and order.status == "filled" and left and not total
             if next_turn:
                 order._cost = order._costed = order._booked = ZERO
-            restated = kind in ("D", "I") and working and whole == order.quantity
-            if total > before or kind in CORRECTIONS or next_turn or restated:
-                if total != before or kind in CORRECTIONS:
-                    order.average_price = number(message, tags.AvgPx) or None
+            # Some venues write zero for CumQty on all but fills.
+            adds_up = kind == "D" and working and whole == order.quantity
+            stands = is_later(order, report) if kind == "F" else total or adds_up or kind == "I"
+            if total >= before or stands or next_turn or order._corrected:
+                average = number(message, tags.AvgPx) or None
+                if average or total != before or kind in CORRECTIONS:
+                    order.average_price = average if total else None
                 order.filled = total
                 told = (last or order._increase) if kind == "F" else ZERO
                 missed, adopted = EXACT.subtract(order._increase, told), order._first is message
@@ -439,7 +447,9 @@ class Tracker:
 
     def end(self, request: Request, outcome: Outcome) -> None:
         request.outcome, order = outcome, request.order
-        order._requests = tuple([each for each in order._requests if each is not request])
+        requests = order._requests
+        at = requests.index(request)
+        order._requests = requests[:at] + requests[at + 1 :]
         self.unanswered.discard(request)
 
     def settle(self, order: Order) -> None:
@@ -447,8 +457,8 @@ class Tracker:
         status, order._shelved = order.status, False
         if status in FINAL:
             self._retire(order)
-        awaited = any(each.outcome is None for each in order._requests)
-        if not (awaited or status == "pending" or (order._changing and status != "unknown")):
+        awaited = status == "pending" or (order._changing and status != "unknown")
+        if not (awaited or (order._requests and order._in_flight())):
             self.watch.due.pop(order, None)
         elif order not in self.watch.due and order._channel.current.is_set():
             self.watch.start(order)
@@ -467,16 +477,37 @@ class Tracker:
     def _retire(self, order: Order) -> None:
         """An amendment that adds to a filled order is still awaited, as are cancels behind it."""
         order._changing = False
-        reopens = order.status == "filled" and any(
-            each.quantity > order.filled
-            and each.quantity > order.quantity
-            and each.outcome != "lapsed"
-            for each in order._requests
-        )
-        for request in () if reopens else order._requests:
-            self.end(request, "moot")
-        order._first = bytes(order._first)
-        order._last = order._last and bytes(order._last)
+        if order._requests and not (order.status == "filled" and any(map(_adds, order._requests))):
+            for request in order._requests:
+                self.end(request, "moot")
+                order._moot = bytes(request.message) if request.kind == "amend" else order._moot
+        order._first = frame_of(order, order._first)
+        order._last = order._last and frame_of(order, order._last)
+
+
+def _adds(request: Request) -> bool:
+    order = request.order
+    return request.quantity > max(order.filled, order.quantity) and request.outcome != "lapsed"
+
+
+def _request(order: Order, request_id: str, message: Message, outcome: Outcome | None) -> Request:
+    request = Request(_KINDS.get(message.type, "place"), request_id, order, message)
+    request.outcome = outcome
+    if request.kind == "amend":
+        request.quantity = number(message, tags.OrderQty) or ZERO
+    return request
+
+
+def _shows(report: Report, amendment: Request, is_named: bool) -> bool:
+    """Whether a report has an amendment's amounts, and either names it or has not the old ones."""
+    order, amounts = amendment.order, (tags.OrderQty, tags.Price, tags.StopPx)
+    stated = [number(report.message, tag) or None for tag in amounts]
+
+    def fits(values: list[Decimal | None]) -> bool:
+        return all(a is None or a == b for a, b in zip(stated, values, strict=True))
+
+    asked = [number(amendment.message, tag) for tag in amounts]
+    return fits(asked) and (is_named or not fits([order.quantity, order.price, order.stop]))
 
 
 def _log_missed(order: Order, quantity: Decimal) -> None:

@@ -27,13 +27,17 @@ class Unanswered:
 
     def add(self, channel: Channel, request: Request) -> None:
         message = request.message
-        self._requests[channel][message.type][message[tags.MsgSeqNum]] = request
+        request.filed = table, number = (
+            self._requests[channel][message.type],
+            message[tags.MsgSeqNum],
+        )
+        table[number] = request
 
     def discard(self, request: Request) -> None:
-        msg_type, number = request.message.type, request.message[tags.MsgSeqNum]
-        for by_type in self._requests.values():
-            if by_type[msg_type].get(number) is request:
-                del by_type[msg_type][number]
+        if request.filed is not None:
+            (table, number), request.filed = request.filed, None
+            if table.get(number) is request:
+                del table[number]
 
     def numbered(self, channel: Channel, msg_type: str | None, number: str) -> Request | None:
         tables = (t for kind, t in self._requests[channel].items() if msg_type in (None, kind))

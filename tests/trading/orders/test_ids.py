@@ -8,11 +8,12 @@ from tests.peer import virtual
 from tests.trading.support import scripted
 
 WALL = 1_800_000_000
+UUID = "[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}"
+PATTERNS = ["[0-9]+", "[a-z0-9]{12}", UUID, UUID.upper()]
 
 
 @pytest.mark.parametrize(
-    "limits",
-    [{}, {"max_length": 3}, {"min_length": 20}, {"pattern": "[0-9]+"}, {"pattern": "[a-z0-9]{12}"}],
+    "limits", [{}, {"max_length": 3}, {"min_length": 20}, *[{"pattern": p} for p in PATTERNS]]
 )
 def test_ids_fit_the_venues_limits(limits):
     domain, used = AllowedValues(("String",), **limits), set()

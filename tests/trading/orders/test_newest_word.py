@@ -1,0 +1,221 @@
+"""The venue's newest word on an order is the truth, and an id means something only in its scope."""
+
+import asyncio
+import itertools
+import typing
+
+import pytest
+
+from fixengine.trading.orders import index, transitions
+from tests.peer import stamp, virtual
+from tests.trading.support import scripted, settle
+
+AGAIN = {"header": "97=Y|"}
+
+
+def test_doubt_never_ends_or_reopens_an_order_and_a_report_never_leaves_it_presumed():
+    statuses = typing.get_args(transitions.Status)
+    for status, word in itertools.product(statuses, typing.get_args(transitions.Word)):
+        finished = status in transitions.FINAL
+        after = transitions.next_status(status, False, word) or status
+        if word in ("doubt", "received"):
+            assert (after in transitions.FINAL) == finished
+        if word in ("working", "held"):
+            assert after in ("open", "suspended")
+        if finished and word not in ("doubt", "no such order"):
+            assert transitions.next_status(status, True, word) is not None
+
+
+@pytest.mark.parametrize(
+    ("report", "status", "remaining"),
+    [
+        ("150=H|39=0|19=F1|14=0|151=10", "open", 10),
+        ("150=G|39=1|19=F1|32=6|31=5|14=6|151=4", "open", 4),
+        ("150=G|39=6|19=F1|32=6|31=5|14=6|151=4", "open", 4),
+        ("150=D|39=1|38=15|14=10|151=5", "open", 5),
+        ("150=I|39=1|38=|14=10|151=5", "open", 5),
+        ("150=9|39=9|14=0|151=10", "suspended", 10),
+        ("150=0|39=0|14=0|151=10", "open", 10),
+        ("150=H|39=0|19=F1|14=0|151=0", "canceled", 0),
+        ("150=H|39=4|19=F1|14=0|151=10", "canceled", 0),
+        ("150=6|39=6|14=0|151=10", "filled", 0),
+        ("150=3|39=3|14=10|151=0", "filled", 0),
+    ],
+)
+@virtual
+async def test_only_quantity_left_working_reopens_a_filled_order(report, status, remaining):
+    async with scripted() as s:
+        order = await s.working()
+        await s.fill(10, 10, text="17=F1")
+        await s.report(report)
+        assert (order.status, order.remaining) == (status, remaining)
+        assert s.trader.open_orders() == [order] * bool(remaining)
+
+
+@pytest.mark.parametrize(
+    ("report", "status", "remaining"),
+    [
+        ("150=D|39=0|151=6", "open", 6),
+        ("150=D|39=0|151=0", "canceled", 0),
+        ("150=0|39=0|151=0", "open", 10),
+        ("150=7|39=7", "open", 10),
+        ("150=B|39=B", "expired", 0),
+        ("150=F|39=2|32=4|31=5|14=4|151=6", "open", 6),
+        ("150=F|39=1|32=4|31=5|14=0.4E1|151=6E0", "open", 6),
+        ("150=F|39=1|32=4|31=5|14=four|151=", "open", 6),
+    ],
+)
+@virtual
+async def test_status_and_quantities_are_read_together(report, status, remaining):
+    async with scripted() as s:
+        order = await s.working()
+        await s.report(report)
+        assert (order.status, order.remaining) == (status, remaining)
+
+
+@pytest.mark.parametrize(
+    ("terms", "status"),
+    [
+        ({}, "expired"),
+        ({"time_in_force": "gtc"}, "open"),
+        ({"ExpireDate": "20260106"}, "open"),
+        ({"ExpireDate": "20260105"}, "expired"),
+    ],
+)
+@virtual
+async def test_done_for_day_ends_only_an_order_that_has_no_later_day(terms, status):
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A", **terms)
+        await s.report("150=3|39=3|151=0")
+        assert order.status == status
+
+
+STORY = [
+    "150=0|39=0|17=1",
+    "150=F|39=1|17=2|32=4|31=5|14=4|151=6",
+    "150=9|39=9|17=3|14=4|151=6",
+    "150=D|39=1|17=4|38=12|44=6|14=4|151=8",
+    "150=H|39=0|17=5|19=2|38=12|14=0|151=12",
+    "150=4|39=4|17=6|38=12|14=0|151=0",
+]
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize("header", ["97=Y|", ""])
+@virtual
+async def test_a_repeat_of_any_earlier_report_changes_nothing(header, timed):
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A")
+        story = [f"{text}|60={stamp(n) if timed else ''}" for n, text in enumerate(STORY)]
+        for told, text in enumerate(story, 1):
+            await s.report(text)
+            state = order.status, order.quantity, order.price, order.filled
+            for earlier in story[:told]:
+                await s.report(earlier, header=header)
+                assert (order.status, order.quantity, order.price, order.filled) == state
+
+
+@pytest.mark.parametrize("held", range(5))
+@virtual
+async def test_a_late_report_adds_only_what_no_newer_one_has_said(held):
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A")
+        story = [f"{text}|60={stamp(n)}" for n, text in enumerate(STORY)]
+        for text in story[:held] + story[held + 1 :]:
+            await s.report(text)
+        await s.report(story[held], **AGAIN)
+        assert (order.status, order.quantity, order.price, order.filled) == ("canceled", 12, 6, 0)
+
+
+@virtual
+async def test_a_report_that_cannot_be_placed_in_time_is_checked_with_the_venue():
+    async with scripted() as s:
+        order = await s.working()
+        await s.report("150=4|39=4|60=")
+        await s.report("150=D|39=0|60=", **AGAIN)
+        assert order.status == "canceled"
+        await s.peer.expect("35=H|11=A")
+        await s.report("150=I|39=0")
+        assert order.status == "open"
+
+
+@virtual
+async def test_an_acknowledgement_that_its_fill_overtook_reopens_nothing():
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, id="A")
+        await s.fill(10, 10)
+        await s.report("150=0|39=0")
+        assert (order.status, order.filled) == ("filled", 10)
+
+
+@virtual
+async def test_an_exec_id_may_come_again_on_another_day():
+    async with scripted() as s:
+        order = await s.working()
+        await s.report("150=9|39=9|17=7")
+        await s.report("150=D|39=0|17=8")
+        await s.report(f"150=9|39=9|17=7|60={stamp(86_400)}", **AGAIN)
+        assert order.status == "suspended"
+
+
+@pytest.mark.parametrize("client_id", ["theirs", "A", ""])
+@virtual
+async def test_an_order_id_may_come_again_on_another_symbol(client_id):
+    async with scripted() as s:
+        ours = await s.working()
+        venue_id = "V2" if client_id == "A" else "V1"
+        await s.report(f"150=0|39=0|55=Y|11={client_id}|37={venue_id}")
+        [_, theirs] = s.trader.open_orders()
+        await s.fill(10, 10, text=f"55=Y|11={client_id}|37={venue_id}")
+        await s.fill(4, 4, text="11=")
+        assert [(o.symbol, o.filled) for o in (ours, theirs)] == [("X", 4), ("Y", 10)]
+
+
+@virtual
+async def test_a_finished_orders_id_may_be_given_to_a_new_one():
+    async with scripted() as s:
+        ours = await s.working()
+        await s.fill(10, 10)
+        await s.report("150=0|39=0|11=")
+        [theirs] = s.trader.open_orders()
+        assert (ours.status, theirs.own, theirs.venue_id) == ("filled", False, "V1")
+
+
+@pytest.mark.parametrize("held", [True, False])
+@virtual
+async def test_an_order_that_has_left_memory_is_found_again_and_can_reopen(held, monkeypatch):
+    monkeypatch.setattr(index, "FINISHED_ORDERS", 1)
+    async with scripted() as s:
+        first = await s.working()
+        await s.fill(10, 10, text="17=F1")
+        first = first if held else None
+        for name in "BC":
+            await s.working(name, f"V{name}")
+            await s.fill(10, 10, text=f"11={name}|37=V{name}")
+        await s.report("150=H|39=0|19=F1|11=")
+        [order] = s.trader.open_orders()
+        assert (order.id, order.own, order.price, order.remaining) == ("A", True, 5, 10)
+        assert first in (None, order)
+        assert s.trader.order("VB").message.ClOrdID == "B"
+        cancelling = asyncio.create_task(order.cancel())
+        await s.peer.expect("35=F|41=A|37=V1|55=X")
+        await s.report("150=4|39=4")
+        await cancelling
+
+
+@virtual
+async def test_a_lasting_pending_state_is_unknown_and_is_asked_about_less_and_less_often():
+    async with scripted(timeout=1, connect={"heartbeat": 300}) as s:
+        order, loop = await s.working(), asyncio.get_running_loop()
+        await s.report("150=6|39=6")
+        assert order.status == "open"
+        times = []
+        for _ in range(4):
+            await s.peer.expect("35=H|11=A", timeout=20)
+            times.append(loop.time())
+            await s.report("150=I|39=6")
+            assert order.status == "unknown"
+        assert [round(b - a) for a, b in itertools.pairwise(times)] == [2, 4, 8]
+        await s.report("150=I|39=0")
+        await settle()
+        assert order.status == "open"
