@@ -11,11 +11,15 @@ from fixengine.session.events import Event
 
 @dataclass(frozen=True, slots=True)
 class Transmit:
-    """Use up `number` in the store, then write this session-level frame."""
+    """Use up `number` in the store, then write this session-level frame.
+
+    A Reject is kept and resent, or a refused order might go unanswered. A Logout that resets the
+    numbers is kept to show a later run that the reset is owed.
+    """
 
     number: int | None  # None if it stands outside the sequence
     frame: bytes
-    keep: bool  # a Reject is stored and resent, or a refused order might go unanswered
+    keep: bool
 
 
 @dataclass(frozen=True, slots=True)

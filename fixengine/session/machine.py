@@ -52,6 +52,7 @@ Write = Callable[[str, int, Mapping[Any, Any], float], bytes]
 
 # Orders and quote hits: if their sender gap-fills one, it must not be acted on.
 _INSTRUCTIONS = frozenset({"D", "E", "G", "L", "s", "t", "AB", "AC", "AJ", "DJ"})
+_AFTER_LOGOUT = "this session starts from 1 after each Logout"
 _RESTARTED = "the counterparty restarted its own numbers"
 _CLOCK_CHECK_INTERVAL = 10  # the wall clock may jump, so a schedule is looked at this often
 
@@ -90,6 +91,7 @@ class Machine:
         self._connected_at = 0.0  # wall time
         self._reset_at = 0.0
         self._asked_reset = False
+        self.owes_reset = False  # the store holds a Logout, and not the reset that was to follow
         self.restarts = Restarts(config.logon_timeout)
         self._resuming = False  # the counterparty has yet to say where its numbers go on from
         self._logout_reason = ""
@@ -116,6 +118,8 @@ class Machine:
             self.restarts.forget()
         elif not policy.keeps_numbers:
             self._reset("this session starts from 1 on each connection")
+        elif self.owes_reset:
+            self._reset(_AFTER_LOGOUT)
         elif policy.reset_on_logout and self.config.initiator and next_in == 1 < next_out:
             self._reset("no Logon has been answered since the last reset")
         elif policy.resume_inbound and self.config.initiator:
@@ -591,7 +595,7 @@ class Machine:
         if (self.next_out, self.next_in) != (1, 1):
             self.actions.append(events.NumbersReset(reason))
         self.next_out = self.next_in = 1
-        self._reset_at = self._wall
+        self._reset_at, self.owes_reset = self._wall, False
 
     # Rejects
 
@@ -605,7 +609,8 @@ class Machine:
     def _reject(self, message: Message, problem: Problem) -> None:
         self.actions.append(events.RejectSent(message, problem))
         if message.type != "3":  # two strict sides would reject each other for ever
-            self._send("3", admin.reject_fields(message, problem, self.config))
+            fields = admin.reject_fields(message, problem, self.config)
+            self._send("3", fields, keep=self._policy.persist)
 
     def _reject_duplicate(self, message: Message, problem: Problem) -> None:
         self._reject(message, problem)
@@ -627,22 +632,26 @@ class Machine:
         reason = self._logout_reason
         if self.state is State.ACTIVE:
             reason = f"the counterparty logged out: {refusals.text_of(message)}"
-            self._send("5", {})
+            self._send_logout(None)
         if self._policy.reset_on_logout:
-            self._reset("this session starts from 1 after each Logout")
+            self._reset(_AFTER_LOGOUT)
         too_low = refusals.cause_of(message, ()) is Cause.NUMBERS
         self._close(reason, clean=True, failure=_too_low_failure(reason) if too_low else None)
 
+    def _send_logout(self, text: str | None, *, resets: bool = True) -> None:
+        keep = resets and self._policy.reset_on_logout and self.config.initiator
+        self._send("5", {58: admin.plain(text) if text else None}, keep=keep)
+
     def _start_logout(self, text: str | None) -> None:
         if self.state is State.ACTIVE:
-            self._send("5", {58: admin.plain(text) if text else None})
+            self._send_logout(text)
             self._logout_reason = f"we logged out: {text}" if text else "we logged out"
             self.state = State.LOGGING_OUT
             self._timeout = self._now + self.config.logout_timeout
 
     def _abandon(self, reason: str, failure: SessionFailed | None = None) -> None:
         if self.state is not State.LOGGING_OUT:
-            self._send("5", {58: admin.plain(reason)})
+            self._send_logout(reason, resets=failure is None)
             self.state = State.LOGGING_OUT
         self._close(reason, failure=failure)
 
@@ -658,7 +667,7 @@ class Machine:
         unanswered = self.state is State.LOGGING_OUT and not clean and failure is None
         if unanswered and self._policy.reset_on_logout and self.config.initiator:
             # The counterparty has most likely reset. If not, our next Logon makes it.
-            self._reset("this session starts from 1 after each Logout")
+            self._reset(_AFTER_LOGOUT)
         if self._recovery is not None and self._resets_before_next_logon():
             self._salvage(math.inf)
         # Otherwise only the next connection can tell whether what is held will be resent.
@@ -678,10 +687,12 @@ class Machine:
             fields = {**fields, 369: self.next_in - 1}
         return self._write(msg_type, number or self.next_out, fields, self._wall)
 
-    def _send(self, msg_type: str, fields: Mapping[int, Any], number: int = 0) -> None:
+    def _send(
+        self, msg_type: str, fields: Mapping[int, Any], number: int = 0, *, keep: bool = False
+    ) -> None:
         """A message that is given its `number` stands outside the sequence."""
         frame = self._frame(msg_type, fields, number)
-        self.actions.append(Transmit(None if number else self.next_out, frame, msg_type == "3"))
+        self.actions.append(Transmit(None if number else self.next_out, frame, keep))
         self.next_out += not number
         self.liveness.sent_at = self._now
 

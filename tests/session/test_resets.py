@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import shutil
 
 import pytest
 
@@ -247,3 +248,15 @@ async def test_a_logout_that_goes_unanswered_still_resets_where_logouts_do(tmp_p
         await peer.expect("35=A|34=1|141=Y")
         peer.close()
         await venue.logon(expect="35=A|34=1|141=Y")
+
+
+@virtual
+async def test_a_reset_that_a_crash_cut_off_from_its_logout_is_made_by_the_next_run(tmp_path):
+    async with Venue() as venue:
+        s, peer = await venue.session(store=tmp_path / "live", reset_on_logout=True)
+        leaving = asyncio.ensure_future(s.logout())
+        await peer.expect("35=5")
+        shutil.copytree(tmp_path / "live", tmp_path / "crashed")
+        await leaving
+        _, peer = await venue.session(store=tmp_path / "crashed", reset_on_logout=True)
+        assert (peer.logon[34], peer.logon[141]) == ("1", "Y")

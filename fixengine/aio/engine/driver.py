@@ -49,6 +49,7 @@ from fixengine.session.replay import Replay
 from fixengine.store import Record, SessionId, Store, create_store
 
 _RESEND_PAGE = 200
+_AFTER_LOGOUT = 16  # numbers that may go on answers while a Logout waits for its own
 _TIMER_SLACK = 0.001  # uvloop rounds timers to milliseconds, and may fire one that much early
 
 
@@ -138,6 +139,17 @@ class Driver:
         self.inbox.retry()
         if not self.events.counts["logon"]:
             await self._recall()
+        if self._policy.reset_on_logout and self.setup.config.initiator:
+            self.machine.owes_reset = await self._ended_on_logout()
+
+    async def _ended_on_logout(self) -> bool:
+        last = self.store.next_out - 1
+        begin = max(last - _AFTER_LOGOUT, 1)
+        while records := await self.store.read_sent(begin, last, _RESEND_PAGE):
+            if any(self.wire.parse_own(record.frame).type == "5" for record in records):
+                return True
+            begin = records[-1].number + 1
+        return False
 
     async def _recall(self) -> None:
         """Tell the machine how far an earlier run had got."""
@@ -478,8 +490,7 @@ class Driver:
                 self._end_connection(action)
             elif isinstance(action, Transmit) and outbox is not None:
                 if action.number is not None:
-                    keep = action.keep and self._policy.persist
-                    self.store.append_sent(action.number, action.frame if keep else None)
+                    self.store.append_sent(action.number, action.frame if action.keep else None)
                 if self.wire.secrets.found(action.frame):
                     self._echoes.learn_from(action.frame)
                 outbox.add(action.frame)

@@ -6,7 +6,7 @@ import asyncio
 from collections.abc import Callable
 from random import Random
 
-from tests.fuzz.model.plan import MAX_LATENCY
+from tests.fuzz.model.plan import LONGEST_JUMP
 from tests.fuzz.model.process import CRASH_POINTS
 from tests.fuzz.model.sides import REFUSALS, Client, Side, Venue
 
@@ -152,7 +152,7 @@ class Faults:
             self._loop.jump(seconds)
 
     def _jump_clock(self, side: Side) -> None:
-        seconds = self._chance.choice([0.5, 3, MAX_LATENCY + 60]) * self._chance.choice([-1, 1])
+        seconds = self._chance.choice([0.5, 3, LONGEST_JUMP]) * self._chance.choice([-1, 1])
         now, reset_time = self._loop.wall_time(), self._plan.reset_time
         if self._plan.resets != "schedule":
             self._trace.strike(side.name, "clock jump", seconds)

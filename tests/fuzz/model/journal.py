@@ -40,7 +40,7 @@ class WatchedJournal(JournalStore):
 
     def append_sent(self, number: int, frame: bytes | None) -> None:
         super().append_sent(number, frame)
-        self._written(Entry("sent", self._disk.epoch, number))
+        self._written(Entry("sent", self._disk.epoch, number, frame))
 
     def append_received(self, next_in: int, frames: Sequence[bytes]) -> None:
         super().append_received(next_in, frames)

@@ -12,6 +12,7 @@ from tests.fuzz.model.judge import TRANSIENT
 
 START = datetime(2026, 1, 5, 9, tzinfo=UTC)
 MAX_LATENCY = 120
+LONGEST_JUMP = MAX_LATENCY + 60  # of a clock
 SIDES = ("client", "venue")
 _RESETS = [
     *["never"] * 7,

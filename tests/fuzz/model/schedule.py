@@ -15,7 +15,7 @@ from typing import Any
 from tests.fuzz.model import judge
 from tests.fuzz.model.faults import Faults
 from tests.fuzz.model.flows import Flows
-from tests.fuzz.model.plan import draw_plan
+from tests.fuzz.model.plan import LONGEST_JUMP, draw_plan
 from tests.fuzz.model.sides import Client, Side, Venue
 from tests.fuzz.model.trace import Trace
 from tests.fuzz.model.wire import Socket, WatchedLoop
@@ -105,6 +105,9 @@ class _Schedule:
 
     async def _come_to_rest(self) -> bool:
         deadline, pause = self.loop.time() + RECOVERY_TIME, 0.1
+        if self.plan.resets == "ignored":
+            # All is resent at each Logon, and a strict client logs out on a time yet to come.
+            deadline += LONGEST_JUMP
         while self.trace.violation is None:
             if self._at_rest():
                 return True

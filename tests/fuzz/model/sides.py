@@ -268,12 +268,6 @@ class Client(Side):
             process.strike("stopped by a refusal")
             if process.alive and self._must_stop is not process:
                 self.trace.broken(judge.REFUSALS_JUDGED, f"it stopped on {error}")
-        except fix.SequenceTooLow:
-            # A crash between a Logout and its reset leaves only one side reset.
-            if process.alive and not (self.plan.resets == "logout" and self._owes_reset):
-                raise
-            process.strike("reset by the operator after a crash in a Logout")
-            self.wants_reset = True
 
     async def _trade(self, process: Process, options: dict[str, Any]) -> None:
         if self.wants_reset:
@@ -295,17 +289,11 @@ class Client(Side):
                     await asyncio.sleep(0.5)
 
     def _may_reset(self) -> bool:
-        self.wants_reset = self._resetting and self.plan.resets in ("operator", "logout")
-        if self.plan.resets == "logout":  # its Logout may be waiting for the store
-            unsynced = self.disk.entries[self.disk.synced :]
-            waiting = any(entry.kind == "sent" and not entry.data for entry in unsynced)
-            return self._resetting or waiting or self.store.next_in == 1
+        self.wants_reset = self._resetting and self.plan.resets == "operator"
+        if self.plan.resets == "logout":  # its Logout may never have got past the store
+            ours = (e for e in self.disk.entries if e.kind == "sent" and e.epoch == self.disk.epoch)
+            return self.store.next_in == 1 or any(b"\x0135=5\x01" in (e.data or b"") for e in ours)
         return self._resetting
-
-    @property
-    def _owes_reset(self) -> bool:
-        """Whether it wrote a Logout in the numbers that its store still has."""
-        return self.disk.epoch in self.stream.logout_epochs
 
     def _on_event(self, process: Process, event: events.Event) -> None:
         super()._on_event(process, event)
