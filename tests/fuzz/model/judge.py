@@ -50,7 +50,7 @@ class Sent:
 class Stream:
     """Everything that one side sends, and what becomes of it."""
 
-    def __init__(self, trace: Trace, order_age: float | None, resets: str) -> None:
+    def __init__(self, trace: Trace, order_age: float | None, resets: str = "never") -> None:
         self._resets = resets
         self._trace = trace
         self._order_age = order_age
