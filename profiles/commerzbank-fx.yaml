@@ -1174,6 +1174,7 @@ trading:
   trades:
     far_leg: {quantity: [LastQty2, OrderQty2], price: [LastPx2, Price2]}
     legs: true
+    allocations: {side: AllocSide, far_quantity: AllocQty2}
   book:
     take:
       set: {OrdType: D}

@@ -1,47 +1,30 @@
 """The trading layer's one door into a session: its history, then each message as it happens.
 
-A follower is told of each stored message once, and in order. While the channel is `current` it is
-told on arrival. Otherwise it is told by `catch_up`, from the store, and nothing can be sent.
+While a channel is not `current`, nothing can be sent. `Tap` says what its follower is told.
 """
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any
 
+from fixengine.aio.engine.tap import Tap
 from fixengine.aio.flows.feed import Consumer, Feed, OutOfStep
 from fixengine.aio.session import Session
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
-from fixengine.session.events import Event
-from fixengine.store import Record
+from fixengine.store.base import START, Checkpoint, Mark
 
-__all__ = ["Channel", "Feed", "OutOfStep"]
-
-_PAGE = 256
+__all__ = ["START", "Channel", "Checkpoint", "Feed", "Mark", "OutOfStep"]
 
 
-class Follower(Protocol):
-    def sent(self, channel: Channel, message: Message) -> None: ...
-
-    def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None: ...
-
-    def happened(self, channel: Channel, event: Event) -> None: ...
-
-    def history_lost(self) -> None:
-        """The store no longer holds some of what was received."""
-
-
-class Channel:
-    _follower: Follower
-
+class Channel(Tap):
     def __init__(self, session: Session) -> None:
         self.session = session
-        self._driver = driver = session._driver
+        super().__init__(driver := session._driver)
         if not driver.setup.config.initiator:
             raise SettingsError("a Trader takes sessions made by connect, not by serve")
         self.id, self.name = driver.id, driver.setup.session
@@ -55,10 +38,6 @@ class Channel:
         self.recovers = policy.on_gap == "resend" and policy.keeps_numbers
         report = session.profile.dictionary("venue", self.name).messages.get("8")
         self.has_reports = report is not None and not report.not_allowed
-        self.current = asyncio.Event()  # the follower has been told of all that the store holds
-        # By MsgType, each is told of a message before any request or subscription is.
-        self.listeners: dict[str, Callable[[Message], None]] = {}
-        self._position = 0  # of the last stored message that it surely has been told of
 
     @property
     def failure(self) -> FixError | None:
@@ -134,41 +113,6 @@ class Channel:
             if probe:
                 await self.session.ping(timeout)
 
-    @contextlib.contextmanager
-    def followed_by(self, follower: Follower) -> Iterator[None]:
-        driver, observer = self._driver, partial(follower.happened, self)
-        if driver.on_received is not None:
-            raise SettingsError(f"{self.id} already belongs to a Trader")
-        self._follower = follower
-        driver.on_received, driver.on_sent = self._on_received, self._on_sent
-        driver.observers.append(observer)
-        try:
-            yield
-        finally:
-            driver.observers.remove(observer)
-            driver.on_received = driver.on_sent = None
-
-    def fall_behind(self) -> None:
-        """The store failed, and another process may use it before we have it again."""
-        if self.current.is_set():
-            self.current.clear()
-            self._position = self._driver.inbox._available
-
-    async def catch_up(self) -> None:
-        """Replay the store. What arrives meanwhile is read from there too, so it counts once."""
-        store = self._driver.store
-        known = store.position
-        async for record in store.history():
-            self._replay(record)
-        self._pass_over(known)
-        while self._position < store.position and (
-            records := await store.read_received(self._position, _PAGE)
-        ):
-            for record in records:
-                self._replay(record)
-        self.current.set()
-        self._driver.changed.fire()
-
     async def send(
         self,
         msg_type: str,
@@ -193,29 +137,3 @@ class Channel:
         """Have each message that is waiting for its turn run its `check` now."""
         self.session._gate.wake_all()
         self._driver.changed.fire()
-
-    def _replay(self, record: Record) -> None:
-        if record.direction == "sent":
-            self._on_sent("", record.frame)
-        elif record.number > self._position:
-            self._pass_over(record.number - 1)
-            self._position = record.number
-            self._follower.received(
-                self,
-                self._driver.wire.parser.parse(record.frame),
-                acknowledged=record.number <= self._driver.store.cursor,
-            )
-
-    def _pass_over(self, position: int) -> None:
-        if position > self._position:
-            self._position = position
-            self._follower.history_lost()
-
-    def _on_sent(self, _: str, frame: bytes) -> None:
-        self._follower.sent(self, self._driver.wire.parse_own(frame))
-
-    def _on_received(self, message: Message) -> None:
-        if (listener := self.listeners.get(message._shape.msg_type)) is not None:
-            listener(message)
-        if self.current.is_set() or not self.policy.stores(message.type):
-            self._follower.received(self, message, acknowledged=False)

@@ -84,7 +84,7 @@ class Store(ABC):
         self.durable = 0
         # Once the cursor passes this, the consumer is not one that keeps the checkpoint up, and
         # retention no longer waits for it.
-        self.spared_until = 0
+        self.spared_until: float = 0
         self._checkpoint: Checkpoint | None = None
         self._pages: dict[int, bytes] = {}  # compressed, in a store that has no files
         # Called on the loop when `durable` advances some time after the append.

@@ -9,7 +9,10 @@ from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.consolidated import consolidate
 from fixengine.trading.prices.rfq import RFQ
 from fixengine.trading.trader import TimeInForce, Trader
-from fixengine.trading.trades.blotter import Blotter, Fill, Trade
+from fixengine.trading.trades.blotter import Blotter
+from fixengine.trading.trades.comparison import Difference, compare
+from fixengine.trading.trades.positions import Position
+from fixengine.trading.trades.trade import Fill, Trade
 from fixengine.trading.values import Amount, Side
 
 __all__ = [
@@ -17,18 +20,21 @@ __all__ = [
     "Amount",
     "Blotter",
     "Book",
+    "Difference",
     "DuplicateOrder",
     "Fill",
     "Halted",
     "Level",
     "NotSupported",
     "Order",
+    "Position",
     "PriceUnavailable",
     "Side",
     "Status",
     "TimeInForce",
     "Trade",
     "Trader",
+    "compare",
     "connect",
     "consolidate",
 ]

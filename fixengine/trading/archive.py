@@ -12,9 +12,11 @@ with defaults.
 from __future__ import annotations
 
 import json
+import math
+import secrets
 import struct
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
 from zlib import crc32
@@ -87,6 +89,11 @@ class Shelf(Generic[T]):
         for page in list(self._pages):
             yield from [self._decode(row)[1] for row in self._archive.rows(page)]
         yield from [row for _, row in self._rows]
+
+    @property
+    def oldest(self) -> float:
+        """When its oldest page was sealed."""
+        return min(self._pages.values(), default=math.inf)
 
     def seal(self) -> None:
         if not self._rows:
@@ -187,8 +194,8 @@ class Archive:
         # The way to the store, which is set when the trader is entered.
         self.read: Callable[[int], bytes] = self.unsaved.__getitem__
         self.write: Callable[[bytes], None] = lambda note: None
-        self.keys = lru_cache(_CACHED_PAGES)(lambda page: self._read(page + 1))
-        self.rows = lru_cache(_CACHED_PAGES)(lambda page: _decode_rows(self._read(page)))
+        self.keys = lru_cache(_CACHED_PAGES)(lambda page: self.page(page + 1))
+        self.rows = lru_cache(_CACHED_PAGES)(lambda page: _decode_rows(self.page(page)))
 
     def shelf(self, name: str, row_type: Any, *, lasting: bool = False) -> Shelf[Any]:
         """Rows expire some time after the stores' retention, unless the shelf is `lasting`."""
@@ -197,12 +204,12 @@ class Archive:
 
     def note(self, kind: str, content: Any) -> None:
         """Store something that no message says, and give it to its reader, as a replay will."""
-        note = json.dumps([kind, content]).encode()
+        note = json.dumps([kind, content, secrets.token_hex(8)]).encode()  # no two are alike
         self.write(note)
         self.replay(note)
 
     def replay(self, note: bytes) -> None:
-        kind, content = json.loads(note)
+        kind, content, _ = json.loads(note)
         self.readers[kind](content)
 
     def add(self, rows: bytes, keys: bytes = b"") -> int:
@@ -225,7 +232,13 @@ class Archive:
         for name, shelf in self.shelves.items():
             shelf.restore(shelves.get(name))
 
-    def _read(self, page: int) -> bytes:
+    def saved(self, added: Iterable[int], removed: set[int]) -> None:
+        """A checkpoint has taken these changes to the store."""
+        for page in added:
+            self.unsaved.pop(page, None)
+        self.removed -= removed
+
+    def page(self, page: int) -> bytes:
         return self.unsaved[page] if page in self.unsaved else self.read(page)
 
 

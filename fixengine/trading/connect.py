@@ -6,6 +6,7 @@ import contextlib
 import ssl
 from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
+from decimal import Decimal
 from typing import Any, Literal
 
 from fixengine.aio.connect import connect as connect_session
@@ -22,6 +23,7 @@ from fixengine.session.config import Signer
 from fixengine.session.limits import Limits
 from fixengine.session.signing import KeySource
 from fixengine.store import DEFAULT_RETENTION
+from fixengine.trading.orders.order import Order
 from fixengine.trading.trader import Trader
 
 _OF_THE_TRADER = (
@@ -31,6 +33,7 @@ _OF_THE_TRADER = (
     "timeout",
     "queue_fills",
     "on_message",
+    "on_fills_missed",
     "cancel_on_exit",
 )
 
@@ -46,6 +49,7 @@ def connect(
     timeout: float = 10,
     queue_fills: bool = True,
     on_message: Callable[[Message], None] | None = None,
+    on_fills_missed: Callable[[Order, Decimal], None] | None = None,
     cancel_on_exit: bool = False,
     # The sessions'. The first four are needed, here or in `sessions`.
     host: str = UNSET,

@@ -4,124 +4,170 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import dataclasses
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
 from fixengine._log import log
 from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
-from fixengine.errors import FixError, StoreError
+from fixengine.errors import FixError
 from fixengine.session import events
+from fixengine.trading.keeper import Keeper
 from fixengine.trading.orders.entry import OrderEntry
+from fixengine.trading.orders.order import Order
+from fixengine.trading.trades.agreement import Agreement, Listener
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import Fills
+from fixengine.trading.trades.records import Kind, Report
 from fixengine.trading.trades.reports import Reports
-
-_DAY = 86_400.0
+from fixengine.trading.values import EXACT, ZERO
 
 
 class Dispatcher:
     def __init__(
         self,
         order_entry: OrderEntry,
-        channels: list[Channel],
         queue_fills: bool,
         on_message: Callable[[Message], None] | None,
+        on_fills_missed: Listener | None,
     ) -> None:
-        self.blotter = Blotter(paired=order_entry.conventions.capture)
-        self._reports = Reports(order_entry.conventions, order_entry.instruments)
-        self.fills = Fills(self._reports, order_entry.orders)
-        self._reporting = [each for each in channels if each.has_reports]
-        self._order_entry = order_entry
-        self._channels = channels
-        self._queue_fills = queue_fills
+        conventions, instruments = order_entry.conventions, order_entry.instruments
+        self.blotter = Blotter(
+            paired=conventions.capture, _archive=order_entry.archive, _instruments=instruments
+        )
+        self.fills = Fills(order_entry.archive, self._order_of, wanted=queue_fills)
+        self._order_entry, self._tracker = order_entry, order_entry.tracker
+        self._executions = self.blotter._executions
+        self._reports = Reports(conventions, instruments)
+        self._agreement = Agreement(on_fills_missed, order_entry.timeout)
+        self._tracker.on_missed = self._agreement.check
+        self._keeper = Keeper(order_entry, self.blotter, self.fills)
+        self._channels = order_entry.channels
         self._on_message = on_message
         self._tasks: set[asyncio.Task[None]] = set()
-        self._pumping = len(channels)
+        self._running = set(self._channels)
 
     @contextlib.asynccontextmanager
     async def following(self) -> AsyncIterator[None]:
         """Rebuild from the stores, and then keep up."""
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._stop)
-            for channel in self._reporting:
-                stack.enter_context(channel.followed_by(self))
-            for channel in self._reporting:
-                await channel.catch_up()
-                self._order_entry.caught_up(channel)
             for channel in self._channels:
-                channel.current.set()
-                self._spawn(self._pump(channel))
+                if channel.has_reports:
+                    stack.enter_context(channel.followed_by(self))
+            await self._keeper.start()
+            for channel in self._channels:
+                if not channel.has_reports:
+                    channel.current.set()
+                    self._spawn(self._drain(channel))
                 self._spawn(self._await_end(channel))
-            self._spawn(self._forget())
-            for work in self._order_entry.open():
+            for work in (self._keeper.run(), self._keeper.tidy(), *self._order_entry.open()):
                 self._spawn(work)
-            yield
+            try:
+                yield
+            finally:
+                try:
+                    await self._keeper.finish()
+                finally:
+                    self._cancel_tasks()
+
+    # As a follower
 
     def sent(self, channel: Channel, message: Message) -> None:
-        self._order_entry.tracker.sent(channel, message)
+        self._tracker.sent(channel, message)
+        if message._shape.msg_type == "AD":
+            self._executions.note_request(message)
 
-    def received(self, channel: Channel, message: Message, *, acknowledged: bool) -> None:
-        if message.type in ("W", "X"):
+    def received(self, channel: Channel, message: Message, position: int) -> None:
+        msg_type = message._shape.msg_type
+        if msg_type in ("W", "X"):
             return
-        self._apply(channel, message, acknowledged)
+        order = self._tracker.received(channel, message)
+        if msg_type in ("8", "AE") and (kind := self._reports.kind(message, order)):
+            self._book(channel, message, position, kind, order)
+        if order is not None and (order.filled != order._booked or self._agreement.told):
+            self._agreement.check(order)
+        if not position:
+            self._keeper.changed = True
         if self._on_message is not None and channel.current.is_set():
-            self._on_message(message)
+            try:
+                self._on_message(message)
+            except Exception as error:
+                log("error", "hook_failed", session=channel.id, exc_info=error)
 
-    def history_lost(self) -> None:
-        self.blotter._note_forgotten()
-
-    def _apply(self, channel: Channel, message: Message, acknowledged: bool) -> None:
-        tracker = self._order_entry.tracker
-        order = tracker.received(channel, message)
-        report = self._reports.read(message, order)
-        if report is not None and self.blotter._is_news(report):
-            leg, unclaimed = report.legs[0], order is None and report.kind == "trade"
-            terms = leg.symbol, leg.side, leg.quantity
-            if unclaimed and (hit := tracker.claim_trade(terms, leg.price, message)):
-                report.legs[0] = dataclasses.replace(leg, order_id=hit.id)
-            times, changes = self.blotter._book(report)
-            if changes and self._queue_fills and not acknowledged:
-                self.fills.expect(report.key, times, changes)
+    def noted(self, note: bytes) -> None:
+        self._order_entry.archive.replay(note)
 
     def happened(self, channel: Channel, event: events.Event) -> None:
-        self._order_entry.on_event(channel, event)
         if isinstance(event, events.StoreFailed):
             channel.fall_behind()
-        elif isinstance(event, events.LoggedOn) and not channel.current.is_set():
-            self._spawn(self._catch_up(channel))
+        self._order_entry.on_event(channel, event)
+        self.stirred(channel)
 
-    async def _catch_up(self, channel: Channel) -> None:
-        try:
-            await channel.catch_up()
-        except StoreError as error:
-            channel.drop(f"the store could not be read: {error}")
-        else:
-            self._order_entry.caught_up(channel)
+    def stirred(self, channel: Channel) -> None:
+        self.fills.changed.fire()
+        self._keeper.stir(channel)
+        if channel.is_over:
+            self._on_end(channel)
 
-    async def _pump(self, channel: Channel) -> None:
-        try:
-            await self.fills.pump(channel)
-        except FixError as error:
-            if channel.has_reports:
-                self.fills.end(error)
-        self._pumping -= 1
-        if not self._pumping:
-            self.fills.end()
+    def history_lost(self) -> None:
+        self._executions.shelf.forgot = True
+
+    def _book(
+        self, channel: Channel, message: Message, position: int, kind: Kind, order: Order | None
+    ) -> None:
+        executions = self._executions
+        executions.changes, executions.added = [], ZERO
+        for report in self._reports.read(message, kind, order):
+            if report.capture and executions.is_history(report, message):
+                continue
+            if order is None and kind == "trade":
+                order = self._claim(report, message)
+            executions.book(report, None if order is None else order._filled_before)
+        if order is not None:
+            order._booked = EXACT.add(order._booked, executions.added)
+        if changes := executions.changes:
+            if self.fills.wanted and not 0 < position <= channel.passed:
+                self.fills.add(channel, position, message, order, changes)
+            if self._order_entry.gate.is_open:
+                self._order_entry.gate.booked(changes[0].leg.symbol)
+            if changes[0].leg.quantity is None and kind == "trade":
+                log("error", "fill_unreadable", id=changes[0].leg.id, session=channel.id)
+
+    def _claim(self, report: Report, message: Message) -> Order | None:
+        """A trade with no order of its own may be what came of a hit on a quote."""
+        leg = report.legs[0]
+        if leg.quantity is None or self._executions.has(report):
+            return None
+        hit = self._tracker.claim_trade((leg.symbol, leg.side, leg.quantity), leg.price, message)
+        if hit is not None:
+            leg.order_id, report.tracked = hit.id, True
+        return hit
+
+    def _order_of(self, message: Message, order_id: str | None) -> Order | None:
+        orders = self._order_entry.orders
+        found = orders.find(message) if message.type == "8" else None
+        return found or orders.get(order_id or "")
+
+    # Tasks
+
+    async def _drain(self, channel: Channel) -> None:
+        """Nothing else reads a session that has no reports."""
+        with contextlib.suppress(FixError):
+            async for _ in channel.session:
+                pass
+        self._on_end(channel)
+
+    def _on_end(self, channel: Channel) -> None:
+        self._running.discard(channel)
+        failure = channel.failure if channel.has_reports else None
+        if failure is not None or not self._running:
+            self.fills.end(failure)
 
     async def _await_end(self, channel: Channel) -> None:
-        """Fail those who await orders, even while unread fills hold the pump up."""
         async for _ in channel.session.events():
             pass
         self._order_entry.close(channel)
-
-    async def _forget(self) -> None:
-        """Hold ids and trades for as long as the stores do, and for at most twice that."""
-        retentions = [channel.retention for channel in self._reporting]
-        while None not in retentions:
-            await asyncio.sleep(max(_DAY, *filter(None, retentions), 0))
-            self.blotter._turn()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
@@ -134,10 +180,13 @@ class Dispatcher:
             log("error", "trader_failed", exc_info=error)
             self.fills.end(FixError(f"the trader stopped on {error!r}"))
 
-    async def _stop(self) -> None:
-        self.fills.close()
-        for channel in self._channels:
-            self._order_entry.close(channel)
+    def _cancel_tasks(self) -> None:
         for task in self._tasks:
             task.cancel()
+
+    async def _stop(self) -> None:
+        self.fills.close()
+        self._agreement.close()
+        for channel in self._channels:
+            self._order_entry.close(channel)
         await asyncio.gather(*self._tasks, return_exceptions=True)

@@ -7,6 +7,7 @@ import contextlib
 import inspect
 import math
 from collections.abc import AsyncIterator, Callable, Mapping
+from decimal import Decimal
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -14,7 +15,7 @@ from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
-from fixengine.errors import FixError, NotConnected, SettingsError
+from fixengine.errors import FixError, NotConnected, SettingsError, StoreError
 from fixengine.profile.read.conventions import read_trading
 from fixengine.trading import tags
 from fixengine.trading.dispatcher import Dispatcher
@@ -26,8 +27,9 @@ from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.books import Books
 from fixengine.trading.prices.deals import checked_level, deal
 from fixengine.trading.prices.rfq import RFQ
-from fixengine.trading.trades.blotter import Blotter, Fill
+from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import FillReader
+from fixengine.trading.trades.trade import Fill
 from fixengine.trading.values import Amount, Side, checked_quantity, checked_side
 
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]
@@ -50,6 +52,7 @@ class Trader:
         timeout: float = 10,
         queue_fills: bool = True,
         on_message: Callable[[Message], None] | None = None,
+        on_fills_missed: Callable[[Order, Decimal], None] | None = None,
         cancel_on_exit: bool = False,
     ) -> None:
         if not sessions or not all(isinstance(session, Session) for session in sessions):
@@ -62,10 +65,11 @@ class Trader:
             raise SettingsError("a Trader's sessions must share a profile")
         if not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
             raise SettingsError(f"timeout must be a number of seconds above 0, not {timeout!r}")
-        if on_message is not None and not callable(on_message):
-            raise SettingsError("on_message must be callable")
-        if inspect.iscoroutinefunction(on_message):
-            raise SettingsError("on_message must be a plain function: it is not awaited")
+        for name, hook in ("on_message", on_message), ("on_fills_missed", on_fills_missed):
+            if hook is not None and not callable(hook):
+                raise SettingsError(f"{name} must be callable")
+            if inspect.iscoroutinefunction(hook):
+                raise SettingsError(f"{name} must be a plain function: it is not awaited")
         if not isinstance(cancel_on_exit, bool):
             raise SettingsError(f"cancel_on_exit must be True or False, not {cancel_on_exit!r}")
         conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
@@ -73,7 +77,8 @@ class Trader:
         named = Instruments(conventions, dictionary, instruments or {})
         self._channels = channels
         self._order_entry = OrderEntry(channels, conventions, named, settings, timeout)
-        self._dispatcher = Dispatcher(self._order_entry, channels, queue_fills, on_message)
+        self._dispatcher = Dispatcher(self._order_entry, queue_fills, on_message, on_fills_missed)
+        self._account = settings.get(tags.Account)
         self._queue_fills = queue_fills
         self._books = Books(self, self._order_entry, channels)
         self._cancel_on_exit = cancel_on_exit
@@ -259,6 +264,31 @@ class Trader:
     @property
     def blotter(self) -> Blotter:
         return self._dispatcher.blotter
+
+    async def adjust(
+        self,
+        symbol: str,
+        quantity: Amount,
+        price: Amount | None = None,
+        *,
+        reason: str,
+        account: str | None = None,
+    ) -> None:
+        """Add to a position, and wait until that is durable. A negative `quantity` sells.
+
+        It is not a fill. If this raises SettingsError or StoreError, nothing has changed. If it is
+        cancelled or raises OutcomeUnknown, the position has changed, but a crash may undo that.
+        """
+        order_entry = self._order_entry
+        order_entry.gate.check_open()
+        if not order_entry.reconcilers:
+            raise FixError("positions are kept with a session that has reports, and this has none")
+        holder = self._account and str(self._account) if account is None else account
+        order_entry.gate.adjusted(self.blotter._adjust(symbol, quantity, price, holder, reason))
+        try:
+            await order_entry.flush()
+        except StoreError as error:
+            raise OutcomeUnknown(f"the adjustment is made, but not yet stored: {error}") from error
 
     def fills(self) -> AsyncIterator[Fill]:
         """Yield each fill, until the sessions end. Asking for the next acknowledges the last.

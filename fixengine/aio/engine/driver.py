@@ -101,6 +101,7 @@ class Driver:
         self.observers: list[Callable[[events.Event], None]] = []
         self.on_unseen: list[Callable[[], None]] = []  # more was lost than Gap events have said
         self.on_received: Callable[[Message], None] | None = None
+        self.arriving = 0  # the position that a message given to `on_received` has, if stored
         self.on_sent: Callable[[str, bytes], None] | None = None
         self.on_frame: Callable[[str, bytes], None] | None = None
 
@@ -442,6 +443,7 @@ class Driver:
         frames: list[bytes] = []
         for message in received:
             if self.on_received is not None:
+                self.arriving = self.store.position + len(frames) + 1
                 self._call(self.on_received, message)
             claimed = self.claim is not None and self.claim(message)
             if notices:

@@ -71,6 +71,8 @@ class Inbox:
         self._clock = clock
         self._turn_began = 0.0
         self._changed = Signal()
+        self._wake: Callable[[], None] = self._changed.fire
+        self._handed_over = False
         self.usable = False  # the store is open and has not failed
         self.ended = False  # readers stop once nothing is left
         self.failure: FixError | None = None  # and raise this, if it is set
@@ -78,6 +80,28 @@ class Inbox:
     @property
     def lag(self) -> int:
         return self._store.position - self._store.cursor + len(self._transient)
+
+    @property
+    def has_refused(self) -> bool:
+        """Whether there is something that the store lacks, and is to be given again."""
+        return any(batch.mark == float("inf") for batch in self._unsure)
+
+    @property
+    def is_over(self) -> bool:
+        return self.ended and not (self.usable and self._awaiting_store())
+
+    def hand_over(self, on_change: Callable[[], None]) -> None:
+        """Queue nothing for a reader: another is told of each message, and moves the cursor."""
+        if self._pending is not None:
+            self._maybe_seen = max(self._maybe_seen, self._pending_position)
+        self._wake, self._handed_over, self._pending = on_change, True, None
+        self._cache.clear()
+        self._transient.clear()
+        self._cache_size = self._transient_size = 0
+
+    def take_back(self, handed_out: int) -> None:
+        self._wake, self._handed_over = self._changed.fire, False
+        self._next, self._maybe_seen = self._store.cursor + 1, max(self._maybe_seen, handed_out)
 
     def restore(self) -> None:
         """Take up from a store that has just been opened."""
@@ -92,7 +116,7 @@ class Inbox:
             self._pending = None
         self._unsure = deque(batch._replace(mark=float("inf")) for batch in self._unsure)
         self.usable = True
-        self._changed.fire()
+        self._wake()
 
     def retry(self) -> None:
         """Append again what the store refused or lost; the counterparty may never resend it."""
@@ -125,7 +149,8 @@ class Inbox:
         if not frames:
             return
         if (
-            self._next + len(self._cache) == after + 1
+            not self._handed_over
+            and self._next + len(self._cache) == after + 1
             and len(self._cache) < self._limits.inbox
             and self._cache_size < self._limits.inbox_size
         ):
@@ -133,7 +158,7 @@ class Inbox:
             self._cache_size += sum(map(len, frames))
         if store.durable >= store.appended and not self._unsure:
             self._available = store.position
-            self._changed.fire()
+            self._wake()
         else:
             self._unsure.append(_Batch(store.appended, after, store.reset_at, next_in, frames))
 
@@ -143,6 +168,8 @@ class Inbox:
 
     def add_transient(self, message: Message, ahead: int) -> None:
         """Queue a message that follows `ahead` others which are about to be stored."""
+        if self._handed_over:
+            return
         limits = self._limits
         if len(self._transient) >= limits.inbox or self._transient_size >= limits.inbox_size:
             self._on_overflow(len(self._transient))
@@ -150,18 +177,18 @@ class Inbox:
             self._transient_size = 0
         self._transient.append((self._store.position + ahead, message))
         self._transient_size += len(message._frame)
-        self._changed.fire()
+        self._wake()
 
     def on_durable(self) -> None:
         while self._unsure and self._unsure[0].mark <= self._store.durable:
             batch = self._unsure.popleft()
             self._available = batch.after + len(batch.frames)
-        self._changed.fire()
+        self._wake()
 
     def end(self, failure: FixError | None = None) -> None:
         self.ended = True
         self.failure = self.failure or failure
-        self._changed.fire()
+        self._wake()
 
     def acknowledge(self, message: Message) -> None:
         """Finish with the pending message. Any other was finished with already."""
@@ -177,6 +204,8 @@ class Inbox:
         self._pending = None
 
     async def next(self, reader: Reader) -> Message:
+        if self._handed_over:
+            raise FixError("a session has one reader at a time, and this one's is a Trader")
         if self._owner is not reader:
             if reader.started or self._waiting is not None:
                 raise FixError("a session has one reader at a time")
@@ -223,7 +252,7 @@ class Inbox:
         while (message := self._take()) is None:
             if self._next <= self._available and self._is_ours():
                 await self._load()
-            elif self.ended and not (self.usable and self._awaiting_store()):
+            elif self.is_over:
                 raise self.failure or StopAsyncIteration
             else:
                 await self._changed.wait()

@@ -34,6 +34,14 @@ class Deal:
     sell: Mapping[int, int] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Allocations:
+    """The venue's own fields in NoAllocs; 0 for one that it lacks."""
+
+    side: int
+    far_quantity: int
+
+
 @dataclass(kw_only=True)
 class Conventions:
     """What the trading layer needs to know of a venue. The defaults are plain FIX."""
@@ -55,6 +63,7 @@ class Conventions:
     far_quantity: Sequence[int] = ()
     far_price: Sequence[int] = ()
     legs: bool = False
+    allocations: Allocations | None = None
     book_fields: Mapping[int, str] = field(default_factory=dict)
     book_when: Condition | None = None
     by_position: bool = False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fixengine.codec.dictionary import Origin
-from fixengine.profile.model.conventions import Change, Conventions, Deal, Default
+from fixengine.profile.model.conventions import Allocations, Change, Conventions, Deal, Default
 from fixengine.profile.model.structure import Model
 from fixengine.profile.read.flows import SentMessage
 from fixengine.profile.read.names import Names
@@ -83,6 +83,9 @@ class _Reader:
         result = self._result
         result.capture, result.legs = spec.capture, spec.legs
         result.quantity = [report.tag(name) for name in spec.quantity] or result.quantity
+        if spec.allocations:
+            names = spec.allocations.side, spec.allocations.far_quantity
+            result.allocations = Allocations(*(report.tag(name) if name else 0 for name in names))
         if spec.far_leg:
             result.far_quantity = [report.tag(name) for name in spec.far_leg.quantity]
             result.far_price = [report.tag(name) for name in spec.far_leg.price]

@@ -50,11 +50,17 @@ class FarLegSpec(Spec, kw_only=True):
     price: tuple[Text, ...]
 
 
+class AllocationsSpec(Spec, kw_only=True):
+    side: Text | None = None
+    far_quantity: Text | None = None
+
+
 class TradesSpec(Spec, kw_only=True):
     capture: bool = False
     quantity: tuple[Text, ...] = ()
     far_leg: FarLegSpec | None = None
     legs: bool = False
+    allocations: AllocationsSpec | None = None
 
 
 class DealSpec(Spec, kw_only=True):

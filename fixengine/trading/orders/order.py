@@ -238,10 +238,6 @@ class Order:
         return (channel.parse if self._made_by == "8" else channel.parse_own)(self._first)
 
     @property
-    def _increase(self) -> Decimal:
-        return max(EXACT.subtract(self.filled, self._filled_before), ZERO)
-
-    @property
     def _over(self) -> bool:
         """Finished, and with no amendment outstanding that could reopen it."""
         return self.status in FINAL and not self._requests

@@ -102,9 +102,9 @@ class Refusals:
             return
         if said != "no such order":
             order._accepted = True
-        if said == "filled" and (missed := order.remaining):
+        if said == "filled" and order.remaining:
             order._filled_before, order.filled = order.filled, order.quantity
-            tracker.on_missed(order, missed)
+            tracker.on_missed(order)
         tracker.conclude(order, said, reject, presumed=True)
 
     def _weigh(self, order: Order, reject: Message) -> None:

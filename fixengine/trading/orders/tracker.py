@@ -10,7 +10,6 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
 
-from fixengine._log import log
 from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.trading import tags
@@ -55,7 +54,8 @@ class Tracker:
         self.quotes = self.hits.quotes
         self.refusals = Refusals(self)
         self.observers: list[Callable[[Order], None]] = []  # told of each change to an order
-        self.on_missed: Callable[[Order, Decimal], None] = _log_missed
+        # Called when an order is taken to have filled, and no report has said so.
+        self.on_missed: Callable[[Order], None] = lambda order: None
         self.ask = order_entry.ask_about
         self._order_entry = order_entry
         self._conventions = order_entry.conventions
@@ -378,10 +378,6 @@ class Tracker:
                 if average or total != before or kind in CORRECTIONS:
                     order.average_price = average if total else None
                 order.filled = total
-                told = (last or order._increase) if kind == "F" else ZERO
-                missed, adopted = EXACT.subtract(order._increase, told), order._first is message
-                if missed > 0 and not adopted and kind not in CORRECTIONS:
-                    self.on_missed(order, missed)
         if whole and (working or report.state == "2") and whole != order.quantity:
             outgrown = stated is None or order.quantity <= order.filled
             if (kind == "F" and stated == whole) or (left and working and outgrown):
@@ -508,8 +504,3 @@ def _shows(report: Report, amendment: Request, is_named: bool) -> bool:
 
     asked = [number(amendment.message, tag) for tag in amounts]
     return fits(asked) and (is_named or not fits([order.quantity, order.price, order.stop]))
-
-
-def _log_missed(order: Order, quantity: Decimal) -> None:
-    if order._channel.current.is_set():  # a replay would only repeat it
-        log("warning", "fills_missed", order=order.id, quantity=quantity)

@@ -1,164 +1,238 @@
-"""Reads executions out of ExecutionReports and TradeCaptureReports. No fault loses one."""
+"""Reads trades out of ExecutionReports and TradeCaptureReports. No fault loses one."""
 
 from __future__ import annotations
 
-import hashlib
+import re
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import Literal
 
-from fixengine.codec.lookup import find
+from msgspec.structs import replace
+
+from fixengine.codec.lookup import find, picker
 from fixengine.codec.message import Fields, Message
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
 from fixengine.trading.instruments import Instruments
-from fixengine.trading.orders.ids import digits
 from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID
 from fixengine.trading.orders.order import Order
-from fixengine.trading.trades.blotter import Kind, Report, Trade
-from fixengine.trading.values import (
-    OPPOSITE,
-    ZERO,
-    Side,
-    exec_type,
-    first_number,
-    is_repeat,
-    number,
-    plain,
-    quotient,
-    typed,
-)
+from fixengine.trading.trades.keys import kind_of, message_key
+from fixengine.trading.trades.records import Fee, Kind, Leg, Report, Share
+from fixengine.trading.values import OPPOSITE, first_number, number, to_number, typed
 
-_KINDS: dict[str, Kind] = {"F": "trade", "G": "correction", "H": "cancel"}
-_KEY_LENGTH = 20
-_WHOSE = (tags.ClOrdID, tags.OrderID, tags.Side, tags.Account, tags.Symbol, tags.SecurityID)
-_FAR_LEG = (tags.SettlDate2, tags.OrderQty2, tags.Price2)
-_RESTATED = (tags.ExecRefID, tags.TransactTime, tags.SettlDate, *_FAR_LEG)
+_CURRENCIES = re.compile(r"([A-Z]{3,5})[/-]([A-Z]{3,5})|([A-Z]{3})([A-Z]{3})")
+_Per = Literal["trade", "unit", "value"]
+_COMMISSIONS: dict[str | None, _Per] = {None: "trade", "1": "unit", "2": "value", "3": "trade"}
+_FEES: dict[str | None, _Per] = {"1": "unit", "2": "value"}
+
+_WHOSE = (tags.ClOrdID, tags.OrderID, tags.Side, tags.Account)  # in a capture, under NoSides
+_AMOUNTS = (tags.LastQty, tags.LastPx, tags.CumQty, tags.AvgPx)
 _TIMES = (tags.TransactTime, tags.OrigSendingTime, tags.SendingTime)
-
-# Side, quantity, price, the fields of the leg, and the tag of its value date.
-_Leg = tuple[Side | None, Decimal, Decimal | None, Fields, int]
-
-
-def digest(*parts: object) -> str:
-    data = hashlib.blake2b(ascii(parts).encode(), digest_size=16).digest()
-    return digits(int.from_bytes(data), _KEY_LENGTH)
+_read_whose, _read_amounts, _read_times = picker(*_WHOSE), picker(*_AMOUNTS), picker(*_TIMES)
+_read_kind = picker(tags.ExecType, tags.ExecTransType, tags.NoFills)
+_PLAIN: dict[str, Kind | None] = {"F": "trade", **dict.fromkeys("0456AEI")}
+_read_rest = picker(
+    *(tags.ExecID, tags.Symbol, tags.Currency, tags.SettlDate, tags.TradeDate),
+    *(tags.PossDupFlag, tags.PossResend, tags.Commission, tags.NoMiscFees, tags.NoFills),
+)
 
 
 class Reports:
     def __init__(self, conventions: Conventions, instruments: Instruments) -> None:
         self._conventions = conventions
         self._instruments = instruments
+        self._by_last_qty = list(conventions.quantity) == [tags.LastQty]
+        self._has_legs = bool(conventions.legs or conventions.far_quantity or conventions.far_price)
 
-    def kind(self, message: Message) -> Kind | None:
-        if message.type == "8":
-            return _KINDS.get(exec_type(message))
-        if (
-            message.type == "AE"
-            and self._conventions.capture
-            and message.get(tags.MatchStatus) != "1"
-        ):
-            return _KINDS.get(message.get(tags.ExecType, "F"))
-        return None
-
-    def key(self, message: Message, kind: Kind) -> str:
-        """An ExecID alone will not do: it may return another day, or on a trade's other side."""
-        exec_id = message.get(tags.ExecID)
-        parts = [find(message, tag) for tag in _WHOSE]
-        amounts = [number(message, tag) for tag in (tags.CumQty, tags.LastQty, tags.LastPx)]
-        parts += [None if amount is None else plain(amount) for amount in amounts]
-        if kind != "trade":
-            parts += [message.get(tag) for tag in _RESTATED]
-        elif exec_id is None:
-            parts.append(next(filter(None, map(message.get, _TIMES)), None))
-        return digest(message.type, kind, exec_id, parts)
-
-    def read(self, message: Message, order: Order | None) -> Report | None:
-        kind = self.kind(message)
-        if kind is None:
-            return None
-        instruments, symbol = self._instruments, message.get(tags.Symbol)
-        pair = instruments.pair(symbol)
-        dealt = message.get(tags.Currency) or (order and order.currency) or (pair and pair[0])
-        time = next(filter(None, (typed(message, tag, "UTCTimestamp") for tag in _TIMES)), None)
-        account = find(message, tags.Account) or (
-            order._origin.get(tags.Account) if order else None
-        )
-        as_ordered = order is not None and instruments.same(order._origin, message)
-        name = order.symbol if order and as_ordered else instruments.name(message)
-        client_id = find(message, tags.ClOrdID)
-        order_id = order.id if order else None if client_id in NO_ID else client_id
-        trades = []
-        for index, leg in enumerate(
-            self._legs(message, instruments.in_terms(symbol, dealt), order)
-        ):
-            side, quantity, price, scope, date_tag = leg
-            currency = scope.get(tags.LegCurrency) or dealt
-            in_terms = instruments.in_terms(symbol, currency)
-            converted = quotient(quantity, price) if in_terms and price else ZERO
-            trades.append(
-                Trade(
-                    id=message.get(tags.ExecID),
-                    leg=index,
-                    order_id=order_id,
-                    account=scope.get(tags.Account) or account,
-                    symbol=name,
-                    side=side,
-                    quantity=quantity,
-                    currency=currency,
-                    price=price,
-                    base_quantity=converted if in_terms else quantity,
-                    value_date=typed(scope, date_tag, "LocalMktDate"),
-                    time=time,
-                )
+    def kind(self, message: Message, order: Order | None) -> Kind | None:
+        """What an ExecutionReport or a TradeCaptureReport says of a trade, if anything."""
+        if message._shape.msg_type == "8":
+            exec_type, transaction, fills = _read_kind(message)
+            if exec_type in _PLAIN and transaction is None and fills is None:
+                return _PLAIN[exec_type]
+            # Any report may list its order's fills, and some venues tell of them in no other way.
+            unbooked = fills and order is not None and order.filled > order._booked
+            return kind_of(message) or (
+                "trade" if unbooked and message.group(tags.NoFills) else None
             )
-        first_sent = typed(
-            message,
-            tags.OrigSendingTime if message.get(tags.PossDupFlag) == "Y" else tags.SendingTime,
-            "UTCTimestamp",
-        )
-        return Report(
-            key=self.key(message, kind),
-            kind=kind,
-            msg_type=message.type,
-            legs=trades,
-            reference=None if kind == "trade" else message.get(tags.ExecRefID),
-            venue_order_id=None
-            if message.get(tags.OrderID) in NO_VENUE_ID
-            else message[tags.OrderID],
-            repeat=is_repeat(message),
-            first_sent=None if message.get(tags.PossResend) == "Y" else first_sent,
-        )
+        matched = message.get(tags.MatchStatus) != "1"
+        return kind_of(message) if matched and self._conventions.capture else None
 
-    def _legs(self, message: Message, in_terms: bool, order: Order | None) -> Iterator[_Leg]:
-        conventions, side_of = self._conventions, self._instruments.side
-        side = side_of(find(message, tags.Side), in_terms) or (order.side if order else None)
+    def read(self, message: Message, kind: Kind, order: Order | None) -> list[Report]:
+        """One report for each trade that the message tells of."""
+        instruments, shape = self._instruments, message._shape
+        capture = shape.msg_type == "AE"
+        exec_id, symbol, currency, value_date, day, dup, again, commission, fees, fills = (
+            _read_rest(message)
+        )
+        client_id, venue_id, wire_side, account = _read_whose(message)
+        if capture or (account is None and tags.NoLegs in message):
+            client_id, venue_id, wire_side, account = [find(message, tag) for tag in _WHOSE]
+        time, first_sent, sent = _read_times(message)
+        texts, valid = _read_amounts(message), shape.verified and not shape.problems
+        size, price, total, average = map(
+            Decimal if valid and None not in texts else to_number, texts
+        )
+        if not valid:
+            time, first_sent, sent = [_time(message, tag) for tag in _TIMES]
+        if not self._by_last_qty:
+            size = first_number(message, *self._conventions.quantity)
+
+        pair = instruments.pair(symbol)
+        currency = currency or (order and order.currency) or (pair and pair[0])
+        in_terms = pair is not None and currency == pair[1]
+        side = instruments.side(wire_side, in_terms)
+        client_id = None if client_id in NO_ID else client_id
+        if order is None:
+            order_id, name = client_id, instruments.name(message)
+        else:
+            order_id, side, account = order.id, side or order.side, account or order._account
+            name = (
+                order.symbol
+                if instruments.is_of(order._scope, message)
+                else instruments.name(message)
+            )
+        stamp = time or first_sent or sent
+        leg = Leg(
+            exec_id,
+            0,
+            order_id,
+            account,
+            name,
+            side,
+            size,
+            currency,
+            price,
+            value_date,
+            stamp,
+            pair,
+        )
+        if commission or fees or capture:
+            leg.fees = self._fees((message.group(tags.NoSides) or [message])[0], leg, symbol)
+        report = Report(
+            kind,
+            exec_id,
+            (leg,),
+            size,
+            price,
+            total,
+            average,
+            None if venue_id in NO_VENUE_ID else venue_id,
+            client_id,
+            order is not None and order.own,
+            order is not None and message.get(tags.MultiLegReportingType) != "2",
+            day,
+            time,
+            None if again == "Y" else first_sent if dup == "Y" else sent,
+            "PossResend" if again == "Y" else "PossDup" if dup == "Y" else "",
+            capture,
+        )
+        if kind != "trade" or not exec_id:
+            self._identify(report, message)
+        if self._has_legs:
+            report.legs = tuple(self._legs(message, leg, kind))
+        return list(self._each_fill(message, report)) if fills else [report]
+
+    def _identify(self, report: Report, message: Message) -> None:
+        report.key = message_key(message)
+        if report.kind != "trade":
+            report.reference = message.get(tags.ExecRefID)
+            if report.kind == "correction" and report.size == 0 and report.price == 0:
+                report.price = report.legs[0].price = None
+        if not report.name:
+            leg, trade_id = report.legs[0], message.get(tags.TradeID)
+            made = (
+                f"{leg.time} {leg.quantity} {leg.price}" if report.total is None else report.total
+            )
+            report.name = trade_id or message.get(tags.TradeReportID) or f"\x01\x01{made}"
+            if report.kind != "trade":
+                report.reference = report.reference or message.get(tags.TradeReportRefID)
+
+    def _each_fill(self, message: Message, whole: Report) -> Iterator[Report]:
+        entries = message.group(tags.NoFills)
+        if not entries:
+            yield whole
+        for place, entry in enumerate(entries):
+            name = entry.get(tags.FillExecID) or f"{whole.name}/{place + 1}"
+            size, price = number(entry, tags.FillQty), number(entry, tags.FillPx)
+            fees = tuple(fee for fee in whole.legs[0].fees if fee.per != "trade" or not place)
+            leg = replace(whole.legs[0], id=name, quantity=size, price=price, fees=fees)
+            total = whole.total if entry is entries[-1] else None
+            report = replace(whole, legs=(leg,), size=size, price=price, total=total)
+            if whole.kind == "trade":
+                yield replace(report, name=name, group=whole.name)
+            else:
+                named = entry.get(tags.FillExecID) if len(entries) > 1 else None
+                yield replace(report, reference=named or whole.reference or name)
+
+    def _legs(self, message: Message, whole: Leg, kind: Kind) -> Iterator[Leg]:
+        conventions = self._conventions
+        in_terms = whole.pair is not None and whole.currency == whole.pair[1]
         if conventions.legs and (legs := message.group(tags.NoLegs)):
-            for leg in legs:
-                own_side = side_of(leg.get(tags.LegSide), in_terms) or side
-                yield (
-                    own_side,
-                    number(leg, tags.LegQty) or ZERO,
-                    first_number(leg, tags.LegLastPx, tags.LegPrice),
-                    leg,
-                    tags.LegSettlDate,
+            for place, leg in enumerate(legs):
+                yield replace(
+                    whole,
+                    number=place,
+                    account=leg.get(tags.Account) or whole.account,
+                    side=self._instruments.side(leg.get(tags.LegSide), in_terms) or whole.side,
+                    quantity=number(leg, tags.LegQty),
+                    currency=leg.get(tags.LegCurrency) or whole.currency,
+                    price=first_number(leg, tags.LegLastPx, tags.LegPrice),
+                    value_date=leg.get(tags.LegSettlDate),
+                    fees=() if place else whole.fees,
                 )
             return
-        quantity = first_number(message, *conventions.quantity) or ZERO
-        price = number(message, tags.LastPx)
-        if order is not None and message.type == "8" and exec_type(message) == "F":
-            # Some venues make LastQty and LastPx optional.
-            quantity = quantity or order._increase
-            price = order.average_price if price is None and quantity == order.filled else price
-        yield side, quantity, price, message, tags.SettlDate
-        far_price = first_number(message, *conventions.far_price) or None
-        far_quantity = first_number(message, *conventions.far_quantity)
-        if far_price or (
-            far_quantity and tags.SettlDate2 in message and self.kind(message) == "correction"
-        ):
-            yield (
-                side and OPPOSITE[side],
-                far_quantity or quantity,
-                far_price,
-                message,
-                tags.SettlDate2,
+        yield replace(whole, shares=self._shares(message, whole, in_terms, far=False))
+        price = first_number(message, *conventions.far_price) or None
+        quantity = first_number(message, *conventions.far_quantity)
+        swap = quantity or (kind == "trade" and message.get(tags.OrdType) == "G")
+        if price or (swap and tags.SettlDate2 in message):
+            yield replace(
+                whole,
+                number=1,
+                side=whole.side and OPPOSITE[whole.side],
+                quantity=quantity or whole.quantity,
+                price=price,
+                value_date=message.get(tags.SettlDate2),
+                fees=(),
+                shares=self._shares(message, whole, in_terms, far=True),
             )
+
+    def _shares(self, message: Message, near: Leg, in_terms: bool, far: bool) -> tuple[Share, ...]:
+        rule, shares = self._conventions.allocations, []
+        entries = message.group(tags.NoAllocs) if rule else []
+        uneven = rule and far and any(rule.far_quantity in entry for entry in entries)
+        for entry in entries:
+            assert rule is not None
+            side = self._instruments.side(entry.get(rule.side), in_terms) or near.side
+            quantity = number(entry, rule.far_quantity if uneven else tags.AllocQty)
+            if quantity and side and (account := entry.get(tags.AllocAccount)):
+                shares.append(Share(account, OPPOSITE[side] if far else side, quantity))
+        return tuple(shares)
+
+    def _fees(self, fields: Fields, leg: Leg, symbol: str | None) -> tuple[Fee, ...]:
+        """A fee that names no currency is in the one that was dealt."""
+        found = _CURRENCIES.fullmatch(symbol or "")
+        base, terms = leg.pair or (filter(None, found.groups()) if found else (None, leg.currency))
+        per = _COMMISSIONS.get(fields.get(tags.CommType))  # the others are shares of it waived
+        charges = [(number(fields, tags.Commission), per, fields.get(tags.CommCurrency))]
+        charges += [
+            (
+                number(entry, tags.MiscFeeAmt),
+                _FEES.get(entry.get(tags.MiscFeeBasis), "trade"),
+                entry.get(tags.MiscFeeCurr),
+            )
+            for entry in fields.group(tags.NoMiscFees)
+        ]
+        fees = []
+        for rate, per, stated in charges:
+            currency = stated or (leg.currency if leg.pair else None)
+            in_base = currency is not None and currency == base and currency != terms
+            other = None if in_base or terms is None or currency == terms else currency
+            if rate is not None and per is not None:
+                fees.append(Fee(rate, per, other, in_base))
+        return tuple(fees)
+
+
+def _time(message: Message, tag: int) -> str | None:
+    return message[tag] if typed(message, tag, "UTCTimestamp") else None

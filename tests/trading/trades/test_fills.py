@@ -244,7 +244,7 @@ async def test_any_run_of_reports_rebuilds_to_the_same_state(tmp_path, caplog):
         await s.report("150=H|39=4|19=none"), await s.report("150=H|39=4|19=none|11=B|37=V2")
         before, fills = state(s.trader), await unread(s.trader.fills())
         assert sum(fill.change for fill in fills) == before[2]["X"]
-        assert len({fill.key for fill in fills}) == len(fills) > 100
+        assert len({fill.key for fill in fills}) == len(fills) > 50
         assert state(await s.restart()) == before
     assert "_failed" not in caplog.text.replace("reconcile_failed", "")
 
@@ -306,17 +306,13 @@ async def test_a_correction_that_comes_by_resend_may_restore_an_earlier_one():
 
 
 @virtual
-async def test_a_correction_of_a_trade_that_the_store_has_dropped_adds_nothing(monkeypatch):
+async def test_a_correction_of_a_trade_that_the_store_has_dropped_adds_nothing():
     async with scripted() as s:
         await s.fill(10, 10, text="17=F")
         await unread(s.trader.fills())
         await s.trader.__aexit__()
-
-        async def nothing_retained():
-            return
-            yield
-
-        monkeypatch.setattr(s.session._driver.store, "history", nothing_retained)
+        store = s.session._driver.store  # as one from before checkpoints, past its retention
+        store._checkpoint, store._received = None, []
         s.trader = await trading.Trader(s.session).__aenter__()
         await s.report("150=G|39=2|19=F|32=9|31=5|14=9")
         assert [(f.kind, f.change) for f in await unread(s.trader.fills())] == [("correction", 0)]

@@ -1,0 +1,68 @@
+"""Trades that have come as an ExecutionReport or as a capture, and may yet come as the other.
+
+The two need not share an ExecID or come close together, so they are matched by their terms.
+"""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from decimal import Decimal
+
+from fixengine.trading.trades.identity import agree, day_of, differ
+from fixengine.trading.trades.records import Report
+
+_MOST = 100_000
+_Terms = tuple[bool, str, str | None, Decimal | None]
+
+
+class Unpaired:
+    def __init__(self, reports: list[Report]) -> None:
+        self.reports: OrderedDict[int, Report] = OrderedDict()
+        # By terms, then by order, and under "" whatever the order.
+        self._alike: dict[tuple[_Terms, str | None], OrderedDict[int, Report]] = {}
+        for report in reports:
+            self.add(report)
+
+    def add(self, report: Report) -> None:
+        self.reports[report.number] = report
+        for key in _keys(report):
+            self._alike.setdefault(key, OrderedDict())[report.number] = report
+        if len(self.reports) > _MOST:
+            self.remove(next(iter(self.reports)))
+
+    def remove(self, number: int) -> None:
+        if (report := self.reports.pop(number, None)) is not None:
+            for key in _keys(report):
+                del self._alike[key][number]
+                if not self._alike[key]:
+                    del self._alike[key]
+
+    def twin_of(self, report: Report) -> Report | None:
+        leg = report.legs[0]
+        terms = not report.capture, leg.symbol, leg.side, leg.quantity
+        names = dict.fromkeys((leg.order_id, report.client_id, None)) if leg.order_id else [""]
+        for name in names:
+            for other in self._alike.get((terms, name), {}).values():
+                if not (
+                    differ(report.price, other.price)
+                    or differ(leg.account, other.legs[0].account)
+                    or differ(report.trade_date, other.trade_date)
+                    or (not name and differ(report.venue_id, other.venue_id))
+                    or (
+                        not agree(report.trade_date, other.trade_date)
+                        and differ(report.time and day_of(report), other.time and day_of(other))
+                    )
+                ):
+                    return other
+        return None
+
+    def expire(self, before: str) -> None:
+        for report in list(self.reports.values()):
+            if (report.sent or report.time or "") < before:
+                self.remove(report.number)
+
+
+def _keys(report: Report) -> set[tuple[_Terms, str | None]]:
+    leg = report.legs[0]
+    terms = report.capture, leg.symbol, leg.side, leg.quantity
+    return {(terms, ""), (terms, leg.order_id), (terms, report.client_id or leg.order_id)}
