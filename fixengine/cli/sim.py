@@ -115,6 +115,7 @@ _timed = partial(click.option, type=(Duration(), str), multiple=True, metavar="T
 @venue_options
 @click.option("--client", "clients", multiple=True, help="A client's CompID; may be repeated.")
 @click.option("--interval", type=Duration(), default="0.25", help="Between moves of the prices.")
+@click.option("--replay", metavar="LOG", help="Follow the prices in this message log.")
 @click.option("--still", is_flag=True, help="Move prices only on command.")
 @click.option("--source", metavar="PROFILE", help="For a drop copy: also run the venue it reports.")
 @click.option(

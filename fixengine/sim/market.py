@@ -126,6 +126,13 @@ class Market:
             bids, offers = (Level(bid, size),), (Level(offer, size),)
         self._announce(Book(symbol, bids, offers, self.books[symbol].stale))
 
+    def show(self, symbol: str, bids: tuple[Level, ...], offers: tuple[Level, ...]) -> None:
+        """Put these levels in place of all that there are."""
+        if best := [side[0].price for side in (bids, offers) if side]:
+            tick = self.instruments[symbol].tick
+            self._mids[symbol] = sum(best, Decimal(0)) / len(best) // tick * tick
+        self._announce(Book(symbol, bids, offers, self.books[symbol].stale))
+
     def set_stale(self, symbol: str, stale: bool) -> None:
         if self.books[self.instrument(symbol).symbol].stale != stale:
             self._announce(replace(self.books[symbol], stale=stale))

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
-from typing import Any, Never
+from typing import TYPE_CHECKING, Any, Never
 
 from fixengine._spelling import suggestion
 from fixengine.aio.options import ProfileSource, check_address, check_comp_id
@@ -25,6 +25,9 @@ from fixengine.sim.market import Instrument
 from fixengine.sim.peer import Peer
 from fixengine.sim.registry import is_built_in, venue_class
 from fixengine.sim.venue import Setup, Venue
+
+if TYPE_CHECKING:
+    from fixengine.sim.replay import Replay
 
 Number = Decimal | int | float | str
 _MOST = 10**9  # of any count, price or size given by hand
@@ -42,6 +45,7 @@ def simulate(
     heartbeat: int | None = None,
     source: Simulator | None = None,
     message_log: str | os.PathLike[str] | None = None,
+    replay: str | os.PathLike[str] | None = None,
     quotes_at_logon: bool | None = None,
     house: bool | None = None,
     firms: Mapping[str, str] | None = None,
@@ -50,7 +54,8 @@ def simulate(
 ) -> AbstractAsyncContextManager[Simulator]:
     """Run a simulated venue while this is entered with `async with`.
 
-    Prices move every `interval` seconds, or only by hand if that is None. `heartbeat` replaces
+    Prices move every `interval` seconds, or only by hand if that is None. With `replay` they
+    follow that message log, at its own pace unless `interval` is None. `heartbeat` replaces
     the venue's HeartBtInt. A drop copy reports the trades of `source`. The last four options
     belong to particular venues, whose pages describe them. Raises SettingsError or ProfileError,
     and OSError on entry if the port is taken. However the block ends, cancelling included, the
@@ -85,31 +90,41 @@ def simulate(
         seed=seed,
         clients=names,
         password=password,
-        interval=interval,
+        interval=interval if replay is None else None,
         heartbeat=heartbeat,
         source=source._venue if source else None,
         message_log=message_log,
         settings=settings,
     )
-    return _run(kind, setup, host, port)
+    return _run(kind, setup, host, port, replay, paced=interval is not None)
 
 
 @reusable
-async def _run(kind: type[Venue], setup: Setup, host: str, port: int) -> AsyncIterator[Simulator]:
-    venue = kind(setup)
-    async with venue.running(host, port):
-        yield Simulator(venue)
+async def _run(
+    kind: type[Venue], setup: Setup, host: str, port: int, log: object, *, paced: bool
+) -> AsyncIterator[Simulator]:
+    venue, replay = kind(setup), None
+    async with contextlib.AsyncExitStack() as stack:
+        await stack.enter_async_context(venue.running(host, port))
+        if log is not None:
+            from fixengine.sim.replay import Replay  # which loads the trading layer
+
+            replay = Replay(venue, log)
+            stack.callback(replay.close)
+            if paced:
+                replay.play()
+        yield Simulator(venue, replay)
 
 
 class Simulator:
     """A running venue. `client` is the first by default; a fault hits every client and session.
 
-    No method waits, so there is nothing to cancel. Each raises SettingsError, and changes nothing,
-    if it is given an unknown client, session, symbol or trade, or a number out of range.
+    Only `replayed` waits, and cancelling it changes nothing. Each method raises SettingsError, and
+    changes nothing, if given an unknown client, session, symbol or trade, or a number out of range.
     """
 
-    def __init__(self, venue: Venue) -> None:
-        self._venue = venue
+    def __init__(self, venue: Venue, replay: Replay | None = None) -> None:
+        self._venue, self._replay = venue, replay
         self._desk: Desk | None = getattr(venue, "desk", None)  # a drop copy has none
         self.profile: Profile = venue.profile
         self.host = venue.host
@@ -216,9 +231,15 @@ class Simulator:
         self._venue.market.set(symbol, low, high, amount)
 
     def step(self, count: int = 1) -> None:
-        """Move every price along its seeded path."""
+        """Move every price along its seeded path, or show a replay's next change."""
         for _ in range(_count("count", count)):
-            self._venue.market.step()
+            (self._replay or self._venue.market).step()
+
+    async def replayed(self) -> None:
+        """Wait until the last prices of `replay` are on show."""
+        if self._replay is None:
+            raise SettingsError("this simulator was given no replay")
+        await self._replay.ended.wait()
 
     # Faults
 

@@ -23,6 +23,7 @@ PossDupFlag = 43
 Price = 44
 RefSeqNum = 45
 SecurityID = 48
+SenderCompID = 49
 SendingTime = 52
 Side = 54
 Symbol = 55
