@@ -9,6 +9,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from functools import cache
@@ -95,18 +96,17 @@ class MarketData(Ladder):
             return {}
         snapshot, tops = self._parts[0], {}
         rows = self._snapshot_rows.read(snapshot)
-        bid = offer = None
-        bid_at = offer_at = -1  # also where two share the best price
-        for index, row in enumerate(rows):
-            kind = row[KIND]
-            if kind == BID:
-                price = NUMBERS[row[PRICE]]
-                if price is not None and (bid is None or price >= bid):
-                    bid, bid_at = price, -1 if price == bid else index
-            elif kind == OFFER:
-                price = NUMBERS[row[PRICE]]
-                if price is not None and (offer is None or price <= offer):
+        # Floats rank prices rightly or call them equal, and equals are left to `_unpack`.
+        bid, offer, bid_at, offer_at = -math.inf, math.inf, -1, -1
+        try:
+            for index, row in enumerate(rows):
+                if row[KIND] == BID:
+                    if (price := float(row[PRICE])) >= bid:
+                        bid, bid_at = price, -1 if price == bid else index
+                elif row[KIND] == OFFER and (price := float(row[PRICE])) <= offer:
                     offer, offer_at = price, -1 if price == offer else index
+        except (TypeError, ValueError):
+            return {}
         for kind, index in (BID, bid_at), (OFFER, offer_at):
             if index >= 0:
                 entry = self._of_snapshot(rows[index], snapshot, index)

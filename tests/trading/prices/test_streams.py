@@ -56,6 +56,16 @@ async def test_a_snapshot_that_cannot_all_be_read_is_not_shown(body):
 
 
 @virtual
+async def test_the_best_of_a_snapshot_is_exact_where_floats_are_not():
+    async with streamed() as (stream, book):
+        close = [f"1.0000000000000000000{digit}" for digit in "132"]
+        await stream.snapshot(*map(bid, close), "269=1|271=1", offer(2))
+        assert (str(book.bid.price), book.offer.price) == (close[1], 2)
+        await stream.snapshot(*map(bid, close), *map(offer, close[::-1]))
+        assert (str(book.bid.price), str(book.offer.price)) == (close[1], close[0])
+
+
+@virtual
 async def test_only_the_entries_of_its_own_instrument_reach_a_book():
     async with streamed(symbol="EUR/USD") as (stream, book):
         await stream.snapshot("269=0|278=a|270=9|271=1", head="55=EURUSD|48=7")
