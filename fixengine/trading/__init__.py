@@ -4,6 +4,7 @@ from fixengine.trading.connect import connect
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.orders.gate import Halted
 from fixengine.trading.orders.order import DuplicateOrder, Order
+from fixengine.trading.orders.risk import Risk, RiskRefused
 from fixengine.trading.orders.transitions import Status
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.consolidated import consolidate
@@ -29,6 +30,8 @@ __all__ = [
     "Order",
     "Position",
     "PriceUnavailable",
+    "Risk",
+    "RiskRefused",
     "Side",
     "Status",
     "TimeInForce",

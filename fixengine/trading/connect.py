@@ -24,6 +24,7 @@ from fixengine.session.limits import Limits
 from fixengine.session.signing import KeySource
 from fixengine.store import DEFAULT_RETENTION
 from fixengine.trading.orders.order import Order
+from fixengine.trading.orders.risk import Risk
 from fixengine.trading.trader import Trader
 
 _OF_THE_TRADER = (
@@ -34,6 +35,7 @@ _OF_THE_TRADER = (
     "queue_fills",
     "on_message",
     "on_fills_missed",
+    "risk",
     "cancel_on_exit",
 )
 
@@ -50,6 +52,7 @@ def connect(
     queue_fills: bool = True,
     on_message: Callable[[Message], None] | None = None,
     on_fills_missed: Callable[[Order, Decimal], None] | None = None,
+    risk: Risk | None = None,
     cancel_on_exit: bool = False,
     # The sessions'. The first four are needed, here or in `sessions`.
     host: str = UNSET,

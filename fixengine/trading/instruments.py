@@ -66,7 +66,7 @@ class Instruments:
         self._fields: dict[str, Values] = {}
         self._by_key: dict[tuple[str, ...], list[tuple[str, dict[int, str]]]] = {}
         self._names: dict[str, str] = {}  # by Symbol, where the bot has no name of its own for it
-        self._descriptions: dict[tuple[Any, ...], Description] = {}
+        self.descriptions: dict[tuple[Any, ...], Description] = {}
         if not isinstance(named, Mapping):
             raise SettingsError("instruments must be a dict from each name to its FIX fields")
         for name, given in named.items():
@@ -105,7 +105,7 @@ class Instruments:
 
     def describe(self, message: Fields) -> Description:
         key = _read_description(message)
-        if (known := self._descriptions.get(key)) is not None:
+        if (known := self.descriptions.get(key)) is not None:
             return known
         symbol, wire_side, currency = key
         pair = self.pair(symbol)
@@ -114,9 +114,9 @@ class Instruments:
         side = self.side(wire_side, in_terms)
         found = self.name(message), self.scope(message), side, currency, in_terms
         if symbol in self._names:  # so nothing else in a message bears on it
-            if len(self._descriptions) >= _MOST_NAMES:
-                self._descriptions.clear()
-            self._descriptions[key] = found
+            if len(self.descriptions) >= _MOST_NAMES:
+                self.descriptions.clear()
+            self.descriptions[key] = found
         return found
 
     def scope(self, message: Fields) -> str:

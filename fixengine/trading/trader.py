@@ -22,7 +22,9 @@ from fixengine.trading.dispatcher import Dispatcher
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.orders.builder import time_in_force_code
 from fixengine.trading.orders.entry import OrderEntry
+from fixengine.trading.orders.limits import Market
 from fixengine.trading.orders.order import Order
+from fixengine.trading.orders.risk import Risk
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.books import Books
 from fixengine.trading.prices.deals import checked_level, deal
@@ -30,7 +32,7 @@ from fixengine.trading.prices.rfq import RFQ
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import FillReader
 from fixengine.trading.trades.trade import Fill
-from fixengine.trading.values import Amount, Side, checked_quantity, checked_side
+from fixengine.trading.values import EXACT, Amount, Side, checked_quantity, checked_side, shown
 
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]
 
@@ -53,6 +55,7 @@ class Trader:
         queue_fills: bool = True,
         on_message: Callable[[Message], None] | None = None,
         on_fills_missed: Callable[[Order, Decimal], None] | None = None,
+        risk: Risk | None = None,
         cancel_on_exit: bool = False,
     ) -> None:
         if not sessions or not all(isinstance(session, Session) for session in sessions):
@@ -70,6 +73,8 @@ class Trader:
                 raise SettingsError(f"{name} must be callable")
             if inspect.iscoroutinefunction(hook):
                 raise SettingsError(f"{name} must be a plain function: it is not awaited")
+        if risk is not None and not isinstance(risk, Risk):
+            raise SettingsError(f"risk must be a Risk, or None, not {shown(risk)}")
         if not isinstance(cancel_on_exit, bool):
             raise SettingsError(f"cancel_on_exit must be True or False, not {cancel_on_exit!r}")
         conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
@@ -82,6 +87,10 @@ class Trader:
         self._queue_fills = queue_fills
         self._books = Books(self, self._order_entry, channels)
         self._cancel_on_exit = cancel_on_exit
+        if risk is not None:
+            books, blotter = self._books, self.blotter
+            market = Market(books.mid, books.changed, blotter._net, self._profit, blotter._symbols)
+            self._order_entry.limit(risk, market)
         self._stack: contextlib.AsyncExitStack | None = None
 
     async def __aenter__(self) -> Self:
@@ -123,7 +132,10 @@ class Trader:
             links = [each.link for each in self._channels]
             try:
                 for channel, reconciler in order_entry.reconcilers.items():
-                    await channel.drain(order_entry.timeout)
+                    try:
+                        await channel.drain(order_entry.timeout)
+                    except OutcomeUnknown:  # just after a Logon, a TestRequest may be gap-filled
+                        await channel.drain(order_entry.timeout)
                     await reconciler.reconcile()
             except (NotConnected, OutcomeUnknown):
                 if None not in links and links == [each.link for each in self._channels]:
@@ -367,6 +379,11 @@ class Trader:
             )
         order, subscription = self._order_entry.builder.order, self._books.subscription
         return lambda ids: order(symbol, side, given, code, ids, lambda: subscription(symbol))
+
+    def _profit(self, symbol: str, price: Decimal | None) -> Decimal:
+        position = self.blotter._positions.position(symbol, None)
+        profit = EXACT.subtract(position.realized, position.fees)
+        return profit if price is None else EXACT.add(profit, position.unrealized(price))
 
     async def _await_prices(self, symbol: str) -> None:
         """After a dropped link, an order or its limits may need a book that is not yet back."""

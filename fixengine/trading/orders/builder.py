@@ -315,7 +315,9 @@ class RequestBuilder:
 
 def _amendment_called(order: Order, name: str) -> Request | None:
     """A request that names an amendment whose answer was lost takes it to have been made."""
-    return next((each for each in order._requests if (each.kind, each.id) == ("amend", name)), None)
+    return next(
+        (each for each in order._outstanding if (each.kind, each.id) == ("amend", name)), None
+    )
 
 
 def _belongs(tag: int, entry: Layout, message: Layout) -> bool:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _PATIENCE = 2.0  # the most seconds that a cancel waits for an amendment's answer
 _MOST_TRIES = 10
+_UNSETTLED = ("pending", "unknown")
 _TOO_LATE = "before it could be amended"
 
 
@@ -95,7 +96,7 @@ class Changes:
                     with contextlib.suppress(_Withdrawn):
                         request = await self._send_cancel(order, given, untried)
                     given = {tag: value for tag, value in given.items() if tag != tags.ClOrdID}
-                crossed = order._in_flight("amend") is not None
+                crossed, early = order._in_flight("amend") is not None, not order._accepted
                 if request is not None:
                     await self._outcome(request)
             if order._over:
@@ -107,7 +108,9 @@ class Changes:
                 tried.add(request.message.get(tags.OrigClOrdID, order._current_id))
             await order._wait(settled, within=timeout)
             if untried() is None:
-                await order._wait(lambda: order.status != "unknown", within=timeout)
+                await order._wait(lambda: order.status not in _UNSETTLED, within=timeout)
+            if early and order._accepted:  # it was too soon, and not too late
+                tried.clear()
             if order._over:
                 return
             if untried() is None:
@@ -138,10 +141,10 @@ class Changes:
 
     async def _amend(self, order: Order, given: Values, check: Callable[[], None]) -> None:
         tried: set[str] = set()
-        earlier = {each.id for each in order._requests}
+        earlier = {each.id for each in order._outstanding}
 
         def untried() -> str | None:
-            later = {each.id for each in order._requests} - earlier
+            later = {each.id for each in order._outstanding} - earlier
             return next((n for n in self._names(order, "G") if n not in tried | later), None)
 
         for _ in range(_MOST_TRIES):
@@ -226,7 +229,7 @@ class Changes:
 
 
 def _sent(order: Order, request_id: str) -> Request:
-    if order._requests and order._requests[-1].id == request_id:
-        return order._requests[-1]
+    if order._outstanding and order._outstanding[-1].id == request_id:
+        return order._outstanding[-1]
     words = f"the request names an id that order {order.id} shares with another"
     raise OutcomeUnknown(printable(words))

@@ -46,7 +46,7 @@ def restore(tracker: Tracker, channel: Channel, data: bytes) -> None:
         tracker.hits.requests[request.get(tags.QuoteReqID)] = request
     held = index.release(channel)
     for order in held:
-        for each in order._requests:
+        for each in order._outstanding:
             tracker.end(each, "lost")
     for row in saved.orders:
         order = index.revive(row)

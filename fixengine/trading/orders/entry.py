@@ -97,7 +97,7 @@ class OrderEntry:
 
     def __contains__(self, order_id: object) -> bool:
         """Whether a new ClOrdID must pass over this one."""
-        return order_id in self.orders or self.ensuring.has_noted(str(order_id))
+        return self.orders.is_taken(str(order_id)) or self.ensuring.has_noted(str(order_id))
 
     def new_id(self) -> str:
         return self._ids.take(self.clock())
@@ -140,6 +140,7 @@ class OrderEntry:
                 order_id = self.new_id()
             else:
                 self.check_unused(order_id)
+            self.tracker.vetted = order_id
             return compose({tags.ClOrdID: order_id})
 
         await self.gate.send(
@@ -217,7 +218,7 @@ class OrderEntry:
         """A cancel is resent where numbers are kept, so only that may be worth waiting for."""
         for order in (*self.orders.live, *self.orders.reopening):
             if order._channel is channel:
-                awaited = [each.kind for each in order._requests if each.outcome is None]
+                awaited = [each.kind for each in order._outstanding if each.outcome is None]
                 if order.status == "pending" or (awaited and not cancels_survive):
                     self.tracker.give_up(order, keeping="cancel" if cancels_survive else None)
                 elif reports_lost or not channel.recovers or "amend" in awaited:
@@ -232,7 +233,7 @@ class OrderEntry:
             return
         elif message.type == "H":
             self.ask_about(order)
-        elif any(r.id == message[tags.ClOrdID] and not r.outcome for r in order._requests):
+        elif any(r.id == message[tags.ClOrdID] and not r.outcome for r in order._outstanding):
             self.tracker.give_up(order, keeping=None if message.type == "F" else "cancel")
 
 

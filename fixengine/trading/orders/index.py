@@ -13,7 +13,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import TYPE_CHECKING
-from weakref import WeakValueDictionary
+from weakref import WeakValueDictionary, ref
 
 from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
@@ -60,6 +60,10 @@ class OrderIndex:
         theirs = order_id in self._others or self._shelf.get(f"{_OTHERS}{order_id}") is not None
         return theirs or self.was_sent(str(order_id))
 
+    def is_taken(self, order_id: str) -> bool:
+        """As `in`, but for others' long finished orders, which cannot be mistaken for a new one."""
+        return order_id in self._others or self.was_sent(order_id)
+
     def was_sent(self, order_id: str) -> bool:
         if order_id in self._own:
             return True
@@ -77,7 +81,7 @@ class OrderIndex:
 
     def add(self, order: Order) -> None:
         self.live[order] = None
-        self.add_id(order, order.id, sent=order.own)
+        (self._own if order.own else self._others)[order.id] = order
 
     def add_id(self, order: Order, order_id: str, *, sent: bool) -> None:
         order._ids[order_id] = sent
@@ -103,7 +107,7 @@ class OrderIndex:
                 self.live[order] = None
             return
         self.live.pop(order, None)
-        if order._requests:
+        if order._outstanding:
             self.reopening[order] = None
             return
         self.reopening.pop(order, None)
@@ -112,6 +116,10 @@ class OrderIndex:
             oldest = self.finished.popitem(last=False)[0]
             self._shelve(oldest)
             self._remove(oldest)
+            held = ref(oldest)
+            del oldest
+            if (lent := held()) is not None:
+                self._lent[_identity(lent)] = lent
 
     # The shelf
 
@@ -146,6 +154,7 @@ class OrderIndex:
         for order in (*unfinished, *self.finished):
             if order._channel is channel:
                 self._remove(order)
+                self._lent[_identity(order)] = order
         return unfinished
 
     def _shelve(self, order: Order) -> None:
@@ -167,7 +176,6 @@ class OrderIndex:
         return None
 
     def _remove(self, order: Order) -> None:
-        self._lent[_identity(order)] = order
         for orders in (self.live, self.reopening, self.finished):
             orders.pop(order, None)
         for order_id in order._ids:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import asyncio
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.risk import Risk, RiskRefused
 from fixengine.trading.values import EXACT, ZERO, Side, plain, quotient
 
-_MARKING = 0.25  # seconds between valuations of the positions, for `max_loss`
+_MARKING = 0.1  # the fewest seconds between valuations of the positions, for `max_loss`
 _SIDES: list[Side] = ["buy", "sell"]
 
 
@@ -41,6 +41,7 @@ class Market:
     """What the layers above know, by symbol."""
 
     mid: Callable[[str], Decimal | None]  # of an open, fresh book
+    moved: Callable[[], Awaitable[None]]  # waits until any mid may have changed
     position: Callable[[str], Decimal]
     profit: Callable[[str, Decimal | None], Decimal]  # after fees, with the position at this price
     symbols: Callable[[], Iterable[str]]  # each that has had a position
@@ -115,7 +116,7 @@ class Limits:
         self._counts[order.symbol] += (not order._over) - (order in self._shares)
         most = None
         if not order._over:
-            amounts = [each.quantity for each in order._requests if each.outcome != "lapsed"]
+            amounts = [each.quantity for each in order._outstanding if each.outcome != "lapsed"]
             most = max(order.remaining, EXACT.subtract(max(amounts, default=ZERO), order.filled))
         self._put(self._shares, order, most)
 
@@ -157,6 +158,7 @@ class Limits:
 
     async def watch_losses(self) -> None:
         while True:
+            await self._market.moved()
             await asyncio.sleep(_MARKING)
             self.value_all()
 

@@ -44,6 +44,7 @@ class Request:
     message: Message
     quantity: Decimal = ZERO  # that an amendment asks for
     sent_at: float | None = None  # by the loop's clock; None if it was replayed
+    echo: tuple[str | None, ...] | None = None  # see `quick`
     outcome: Outcome | None = None
     refusal: Message | None = None
     filed: tuple[dict[str, Request], str] | None = None  # where `Unanswered` has it
@@ -77,11 +78,12 @@ class Order:
         "_in_terms",
         "_last",
         "_left",
-        "_made_by", "_moot",
+        "_made_by",
+        "_moot",
         "_on_finish",
         "_order_entry",
+        "_outstanding",
         "_presumed",
-        "_requests",
         "_restated",
         "_revised",
         "_scope",
@@ -143,7 +145,7 @@ class Order:
         self._ids = {order_id: own}  # each ClOrdID that it has had, and whether we sent it
         self._venue_ids: tuple[str, ...] = ()
         self._denied: tuple[str, ...] = ()  # ClOrdIDs that the venue says it does not know
-        self._requests: tuple[Request, ...] = ()  # in flight, lost or lapsed, oldest first
+        self._outstanding: tuple[Request, ...] = ()  # in flight, lost or lapsed, oldest first
         self._moot: bytes | None = None  # an amendment that was unanswered when it finished
         # What the venue has said.
         self._last: Message | bytes | None = None
@@ -240,21 +242,21 @@ class Order:
     @property
     def _over(self) -> bool:
         """Finished, and with no amendment outstanding that could reopen it."""
-        return self.status in FINAL and not self._requests
+        return self.status in FINAL and not self._outstanding
 
     def _in_flight(self, kind: str | None = None) -> Request | None:
         """The latest cancel or amendment that awaits its answer."""
-        for each in reversed(self._requests):
+        for each in reversed(self._outstanding):
             if each.outcome is None and each.kind != "place" and kind in (None, each.kind):
                 return each
         return None
 
     def _names(self, *, or_canceled: bool = False) -> list[str]:
         """Each ClOrdID by which the venue may now know it, the likeliest first."""
-        amendments = [each for each in reversed(self._requests) if each.kind == "amend"]
+        amendments = [each for each in reversed(self._outstanding) if each.kind == "amend"]
         names = [each.id for each in amendments if each.outcome != "lapsed"]
         names += [self._current_id, *(each.id for each in amendments if each.outcome == "lapsed")]
-        names += [each.id for each in self._requests if or_canceled and each.kind == "cancel"]
+        names += [each.id for each in self._outstanding if or_canceled and each.kind == "cancel"]
         return sorted(names, key=self._denied.__contains__)
 
     def _refusal(self, words: str, message: Message | None = None) -> RequestRejected:

@@ -1,40 +1,69 @@
-"""A short way through the tracker for the usual reports: a plain acknowledgement, and a plain fill.
+"""Short ways through the tracker for a plain order, its acknowledgement and its fills.
 
-It only accepts or defers. What it accepts leaves the order exactly as the general way would.
+They only accept or defer. What they accept leaves the order exactly as the general way would.
 """
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from fixengine.aio.access import Channel
 from fixengine.codec.lookup import picker
 from fixengine.codec.message import Message
 from fixengine.trading import tags
-from fixengine.trading.orders.order import Order
+from fixengine.trading.orders.order import Order, Request
 from fixengine.trading.orders.report import MOST_SEEN, NO_VENUE_ID, seen_key
-from fixengine.trading.values import EXACT, to_number
+from fixengine.trading.values import EXACT, ZERO, to_number
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.tracker import Tracker
 
 ENABLED = True  # tests turn it off, to hold the two ways to each other
 
-_read = picker(
+_add = EXACT.add
+# What a first report may repeat of its order.
+_ECHOED = tags.Side, tags.SecurityID, tags.Price, tags.StopPx, tags.TimeInForce
+_read_order = picker(
+    *_ECHOED, tags.Symbol, tags.Currency, tags.Account, tags.OrderQty, tags.MsgSeqNum
+)
+_read_echo = picker(*_ECHOED)
+_read_report = picker(
     *(tags.ClOrdID, tags.OrderID, tags.ExecID, tags.ExecType, tags.OrdStatus, tags.Symbol),
-    *(tags.OrderQty, tags.CumQty, tags.LeavesQty, tags.TransactTime, tags.SendingTime),
+    *(tags.OrderQty, tags.CumQty, tags.LeavesQty, tags.LastQty, tags.LastPx, tags.AvgPx),
+    *(tags.TransactTime, tags.SendingTime),
+    *(tags.PossDupFlag, tags.PossResend, tags.ExecTransType, tags.MultiLegReportingType),
 )
-_read_oddities = picker(
-    tags.PossDupFlag, tags.PossResend, tags.ExecTransType, tags.MultiLegReportingType
-)
-_PLAIN = ((None, None, None, None), (None, None, "0", None), ("N", None, None, None))
-_read_identity = picker(tags.Side, tags.SecurityID)
-_read_terms = picker(tags.Price, tags.StopPx, tags.TimeInForce)
-_read_fill = picker(tags.LastQty, tags.LastPx, tags.AvgPx)
+
+
+def place(tracker: Tracker, channel: Channel, message: Message, order_id: str) -> bool:
+    """Follow a NewOrderSingle that is being sent, and whose id is known to be new."""
+    fields = _read_order(message)
+    side, _, price, stop, _, symbol, currency, account, size, number = fields
+    order_entry = tracker.order_entry
+    description = order_entry.instruments.descriptions.get((symbol, side, currency))
+    if description is None:
+        return False
+    order = Order(order_entry, channel, message, "D", order_id, True)
+    order.symbol, order._scope, order.side, order.currency, order._in_terms = description
+    order.quantity, order._account = to_number(size) or ZERO, account
+    order.price, order.stop = to_number(price), to_number(stop)
+    request = Request("place", order_id, order, message, ZERO, channel.loop.time(), fields[:5])
+    order._outstanding = (request,)
+    tracker.orders.add(order)
+    tracker.unanswered.add(channel, request, "D", number)
+    tracker.watch.start(order)
+    order_entry.counters.sent["place"] += 1
+    for observer in tracker.observers:
+        observer(order)
+    return True
 
 
 def apply(tracker: Tracker, report: Message) -> Order | None:
     """Return the order, or None having changed nothing."""
-    client_id, venue_id, exec_id, kind, state, symbol, size, total, left, time, sent = _read(report)
+    (
+        client_id, venue_id, exec_id, kind, state, symbol, size, total, left, last, price, average,
+        time, sent, duplicate, resent, transaction, part,
+    ) = _read_report(report)  # fmt: skip
     order = tracker.orders.in_memory(client_id)
     if (
         order is None
@@ -42,8 +71,10 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
         or symbol != order._scope
         or client_id != order._current_id
         or exec_id in NO_VENUE_ID
-        or sent is None
-        or _read_oddities(report) not in _PLAIN
+        or not sent
+        or "Y" in (duplicate, resent)
+        or transaction not in (None, "0")
+        or part
         or order._denied
         or order._moot
         or order._changing
@@ -51,52 +82,49 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
         or len(order._seen) >= MOST_SEEN
     ):
         return None
-    requests, origin, first = order._requests, order._first, not order._heard
-    if isinstance(origin, bytes) or len(requests) != first:
+    requests, first = order._outstanding, not order._heard
+    if len(requests) != first:
         return None
     if first:
-        if venue_id in NO_VENUE_ID or requests[0].kind != "place" or order._venue_ids:
-            return None
-        if _read_identity(report) != _read_identity(origin):
+        ours, echo = requests[0].echo, _read_echo(report)
+        if ours is None or venue_id in NO_VENUE_ID or order._venue_ids or echo[:2] != ours[:2]:
             return None
     elif venue_id != order.venue_id or venue_id is None:
         return None
     total, left, quantity = to_number(total), to_number(left), order.quantity
-    if total is None or left is None or left < 0 or EXACT.add(total, left) != quantity:
+    if total is None or left is None or left < ZERO or _add(total, left) != quantity:
         return None
     if size is not None and to_number(size) != quantity:
         return None
 
     if kind == "0":
-        if not first or state != "0" or total or not left or to_number(report.get(tags.AvgPx)):
+        if not first or state != "0" or total or not left or to_number(average):
             return None
-        (price, stop, time_in_force), ours = _read_terms(report), _read_terms(origin)
-        if price not in (None, ours[0]) or stop not in (None, ours[1]):
-            return None
-        if time_in_force not in (None, ours[2]):
-            return None
+        for stated, asked in zip(echo[2:], ours[2:], strict=True) if ours else ():
+            if stated != asked and stated is not None:
+                return None
         key, order._announced = seen_key(exec_id, kind, None), True
         order.quantity = to_number(size) or quantity
         order._filled_before = order.filled
     elif kind == "F" or kind == state:
-        last, price, average = map(to_number, _read_fill(report))
-        if state != ("1" if left else "2") or not last or last < 0 or price is None or not average:
+        last, price, average = to_number(last), to_number(price), to_number(average)
+        if state != ("1" if left else "2") or not last or price is None or not average:
             return None
         key = seen_key(exec_id, "F", total)
-        if EXACT.add(order.filled, last) != total or key in order._seen:
+        if last < ZERO or _add(order.filled, last) != total or key in order._seen:
             return None
         order._filled_before, order.average_price = order.filled, average
-        order._cost = EXACT.add(order._cost, EXACT.multiply(last, price))
-        order._costed = EXACT.add(order._costed, last)
+        order._cost = EXACT.fma(last, price, order._cost)
+        order._costed = _add(order._costed, last)
     else:
         return None
 
     if first:
         tracker.orders.add_venue_id(order, venue_id)
-        order.venue_id, order._accepted = venue_id, True
+        order.venue_id = venue_id
         tracker.answer_placing(requests[0])
-    order._seen[key] = time or sent[:8]
-    order.filled, order._left, order._sent = total, None, sent or order._sent
+    order._seen[key], order._accepted = time or sent[:8], True
+    order.filled, order._left, order._sent = total, None, sent
     if time and time > order._transacted:
         order._transacted = time
     tracker.conclude(order, "working" if left else "filled", report)

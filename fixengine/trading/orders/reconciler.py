@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from fixengine._log import log
 from fixengine.aio.access import Channel
+from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, InvalidMessage, NotConnected
 from fixengine.trading import tags
@@ -86,7 +87,10 @@ class Reconciler:
             return
         orders = [order for order in self._unsettled() if order.status != "pending"]
         heard = {order: order._heard for order in orders}
-        await self._ask(orders, always=True)
+        try:
+            await self._ask(orders, always=True)
+        except RequestRejected as error:
+            raise OutcomeUnknown(f"the open orders could not be listed: {error}") from error
 
         def answered(order: Order) -> bool:
             listed = self._order_entry.conventions.open_orders and order.status != "unknown"
@@ -140,7 +144,7 @@ class Reconciler:
             lasting = outlasts(terms, None) and tags.ExpireTime not in terms
             arrived = order._accepted or may_have_missed_reports(order)
             if order.finished:
-                for each in order._requests:  # so its amendment did not reopen it
+                for each in order._outstanding:  # so its amendment did not reopen it
                     tracker.end(each, "lapsed")
                 tracker.settle(order)
             elif order._accepted and has_expired(terms, wall, today_too=bool(listed)):

@@ -38,7 +38,7 @@ class Refusals:
         """An ExecutionReport that has Rejected as its ExecType or its OrdStatus."""
         message, is_status = report.message, report.kind == "I"
         reason = message.get(tags.OrdRejReason)
-        request = next((each for each in order._requests if each.id == report.id), None)
+        request = next((each for each in order._outstanding if each.id == report.id), None)
         unnamed = is_status and reason is None and message.get(tags.OrderID) in NO_VENUE_ID
         asked = is_status or order.status != "pending"
         if request is not None and request.kind != "place" and not is_status:
@@ -68,7 +68,7 @@ class Refusals:
         elif reference is not None:
             hits = tracker.hits.named(tags.QuoteRespID, reference)
             if order := hits[-1] if hits else tracker.orders.own(reference):
-                named = (each for each in order._requests if hits or each.id == reference)
+                named = (each for each in order._outstanding if hits or each.id == reference)
                 request = next((r for r in named if msg_type in (None, r.message.type)), None)
         elif msg_type is not None:
             request = tracker.unanswered.only(channel, msg_type)
@@ -86,7 +86,7 @@ class Refusals:
         # The standard has the reject name the last ClOrdID that was accepted.
         live_id = reject.get(tags.OrigClOrdID)
         known = reject.get(tags.CxlRejReason) != _NO_ORDER_TO_CHANGE
-        lost = any(each.id == live_id and each.outcome for each in order._requests)
+        lost = any(each.id == live_id and each.outcome for each in order._outstanding)
         renamed = live_id not in (named, *NO_ID, *order._venue_ids)
         if known and renamed and (lost or live_id not in order._ids):
             self._tracker.accept_named(order, live_id)
@@ -135,7 +135,7 @@ class Refusals:
             msg_type = "G" if kinds == ("amend",) else "F"
             unnamed = first in NO_ID and not again
             return self._tracker.unanswered.only(channel, msg_type) if unnamed else None
-        changes = [each for each in reversed(order._requests) if each.kind != "place"]
+        changes = [each for each in reversed(order._outstanding) if each.kind != "place"]
         # The ids may come either way round, or be the order's alone.
         for each in changes:
             swapped = each.id == second and first == each.message.get(tags.OrigClOrdID)

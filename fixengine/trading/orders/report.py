@@ -120,7 +120,7 @@ def is_later(order: Order, report: Report) -> bool:
 
 def _age_of_flagged(order: Order, report: Report, behind: bool) -> tuple[Age, bool]:
     kind, when = report.kind, _when(order, report)
-    awaited = any(each.id == report.id for each in order._requests)
+    awaited = any(each.id == report.id for each in order._outstanding)
     replaced = report.id != order._current_id and report.id in order._ids and not awaited
     if behind or (replaced and kind in ("0", "5", "D", "I", *PENDING)):
         return "late", when < 0 or (when == 0 and kind in ("0", "F", *PENDING))

@@ -75,7 +75,7 @@ def frame_of(order: Order, message: Message | bytes) -> bytes:
 
 def row_of(order: Order) -> Row:
     redact = order._channel.redact
-    requests = order._requests
+    requests = order._outstanding
     return Row(
         order._channel.name,
         frame_of(order, order._first),

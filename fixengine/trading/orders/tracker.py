@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
 
 from fixengine.aio.access import Channel
+from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.trading import tags
 from fixengine.trading.orders import quick
@@ -34,7 +35,7 @@ from fixengine.trading.orders.rows import frame_of
 from fixengine.trading.orders.terms import take_amounts, take_revisions
 from fixengine.trading.orders.transitions import FINAL, Word, next_status
 from fixengine.trading.orders.unanswered import Unanswered, Watch
-from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, quotient
+from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, quotient, to_number
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
@@ -56,8 +57,9 @@ class Tracker:
         self.observers: list[Callable[[Order], None]] = []  # told of each change to an order
         # Called when an order is taken to have filled, and no report has said so.
         self.on_missed: Callable[[Order], None] = lambda order: None
+        self.vetted = ""  # the id of the order that is about to be sent, which has not been used
         self.ask = order_entry.ask_about
-        self._order_entry = order_entry
+        self.order_entry = order_entry
         self._conventions = order_entry.conventions
         self._instruments = order_entry.instruments
 
@@ -65,6 +67,14 @@ class Tracker:
 
     def sent(self, channel: Channel, message: Message) -> None:
         msg_type, sent_id = message.type, message.get(tags.ClOrdID)
+        is_new, self.vetted = sent_id == self.vetted, ""
+        if (
+            is_new
+            and msg_type == "D"
+            and quick.ENABLED
+            and quick.place(self, channel, message, sent_id)
+        ):
+            return
         if msg_type == "R":
             self.hits.requests[message.get(tags.QuoteReqID)] = message
         elif sent_id is not None and self.orders.was_sent(sent_id):
@@ -93,13 +103,14 @@ class Tracker:
         request = self.hits.requests.get(message.get(tags.QuoteReqID)) or quote
         order.symbol = self._instruments.name(request)
         order._scope = self._instruments.scope(request)
+        order.quantity = order.quantity or to_number(find(request, tags.OrderQty)) or ZERO
         order._account = request.get(tags.Account) if request is not quote else None
         return order
 
     def _order(
         self, channel: Channel, origin: Message, order_id: str, own: bool, terms: Message
     ) -> Order:
-        order = Order(self._order_entry, channel, origin, origin.type, order_id, own)
+        order = Order(self.order_entry, channel, origin, origin.type, order_id, own)
         order.symbol, order._scope, order.side, order.currency, order._in_terms = (
             self._instruments.describe(terms)
         )
@@ -131,11 +142,11 @@ class Tracker:
         outcome: Outcome | None = None,
     ) -> None:
         request = _request(order, request_id, message, outcome)
-        order._requests += (request,)
-        self.unanswered.add(channel, request)
+        order._outstanding += (request,)
+        self.unanswered.add(channel, request, message.type, message[tags.MsgSeqNum])
         if channel.current.is_set():
             request.sent_at = channel.loop.time()
-            self._order_entry.counters.sent[request.kind] += 1
+            self.order_entry.counters.sent[request.kind] += 1
             self.watch.start(order)
         self.settle(order)
 
@@ -162,8 +173,8 @@ class Tracker:
                 self._on_quote_news(message)
         if order is not None:
             order._shelved = False
-        if self._order_entry.lists.gatherings:
-            self._order_entry.lists.observe(channel, message, order)
+        if self.order_entry.lists.gatherings:
+            self.order_entry.lists.observe(channel, message, order)
         return order
 
     def claim_trade(self, terms: Terms, price: Decimal | None, message: Message) -> Order | None:
@@ -230,8 +241,8 @@ class Tracker:
         order._changing = state in PENDING_CHANGE
         if order._moot is not None:  # if the order reopens, that may yet be made
             amendment, order._moot = order._channel.parse_own(order._moot), None
-            order._requests += (_request(order, amendment[tags.ClOrdID], amendment, "lapsed"),)
-        if order._requests:
+            order._outstanding += (_request(order, amendment[tags.ClOrdID], amendment, "lapsed"),)
+        if order._outstanding:
             self._answer_requests(order, report)
         if kind == "0" or kind in _RESTATEMENTS:
             self._restate(order, report)
@@ -261,7 +272,7 @@ class Tracker:
         newest = order.message if kind in CORRECTIONS else None
         if newest is not None and newest.type == "8" and number(newest, tags.CumQty) is not None:
             self._count(order, Report(newest))  # whose lower CumQty this explains
-        request = next((each for each in order._requests if each.id == report.id), None)
+        request = next((each for each in order._outstanding if each.id == report.id), None)
         fresh = not order._restated or report.time > order._restated
         amounts = order.quantity, order.price, order.stop
         if request is not None and request.kind != "place" and kind == "8":
@@ -285,11 +296,11 @@ class Tracker:
                 order.venue_id = venue_id
 
     def answer_placing(self, request: Request) -> None:
-        self._order_entry.counters.answered(request)
+        self.order_entry.counters.answered(request)
         self.end(request, "made")
 
     def _answer_requests(self, order: Order, report: Report) -> None:
-        kind, requests = report.kind, order._requests
+        kind, requests = report.kind, order._outstanding
         if requests[0].kind == "place":
             self.answer_placing(requests[0])
         amendments = [each for each in requests if each.kind == "amend"]
@@ -313,7 +324,7 @@ class Tracker:
 
     def _weigh_lost_requests(self, order: Order, report: Report) -> Request | None:
         """A status report may bear the id that was asked about, so its amounts must tell."""
-        for request in reversed(order._requests):
+        for request in reversed(order._outstanding):
             if request.outcome == "lost" and request.kind == "cancel":
                 self.end(request, "lapsed")
             elif request.outcome == "lost":
@@ -325,7 +336,7 @@ class Tracker:
 
     def _accept(self, amendment: Request) -> None:
         order = amendment.order
-        for earlier in order._requests[: order._requests.index(amendment)]:
+        for earlier in order._outstanding[: order._outstanding.index(amendment)]:
             if earlier.kind == "amend":
                 self.end(earlier, earlier.outcome or "made")
         self.end(amendment, "made")
@@ -335,7 +346,7 @@ class Tracker:
 
     def accept_named(self, order: Order, live_id: str) -> None:
         """The venue has named the ClOrdID that is live."""
-        for request in order._requests:
+        for request in order._outstanding:
             if request.id == live_id and request.kind == "amend":
                 self._accept(request)
         if live_id not in order._ids:
@@ -410,7 +421,7 @@ class Tracker:
         for order in self.hits.answered_by(message):
             if is_quote and conventions.traded and conventions.traded(message):
                 order._accepted = True
-                for request in order._requests:
+                for request in order._outstanding:
                     self.end(request, "made")
                 self.conclude(order, "working", message)
             elif refused:
@@ -434,7 +445,7 @@ class Tracker:
 
     def give_up(self, order: Order, keeping: str | None = None) -> None:
         """No answer has come in time, or will come, but perhaps to the requests of one kind."""
-        for request in order._requests:
+        for request in order._outstanding:
             if request.kind != keeping:
                 request.outcome = request.outcome or "lost"
         order._changing = False
@@ -443,9 +454,10 @@ class Tracker:
 
     def end(self, request: Request, outcome: Outcome) -> None:
         request.outcome, order = outcome, request.order
-        requests = order._requests
-        at = requests.index(request)
-        order._requests = requests[:at] + requests[at + 1 :]
+        requests = order._outstanding
+        order._outstanding = (
+            () if requests == (request,) else tuple(r for r in requests if r is not request)
+        )
         self.unanswered.discard(request)
 
     def settle(self, order: Order) -> None:
@@ -454,7 +466,7 @@ class Tracker:
         if status in FINAL:
             self._retire(order)
         awaited = status == "pending" or (order._changing and status != "unknown")
-        if not (awaited or (order._requests and order._in_flight())):
+        if not (awaited or (order._outstanding and order._in_flight())):
             self.watch.due.pop(order, None)
         elif order not in self.watch.due and order._channel.current.is_set():
             self.watch.start(order)
@@ -473,8 +485,10 @@ class Tracker:
     def _retire(self, order: Order) -> None:
         """An amendment that adds to a filled order is still awaited, as are cancels behind it."""
         order._changing = False
-        if order._requests and not (order.status == "filled" and any(map(_adds, order._requests))):
-            for request in order._requests:
+        if order._outstanding and not (
+            order.status == "filled" and any(map(_adds, order._outstanding))
+        ):
+            for request in order._outstanding:
                 self.end(request, "moot")
                 order._moot = bytes(request.message) if request.kind == "amend" else order._moot
         order._first = frame_of(order, order._first)

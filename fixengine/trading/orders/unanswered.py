@@ -25,13 +25,9 @@ class Unanswered:
             channel: defaultdict(dict) for channel in channels
         }
 
-    def add(self, channel: Channel, request: Request) -> None:
-        message = request.message
-        request.filed = table, number = (
-            self._requests[channel][message.type],
-            message[tags.MsgSeqNum],
-        )
-        table[number] = request
+    def add(self, channel: Channel, request: Request, msg_type: str, number: str) -> None:
+        table = self._requests[channel][msg_type]
+        table[number], request.filed = request, (table, number)
 
     def discard(self, request: Request) -> None:
         if request.filed is not None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from fixengine.aio.access import Channel
 from fixengine.aio.options import check_seconds
+from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
 from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
@@ -36,6 +37,7 @@ class Books:
         self._open: dict[SubscribedBook, str] = {}  # each with its instrument's leading field
         self._by_symbol: dict[str, list[SubscribedBook]] = {}
         self._by_leading: dict[str, list[SubscribedBook]] = {}
+        self._opened = Signal()
         for channel in channels:
             channel.listeners |= dict.fromkeys("WX", partial(self._on_market_data, channel))
             channel.listeners |= dict.fromkeys(("Z", "AI"), partial(self._on_withdrawal, channel))
@@ -85,6 +87,14 @@ class Books:
         leading = self._open[book] = spelling(find(request, self._leading) or "")
         self._by_leading.setdefault(leading, []).append(book)
         self._by_symbol.setdefault(book.symbol, []).append(book)
+        self._opened.fire()
+
+    async def changed(self) -> None:
+        """Wait until any book has changed, or been opened."""
+        waiter = self._opened.wait()
+        for book in self._open:
+            book._changed.add(waiter)
+        await waiter
 
     def remove(self, book: SubscribedBook) -> None:
         for index, key in (self._by_leading, self._open.pop(book)), (self._by_symbol, book.symbol):

@@ -142,6 +142,18 @@ async def test_a_reject_that_contradicts_us_is_checked_with_the_venue(reject, st
 
 
 @virtual
+async def test_a_cancel_that_came_too_soon_is_made_again():
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A")
+        await s.peer.expect("35=D")
+        cancelling = asyncio.create_task(order.cancel())
+        await s.say(f"35=9|37=NONE|11={(await s.peer.expect('35=F'))[11]}|41=A|39=8|434=1|102=1")
+        await s.report("150=0|39=0")
+        await s.report(f"150=4|39=4|11={(await s.peer.expect('35=F|41=A|37=V1'))[11]}")
+        await cancelling
+
+
+@virtual
 async def test_cancels_at_once_or_after_an_abandoned_one_send_one_request():
     async with scripted() as s:
         order = await s.working()

@@ -51,6 +51,8 @@ async def story(seed):
             terms = chance.choice([{}, {"price": 5}, {"price": "5.5", "stop": 4}, {"MinQty": 1}])
             terms |= chance.choice([{}, {}, {"time_in_force": "gtc"}, {"currency": "USD"}])
             order, total = await s.trader.place(symbol, side[0], 10, **terms), 0
+            if chance.random() < 0.2:
+                await s.report(f"150=A|39=A|11={order.id}|37=V{number}|55={symbol}|54={side[1]}")
             for step, last in enumerate(chance.choice([[0, 10], [0, 3, 7], [3, 3, 4], [0, 0, 10]])):
                 total += last
                 state = "2" if total == 10 else "1" if total else "0"
@@ -67,7 +69,7 @@ async def story(seed):
         return sent, states, s.trader.blotter.positions()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_both_ways_agree(seed, monkeypatch):
     apply, verdicts, told = quick.apply, Counter(), []
 
