@@ -23,7 +23,7 @@ from fixengine.profile.export.quickfix_xml import export_xml
 
 Progress = Callable[[str], None]
 Table = dict[str, dict[str, float]]
-_PARTS = ("codec", "link", "tuning", "books", "scale")
+_PARTS = ("codec", "link", "tuning", "books", "trader", "scale")
 
 
 def _arguments() -> argparse.Namespace:
@@ -175,6 +175,10 @@ def main() -> None:
         if "books" in parts and sys.platform != "win32":
             laps, orders = (1, 1000) if options.quick else (25, 50_000)
             results["books"] = books.measure(laps, orders, progress)
+        if "trader" in parts and sys.platform == "linux":
+            from benchmarks import trader
+
+            results |= trader.measure(str(xml[0]), 2000 if options.quick else 200_000, progress)
         if "scale" in parts and sys.platform == "linux":
             results["scale"] = _scale(options, progress)
     options.out.mkdir(parents=True, exist_ok=True)

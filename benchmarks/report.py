@@ -35,6 +35,8 @@ _GRIDS = {
     "offered": "Fixed rate",
     "tuning": "W5, tuned",
     "books": "Books",
+    "trader": "An order and its fill",
+    "trader growth": "A Trader",
     "own": "Your log",
 }
 
