@@ -9,10 +9,10 @@ from tests.fuzz.planted.patching import CodeMoved, edited
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
-def test_a_fault_still_fits_the_source_and_the_schedules_catch_theirs(fault):
+def test_a_fault_still_fits_the_source_and_the_seeded_campaigns_catch_theirs(fault):
     with fault.planted():  # raises CodeMoved
         pass
-    if fault.check == "schedules":
+    if fault.check.startswith(("schedules", "rule ")):
         assert catch(fault)
 
 

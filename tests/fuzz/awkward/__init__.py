@@ -7,7 +7,7 @@ the legal ways to tell of them. `bot` uses only what the manual documents, and `
 
 from __future__ import annotations
 
-from tests.fuzz.awkward.run import run_seed
+from tests.fuzz.awkward.world import run_seed
 from tests.fuzz.campaign import Campaign, Tally
 
 

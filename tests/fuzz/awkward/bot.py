@@ -120,6 +120,20 @@ class Bot:
         if order := self._pick():
             self._call(f"cancel {order.id}", lambda _: self.canceled(order))
 
+    def ensure(self) -> None:
+        """There are few keys, so each is asked for again. The venue sees the key in Text."""
+        key = f"key {self._chance.randrange(2)}"
+        self._call(f"ensure {key}", lambda x: x.ensure(key, "AAA", "buy", 40, price=10, Text=key))
+
+    def cancel_all(self) -> None:
+        async def cancel_all(trader: trading.Trader) -> None:
+            ours = [order for order in trader.open_orders() if order.own]
+            await trader.cancel_all()
+            for order in ours:
+                self._judge.on_canceled(order)
+
+        self._call("cancel_all", cancel_all)
+
     def reconcile(self) -> None:
         self._call("reconcile", lambda trader: trader.reconcile())
 

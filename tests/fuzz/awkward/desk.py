@@ -90,6 +90,9 @@ class Desk:
         order = Order(
             self.reports.order_id(symbol), [request[11]], symbol, request[54], _terms(request)
         )
+        order.text = request.get(58)
+        if order.text and any(other.text == order.text for other in self.orders):
+            self._trace.broken("one order a key", f"{order} is the second for {order.text}")
         self.orders.append(order)
         self._trace.counts["order"] += 1
         self._begin(order, request)

@@ -28,7 +28,7 @@ class Judge(logging.Handler):
         self._wire, self._desk, self._market, self._trace = wire, desk, market, trace
         self._delivered: dict[str, tuple[str, Decimal]] = {}  # symbol and change, by key
         self._warned = False  # that fills were missed
-        self._store, self._histories = None, 0
+        self._store, self._replayed = None, 0
 
     # On the way
 
@@ -48,7 +48,7 @@ class Judge(logging.Handler):
             self._trace.broken(rule, f"{what} raised {error!r}")
 
     def on_start(self, store) -> None:
-        self._store, self._histories = store, store.histories
+        self._store, self._replayed = store, store.replayed
 
     def on_fill(self, fill) -> None:
         self._trace.note("fill", fill.kind, fill.id, fill.symbol, fill.change, fill.key)
@@ -58,8 +58,10 @@ class Judge(logging.Handler):
             self._trace.broken("rule 6", f"fill {fill.key} came twice, with no flag")
         if self._delivered.setdefault(fill.key, told) != told:
             self._trace.broken("rule 6", f"{fill.key} was {self._delivered[fill.key]}, then {told}")
-        if "E" in fill.message.get(32, "") and not fill.message.problems:
+        if "E" in (written := fill.message.get(32, "")) and not fill.message.problems:
             self._trace.broken("rule 8", f"the exponent in fill {fill.id} is not flagged")
+        if "E" in written and fill.quantity != Decimal(written) and not self._corrected():
+            self._trace.broken("rule 8", f"{written} was read as {fill.quantity}")
 
     def on_canceled(self, seen) -> None:
         order = self._desk.named(seen.id)
@@ -103,8 +105,8 @@ class Judge(logging.Handler):
             return
         for what in bot.calls.values():
             yield "rule 11", f"{what} is still waiting"
-        if self._store.histories > self._histories:
-            yield "rule 13", "the history was read again"
+        if self._store.replayed > self._replayed:
+            yield "rule 13", "history from before the last checkpoint was read again"
         yield from self._orders(bot)
         yield from self._trades(bot.trader.blotter)
         for symbol in bot.symbols:
@@ -158,12 +160,15 @@ class Judge(logging.Handler):
         if order.filled and abs((seen.average_price or 0) - order.average_price) > Decimal("1e-6"):
             yield "rule 1", f"{order} averages {seen.average_price}, not {order.average_price}"
 
+    def _corrected(self) -> bool:
+        return any(len(trade.exec_ids) > 1 for trade in self._desk.trades)
+
     def _trades(self, blotter) -> Iterator[Difference]:
         trades = [trade for trade in self._desk.trades if trade.quantity]
         true = Counter(_deal(x.order.symbol, _SIDES[x.order.side], x) for x in trades if not x.lost)
         booked = Counter(_deal(x.symbol, x.side, x) for x in blotter if x.quantity != 0)
         positions, lost = _plain(blotter.positions()), any(trade.lost for trade in trades)
-        rule = "rule 7" if any(len(x.exec_ids) > 1 for x in self._desk.trades) else "rule 6"
+        rule = "rule 7" if self._corrected() else "rule 6"
         if true - booked or (booked - true and not lost):
             yield rule, f"the blotter lacks {dict(true - booked)}, and adds {dict(booked - true)}"
         net, delivered = Counter(), Counter()

@@ -6,6 +6,7 @@ import asyncio
 import copy
 
 from fixengine.errors import StoreError
+from fixengine.store.base import START
 from fixengine.store.memory import MemoryStore
 
 
@@ -25,19 +26,27 @@ class FlakyStore(MemoryStore):
         self.trace = trace
         self.full_until = 0.0
         self.lost = False  # until it is opened again
-        self.histories = 0
+        self.replayed = 0  # records that a checkpoint had already covered
+        self._covered = START
 
     append_sent = _unless_faulty(MemoryStore.append_sent)
     append_received = _unless_faulty(MemoryStore.append_received)
+    append_note = _unless_faulty(MemoryStore.append_note)
     acknowledge = _unless_faulty(MemoryStore.acknowledge)
+
+    async def save_checkpoint(self, checkpoint, *pages) -> None:
+        await _unless_faulty(MemoryStore.save_checkpoint)(self, checkpoint, *pages)
+        self._covered = checkpoint.mark
 
     async def open(self, now: float) -> None:
         await super().open(now)
         self.lost = False
 
-    def history(self, *arguments, **keywords):
-        self.histories += 1
-        return super().history(*arguments, **keywords)
+    async def replay(self, after):
+        old = after < self._covered
+        async for record in super().replay(after):
+            self.replayed += old
+            yield record
 
     def fail(self) -> None:
         """As when the database goes away."""

@@ -35,6 +35,7 @@ class Order:
     side: str
     terms: dict[int, str]
     own: bool = True  # the bot placed it
+    text: str | None = None  # as it was placed
     ended: str | None = None  # CANCELED, EXPIRED, REJECTED, or DONE_FOR_DAY on a day order
     held: str | None = None  # SUSPENDED, STOPPED, or DONE_FOR_DAY on a good-till order
     pending: dict | None = None  # the request that has been acknowledged, and not yet decided

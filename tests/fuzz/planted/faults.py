@@ -15,7 +15,8 @@ class Fault(NamedTuple):
     module: str
     old: str
     new: str
-    check: str = "schedules"  # that campaign, "kills", or a test's pytest id
+    # That campaign, "kills", a test's pytest id, or "rule N: HABITS" of the awkward venues.
+    check: str = "schedules"
 
     def planted(self) -> AbstractContextManager[None]:
         return edited(f"fixengine.{self.module}", self.old, self.new)
@@ -154,5 +155,90 @@ FAULTS = (
         'return f"{who} is already logged on"',
         'driver.drop("replaced")',
         _ABUSE + "test_a_duplicate_logon_leaves_the_first_alone",
+    ),
+    Fault(
+        "finished order never reopened",
+        "trading.orders.transitions",
+        "    return _TABLE[word]",
+        '    return None if status == "filled" and not presumed else _TABLE[word]',
+        "rule 1: corrects busts_reopen",
+    ),
+    Fault(
+        "header fields not repeated",
+        "trading.orders.builder",
+        "if tag not in rule.omit}",
+        "if tag not in (57, *rule.omit)}",
+        "rule 2",
+    ),
+    Fault(
+        "cancel returns once it is sent",
+        "trading.orders.changes",
+        "await self._cancel(order, given, line)",
+        "await self._send_cancel(order, given, lambda: None)",
+        "rule 3",
+    ),
+    Fault(
+        "unknown order never asked about",
+        "trading.orders.tracker",
+        "self.ask = order_entry.ask_about",
+        "self.ask = lambda order: None",
+        "rule 4: mute",
+    ),
+    Fault(
+        "OrderID taken across symbols",
+        "trading.orders.index",
+        "latest is not None and self._instruments.is_of(latest._scope, message)",
+        "latest is not None",
+        "rule 5: ids_by_symbol foreign",
+    ),
+    Fault(
+        "repeated trade counted again",
+        "trading.trades.executions",
+        "if earlier := identity.first_telling(report, execution):",
+        "if earlier := None:",
+        "rule 6: repeats",
+    ),
+    Fault(
+        "bust passed over",
+        "trading.trades.standing",
+        'any(each.kind == "cancel" for each in reports)',
+        "False",
+        "rule 7: corrects",
+    ),
+    Fault(
+        "exponent not read",
+        "trading.trades.reports",
+        "else to_number, texts",
+        'else lambda text: to_number(text and text.partition("E")[0]), texts',
+        "rule 8: exponents",
+    ),
+    Fault(
+        "missed fills not logged",
+        "trading.trades.agreement",
+        'log("warning", "fills_missed"',
+        'log("debug", "fills_missed"',
+        "rule 9: loses",
+    ),
+    Fault(
+        "fragment taken for a whole snapshot",
+        "trading.prices.market_data",
+        'self.whole = last_fragment != "N"',
+        "self.whole = True",
+        "rule 10: prices fragments",
+    ),
+    Fault(
+        "subscription renewed with no pause",
+        "aio.flows.subscription",
+        "        return pause\n",
+        "        return 0\n",
+        "rule 11: prices stops",
+    ),
+    Fault(
+        "store's fault ends fills()",
+        "trading.trades.fills",
+        "            self._channels[due.store].finish(due.position)\n",
+        "            self._channels[due.store].finish(due.position)\n"
+        "            self._channels[due.store].store.acknowledge(0)\n",
+        "rule 13: store_faults",
     ),
 )

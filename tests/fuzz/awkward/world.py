@@ -8,6 +8,7 @@ import logging
 import tempfile
 from pathlib import Path
 from random import Random
+from unittest import mock
 
 import fixengine as fix
 from fixengine.testing.loop import VirtualLoop
@@ -27,7 +28,9 @@ def run_seed(seed: int) -> Trace:
     loop = VirtualLoop(seed=seed)
     trace = Trace(loop.time, show=str)
     loop.set_exception_handler(lambda _, context: trace.broken("no crash", repr(context)))
-    with asyncio.Runner(loop_factory=lambda: loop) as runner:
+    # A short way only accepts or defers, so the general way must be right alone too.
+    general_only = mock.patch("fixengine.trading.orders.quick.ENABLED", seed % 4 != 3)
+    with general_only, asyncio.Runner(loop_factory=lambda: loop) as runner:
         runner.run(_run(Random(seed), trace))
     return trace
 
@@ -91,6 +94,8 @@ class World:
             bot.amend: 4,
             bot.cancel: 2,
             bot.reconcile: 0.3,
+            bot.ensure: 1,
+            bot.cancel_all: 0.3,
             desk.trade: 5,
             desk.correct: 3 * habits.corrects,
             desk.meddle: 2 * habits.unsolicited,
