@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from fixengine.profile import Profile, Rate, Schedule, load_profile
     from fixengine.session import events
     from fixengine.session.limits import Limits
-    from fixengine.settings import SessionSettings, Settings, load_settings
+    from fixengine.settings import SessionSettings, Settings, TraderSettings, load_settings
 
 __all__ = [
     "TLS",
@@ -76,6 +76,7 @@ __all__ = [
     "StoreLocked",
     "Subscription",
     "Tolerance",
+    "TraderSettings",
     "connect",
     "events",
     "load_profile",
@@ -100,7 +101,7 @@ _HOMES = {
     "codec.message": ("Fields", "Message"),
     "profile": ("Profile", "Rate", "Schedule", "load_profile"),
     "session.limits": ("Limits",),
-    "settings": ("SessionSettings", "Settings", "load_settings"),
+    "settings": ("SessionSettings", "Settings", "TraderSettings", "load_settings"),
 }
 
 if not TYPE_CHECKING:

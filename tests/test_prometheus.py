@@ -9,7 +9,9 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 import fixengine as fix
+from fixengine import trading
 from fixengine.prometheus import Collector
+from fixengine.sim import simulate
 from tests.peer import ORDER, virtual
 
 CLIENT, VENUE = "FIX.4.4:FUND->VENUE", "FIX.4.4:VENUE->FUND"
@@ -120,3 +122,34 @@ def test_the_missing_extra_is_named():
     code = "import sys; sys.modules['prometheus_client'] = None; import fixengine.prometheus"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "fixengine[prometheus]" in result.stderr.splitlines()[-1]
+
+
+@virtual
+async def test_a_traders_orders_refusals_and_positions():
+    async with simulate("cfh", interval=None) as venue:
+        options = {"store": ":memory:", "risk": trading.Risk(max_quantity=5000)}
+        async with trading.connect("cfh", **options, **venue.trader_options()) as trader:
+            registry = CollectorRegistry()
+            registry.register(Collector(trader))
+            for side, bid in (("buy", "1.0"), ("sell", "1.5")):
+                venue.set_price("EURUSD", bid, bid)
+                await (await trader.place("EUR/USD", side, 3000 if side == "buy" else 1000)).done()
+            await (await trader.place("EUR/USD", "buy", 1000, price="0.5")).accepted()
+            with pytest.raises(trading.RiskRefused):
+                await trader.place("EUR/USD", "buy", 6000)
+
+            def value(metric, **labels):
+                name = trader.sessions["trade"].name
+                return registry.get_sample_value(f"fixengine_{metric}", {"trader": name, **labels})
+
+            assert value("order_requests_total", kind="place") == 3
+            assert value("orders_refused_total", limit="max_quantity") == 1
+            assert value("open_orders", status="open") == 1
+            assert value("position", symbol="EUR/USD") == 2000
+            assert value("realized_profit", symbol="EUR/USD") == 500
+            assert value("order_acknowledgement_seconds_count") == 3
+            assert value("halted") == 0
+            await trader.halt("enough")
+            assert (value("halted"), value("open_orders", status="open")) == (1, 0)
+            labels = {"session": trader.sessions["price"].name}
+            assert registry.get_sample_value("fixengine_logons_total", labels) == 1

@@ -1,18 +1,17 @@
 """Append each trade, correction and cancellation to a CSV file, once, through any restart.
 
-python drop_copy_to_csv.py settings.json trades.csv
+python drop_copy_to_csv.py fix.yaml trades.csv
 """
 
 import asyncio
 import contextlib
 import csv
-import json
 import os
 import re
 import sys
 from pathlib import Path
 
-from fixengine import trading
+import fixengine as fix
 
 # The key goes last, so that a row which has its key is whole.
 COLUMNS = "time kind id leg account symbol side quantity currency price value_date change key"
@@ -43,7 +42,7 @@ def cell(value: object) -> object:
 async def main(settings: str, output: str) -> None:
     path, columns = Path(output), COLUMNS.split()
     # Connecting locks the store, so only one copy of this program ever has the file.
-    async with trading.connect(**json.loads(Path(settings).read_bytes())) as trader:
+    async with fix.load_settings(settings).trader().connect() as trader:
         written = keys_written(path)
         with path.open("a", newline="", encoding="utf-8") as file:
             rows = csv.writer(file, quoting=csv.QUOTE_ALL)

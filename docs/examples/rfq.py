@@ -1,16 +1,15 @@
 """Ask for quotes, and deal on the first that is within a limit. After ten seconds, pass.
 
-    python rfq.py settings.json EUR/USD buy 1000000 1.1050 [FIELD=VALUE ...]
+    python rfq.py fix.yaml EUR/USD buy 1000000 1.1050 [FIELD=VALUE ...]
 
 The fields go on the QuoteRequest: SettlDate=1M asks for a forward, and MITS needs Price and Yield.
 """
 
 import asyncio
-import json
 import sys
 from decimal import Decimal
-from pathlib import Path
 
+import fixengine as fix
 from fixengine import trading
 
 PATIENCE = 10
@@ -35,7 +34,7 @@ async def main(
 ) -> int:
     fields = dict(field.split("=", 1) for field in more)
     async with (
-        trading.connect(**json.loads(Path(settings).read_bytes())) as trader,
+        fix.load_settings(settings).trader().connect() as trader,
         trader.rfq(symbol, quantity, side=side, fields=fields) as rfq,
     ):
         quote = await first_within(rfq, side, Decimal(limit))

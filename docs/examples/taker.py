@@ -1,20 +1,19 @@
 """Buy or sell at the best price, on any venue.
 
-    python taker.py settings.json EUR/USD buy 1000000
+    python taker.py fix.yaml EUR/USD buy 1000000
 
-The settings are the keywords of `trading.connect`. Each venue's page says what it needs.
+The settings file has one trader. Each venue's page says what it needs.
 """
 
 import asyncio
-import json
 import sys
-from pathlib import Path
 
+import fixengine as fix
 from fixengine import trading
 
 
 async def main(settings: str, symbol: str, side: trading.Side, quantity: str) -> int:
-    async with trading.connect(**json.loads(Path(settings).read_bytes())) as trader:
+    async with fix.load_settings(settings).trader().connect() as trader:
         async with trader.book(symbol) as book:
             order = await trader.take(await book.best(side), quantity)
             await order.done()

@@ -12,8 +12,9 @@ from fixengine.profile.source import read_text
 from fixengine.settings import quickfix, yaml_file
 from fixengine.settings.model import SessionSettings, Settings
 from fixengine.settings.running import Changes, Running
+from fixengine.settings.traders import TraderSettings
 
-__all__ = ["Changes", "Running", "SessionSettings", "Settings", "load_settings"]
+__all__ = ["Changes", "Running", "SessionSettings", "Settings", "TraderSettings", "load_settings"]
 
 _QUICKFIX_SECTION = re.compile(r"\[\s*(DEFAULT|SESSION)\s*\]", re.IGNORECASE)
 

@@ -29,6 +29,7 @@ from fixengine.profile.source import Place
 from fixengine.settings.clashes import Claim, refuse_clashes
 from fixengine.settings.running import Running, entered
 from fixengine.settings.source import LOOPBACK, blamed_on, fault
+from fixengine.settings.traders import TraderSettings
 from fixengine.store.location import MEMORY
 
 Role = Literal["initiator", "acceptor"]
@@ -143,9 +144,14 @@ class Settings:
     """The sessions of one file. `load_settings` makes these."""
 
     def __init__(
-        self, file: Path, sessions: Sequence[SessionSettings], warnings: Sequence[str] = ()
+        self,
+        file: Path,
+        sessions: Sequence[SessionSettings],
+        warnings: Sequence[str] = (),
+        traders: Sequence[TraderSettings] = (),
     ) -> None:
         self.sessions = tuple(sessions)
+        self.traders = tuple(traders)
         self.warnings = tuple(warnings)
         self._file, self._path = file, file.absolute()
         refuse_clashes([claim for session in sessions for claim in session._claims()])
@@ -164,6 +170,19 @@ class Settings:
             raise SettingsError(f"{self._file}: name one session of {', '.join(names)}")
         hint = suggestion(str(name), names) or f"; it has {', '.join(names)}"
         raise SettingsError(f"{self._file} has no session {name!r}{hint}")
+
+    def trader(self, name: str | None = None) -> TraderSettings:
+        """Pick a trader by its name. A file's only trader needs none. Raises SettingsError."""
+        found = [each for each in self.traders if name in (None, each.name)]
+        if len(found) == 1:
+            return found[0]
+        names = [each.name for each in self.traders]
+        if not names:
+            raise SettingsError(f"{self._file} has no traders key")
+        if found:
+            raise SettingsError(f"{self._file}: name one trader of {', '.join(names)}")
+        hint = suggestion(str(name), names) or f"; it has {', '.join(names)}"
+        raise SettingsError(f"{self._file} has no trader {name!r}{hint}")
 
     def serve(
         self, handler: Handler, **overrides: Any

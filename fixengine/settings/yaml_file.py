@@ -1,31 +1,27 @@
-"""Our own settings: the keywords of `connect` and `serve`, in YAML."""
+"""Our own settings: the keywords of `connect`, `serve` and `trading.connect`, in YAML."""
 
 from __future__ import annotations
 
-import dataclasses
-import os
+import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
-
-import msgspec
+from typing import Any, get_type_hints
 
 from fixengine._spelling import suggestion
 from fixengine.aio.options import AcceptorOptions, InitiatorOptions
-from fixengine.aio.proxy import with_credentials
-from fixengine.aio.tls import TLS
 from fixengine.errors import InvalidMessage, SettingsError
-from fixengine.profile import Profile, Rate, Schedule
+from fixengine.profile import Schedule
 from fixengine.profile.model.policy import overridable
-from fixengine.profile.schema.document import Node, Series, Table, read_document
-from fixengine.profile.source import Text, read_text
+from fixengine.profile.schema.document import Node, Series, read_document
+from fixengine.profile.source import Text
 from fixengine.session.limits import Limits
 from fixengine.settings.model import Role, SessionSettings, Settings
-from fixengine.settings.source import blamed_on, boolean, expanded, fault, read_profile, variable
-from fixengine.store.location import parse_location
+from fixengine.settings.source import blamed_on, fault
+from fixengine.settings.traders import TraderSettings
+from fixengine.settings.yaml_values import NULLS, Values, table
 
-_CODE_ONLY = ("on_event", "clock", "sign", "authenticate")
+_CODE_ONLY = ("on_event", "on_message", "on_fills_missed", "clock", "sign", "authenticate")
 _COMMON = {"role": str, "profile": str, "host": str, "port": int, "sender": str, "target": str}
 _OF_A_PORT = {"proxy_protocol": bool}
 _HINTS: dict[Role, dict[str, Any]] = {
@@ -33,68 +29,58 @@ _HINTS: dict[Role, dict[str, Any]] = {
     "acceptor": _COMMON | overridable() | get_type_hints(AcceptorOptions) | _OF_A_PORT,
 }
 _KEYS = {*_HINTS["initiator"], *_HINTS["acceptor"], "tls", "extra"}
+_OF_A_TRADER = {"account": str, "timeout": float, "queue_fills": bool, "cancel_on_exit": bool}
+_TRADER_KEYS = {
+    *(*_OF_A_TRADER, "sessions", "fields", "instruments", "risk", "tls", "extra"),
+    *("on_message", "on_fills_missed"),
+    *_HINTS["initiator"].keys() - {"role", "profile", "session"},
+}
 _REQUIRED = {
     "initiator": ("profile", "host", "port", "sender", "target"),
     "acceptor": ("profile", "port"),
 }
-_NULLS = ("null", "Null", "NULL", "~")
-_SWITCH_WORDS = ("true", "false", "yes", "no", "on", "off", "none")
 
 
 def read(file: Path) -> Settings:
-    root = _table(read_document(file), ("defaults", "sessions"))
+    root = table(read_document(file), ("defaults", "sessions", "traders"))
     defaults = _settings(root["defaults"]) if "defaults" in root else {}
-    if "sessions" not in root or not (sessions := _table(root["sessions"])):
+    if "sessions" not in root or not (sessions := table(root["sessions"])):
         raise SettingsError(f"{file}: needs sessions, with one or more under it")
     reader = _Reader(file.absolute().parent)
-    return Settings(file, [reader.session(n, own, defaults) for n, own in sessions.items()])
+    found = {str(name): reader.session(name, own, defaults) for name, own in sessions.items()}
+    traders = table(root["traders"]) if "traders" in root else {}
+    made = [reader.trader(name, own, found) for name, own in traders.items()]
+    return Settings(file, list(found.values()), traders=made)
 
 
-def _table(node: Node, known: Collection[str] | None = None) -> dict[Any, Node]:
-    if not isinstance(node, Table):
-        raise fault(node.place, "must be a mapping of keys to values")
-    for key in node:
-        # Without the space in `{password:abc}`, the secret is part of the key.
-        if not re.fullmatch(r"[^:=]*", key) and known is not None:
-            raise fault(node.place._replace(line=key.place.line), "write a key as `key: value`")
-        if known is not None and key not in known:
-            raise fault(key.place, f"is not a known key{suggestion(key, known)}")
-    return node
+def _settings(node: Node, known: Collection[str] = _KEYS) -> dict[Any, Node]:
+    fields = [key for key in table(node) if re.fullmatch("[A-Z][A-Za-z0-9]*", key)]
+    return table(node, [*known, *fields])
 
 
-def _table_of(node: Node, kind: type) -> dict[Any, Node]:
-    return _table(node, [field.name for field in dataclasses.fields(kind)])
-
-
-def _settings(node: Node) -> dict[Any, Node]:
-    fields = [key for key in _table(node) if re.fullmatch("[A-Z][A-Za-z0-9]*", key)]
-    return _table(node, [*_KEYS, *fields])
-
-
-class _Reader:
+class _Reader(Values):
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._profiles: dict[str, Profile] = {}
+        super().__init__(folder)
         self._special: dict[str, Callable[[Node], Any]] = {
-            "profile": self._profile,
-            "store": self._store,
-            "message_log": self._output,
-            "control": self._output,
-            "tls": self._tls,
-            "limits": lambda node: self._made(Limits, node, lambda each: self._typed(each, int)),
-            "schedule": lambda node: self._made(Schedule, node, self._texts),
-            "signing_key": self._key,
-            "throttle": self._rates,
-            "rate_limits": self._rates,
-            "proxy": self._proxy,
-            "allow": self._texts,
-            "proxy_protocol": self._balancers,
-            "backups": self._backups,
-            "local_address": self._address,
-            "resend": self._resend,
-            "header": self._fields,
-            "logon": self._fields,
-            "extra": self._extra,
+            "profile": self.profile,
+            "store": self.store,
+            "message_log": self.output,
+            "control": self.output,
+            "tls": self.tls,
+            "limits": lambda node: self.made(Limits, node, lambda each: self.typed(each, int)),
+            "schedule": lambda node: self.made(Schedule, node, self.texts),
+            "signing_key": self.key,
+            "throttle": self.rates,
+            "rate_limits": self.rates,
+            "proxy": self.proxy,
+            "allow": self.texts,
+            "proxy_protocol": self.balancers,
+            "backups": self.backups,
+            "local_address": self.address,
+            "resend": self.resend,
+            "header": self.fields,
+            "logon": self.fields,
+            "extra": self.extra,
         }
 
     def session(self, name: Text, node: Node, defaults: Mapping[Any, Node]) -> SessionSettings:
@@ -125,8 +111,63 @@ class _Reader:
             raise fault(culprit.place, str(error)) from None
         return session
 
+    def trader(
+        self, name: Text, node: Node, sessions: Mapping[str, SessionSettings]
+    ) -> TraderSettings:
+        given = dict(_settings(node, _TRADER_KEYS))
+        chosen = self._sessions_of(given.pop("sessions", None), sessions)
+        arguments = {str(key): self._of_a_trader(key, value) for key, value in given.items()}
+        extra = arguments.pop("extra", None)
+        trader = TraderSettings(str(name), name.place, chosen, arguments, extra)
+        try:
+            trader._check()
+        except (SettingsError, InvalidMessage) as error:
+            culprit = given.get(re.split(r"\W", str(error))[0], name)
+            raise fault(culprit.place, str(error)) from None
+        return trader
+
+    def _sessions_of(
+        self, node: Node | None, sessions: Mapping[str, SessionSettings]
+    ) -> list[SessionSettings]:
+        initiators = {n: each for n, each in sessions.items() if each.role == "initiator"}
+        if node is None:
+            return list(initiators.values())
+        chosen = []
+        for item in node if isinstance(node, Series) else [node]:
+            if not isinstance(item, Text):
+                raise fault(item.place, "must be the name of a session, or a list of them")
+            if item not in initiators:
+                hint = suggestion(item, initiators)
+                raise fault(item.place, f"{str(item)!r} is not an initiator of this file{hint}")
+            chosen.append(initiators[item])
+        return chosen
+
+    def _of_a_trader(self, key: str, node: Node) -> Any:
+        if key in _CODE_ONLY:
+            raise fault(node.place, "is a function: pass it to connect")
+        if key in _OF_A_TRADER:
+            return self.typed(node, _OF_A_TRADER[key])
+        if key == "fields":
+            return self.fields(node)
+        if key == "instruments":
+            return {str(name): self.fields(each) for name, each in table(node).items()}
+        return self._risk(node) if key == "risk" else self._value(key, node, "initiator")
+
+    def _risk(self, node: Node) -> object:
+        from fixengine.trading import Risk  # which a file without traders need not load
+
+        limits: dict[str, Any] = {}
+        for key, value in table(node, inspect.signature(Risk).parameters).items():
+            if key == "symbols":
+                limits[key] = {str(name): self._risk(each) for name, each in table(value).items()}
+            else:
+                limits[str(key)] = self.text(value)
+            with blamed_on(value.place):
+                Risk(**{key: limits[key]})
+        return Risk(**limits)
+
     def _role(self, name: Text, node: Node | None) -> Role:
-        written = None if node is None else self._text(node).lower()
+        written = None if node is None else self.text(node).lower()
         for role in _HINTS:
             if role == written:
                 return role
@@ -136,8 +177,8 @@ class _Reader:
 
     def _value(self, key: str, node: Node, role: Role) -> Any:
         if key not in _KEYS:
-            return self._field(node)
-        if node in _NULLS and key in (
+            return self.field(node)
+        if node in NULLS and key in (
             "schedule",
             "store",
             "control",
@@ -151,166 +192,11 @@ class _Reader:
             "password",
             "signing_key_password",
         ):  # never None, which would drop the check
-            return self._text(node)
+            return self.text(node)
         if key in self._special:
             return self._special[key](node)
         if key == "target" and role == "acceptor" and isinstance(node, Series):
             if not node:
                 raise fault(node.place, "must list one or more CompIDs")
-            return self._texts(node)
-        return self._typed(node, _HINTS[role][key])
-
-    def _text(self, node: Node) -> str:
-        """A scalar, which may come from `{env: NAME}` or `{file: PATH}`."""
-        if isinstance(node, Text):
-            if not node:
-                raise fault(node.place, "has no value; give it one or remove it")
-            if node in _NULLS:
-                raise fault(node.place, "cannot be null; give it a value or remove it")
-            return expanded(str(node), node.place)
-        if not _is_reference(node):
-            raise fault(node.place, "must be one value, {env: NAME} or {file: PATH}")
-        ((source, argument),) = _table(node).items()
-        if source == "env":
-            return variable(self._text(argument), node.place)
-        path = self._path(argument)
-        with blamed_on(node.place):
-            if not (text := read_text(path).rstrip("\r\n")):
-                raise SettingsError(f"{path} is empty")
-        return text
-
-    def _typed(self, node: Node, hint: Any) -> Any:
-        """Every scalar is read as text, and only the option says what it stands for."""
-        kinds = (hint, *get_args(hint))
-        if node in _NULLS and type(None) in kinds:
-            return None
-        value: object
-        if isinstance(node, Series):
-            value = [self._text(item) for item in node]
-        elif bool in kinds:
-            if (value := boolean(self._text(node))) is None:
-                raise fault(node.place, "must be true or false")
-        else:
-            text = self._text(node)
-            value = int(text) if str not in kinds and re.fullmatch("[0-9]{1,18}", text) else text
-        try:
-            return msgspec.convert(value, hint, strict=False)
-        except msgspec.ValidationError as error:
-            raise fault(node.place, str(error)) from None
-
-    def _path(self, node: Node) -> Path:
-        if "\0" in (text := self._text(node)):
-            raise fault(node.place, "holds a NUL character")
-        return self._folder / os.path.expanduser(text)
-
-    def _output(self, node: Node) -> Path:
-        """A path that will be created, so that nothing else would show up a mistake in it."""
-        if isinstance(node, Text) and node.lower() in _SWITCH_WORDS:
-            raise fault(node.place, f"must be a path, such as ./{node}, or null for none")
-        return self._path(node)
-
-    def _profile(self, node: Node) -> Profile:
-        name, path = self._text(node), self._path(node)
-        if name not in self._profiles:
-            with blamed_on(node.place):
-                self._profiles[name] = read_profile(path if path.suffix else name)
-        return self._profiles[name]
-
-    def _store(self, node: Node) -> Path | str:
-        text = self._text(node)
-        with blamed_on(node.place):
-            location = parse_location(text)
-        return self._output(node) if location.folder else location.address
-
-    def _tls(self, node: Node) -> TLS | None:
-        if isinstance(node, Text) or _is_reference(node):
-            return TLS() if self._typed(node, bool) else None
-        given = _table_of(node, TLS)
-        values: dict[str, Any] = {}
-        for key, value in given.items():
-            is_file = key in ("ca", "cert", "key")
-            values[str(key)] = self._path(value) if is_file else self._text(value)
-            if is_file and not os.path.exists(values[key]):
-                # Not named, since people paste the key itself here.
-                raise fault(value.place, f"names no file; paths start from {self._folder}")
-        return TLS(**values)
-
-    def _made(self, kind: type, node: Node, read: Callable[[Node], Any]) -> Any:
-        values = {str(key): read(value) for key, value in _table_of(node, kind).items()}
-        with blamed_on(node.place):
-            return kind(**values)
-
-    def _texts(self, node: Node) -> str | list[str]:
-        return [self._text(item) for item in node] if isinstance(node, Series) else self._text(node)
-
-    def _key(self, node: Node) -> bytes | Path:
-        """The key itself if it comes by reference, and otherwise its file."""
-        return self._text(node).encode() if _is_reference(node) else self._path(node)
-
-    def _rates(self, node: Node) -> list[Rate]:
-        hints = {"count": int, "per": float}
-        rates = []
-        for item in node if isinstance(node, Series) else [node]:
-            values: dict[str, Any] = {
-                str(key): self._typed(value, hints[key]) if key in hints else self._texts(value)
-                for key, value in _table_of(item, Rate).items()
-            }
-            if "count" not in values:
-                raise fault(item.place, "needs count")
-            with blamed_on(item.place):
-                rates.append(Rate(**values))
-        return rates
-
-    def _proxy(self, node: Node) -> str:
-        if isinstance(node, Text) or _is_reference(node):
-            return self._text(node)
-        given = {k: self._text(v) for k, v in _table(node, ("url", "username", "password")).items()}
-        if "url" not in given:
-            raise fault(node.place, "needs url")
-        return with_credentials(given["url"], given.get("username"), given.get("password"))
-
-    def _balancers(self, node: Node) -> bool | str | list[str]:
-        written = self._texts(node)
-        switch = boolean(written) if isinstance(written, str) else None
-        return written if switch is None else switch
-
-    def _backups(self, node: Node) -> list[tuple[str, int]]:
-        if not isinstance(node, Series):
-            raise fault(node.place, "must be a list of host:port")
-        return [self._address(item) for item in node]
-
-    def _address(self, node: Node) -> tuple[str, int]:
-        parts = node if isinstance(node, Series) else [node]
-        host, _, port = ":".join(map(self._text, parts)).rpartition(":")
-        bare_ipv6 = len(parts) == 1 and ":" in host and not host.endswith("]")
-        if not host or bare_ipv6 or not re.fullmatch("[0-9]{1,5}", port) or int(port) > 65535:
-            raise fault(node.place, "must be host:port, with an IPv6 address in brackets")
-        return host.strip("[]"), int(port)
-
-    def _resend(self, node: Node) -> object:
-        if isinstance(node, Table):
-            return {str(key): self._resend(rule) for key, rule in node.items()}
-        text = self._text(node)
-        return float(text) if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text) else text
-
-    def _fields(self, node: Node) -> dict[str, Any]:
-        return {str(key): self._field(value) for key, value in _table(node).items()}
-
-    def _field(self, node: Node) -> Any:
-        if isinstance(node, Series):  # a repeating group
-            return [self._fields(entry) for entry in node]
-        return self._text(node)
-
-    def _extra(self, node: Node) -> dict[str, Any]:
-        return {str(key): self._anything(value) for key, value in _table(node).items()}
-
-    def _anything(self, node: Node) -> Any:
-        if isinstance(node, Series):
-            return [self._anything(item) for item in node]
-        if isinstance(node, Table) and not _is_reference(node):
-            return self._extra(node)
-        return None if node in _NULLS else "" if node == "" else self._text(node)
-
-
-def _is_reference(node: Node) -> bool:
-    return isinstance(node, Table) and list(node) in (["env"], ["file"])
+            return self.texts(node)
+        return self.typed(node, _HINTS[role][key])

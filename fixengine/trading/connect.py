@@ -9,7 +9,9 @@ from contextlib import AbstractAsyncContextManager
 from decimal import Decimal
 from typing import Any, Literal
 
+from fixengine.aio.commands import Commands
 from fixengine.aio.connect import connect as connect_session
+from fixengine.aio.control_socket import ControlPath, listening
 from fixengine.aio.options import UNSET, ProfileSource, StoreSource, given_options
 from fixengine.aio.reusable import reusable
 from fixengine.aio.session import EventHook, LogTarget, Session
@@ -23,6 +25,7 @@ from fixengine.session.config import Signer
 from fixengine.session.limits import Limits
 from fixengine.session.signing import KeySource
 from fixengine.store import DEFAULT_RETENTION
+from fixengine.trading.commands import commanded
 from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.risk import Risk
 from fixengine.trading.trader import Trader
@@ -84,6 +87,7 @@ def connect(
     message_log: LogTarget | None = None,
     on_event: EventHook | None = None,
     clock: Callable[[], float] | None = None,
+    control: ControlPath | None = None,
     backups: Sequence[tuple[str, int]] = (),
     failover: Literal["rotate", "primary"] = "rotate",
     reconnect: bool = True,
@@ -128,6 +132,7 @@ def connect(
     options = given_options(locals(), "profile", "sessions", "named") | named
     profile = load_profile(profile)
     own = {name: options.pop(name) for name in _OF_THE_TRADER}
+    options["control"] = commands = Commands()  # one socket for all the sessions
     if sessions is None:
         keywords = [options]
     elif isinstance(sessions, Mapping) and all(isinstance(v, Mapping) for v in sessions.values()):
@@ -137,13 +142,20 @@ def connect(
     for each in keywords:
         if missing := [name for name in ("host", "port", "sender", "target") if name not in each]:
             raise SettingsError(f"{each['session'] or profile.name} needs {', '.join(missing)}")
-    return _open([connect_session(profile, **each) for each in keywords], own)
+    return _open([connect_session(profile, **each) for each in keywords], own, control, commands)
 
 
 @reusable
 async def _open(
-    openings: list[AbstractAsyncContextManager[Session]], options: dict[str, Any]
+    openings: list[AbstractAsyncContextManager[Session]],
+    options: dict[str, Any],
+    control: ControlPath | None,
+    commands: Commands,
 ) -> AsyncIterator[Trader]:
     async with contextlib.AsyncExitStack() as stack:
+        if control is not None:
+            await stack.enter_async_context(listening(control, commands.table))
         sessions = [await stack.enter_async_context(opening) for opening in openings]
-        yield await stack.enter_async_context(Trader(*sessions, **options))
+        trader = await stack.enter_async_context(Trader(*sessions, **options))
+        with commanded(trader, commands):
+            yield trader

@@ -12,7 +12,10 @@ import pytest
 from click.testing import CliRunner
 
 import fixengine as fix
+from fixengine import trading
 from fixengine.cli import main
+from fixengine.sim import simulate
+from tests import postgres
 from tests.peer import drain
 from tests.processes import spawn
 from tests.support import ROOT
@@ -188,3 +191,76 @@ async def test_an_unusable_path_is_refused_and_no_file_is_harmed(path, cause, tm
         async with serve(control=path):
             pass
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+async def test_a_trader_is_shown_halted_and_resumed():
+    async with simulate("cfh", interval=None) as venue:
+        options = {"store": "state", "control": PATH, **venue.trader_options()}
+        async with trading.connect("cfh", **options) as trader:
+            await (await trader.place("EUR/USD", "buy", 1000)).done()
+            for order_id in ("[red]A", "B"):
+                order = await trader.place("EUR/USD", "buy", 500, price="0.5", id=order_id)
+                await order.accepted()
+                found = await status()
+                assert [each["id"] for each in found["orders"]] == [order_id]
+                assert found["positions"] == {"EUR/USD": "1000"}
+                assert [each["session"] for each in found["sessions"]] == ["price", "trade"]
+                assert order_id in await ctl("status")
+                await ctl(*(["halt", "bad", "prices"] if order_id == "B" else ["cancel-all"]))
+                assert order.status == "canceled"
+            assert "HALTED: bad prices" in await ctl("status")
+        async with trading.connect("cfh", **options) as trader:
+            assert (await status())["halted"] == "bad prices"
+            await ctl("resume")
+            await ctl("logout", "--session", "trade")
+            assert [each.ready for each in trader.sessions.values()] == [True, False]
+            await ctl("logon")
+            await (await trader.place("EUR/USD", "sell", 1000)).done()
+            assert (await status())["positions"] == {}
+
+
+HALTED_BOT = """
+import asyncio, json, sys
+from fixengine import trading
+
+async def main():
+    async with trading.connect("cfh", **json.loads(sys.argv[1])) as trader:
+        try:
+            for _ in range(5):
+                await (await trader.place("EUR/USD", "buy", 500, price="0.5")).accepted()
+            print("working", flush=True)
+        except trading.Halted as error:
+            print(error, flush=True)
+        await asyncio.sleep(60)
+
+asyncio.run(main())
+"""
+
+
+@pytest.mark.parametrize("store", ["journal", "postgres"])
+async def test_a_halt_clears_the_venue_and_outlasts_a_kill(store):
+    location = "state" if store == "journal" else await postgres.server().new_url()
+    async with simulate("cfh", interval=None) as venue:
+        options = {"store": location, "lease": 1, "control": PATH, **venue.trader_options()}
+        for said in (b"working", b"runaway"):
+            arguments = "-c", HALTED_BOT, json.dumps(options)
+            bot = await spawn(sys.executable, *arguments, stdout=subprocess.PIPE)
+            try:
+                assert said in await bot.stdout.readline()
+                await ctl("halt", "runaway")
+            finally:
+                bot.kill()
+                await bot.wait()
+            venue.set_price("EURUSD", "0.1", "0.2")  # which would fill any order that still works
+            assert venue.trades() == []
+
+
+async def test_a_settings_file_puts_all_its_sessions_under_one_socket(tmp_path):
+    (tmp_path / "fix.yaml").write_text(
+        "defaults: {role: acceptor, profile: fix44, sender: V, store: ':memory:', port: 0}\n"
+        "sessions: {one: {target: C}, two: {target: D, host: localhost}}"
+    )
+    async with fix.load_settings("fix.yaml").serve(drain, control=PATH) as servers:
+        for server, client in zip(servers, "CD", strict=True):
+            await server.session(client)
+        assert len((await status())["sessions"]) == 2

@@ -1,6 +1,7 @@
 import ast
 import asyncio
 import csv
+import json
 import re
 import runpy
 import sys
@@ -8,13 +9,23 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
+import yaml
 
 from fixengine import load_profile
 from fixengine.sim import simulate
 from tests.peer import virtual
-from tests.trading.support import VENUES, first_instrument, write_settings
+from tests.trading.support import VENUES, first_instrument
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+
+
+def write_settings(venue, folder):
+    """A settings file with one trader, on every session of a simulator."""
+    trader = json.loads(json.dumps(venue.trader_options(), default=str))
+    shared = {"role": "initiator", "profile": venue.profile.name, "store": "store/"}
+    content = {"defaults": shared, "sessions": trader.pop("sessions"), "traders": {"bot": trader}}
+    (folder / "fix.yaml").write_text(yaml.safe_dump(content))
+    return str(folder / "fix.yaml")
 
 
 def example(name):
