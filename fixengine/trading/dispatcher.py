@@ -75,6 +75,7 @@ class Dispatcher:
 
     def sent(self, channel: Channel, message: Message) -> None:
         self._tracker.sent(channel, message)
+        self._keeper.stir(channel)
         if message._shape.msg_type == "AD":
             self._executions.note_request(message)
 

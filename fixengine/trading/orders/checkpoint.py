@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from msgspec import Struct, msgpack
+from msgspec import Raw, Struct, msgpack
 
 from fixengine.aio.access import Channel
 from fixengine.trading import tags
@@ -21,20 +21,25 @@ class Saved(Struct, array_like=True):
     requests: list[bytes]
 
 
-_decode = msgpack.Decoder(Saved).decode
+_encode, _decode = msgpack.Encoder().encode, msgpack.Decoder(Saved).decode
 
 
 def save(tracker: Tracker, channel: Channel) -> bytes:
     index, hits = tracker.orders, tracker.hits
     index.shelve_all()
-    rows = [row_of(each) for each in (*index.live, *index.reopening) if each._channel is channel]
+    before, rows = index.saved.get(channel, {}), {}
+    for order in (*index.live, *index.reopening):
+        if order._channel is channel:
+            row = before.get(order) if order._shelved else None
+            rows[order], order._shelved = row or Raw(_encode(row_of(order))), True
+    index.saved[channel] = rows
     quotes, requests = (
         [channel.redact(bytes(each)) for each in list(recent.values())[-_QUOTES:]]
         if channel.layout("AJ") is not None
         else []
         for recent in (hits.quotes, hits.requests)
     )
-    return msgpack.encode(Saved(rows, quotes, requests))
+    return _encode((list(rows.values()), quotes, requests))
 
 
 def restore(tracker: Tracker, channel: Channel, data: bytes) -> None:

@@ -15,6 +15,8 @@ from itertools import islice
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary, ref
 
+from msgspec import Raw
+
 from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.trading import tags
@@ -42,6 +44,8 @@ class OrderIndex:
         self.live: dict[Order, None] = {}
         self.reopening: dict[Order, None] = {}  # filled, with an amendment that may add to them
         self.finished: OrderedDict[Order, None] = OrderedDict()
+        # The unfinished orders of the last checkpoint, so that the next writes only what changed.
+        self.saved: dict[Channel, dict[Order, Raw]] = {}
         self.on_shelved: Callable[[Row], None] = lambda row: None
         self._order_entry = order_entry
         self._instruments = order_entry.instruments
@@ -150,6 +154,7 @@ class OrderIndex:
 
     def release(self, channel: Channel) -> dict[Order, None]:
         """Take a session's orders out of memory, and return those that had not finished."""
+        self.saved.pop(channel, None)
         unfinished = {o: None for o in (*self.live, *self.reopening) if o._channel is channel}
         for order in (*unfinished, *self.finished):
             if order._channel is channel:

@@ -164,7 +164,7 @@ class Order:
 
         self._on_finish: Callable[[], None] | None = None
         self._changed: Signal | None = None
-        self._shelved = False  # as it now is
+        self._shelved = False  # or, if unfinished, saved in a checkpoint, as it now is
 
     @property
     def finished(self) -> bool:
