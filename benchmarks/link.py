@@ -18,6 +18,7 @@ import socket
 import struct
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -88,7 +89,7 @@ def measure(run: Run) -> dict[str, float]:
     if run.engine == "quickfix" and not isolate:
         raise SystemExit("QuickFIX's acceptor is only run in a network namespace")
     command = [*_UNSHARE, *_command("isolated", run)] if isolate else _command("pair", run)
-    packages = {"PYTHONPATH": os.pathsep.join(sys.path)} if run.python else {}
+    packages = {"PYTHONPATH": sysconfig.get_path("purelib")} if run.python else {}
     options: dict[str, Any] = {"cwd": _ROOT, "env": os.environ | packages, "timeout": 600}
     done = subprocess.run(command, stdout=subprocess.PIPE, check=True, **options)
     figures: dict[str, float] = json.loads(done.stdout)

@@ -1,6 +1,7 @@
 """The harness runs and checks its answers. Nothing here depends on how fast anything is."""
 
 import random
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -35,6 +36,11 @@ def test_every_book_shows_the_venues_best_prices_at_both_depths():
 
 def test_two_processes_trade():
     assert link.measure(link.Run("fixengine", "", orders=50, in_flight=5))["rate"] > 0
+
+
+def test_a_tuned_pair_trades_too():
+    tuned = {"pin": False, "poll": True, "freeze": True, "python": sys.executable}
+    assert link.measure(link.Run("fixengine", "", orders=50, **tuned))["collection"] > 0
 
 
 @pytest.mark.parametrize("engine", ["fixengine", "floor"])
