@@ -14,6 +14,7 @@ import multiprocessing
 import os
 import random
 import re
+import resource
 import socket
 import statistics
 import subprocess
@@ -23,13 +24,13 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import uvloop
 
 from benchmarks import data, peers
 from benchmarks.peers.stamps import stamp
-from benchmarks.scale import _memory
 from fixengine import trading
 
 Figures = dict[str, float]
@@ -221,22 +222,26 @@ def long_run(count: int) -> Figures:
     async def main(options: dict[str, Any]) -> Figures:
         async with trading.connect("fix44", **options) as trader:
             bot, costs, sizes = _Bot(trader), [], []
-            for _ in range(10):
-                gc.callbacks.append(on_collection)
-                costs += [await bot.trade(count // 100, 100) for _ in range(10)]
-                gc.callbacks.remove(on_collection)
-                sizes.append(_memory() / _MIB)
             gc.callbacks.append(on_collection)
-            gc.collect()  # which the run may never have come to
+            for _ in range(100):
+                costs.append(await bot.trade(count // 100, 100))
+                sizes.append(_resident() / _MIB)
+            longest, pauses[0] = pauses[0], 0.0
+            gc.collect()
         return {
             "processor us": statistics.median(costs),
-            "longest collection, ms": pauses[0] * 1e3,
-            "MiB at a fifth": sizes[1],
-            "MiB at the end": sizes[-1],
+            "longest collection, ms": longest * 1e3,
+            "a forced full one, ms": pauses[0] * 1e3,
+            "MiB at a fifth": statistics.median(sizes[15:25]),
+            "MiB at the end": statistics.median(sizes[-10:]),
         }
 
     with _venue() as options:
         return uvloop.run(main(options))
+
+
+def _resident() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
 
 
 def crowded(count: int) -> Figures:
