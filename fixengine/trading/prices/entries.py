@@ -59,6 +59,7 @@ class Entries:
         self._makers: dict[tuple[str, Maker], Entry] | None = {}  # None if one may have several
         self._markets = False  # MDMkt tells makers apart
         self._horizons: dict[str, Decimal] = {}  # the rank at which a snapshot was cut short
+        self._only_prices = False  # nothing so far stops a price alone from naming an entry
         self._placed = False  # the venue counts places, and so stops at the depth
 
     def load(self, kind: str, placed: Sequence[tuple[Where, Entry]]) -> None:
@@ -75,6 +76,8 @@ class Entries:
             self._depth = 0  # the venue pays it no heed
         elif self._beyond == "partial" and len(prices) == self._depth > 1:
             self._horizons[kind] = min(map(side.rank, prices))
+        special = self._by_place or self._by_order or self._shared_prices or self._horizons
+        self._only_prices = not special and self._depth != 1
         self._markets |= len({(e.terms or {}).get(tags.MDMkt) for e in unnamed} - {None}) > 1
         for entry in unnamed:
             makers, maker = self._makers, self._maker(entry.terms)
@@ -145,6 +148,19 @@ class Entries:
             else:
                 side.remove(place)
         return True
+
+    def update_price(self, action: str, kind: str, new: Entry) -> bool:
+        """As `update`, for one that states just a price and a size. False leaves it to `update`."""
+        side = self.sides.get(kind)
+        if side is None or not self._only_prices or self._placed or self._makers != {}:
+            return False
+        if self.sides[BID].named or self.sides[OFFER].named or self._passed_over:
+            return False
+        if action == DELETE:
+            return new.price is not None and side.set_price(new, held=True, keep=False)
+        if action not in (NEW, CHANGE) or not (new.firm and new.size):
+            return False
+        return side.set_price(new, held=action == CHANGE, keep=True)
 
     def settle(self) -> None:
         """Finish with a message."""

@@ -62,6 +62,7 @@ class MarketData(Ladder):
         self._pick_instrument = _picker(*scope.tags)
         self._simple = not (conventions.by_position or conventions.by_order)
         self._own_instrument: Row | None = None  # as the last snapshot stated it
+        self._own_symbol: Row = (None,)  # how a plain row may end, if it is ours
         self._entries: Entries | None = None
         self._unnamed_are_entries = False
         self.clear()
@@ -271,6 +272,13 @@ class MarketData(Ladder):
                 numbers, is_news = self._numbers_of(message), None
             for index, row in enumerate(rows.read(message)):
                 action, kind, price, size, name, former = row[:6]
+                if rows.plain and ours and is_news and row[-1] in self._own_symbol:
+                    new = Entry(NUMBERS[price], NUMBERS[size], None, message, index)
+                    if (new.size is not None or not size) and entries.update_price(
+                        action, kind, new
+                    ):
+                        changed = True
+                        continue
                 stated, mine, certain = row[rows.instrument], ours, True
                 if stated != rows.no_instrument:
                     if stated[0] is None and stated[1] is None:  # it gives only what differs
@@ -278,6 +286,8 @@ class MarketData(Ladder):
                     instrument, verdict = stated, scope.owns_entry(stated)
                     mine = ours = addressed if verdict is None else verdict
                     shared |= not ours
+                    if verdict and len(stated) == 1:
+                        self._own_symbol = None, stated[0]
                 elif shared and action == NEW and former is not None:
                     mine = ours = entries.holds(former)
                 elif shared and action != NEW and (former or name):

@@ -27,7 +27,7 @@ _TERMS_START = 10
 
 
 class Rows:
-    """`terms` and `instrument` are about the rows that `read` last returned."""
+    """`terms`, `instrument` and `plain` are about the rows that `read` last returned."""
 
     def __init__(
         self, numbers: tuple[int, int], terms: tuple[int, ...], instrument: tuple[int, ...] = ()
@@ -52,6 +52,9 @@ class Rows:
             terms = tuple(tag for tag in terms if tag in present)
             while instrument and instrument[-1] not in present:  # the others keep their places
                 instrument = instrument[:-1]
+        rest = (*CORE[NAME:], *self._numbers, *terms, *instrument[1:])
+        # Whether they have no more than an action, a type, a price, a size and a Symbol.
+        self.plain = present is not None and not any(tag in present for tag in rest)
         self._terms, self._no_terms = terms, (None,) * len(terms)
         self._of_terms = slice(_TERMS_START, _TERMS_START + len(terms))
         self._columns = (*CORE, *self._numbers, *terms, *instrument)

@@ -188,6 +188,25 @@ class BookSide:
         else:
             del self._entries[index]
 
+    def set_price(self, new: Entry, *, held: bool, keep: bool) -> bool:
+        """Add, replace or remove the one entry at a price, on a side with no ids and no totals.
+
+        It does nothing, and returns false, unless the price is `held` or not as the caller says.
+        """
+        entries, rank = self._entries, self.rank(new.price)
+        index = bisect_left(entries, (rank,), key=_key)
+        old = entries[index] if index < len(entries) and entries[index].key[0] == rank else None
+        if self._inversions or held is (old is None) or (old is not None and old.terms):
+            return False
+        if old is None:
+            new.key = rank, next(self._arrivals)
+            entries.insert(index, new)
+        elif keep:
+            new.key, entries[index] = old.key, new
+        else:
+            del entries[index]
+        return True
+
     def cut(self, start: int, end: int) -> list[Entry]:
         """Remove the entries from place `start` up to `end`, and return them."""
         low, high = (max(len(self._entries) - place, 0) for place in (end, start))

@@ -47,7 +47,10 @@ class Stream:
 @contextlib.asynccontextmanager
 async def streamed(profile="fix50sp2", symbol="X", **options):
     begin_string = "FIX.4.4" if profile == "fix44" else "FIXT.1.1"
-    async with scripted(profile, begin_string) as s, s.trader.book(symbol, **options) as book:
+    async with (
+        scripted(profile, begin_string, {"heartbeat": 0}) as s,
+        s.trader.book(symbol, **options) as book,
+    ):
         stream = Stream(s)
         await stream.subscribed()
         yield stream, book

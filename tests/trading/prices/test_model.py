@@ -1,11 +1,13 @@
 """A book must equal a plain list, however the venue chooses to tell of it."""
 
+import asyncio
 import random
 from dataclasses import dataclass, replace
 from itertools import count, groupby
 
 import pytest
 
+from fixengine.trading.prices.entries import Entries
 from tests.peer import virtual
 from tests.trading.prices.support import streamed, with_book_key
 
@@ -166,3 +168,36 @@ async def test_a_book_equals_the_model_after_every_message(tmp_path, style):
                 for kind, side in (("0", "bids"), ("1", "offers"))[: rng.randrange(3)]:
                     levels = [(x.price, x.size, x.tradable) for x in getattr(book, side)]
                     assert levels == market.levels(kind), (seed, turn)
+
+
+@pytest.mark.parametrize("depth", [None, 1, 3])
+@virtual
+async def test_the_quick_way_by_price_does_what_the_general_one_does(depth, monkeypatch):
+    """On any updates at all, whether they fit the book or not."""
+
+    async def states():
+        rng, seen = random.Random(1), []
+        async with streamed(depth=depth) as (stream, book):
+            for _ in range(300):
+                if book.stale:
+                    if seen:
+                        await stream.subscribed()
+                    prices = rng.choices(range(30), k=rng.randrange(4))
+                    await stream.snapshot(*(f"269=0|270={price % 6}|271=1" for price in prices))
+                    await asyncio.sleep(16)  # so that it need not back off
+                rows = [
+                    {279: rng.choices("0125", [9, 1, 6, 1])[0], 269: rng.choice("00012")}
+                    | {55: rng.choice(["X", "X", "Y", None]), 270: rng.randrange(6)}
+                    | {271: rng.choice([1, 2, 3, 0, -1, None])}
+                    for _ in range(rng.randrange(1, 4))
+                ]
+                await stream.update(*map(written, rows))
+                seen.append((book.stale, book.bid, book.offer, book.bids, book.offers))
+        return seen
+
+    quick, taken = Entries.update_price, []
+    monkeypatch.setattr(Entries, "update_price", lambda *a: taken.append(quick(*a)) or taken[-1])
+    with_it = await states()
+    monkeypatch.setattr(Entries, "update_price", lambda *_: False)
+    assert await states() == with_it
+    assert any(taken) == (depth != 1)
