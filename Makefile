@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
+# Or each process that a test starts would compile the engine again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint coverage fuzz bench
 

@@ -34,7 +34,6 @@ from fixengine.aio.proxy import Proxy
 from fixengine.aio.reusable import reusable
 from fixengine.aio.session import EventHook, LogTarget, Session
 from fixengine.aio.tls import TLS, context_for
-from fixengine.aio.unimported import refuse_unimported
 from fixengine.codec.dictionary import Tolerance
 from fixengine.errors import FixError, LogonRefused, SessionFailed, StoreCorrupt, StoreError
 from fixengine.profile import Rate, Schedule
@@ -156,6 +155,8 @@ async def _open(
     context: ssl.SSLContext | None,
     server_name: str | None,
 ) -> AsyncIterator[Session]:
+    from fixengine.aio.unimported import refuse_unimported  # which reads QuickFIX's stores
+
     await refuse_unimported(setup, options.store, setup.config.sender, setup.config.target)
     driver = Driver(setup)
     session = Session(driver)

@@ -20,7 +20,7 @@ from typing import Any
 from fixengine.codec.message import Message
 from fixengine.errors import SettingsError
 from fixengine.profile.model.signature import Signature, has_key_pair
-from fixengine.profile.schema.spec import NonceForm
+from fixengine.profile.schema.signing import NonceForm
 from fixengine.session.checks import epoch_seconds
 
 KeySource = str | os.PathLike[str] | bytes

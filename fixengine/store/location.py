@@ -1,4 +1,7 @@
-"""The kinds of store: how each is written, opened and looked into."""
+"""The kinds of store: how each is written, opened and looked into.
+
+The modules of a kind are imported on use, so that a program loads only the kind that it has.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +13,6 @@ from pathlib import Path
 
 from fixengine.errors import SettingsError, StoreError
 from fixengine.store.base import Catalog, SessionId, Store
-from fixengine.store.journal.catalog import FolderCatalog, root_of
-from fixengine.store.journal.store import JournalStore
 from fixengine.store.memory import MemoryStore
 
 MEMORY = ":memory:"
@@ -62,18 +63,23 @@ class _Folder(Location):
     def store(
         self, session_id: SessionId, fsync: bool, retention: float | None, lease: float
     ) -> Store:
+        from fixengine.store.journal.store import JournalStore
+
         return JournalStore(self.folder, session_id, fsync=fsync, retention=retention)
 
     def for_repair(self, session_id: SessionId) -> Store:
+        from fixengine.store.journal.catalog import root_of
+        from fixengine.store.journal.store import JournalStore
+
         return JournalStore(root_of(self.folder), session_id, fsync=True)
 
     def catalog(self) -> AbstractAsyncContextManager[Catalog]:
+        from fixengine.store.journal.catalog import FolderCatalog
+
         return nullcontext(FolderCatalog(self.folder))
 
 
 class _Postgres(Location):
-    """Its modules are imported on use, since they need an optional package."""
-
     address: str
     shown = "POSTGRESQL_URL"
     lasting = True

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fixengine.profile.schema.spec import Algorithm, KeyEncoding, NonceForm, OutputEncoding, Prehash
+from fixengine.profile.schema.signing import (
+    Algorithm,
+    KeyEncoding,
+    NonceForm,
+    OutputEncoding,
+    Prehash,
+)
 
 
 def has_key_pair(algorithm: Algorithm) -> bool:

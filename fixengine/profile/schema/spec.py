@@ -9,6 +9,13 @@ from typing import Any, Literal
 
 from fixengine.codec.dictionary import Origin, Tolerance
 from fixengine.profile.schema.convert import Spec
+from fixengine.profile.schema.signing import (
+    Algorithm,
+    KeyEncoding,
+    NonceForm,
+    OutputEncoding,
+    Prehash,
+)
 from fixengine.profile.source import Text
 
 Remove = Literal["remove"]
@@ -166,17 +173,7 @@ class RateSpec(Spec, kw_only=True):
     types: list[Text] | None = None
 
 
-Algorithm = Literal[
-    "ed25519",
-    "rsa-sha256", "rsa-sha512", "rsa-pss-sha256",
-    "hmac-sha1", "hmac-sha256", "hmac-sha384", "hmac-sha512",
-    "sha256", "sha512",  # of the text and then the key
-]  # fmt: skip
-KeyEncoding = Literal["text", "base64", "hex", "pem"]
-OutputEncoding = Literal["base64", "base64url", "hex", "upper-hex"]
-Prehash = Literal["sha256", "sha512"]
 # The first three count from the epoch. "stamped" is milliseconds, a dot, and "random".
-NonceForm = Literal["seconds", "milliseconds", "microseconds", "random", "stamped"]
 
 
 class NonceSpec(Spec, kw_only=True):
