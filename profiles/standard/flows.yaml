@@ -70,3 +70,73 @@ quotes:
   match: {QuoteReqID: QuoteReqID}
   replies: [{message: AG, then: fail}, {message: Z, then: done}, {message: S}]
   renew: false
+securities/4.4:
+  request: x
+  id: SecurityReqID
+  set: {SecurityListRequestType: 4}
+  match: {SecurityReqID: SecurityReqID}
+  replies:
+    - &none-found {message: y, when: {SecurityRequestResult: 2}, then: done}
+    - &not-listed {message: y, when: {SecurityRequestResult: [1, 3, 4, 5]}, then: fail}
+    - {message: y, when: {LastFragment: Y}, then: done}
+    - {message: y, expect: TotNoRelatedSym, count: NoRelatedSym}
+  quiet: 2
+securities/4.3:
+  request: x
+  id: SecurityReqID
+  set: {SecurityListRequestType: 4}
+  match: {SecurityReqID: SecurityReqID}
+  replies: [*none-found, *not-listed, {message: y}]
+  quiet: 2
+securities:
+  request: c
+  id: SecurityReqID
+  set: {SecurityRequestType: 3}
+  match: {SecurityReqID: SecurityReqID}
+  replies:
+    - {message: d, when: {SecurityResponseType: 5}, then: fail}
+    - {message: d, when: {SecurityResponseType: 6}, then: done}
+    - {message: d}
+  quiet: 2
+market-status:
+  request: g
+  id: TradSesReqID
+  set: {SubscriptionRequestType: 0}
+  match: {TradSesReqID: TradSesReqID}
+  replies:
+    - {message: h, when: {TradSesStatus: {above: 5}}, then: fail}
+    - {message: h, then: done}
+positions:
+  request: AN
+  id: PosReqID
+  set: {PosReqType: 0, AccountType: 1}
+  match: {PosReqID: PosReqID}
+  replies:
+    - {message: AO, when: {PosReqResult: 2}, then: done}
+    - {message: AO, when: {any: [{PosReqResult: {not: 0}}, {PosReqStatus: 2}]}, then: fail}
+    - {message: AO, expect: TotalNumPosReports}
+    - {message: AP, when: {PosReqResult: 2}, then: done}
+    - {message: AP, when: {PosReqResult: [1, 3, 4, 99]}, then: fail}
+    - {message: AP, expect: TotalNumPosReports, then: collect}
+  quiet: 2
+balances:
+  request: BB
+  id: CollInquiryID
+  match: {CollInquiryID: CollInquiryID}
+  replies:
+    - {message: BG, when: {CollInquiryStatus: 4}, then: fail}
+    - {message: BG, expect: TotNumReports}
+    - {message: BA, when: {LastRptRequested: Y}, then: done}
+    - {message: BA, expect: TotNumReports, then: collect}
+  quiet: 2
+trades:
+  request: AD
+  id: TradeRequestID
+  set: {TradeRequestType: 0}
+  match: {TradeRequestID: TradeRequestID}
+  replies:
+    - {message: AQ, when: {TradeRequestStatus: 2}, then: fail}
+    - {message: AQ, expect: TotNumTradeReports}
+    - {message: AE, when: {LastRptRequested: Y}, then: done}
+    - {message: AE, expect: TotNumTradeReports, then: collect}
+  quiet: 2

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fixengine.profile.model.flows import Condition
+from fixengine.profile.model.services import Services
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Conventions:
     pair_separator: str | None = None  # None unless symbols are currency pairs
     identity: Sequence[int] = (55,)
     undated: frozenset[str] = frozenset()
+    respelt: Mapping[str, str] = field(default_factory=dict)  # SecurityTypes, as we send them
+    services: Services = field(default_factory=Services)
     market_time_in_force: str = "ioc"
     defaults: Sequence[Default] = ()
     cancel: Change = Change()
@@ -58,6 +61,7 @@ class Conventions:
     status: bool = True
     open_orders: Mapping[int, str] = field(default_factory=dict)
     quiet: float = 2
+    adopts: bool = False
     capture: bool = False
     quantity: Sequence[int] = (32,)
     far_quantity: Sequence[int] = ()
@@ -73,6 +77,7 @@ class Conventions:
     book_numbers: tuple[int, int] | None = (83, 83)  # the tags of an update's first and last
     take: Deal = field(default_factory=Deal)
     quotes_by_id: bool = False
+    quotes_unasked: bool = False
     withdrawn: Condition | None = None
     traded: Condition | None = None
     hit: Deal = field(default_factory=lambda: Deal("D", {40: "D"}, {117: 117}, {117: 117}))

@@ -7,6 +7,7 @@ from fixengine.profile.model.conventions import Allocations, Change, Conventions
 from fixengine.profile.model.structure import Model
 from fixengine.profile.read.flows import SentMessage
 from fixengine.profile.read.names import Names
+from fixengine.profile.read.services import read_services
 from fixengine.profile.schema.convert import Spec
 from fixengine.profile.schema.trading import (
     BookSpec,
@@ -35,6 +36,7 @@ class _Reader:
         result = self._result
         if spec.instrument:
             self._instrument(spec.instrument)
+        result.services = read_services(spec, self._names)
         result.dealt_side = spec.side == "dealt"
         if result.dealt_side and result.pair_separator is None:
             raise spec.error("needs instrument.pair, to tell the two currencies apart", "side")
@@ -52,13 +54,14 @@ class _Reader:
             if not spec.status.quiet:
                 raise spec.status.error("must be above 0", "quiet")
             result.open_orders = status.values(spec.status.open_orders)
-            result.quiet = spec.status.quiet
+            result.quiet, result.adopts = spec.status.quiet, spec.status.adopt
         if spec.trades and (report := self._message("8", "venue", spec.trades)):
             self._trades(spec.trades, report)
         if spec.book and (snapshot := self._message("W", "venue", spec.book)):
             self._book(spec.book, snapshot)
         if spec.quotes and (quote := self._message("S", "venue", spec.quotes)):
             result.quotes_by_id = spec.quotes.replace == "id"
+            result.quotes_unasked = spec.quotes.unasked
             result.withdrawn = quote.when(spec.quotes.withdrawn)
             result.traded = quote.when(spec.quotes.traded)
             result.hit = self._deal(spec.quotes.hit, quote) or result.hit
@@ -77,6 +80,7 @@ class _Reader:
             raise spec.error("a pair is named by Symbol alone", "fields")
         result.pair_separator = {"slash": "/", "joined": "", None: None}[spec.pair]
         result.identity = [self._names.tag(name) for name in spec.fields] or result.identity
+        result.respelt = {str(theirs): str(ours) for theirs, ours in spec.respelt.items()}
         result.undated = frozenset(map(str, spec.undated))
 
     def _trades(self, spec: TradesSpec, report: SentMessage) -> None:

@@ -7,6 +7,13 @@ from __future__ import annotations
 from typing import Literal
 
 from fixengine.profile.schema.convert import Spec
+from fixengine.profile.schema.services import (
+    BalancesSpec,
+    MarketSpec,
+    PositionsSpec,
+    SecuritiesSpec,
+    TradeReportsSpec,
+)
 from fixengine.profile.schema.spec import ConditionSpec
 from fixengine.profile.source import Text
 
@@ -17,6 +24,7 @@ class InstrumentSpec(Spec, kw_only=True):
     pair: Literal["slash", "joined"] | None = None
     fields: tuple[Text, ...] = ()
     undated: tuple[Text, ...] = ()
+    respelt: dict[Text, Text] = {}
 
 
 class DefaultSpec(Spec, kw_only=True):
@@ -43,6 +51,7 @@ class AmendSpec(ChangeSpec, kw_only=True):
 class StatusSpec(Spec, kw_only=True):
     open_orders: dict[Text, Text] = {}
     quiet: float = 2
+    adopt: bool = False
 
 
 class FarLegSpec(Spec, kw_only=True):
@@ -88,6 +97,7 @@ class BookSpec(Spec, kw_only=True):
 
 class QuotesSpec(Spec, kw_only=True):
     replace: Literal["all", "id"] = "all"
+    unasked: bool = False
     withdrawn: ConditionSpec | None = None
     traded: ConditionSpec | None = None
     hit: DealSpec | None = None
@@ -103,3 +113,8 @@ class TradingSpec(Spec, kw_only=True):
     trades: TradesSpec | None = None
     book: BookSpec | None = None
     quotes: QuotesSpec | None = None
+    securities: SecuritiesSpec | None = None
+    positions: PositionsSpec | None = None
+    balances: BalancesSpec | None = None
+    market: MarketSpec | None = None
+    trade_reports: TradeReportsSpec | None = None
