@@ -613,9 +613,17 @@ flows:
 trading:
   side: dealt
   instrument: {pair: joined}
+  status: {adopt: true}
+  balances:
+    flow: account
+    cash: Balance
+    margin: MarginRequirement
+    equity: [Balance, OpenPL]
+    available: AvailableForMarginTrading
   book:
     set: {MDUpdateType: 1}
     increments: position
   quotes:
     replace: id
+    unasked: true
     withdrawn: {QuoteType: 0}

@@ -1162,6 +1162,12 @@ flows:
       - {message: AllocationInstructionAck, then: done}
 
 trading:
+  securities:
+    flow: security-list
+    tenor: MaturityDate
+    details: security-definition
+    decimals: InstrumentPricePrecision
+  market: {flow: session-status}
   instrument: {pair: slash}
   orders:
     market_time_in_force: fok

@@ -937,9 +937,9 @@ flows:
 
   securities:
     request: SecurityDefinitionRequest
+    note: A definition's SecurityReqID may be the record's own, and not the request's.
     id: SecurityReqID
     set: {SecurityRequestType: 8}
-    match: {SecurityReqID: SecurityReqID}
     replies:
       - {message: SecurityDefinition}
     quiet: 2
@@ -956,6 +956,7 @@ trading:
     fields: [SecurityID, MaturityDate, StrikePrice, PutOrCall, SecuritySubType,
              UnderlyingSecurityID, UnderlyingMaturityDate]
     undated: [CS, CORP, COPR]
+    respelt: {COPR: CORP}
   orders:
     defaults:
       - copy: {Text: ClOrdID}
@@ -965,6 +966,16 @@ trading:
   status:
     open_orders: {OrderID: 0}
   trades: {capture: true}
+  market:
+    flow: phases
+    closed_phases: admin|overnight|exercise|close\b
+  trade_reports:
+    reference: ExecID
+    new: &unmatched {MatchStatus: 1}
+    edit: *unmatched
+    accept: *unmatched
+    delete: &deleted {MatchStatus: 1, TradeReportType: 3}
+    decline: *deleted
   book:
     when:   # the normal board, and not its statistics
       all:

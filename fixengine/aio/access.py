@@ -36,8 +36,7 @@ class Channel(Tap):
         policy = self.policy = driver.setup.config.policy
         # Whether what the venue sent while we were away will come after the next Logon.
         self.recovers = policy.on_gap == "resend" and policy.keeps_numbers
-        report = session.profile.dictionary("venue", self.name).messages.get("8")
-        self.has_reports = report is not None and not report.not_allowed
+        self.has_reports = self.receives("8")
 
     @property
     def failure(self) -> FixError | None:
@@ -58,6 +57,11 @@ class Channel(Tap):
         """The fields of a message, if we may send it here."""
         definition = self.dictionary.messages.get(msg_type)
         return None if definition is None or definition.not_allowed else definition.layout
+
+    def receives(self, msg_type: str) -> bool:
+        """Whether the venue may send a message here."""
+        definition = self.session.profile.dictionary("venue", self.name).messages.get(msg_type)
+        return definition is not None and not definition.not_allowed
 
     def draft(self, msg_type: str, values: dict[int, Any]) -> Message:
         """The message that `values` would make, neither checked nor sent."""

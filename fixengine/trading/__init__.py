@@ -1,6 +1,11 @@
 """One view of orders, books, quotes and trades, whichever venue's messages it is built from."""
 
 from fixengine.trading.connect import connect
+from fixengine.trading.dealing.quoting import Quote, QuoteRequest
+from fixengine.trading.dealing.reporting import TradeReport
+from fixengine.trading.enquiries.holdings import Balance
+from fixengine.trading.enquiries.market import MarketStatus, News, Phase
+from fixengine.trading.enquiries.securities import Security
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.orders.gate import Halted
 from fixengine.trading.orders.order import DuplicateOrder, Order
@@ -19,6 +24,7 @@ from fixengine.trading.values import Amount, Side
 __all__ = [
     "RFQ",
     "Amount",
+    "Balance",
     "Blotter",
     "Book",
     "Difference",
@@ -26,16 +32,23 @@ __all__ = [
     "Fill",
     "Halted",
     "Level",
+    "MarketStatus",
+    "News",
     "NotSupported",
     "Order",
+    "Phase",
     "Position",
     "PriceUnavailable",
+    "Quote",
+    "QuoteRequest",
     "Risk",
     "RiskRefused",
+    "Security",
     "Side",
     "Status",
     "TimeInForce",
     "Trade",
+    "TradeReport",
     "Trader",
     "compare",
     "connect",

@@ -12,9 +12,13 @@ from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.session import events
+from fixengine.trading.dealing.desk import Desk
+from fixengine.trading.enquiries.market import News, news_of
+from fixengine.trading.enquiries.securities import Securities
 from fixengine.trading.keeper import Keeper
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
+from fixengine.trading.stream import Stream
 from fixengine.trading.trades.agreement import Agreement, Listener
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import Fills
@@ -41,6 +45,10 @@ class Dispatcher:
         self._reports = Reports(conventions, instruments)
         self._agreement = Agreement(on_fills_missed, order_entry.timeout)
         self._tracker.on_missed = self._agreement.check
+        self.securities = Securities(order_entry)
+        self.desk = Desk(order_entry)
+        self.news: Stream[News] = Stream()
+        self.on_unclaimed: Callable[[Channel, Message], None] = lambda *_: None
         self._keeper = Keeper(order_entry, self.blotter, self.fills)
         self._channels = order_entry.channels
         self._on_message = on_message
@@ -63,6 +71,7 @@ class Dispatcher:
                 self._spawn(self._await_end(channel))
             for work in (self._keeper.run(), self._keeper.tidy(), *self._order_entry.open()):
                 self._spawn(work)
+            self._spawn(self.securities.keep_fresh())
             try:
                 yield
             finally:
@@ -76,8 +85,10 @@ class Dispatcher:
     def sent(self, channel: Channel, message: Message) -> None:
         self._tracker.sent(channel, message)
         self._keeper.stir(channel)
-        if message._shape.msg_type == "AD":
+        if (msg_type := message._shape.msg_type) == "AD":
             self._executions.note_request(message)
+        elif msg_type != "D":
+            self.desk.sent(channel, message)
 
     def received(self, channel: Channel, message: Message, position: int) -> None:
         msg_type = message._shape.msg_type
@@ -86,6 +97,10 @@ class Dispatcher:
         order = self._tracker.received(channel, message)
         if msg_type in ("8", "AE") and (kind := self._reports.kind(message, order)):
             self._book(channel, message, position, kind, order)
+        elif msg_type != "8":
+            self.desk.received(channel, message)
+            if channel.current.is_set() or position > channel.passed:
+                self._on_notice(channel, message)
         if order is not None and (order.filled != order._booked or self._agreement.told):
             self._agreement.check(order)
         if not position:
@@ -103,6 +118,7 @@ class Dispatcher:
         if isinstance(event, events.StoreFailed):
             channel.fall_behind()
         self._order_entry.on_event(channel, event)
+        self.desk.happened(channel, event)
         self.stirred(channel)
 
     def stirred(self, channel: Channel) -> None:
@@ -132,8 +148,16 @@ class Dispatcher:
                 self.fills.add(channel, position, message, order, changes)
             if self._order_entry.gate.is_open:
                 self._order_entry.gate.booked(changes[0].leg.symbol)
+            if order is None or not order.own:
+                self.desk.booked(channel, message, changes)
             if changes[0].leg.quantity is None and kind == "trade":
                 log("error", "fill_unreadable", id=changes[0].leg.id, session=channel.id)
+
+    def _on_notice(self, channel: Channel, message: Message) -> None:
+        if message.type == "B":
+            self.news.put(news_of(message))
+        elif message.type == "d" and channel.current.is_set():
+            self._spawn(self.securities.on_definition(message))
 
     def _claim(self, report: Report, message: Message) -> Order | None:
         """A trade with no order of its own may be what came of a hit on a quote."""
@@ -155,8 +179,9 @@ class Dispatcher:
     async def _drain(self, channel: Channel) -> None:
         """Nothing else reads a session that has no reports."""
         with contextlib.suppress(FixError):
-            async for _ in channel.session:
-                pass
+            async for message in channel.session:
+                self._on_notice(channel, message)
+                self.on_unclaimed(channel, message)
         self._on_end(channel)
 
     def _on_end(self, channel: Channel) -> None:
@@ -168,7 +193,13 @@ class Dispatcher:
     async def _await_end(self, channel: Channel) -> None:
         async for _ in channel.session.events():
             pass
+        self._close(channel)
+
+    def _close(self, channel: Channel) -> None:
         self._order_entry.close(channel)
+        self.desk.ended(all_sessions=(over := len(self._order_entry.closed) == len(self._channels)))
+        if over:
+            self.news.end()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
@@ -189,5 +220,5 @@ class Dispatcher:
         self.fills.close()
         self._agreement.close()
         for channel in self._channels:
-            self._order_entry.close(channel)
+            self._close(channel)
         await asyncio.gather(*self._tasks, return_exceptions=True)

@@ -16,7 +16,8 @@ from fixengine.codec.values import format_date
 from fixengine.errors import SettingsError
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
-from fixengine.trading.values import OPPOSITE, Side, checked_price, plain, shown
+from fixengine.trading.sizes import Sizes
+from fixengine.trading.values import OPPOSITE, Side, checked_price, exact, plain, shown
 
 Values = dict[int, Any]
 # An order's symbol, scope, side and currency, and whether that is a pair's second.
@@ -30,6 +31,11 @@ _SIDES: dict[str | None, Side] = {
 _read_description = picker(tags.Symbol, tags.Side, tags.Currency)
 _MOST_NAMES = 10_000
 _VALUE_DATES = (tags.SettlDate, tags.SettlDate2)
+_NAMING = (
+    *(tags.Symbol, tags.SymbolSfx, tags.SecurityID, tags.SecurityIDSource, tags.SecurityType),
+    *(tags.MaturityMonthYear, tags.MaturityDay, tags.MaturityDate, tags.StrikePrice),
+    *(tags.PutOrCall, tags.OptAttribute, tags.SecurityExchange),
+)
 _NOT_OF_THE_INSTRUMENT = (tags.Account, tags.Currency)
 
 
@@ -62,13 +68,16 @@ class Instruments:
     ) -> None:
         self._conventions = conventions
         self._dictionary = dictionary
-        self._by_symbol = list(conventions.identity) == [tags.Symbol]
+        self.by_symbol = list(conventions.identity) == [tags.Symbol]
         self._fields: dict[str, Values] = {}
         self._by_key: dict[tuple[str, ...], list[tuple[str, dict[int, str]]]] = {}
         self._names: dict[str, str] = {}  # by Symbol, where the bot has no name of its own for it
         self.descriptions: dict[tuple[Any, ...], Description] = {}
         if not isinstance(named, Mapping):
             raise SettingsError("instruments must be a dict from each name to its FIX fields")
+        self._given = frozenset(named)
+        self._learned: dict[str, tuple[str, ...]] = {}  # from the venue, each with its key
+        self.sizes: dict[str, Sizes] = {}
         for name, given in named.items():
             fields = self._fields[name] = self._completed(name, by_tag(given, dictionary))
             texts = self._flattened(fields)
@@ -77,7 +86,76 @@ class Instruments:
     def fields(self, symbol: str) -> Values:
         if not isinstance(symbol, str):
             raise SettingsError(f"a symbol is text, not {shown(symbol)}")
+        if self._learned and (name := self.canonical(symbol)) in self._learned:
+            symbol = name
         return self._fields.get(symbol) or self._completed(symbol, {})
+
+    def known(self, symbol: str) -> Values:
+        """The fields that the bot or the venue has given for it, if any."""
+        return self._fields.get(symbol, {})
+
+    def is_given(self, symbol: str) -> bool:
+        return symbol in self._given
+
+    def learn(self, symbol: str, fields: Mapping[Any, Any] | None, sizes: Sizes) -> None:
+        """Take in what the venue has listed. The bot's own fields for a name stand."""
+        self.sizes[symbol] = sizes
+        if fields is None or symbol in self._given:
+            return
+        if (old := self._learned.get(symbol)) is not None:
+            self._by_key[old] = [each for each in self._by_key[old] if each[0] != symbol]
+        self._fields[symbol] = self._completed(symbol, by_tag(fields, self._dictionary))
+        texts = self.texts(self._fields[symbol])
+        self._learned[symbol] = key = self._key(texts)
+        self._by_key.setdefault(key, []).append((symbol, texts))
+        self._names.clear()
+        self.descriptions.clear()
+
+    def check(self, symbol: str, values: Values, *, prices: bool = True) -> None:
+        """Hold an order to the sizes that the venue has listed. Raises InvalidMessage."""
+        if (sizes := self.sizes.get(symbol := self.canonical(symbol))) is None:
+            return
+        if prices:
+            sizes.check_prices(symbol, values)
+        quantity = exact(values[tags.OrderQty]) if tags.OrderQty in values else None
+        if quantity and not self.in_terms(self.wire_symbol(symbol), values.get(tags.Currency)):
+            sizes.check_quantity(symbol, quantity)
+
+    def named_by(self, message: Fields) -> Values:
+        """The fields by which a message names its instrument, as we would send them."""
+        entry = (message.group(tags.NoRelatedSym) or [message])[0]
+        identity, respelt = self._conventions.identity, self._conventions.respelt
+        fields: Values = {t: text for t in (*_NAMING, *identity) if (text := entry.get(t))}
+        legs = [
+            {tag: leg[tag] for tag in identity if tag in leg}
+            for leg in entry.group(tags.NoUnderlyings)
+        ]
+        if fields.get(tags.SecurityType) in respelt:
+            fields[tags.SecurityType] = respelt[fields[tags.SecurityType]]
+        return fields | {tags.NoUnderlyings: legs} if any(legs) else fields
+
+    def texts(self, fields: Values) -> dict[int, str]:
+        """Those of an instrument's fields that tell it from others."""
+        texts = self._flattened(fields)
+        if texts.get(tags.SecurityType) in self._conventions.undated:
+            texts.pop(tags.MaturityDate, None)
+        if tags.Symbol not in self._conventions.identity:
+            texts.pop(tags.Symbol, None)
+        return texts
+
+    def name_of(self, fields: Values) -> str:
+        """As `name`, of an instrument's fields."""
+        texts = self.texts(fields)
+        key = self._key(texts)
+        fitting = []
+        for name, _ in self._by_key.get(key, ()):
+            own = self.texts(self._fields[name])
+            if all(texts.get(t, "" if t in _VALUE_DATES else v) == v for t, v in own.items()):
+                fitting.append((name in self._given, len(own.keys() & texts.keys()), name))
+        return max(fitting)[2] if fitting else self._unnamed(key)
+
+    def _unnamed(self, key: tuple[str, ...]) -> str:
+        return "/".join(self.pair(key[0]) or [" ".join(filter(None, key))])
 
     def wire_symbol(self, name: str) -> str:
         return str(self._fields.get(name, {}).get(tags.Symbol, name))
@@ -88,16 +166,16 @@ class Instruments:
 
     def name(self, message: Fields) -> str:
         """The bot's name for the instrument of a message, or failing that the venue's."""
-        if self._by_symbol and (known := self._names.get(message.get(tags.Symbol))):
+        if self.by_symbol and (known := self._names.get(message.get(tags.Symbol))):
             return known
         key = self._key_of(message)
         candidates = self._by_key.get(key, ())
         scores = {name: self._likeness(texts, message) for name, texts in candidates}
         best = max(scores, key=scores.__getitem__, default=None)
-        if best is not None and (scores[best] >= 0 or not self._by_symbol):
+        if best is not None and (scores[best] >= 0 or not self.by_symbol):
             return best
-        name = "/".join(self.pair(key[0]) or [" ".join(filter(None, key))])
-        if self._by_symbol and not candidates and key[0]:
+        name = self._unnamed(key)
+        if self.by_symbol and not candidates and key[0]:
             if len(self._names) >= _MOST_NAMES:
                 self._names.clear()
             self._names[key[0]] = name
@@ -121,7 +199,7 @@ class Instruments:
 
     def scope(self, message: Fields) -> str:
         """A text that is the same for all messages of one instrument; empty if it names none."""
-        if self._by_symbol:
+        if self.by_symbol:
             return message.get(tags.Symbol) or find(message, tags.Symbol) or ""
         key = self._key_of(message)
         return "\x01".join(key) if any(key) else ""
@@ -163,11 +241,12 @@ class Instruments:
 
     def _completed(self, name: str, fields: Values) -> Values:
         leading = self._conventions.identity[0]
-        if not self._by_symbol:
+        if not self.by_symbol:
             if leading not in fields:
                 wanted = self._dictionary.describe(leading)
                 hint = suggestion(name, self._fields, aside=True)
-                raise SettingsError(f"instruments must give the {wanted} of {name!r}{hint}")
+                words = f"instruments must give the {wanted} of {name!r}{hint}"
+                raise SettingsError(f"{words}, unless `securities()` has listed it")
             return fields
         symbol = fields.get(tags.Symbol, name)
         if pair := self.pair(symbol):

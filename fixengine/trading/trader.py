@@ -29,6 +29,7 @@ from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.books import Books
 from fixengine.trading.prices.deals import checked_level, deal
 from fixengine.trading.prices.rfq import RFQ
+from fixengine.trading.services import Services
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import FillReader
 from fixengine.trading.trades.trade import Fill
@@ -37,7 +38,7 @@ from fixengine.trading.values import EXACT, Amount, Side, checked_quantity, chec
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]
 
 
-class Trader:
+class Trader(Services):
     """Orders, books, quotes and trades over the sessions of one venue.
 
     Entering rebuilds orders and trades from the sessions' stores. From then on the trader is
@@ -98,6 +99,11 @@ class Trader:
             raise FixError("a Trader can be entered only once")
         self._stack = contextlib.AsyncExitStack()
         await self._stack.enter_async_context(self._dispatcher.following())
+        try:
+            await self._dispatcher.securities.start()
+        except BaseException:
+            await self._stack.aclose()
+            raise
         return self
 
     async def __aexit__(self, kind: object = None, *_: object) -> None:
@@ -137,6 +143,7 @@ class Trader:
                     except OutcomeUnknown:  # just after a Logon, a TestRequest may be gap-filled
                         await channel.drain(order_entry.timeout)
                     await reconciler.reconcile()
+                await self._dispatcher.securities.refresh()
             except (NotConnected, OutcomeUnknown):
                 if None not in links and links == [each.link for each in self._channels]:
                     raise
@@ -391,12 +398,3 @@ class Trader:
             with contextlib.suppress(TimeoutError, FixError):
                 async with asyncio.timeout(self._order_entry.timeout):
                     await self._books.wait_fresh(symbol)
-
-    def _open_order_entry(self) -> OrderEntry:
-        self._order_entry.gate.check_open()
-        if len(self._order_entry.closed) == len(self._channels):
-            for channel in self._channels:
-                if channel.failure is not None:
-                    raise channel.failure
-            raise NotConnected("this Trader's sessions have ended")
-        return self._order_entry

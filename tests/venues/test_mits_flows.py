@@ -142,7 +142,7 @@ FLOWS = [
         unsubscribe=UNSUBSCRIBE,
     ),
     typed("phases", {}, [m.PHASES.but("335=$335")], others=[m.PHASES]),
-    typed("securities", QUIET, [m.SECURITY.but("320=$320")] * 2, others=[m.SECURITY]),
+    typed("securities", QUIET, [m.SECURITY.but("320=$320"), m.SECURITY]),
     typed("parties", {}, [m.PARTIES.but("893=N"), m.PARTIES]),
 ]
 

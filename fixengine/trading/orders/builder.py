@@ -33,6 +33,7 @@ _USUAL_TERMS = {tags.OrderQty, tags.Price, tags.StopPx, tags.Currency}
 _TEXT = (str, type(None))
 _MOST_TEMPLATES = 4096
 _PRICES = {tags.Price: "Price (44)", tags.StopPx: "StopPx (99)"}
+_BEARING_ON_SIZES = (tags.Currency, tags.SettlDate, tags.SettlDate2)
 _OF_ONE_REQUEST = (tags.ClOrdID, tags.Text, tags.TransactTime)
 _NAMES = {  # for errors, since a profile has no name for a message that it lacks
     "D": "NewOrderSingle",
@@ -68,7 +69,7 @@ class RequestBuilder:
         self._settings = settings
         self._clock = channels[0].clock
         # The fields of an order that has only the usual terms, which differ from one to the next
-        # only in those, its id and its time. Clear them if an instrument's fields change.
+        # only in those, its id and its time.
         self._templates: dict[tuple[Any, ...], Values] = {}
         self._terms_are_fixed = tags.TransactTime not in settings and not any(
             tags.TimeInForce in each.set for each in conventions.defaults
@@ -138,6 +139,8 @@ class RequestBuilder:
     ) -> Values:
         """Settings and `terms` go where there is a place for them, and `given` goes regardless."""
         values = {**self._settings, **self._instruments.fields(symbol), **terms}
+        if self._instruments.sizes and side is not None:  # a price here is the venue's own
+            self._instruments.check(symbol, values | given, prices=False)
         if side is not None:
             both = values | given
             in_terms = self._instruments.in_terms(both.get(tags.Symbol), both.get(tags.Currency))
@@ -166,6 +169,8 @@ class RequestBuilder:
                 if len(self._templates) >= _MOST_TEMPLATES:
                     self._templates.clear()
                 self._templates[key] = order.copy()
+        if self._instruments.sizes:
+            self._instruments.check(symbol, order)
         if self._conventions.defaults:
             return self.with_defaults(self.channel("D"), order, subscription)
         return order
@@ -188,12 +193,23 @@ class RequestBuilder:
             order |= {tags.TimeInForce: time_in_force} if time_in_force else {}
         return order
 
-    def account_wide(self, msg_type: str, terms: Values) -> Values:
-        channel = self.channel(msg_type)
+    def setting(self, tag: int) -> Any:
+        return self._settings.get(tag)
+
+    def forget_templates(self) -> None:
+        """An instrument's fields have changed."""
+        self._templates.clear()
+
+    def completed(self, channel: Channel, msg_type: str, terms: Values, given: Values) -> Values:
+        """As `message`, where `terms` name the instrument."""
+        return self._fitted(channel, msg_type, self._settings | terms, given)
+
+    def account_wide(self, msg_type: str, terms: Values, channel: Channel | None = None) -> Values:
+        channel = channel or self.channel(msg_type)
         # Parties on such a request choose whose orders it is about, and do not say who asks.
         layout = channel.layout(msg_type)
         assert layout is not None
-        wanted = (tags.Account, *layout.required)
+        wanted = (tags.Account, *[t for t in layout.required if layout.members[t].default is None])
         settings = {tag: value for tag, value in self._settings.items() if tag in wanted}
         return self._fitted(channel, msg_type, settings | terms, {})
 
@@ -226,6 +242,10 @@ class RequestBuilder:
                 tags.OrderQty,
                 "give quantity: on this instrument an amendment counts it differently",
             )
+        if self._instruments.sizes:
+            changes = {tag: given[tag] for tag in (tags.OrderQty, *_PRICES) if tag in given}
+            kept = {t: v for t, v in terms_of(order).items() if t in _BEARING_ON_SIZES}
+            self._instruments.check(order.symbol, kept | changes)
         return self._change(order, "G", self._conventions.amend, request_id, name, given)
 
     def only_lowers(self, order: Order, name: str, given: Values) -> bool:

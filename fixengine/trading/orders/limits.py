@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from fixengine.codec.display import printable
@@ -65,7 +65,7 @@ class Limits:
         self._merged = {s: Risk(**risk._given() | own._given()) for s, own in self._own.items()}
         self.watches_losses = any(each.max_loss for each in (risk, *self._own.values()))
         # What unfinished orders may yet trade, each and in all.
-        self._shares: dict[Order, tuple[_Key, Decimal]] = {}
+        self._shares: dict[Any, tuple[_Key, Decimal]] = {}
         self._working: defaultdict[_Key, Decimal] = defaultdict(Decimal)
         self._counts: Counter[str] = Counter()
         # What orders have filled and the blotter lacks. The latest to change is not yet booked.
@@ -120,6 +120,14 @@ class Limits:
             most = max(order.remaining, EXACT.subtract(max(amounts, default=ZERO), order.filled))
         self._put(self._shares, order, most)
 
+    def hold(self, holder: object, stake: Stake | None) -> None:
+        """Count, as an order, something else that may yet trade. None ends that."""
+        if (share := self._shares.get(holder)) is not None:
+            self._counts[share[0][0]] -= 1
+        if stake is not None:
+            self._counts[stake.symbol] += 1
+        self._replace(self._shares, holder, stake)
+
     def adjusted(self, symbol: str) -> None:
         """The bot has put a position right, and so accounted for any fills that it lacked."""
         self._count_unbooked()
@@ -173,14 +181,24 @@ class Limits:
         self, shares: dict[Order, tuple[_Key, Decimal]], order: Order, amount: Decimal | None
     ) -> None:
         """Replace an order's part in the worst case."""
-        if (share := shares.pop(order, None)) is not None:
-            self._working[share[0]] = EXACT.subtract(self._working[share[0]], share[1])
+        stake = None
         if amount is not None:
-            price = order.price or order.stop
-            if order._in_terms and price:
+            stake = Stake(
+                order.symbol, order.side, amount, order.price, order.stop, order._in_terms
+            )
+        self._replace(shares, order, stake)
+
+    def _replace(
+        self, shares: dict[Any, tuple[_Key, Decimal]], holder: object, stake: Stake | None
+    ) -> None:
+        if (share := shares.pop(holder, None)) is not None:
+            self._working[share[0]] = EXACT.subtract(self._working[share[0]], share[1])
+        if stake is not None:
+            amount, price = stake.quantity, stake.price or stake.stop
+            if stake.in_terms and price:
                 amount = quotient(amount, price.copy_abs())
-            key = order.symbol, order.side, order._in_terms and not price
-            shares[order] = key, amount
+            key = stake.symbol, stake.side, stake.in_terms and not price
+            shares[holder] = key, amount
             self._working[key] = EXACT.add(self._working[key], amount)
 
     def _pool(self, symbol: str) -> str:

@@ -98,6 +98,11 @@ class Reconciler:
 
         for order in orders:
             await order._wait(partial(answered, order), within=self._order_entry.timeout)
+        if self._order_entry.conventions.adopts:
+            try:
+                await self._order_entry.stopping.list_orders()
+            except RequestRejected as error:  # our own orders are known all the same
+                log("warning", "account_not_listed", session=self._channel.id, reason=error)
 
     def _unsettled(self) -> list[Order]:
         """Status requests do not cover hits."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Collection, Iterator
+from collections.abc import Awaitable, Callable, Collection, Iterator
 from typing import TYPE_CHECKING
 
 from fixengine._log import log
@@ -18,6 +18,7 @@ from fixengine.aio.ids import fresh_id
 from fixengine.codec.display import printable
 from fixengine.errors import FixError, InvalidMessage, NotConnected, SettingsError, StoreError
 from fixengine.trading import tags
+from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.terms import IMMEDIATE, terms_of
@@ -39,6 +40,8 @@ class Stopping:
         self._halts = 0
         self._unsaved = False  # the store may not have the halt
         self._wanted = asyncio.Event()  # there may be orders to cancel
+        # Given a symbol or None. Raises OutcomeUnknown if a quote of ours may still stand.
+        self.withdraw_quotes: Callable[[str | None], Awaitable[None]]
 
     # The kill switch
 
@@ -100,7 +103,8 @@ class Stopping:
             if self._gate.halted is None or not self._gate.is_open:
                 continue
             try:
-                await self._cancel_each(self._unfinished(None, others=False), while_halted=True)
+                orders = self._unfinished(None, others=False)
+                await self._with_quotes(None, self._cancel_each(orders, while_halted=True))
                 pause = 0.0
             except OutcomeUnknown as error:
                 log("error", "halt_incomplete", reason=error)
@@ -129,6 +133,22 @@ class Stopping:
             raise SettingsError(f"a symbol is text, not {shown(symbol)}")
         name = symbol and order_entry.instruments.canonical(symbol)
         orders = self._unfinished(name, others=others)
+        return await self._with_quotes(name, self._cancel_all(name, orders, others))
+
+    async def _with_quotes(self, name: str | None, work: Awaitable[list[Order]]) -> list[Order]:
+        """A quote can trade as an order can. Neither waits for the other, or fails with it."""
+        orders, quotes = await asyncio.gather(
+            work, self.withdraw_quotes(name), return_exceptions=True
+        )
+        if isinstance(orders, BaseException):
+            raise orders
+        if isinstance(quotes, BaseException):
+            raise quotes
+        return orders
+
+    async def _cancel_all(
+        self, name: str | None, orders: dict[Order, None], others: bool
+    ) -> list[Order]:
         if not others:
             return await self._cancel_each(orders)
         known, swept = await asyncio.gather(
@@ -242,7 +262,16 @@ class Stopping:
             )
         return []
 
-    def _mass_requests(self, symbol: str | None) -> Iterator[tuple[str, Values]]:
+    async def list_orders(self) -> list[Order]:
+        """Have the venue list the account's orders. Raises NotSupported, or as `gather` does."""
+        order_entry = self._order_entry
+        for msg_type, request in self._list_requests():
+            channel = order_entry.builder.channel(msg_type)
+            return await order_entry.lists.gather(channel, msg_type, request)
+        name = order_entry.channels[0].dictionary.name
+        raise NotSupported(f"this trader has no way to ask {name} for an account's orders")
+
+    def _list_requests(self) -> Iterator[tuple[str, Values]]:
         order_entry, builder = self._order_entry, self._order_entry.builder
         if order_entry.conventions.open_orders and builder.can_send("H"):
             yield "H", dict(order_entry.conventions.open_orders)
@@ -250,6 +279,10 @@ class Stopping:
             request_id = fresh_id(order_entry.clock())
             terms = {tags.MassStatusReqID: request_id, tags.MassStatusReqType: "7"}
             yield "AF", builder.account_wide("AF", terms)
+
+    def _mass_requests(self, symbol: str | None) -> Iterator[tuple[str, Values]]:
+        order_entry, builder = self._order_entry, self._order_entry.builder
+        yield from self._list_requests()
         scope = "7" if symbol is None else "1"  # all orders, or those of one security
         for msg_type, tag in (("q", tags.MassCancelRequestType), ("CA", tags.MassActionScope)):
             layout = (

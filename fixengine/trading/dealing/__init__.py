@@ -1,0 +1,1 @@
+"""Trading other than by orders: making quotes, reporting trades, and exercising options."""

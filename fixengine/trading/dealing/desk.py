@@ -1,0 +1,74 @@
+"""Passes a trader's messages to its quotes, trade reports and exercises."""
+
+from __future__ import annotations
+
+from fixengine.aio.access import Channel
+from fixengine.codec.message import Message
+from fixengine.session import events
+from fixengine.trading import tags
+from fixengine.trading.dealing.commitments import Commitments
+from fixengine.trading.dealing.exercise import Exercising
+from fixengine.trading.dealing.quoting import Quoting
+from fixengine.trading.dealing.reporting import Reporting
+from fixengine.trading.orders.entry import OrderEntry
+from fixengine.trading.trades.records import Change
+
+
+class Desk:
+    def __init__(self, order_entry: OrderEntry) -> None:
+        self._commitments = commitments = Commitments(order_entry)
+        self.quoting = Quoting(commitments)
+        self.reporting = Reporting(commitments)
+        self.exercising = Exercising(commitments)
+        order_entry.stopping.withdraw_quotes = self.quoting.withdraw_all
+
+    def sent(self, channel: Channel, message: Message) -> None:
+        if message.type == "AE":
+            self.reporting.sent(channel, message)
+        elif message.type in ("S", "Z"):
+            self.quoting.sent(channel, message)
+
+    def received(self, channel: Channel, message: Message) -> None:
+        """Any message but a trade."""
+        match message.type:
+            case "R":
+                self.quoting.on_request(channel, message)
+            case "S" | "AI" | "b":
+                self.quoting.on_news(channel, message)
+            case "AE":
+                self.reporting.on_report(channel, message)
+            case "AR":
+                self.reporting.on_ack(channel, message)
+            case "AM":
+                self.exercising.received(channel, message)
+            case "3" | "j":
+                self._commitments.on_reject(channel, message)
+                self.exercising.received(channel, message)
+
+    def booked(self, channel: Channel, message: Message, changes: list[Change]) -> None:
+        """Trades that are of no order of ours have gone into the blotter."""
+        for leg in [change.leg for change in changes if change.kind == "trade"]:
+            live = self._commitments.live
+            if live and (
+                self.reporting.booked(channel, message, leg) or self.quoting.booked(message, leg)
+            ):
+                continue
+            if message.type == "AE" or tags.OrderQty not in message:
+                self.exercising.booked(leg)
+
+    def happened(self, channel: Channel, event: events.Event) -> None:
+        match event:
+            case events.Disconnected():
+                self._commitments.interrupt(channel)
+            case events.Skipped(message=message):
+                self._commitments.on_skipped(channel, message)
+            case events.RejectReceived(message=message) if message.type == "3":
+                self.received(channel, message)
+        self._commitments.changed.fire()
+
+    def ended(self, *, all_sessions: bool) -> None:
+        self._commitments.changed.fire()
+        if all_sessions:
+            self._commitments.close()
+            self.quoting.stream.end()
+            self.reporting.stream.end()

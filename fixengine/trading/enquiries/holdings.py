@@ -1,0 +1,147 @@
+"""The venue's own figures for an account: its positions, its money and its trades."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+from functools import reduce
+
+from fixengine.codec.display import printable
+from fixengine.codec.lookup import find
+from fixengine.codec.message import Fields, Message
+from fixengine.errors import FixError, SettingsError
+from fixengine.trading import tags
+from fixengine.trading.enquiries.asking import ask, channel_for
+from fixengine.trading.instruments import Values
+from fixengine.trading.orders.entry import OrderEntry
+from fixengine.trading.trades.blotter import Blotter
+from fixengine.trading.trades.keys import kind_of
+from fixengine.trading.trades.reports import Reports
+from fixengine.trading.trades.trade import Trade, trade_of
+from fixengine.trading.values import EXACT, ZERO, number, shown
+
+_TOTALS = ("FIN", "TOT")  # each PosType that takes in all the others
+
+
+@dataclass(frozen=True, kw_only=True)
+class Balance:
+    """An account's money in one currency. What the venue does not state is None."""
+
+    account: str | None
+    cash: Decimal | None
+    margin: Decimal | None
+    equity: Decimal | None
+    available: Decimal | None
+    message: Message = field(repr=False, compare=False)
+
+
+async def positions(
+    order_entry: OrderEntry, blotter: Blotter, account: str | None, given: Values
+) -> dict[str, Decimal]:
+    rule = order_entry.conventions.services.positions
+    replies = await _ask(order_entry, blotter, rule.flow, "positions", account, given)
+    # A venue may tell of a position again, unasked, while it is listing them.
+    apart = (tags.Account, tags.SettlDate, rule.each or 0)
+    latest = {
+        (order_entry.instruments.name(reply), *[reply.get(tag) for tag in apart]): reply
+        for reply in replies
+        if reply.group(tags.NoPositions)
+    }
+    totals: dict[str, Decimal] = {}
+    for (symbol, *_), report in latest.items():
+        totals[symbol] = EXACT.add(totals.get(symbol, ZERO), _net(report))
+    return {symbol: total for symbol, total in totals.items() if total}
+
+
+async def balances(
+    order_entry: OrderEntry, blotter: Blotter, account: str | None, given: Values
+) -> dict[str, Balance]:
+    rule, found = order_entry.conventions.services.balances, dict[str, Balance]()
+    for reply in await _ask(order_entry, blotter, rule.flow, "balances", account, given):
+        figures = [_sum(reply, of) for of in (rule.cash, rule.margin, rule.equity, rule.available)]
+        if any(each is not None for each in figures):
+            currency, holder = reply.get(tags.Currency, ""), reply.get(tags.Account)
+            if currency in found and found[currency].account != holder:
+                raise SettingsError("the venue has balances of several accounts: give `account`")
+            cash, margin, equity, free = figures
+            found[currency] = Balance(
+                account=holder,
+                cash=cash,
+                margin=margin,
+                equity=equity,
+                available=free,
+                message=reply,
+            )
+    return found
+
+
+async def trades(order_entry: OrderEntry, day: date | None, given: Values) -> list[Trade]:
+    if day is not None and (not isinstance(day, date) or isinstance(day, datetime)):
+        raise SettingsError(f"day must be a date, not {shown(day)}")
+    channel = channel_for(order_entry, "trades", "the day's trades")
+    dates = {} if day is None else {tags.NoDates: [{tags.TradeDate: day}]}
+    reports, found = Reports(order_entry.conventions, order_entry.instruments), {}
+    for reply in await ask(order_entry, channel, "trades", {}, dates | given):
+        if reply.type == "AE" and reply.get(tags.MatchStatus) != "1" and kind_of(reply) == "trade":
+            for report in reports.read(reply, "trade", None):
+                # Where the list has no key, a trade made meanwhile is among the replies too.
+                if day is None or report.trade_date in (None, f"{day:%Y%m%d}"):
+                    for leg in report.legs:
+                        found[report.name, leg.number, leg.side, leg.account] = trade_of(leg)
+    return list(found.values())
+
+
+async def _ask(
+    order_entry: OrderEntry,
+    blotter: Blotter,
+    flow: str,
+    what: str,
+    account: str | None,
+    given: Values,
+) -> list[Message]:
+    """A venue that wants an account named is asked about each one that we know of."""
+    if account is not None and not isinstance(account, str):
+        raise SettingsError(f"an account is text, not {shown(account)}")
+    channel = channel_for(order_entry, flow, what)
+    layout = channel.layout(channel.session.profile.flows[flow].request)
+    assert layout is not None
+    account = given.pop(tags.Account, account)
+    accounts = [account]
+    if account is None and tags.Account in layout.required:
+        traded = [holder for holder, _ in blotter._positions.holdings if holder]
+        usual = order_entry.builder.setting(tags.Account)
+        accounts = [usual] if usual is not None else [*dict.fromkeys(traded)] or accounts
+    replies = []
+    for each in accounts:
+        terms = {} if each is None else {tags.Account: each}
+        replies += await ask(order_entry, channel, flow, terms, given)
+    return [
+        each for each in replies if account is None or each.get(tags.Account) in (None, account)
+    ]
+
+
+def _net(report: Message) -> Decimal:
+    """The total, if the venue gives one. Otherwise the opening position and what has moved it."""
+    entries = sorted(report.group(tags.NoPositions), key=lambda e: e.get(tags.QuantityDate, ""))
+    kinds = {entry.get(tags.PosType) or place: entry for place, entry in enumerate(entries)}
+    counted = next(([kinds[kind]] for kind in _TOTALS if kind in kinds), kinds.values())
+    total = ZERO
+    for entry in counted:
+        long, short = (_read(entry, tag, report) or ZERO for tag in (tags.LongQty, tags.ShortQty))
+        total = EXACT.add(total, EXACT.subtract(long, short.copy_abs()))  # some write it negative
+    return total
+
+
+def _sum(report: Message, parts: Sequence[int]) -> Decimal | None:
+    amounts = [amount for tag in parts if (amount := _read(report, tag, report)) is not None]
+    return reduce(EXACT.add, amounts) if parts and len(amounts) == len(parts) else None
+
+
+def _read(fields: Fields, tag: int, report: Message) -> Decimal | None:
+    amount = number(fields, tag)
+    if amount is None and tag in fields:
+        words = f"tag {tag} of a {report.name} is no number: {shown(find(fields, tag))}"
+        raise FixError(printable(words))
+    return amount
