@@ -88,13 +88,16 @@ def test_faulty_flows_are_refused(refusal, flow, words):
     assert words in text
 
 
+ENQUIRIES = ["securities", "market-status", "positions", "balances", "trades"]
 STANDARD = ["order", "cancel", "replace", "order-status", "snapshots", "snapshot", "prices"]
 
 
 @pytest.mark.parametrize("name", ["fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2"])
 def test_standard_profiles_have_the_standard_flows(name):
     profile = load_profile(name)
-    assert list(profile.flows) == STANDARD + ([] if name == "fix42" else ["quotes"])
+    lacking = {"fix42": ["quotes", *ENQUIRIES[2:]], "fix43": ENQUIRIES[2:]}.get(name, [])
+    expected = [each for each in (*STANDARD, "quotes", *ENQUIRIES) if each not in lacking]
+    assert list(profile.flows) == expected
     status = "35=8|20=3|150=0" if name == "fix42" else "35=8|150=I"
     reports = Decoder(profile).feed(
         frame(status, profile.begin_string) + frame("35=8|150=0", profile.begin_string)
@@ -107,14 +110,15 @@ def test_standard_flows_are_inherited_where_they_fit(load):
         messages: {MarketDataRequest: remove}
         flows: {cancel: remove, quotes: remove, replace: {timeout: 2}}
     """).flows
-    assert (set(flows), flows["replace"].timeout) == ({"order", "replace", "order-status"}, 2)
+    assert set(flows) == {"order", "replace", "order-status", *ENQUIRIES}
+    assert flows["replace"].timeout == 2
     assert load("keep: [D, 8]").flows == load_profile("fix41").flows == {}
 
 
 def test_a_changed_standard_flow_keeps_its_place(write, load, refusal):
     write("flows: {snapshot: {timeout: 3}}", name="base")
     flows = load("flows: {snapshot: {quiet: 4}}", "base.yaml").flows
-    assert list(flows) == [*STANDARD, "quotes"]
+    assert list(flows) == [*STANDARD, "quotes", *ENQUIRIES]
     assert (flows["snapshot"].timeout, flows["snapshot"].quiet) == (3, 4)
     assert "timeout: must be above 0" in refusal("flows: {snapshot: {timeout: 0}}")
 
