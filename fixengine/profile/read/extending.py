@@ -16,6 +16,7 @@ from fixengine.profile.read.dictionary import read_dictionary
 from fixengine.profile.read.flows import read_flows
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.sessions import name_sessions, read_sessions
+from fixengine.profile.read.simulation import read_simulation
 from fixengine.profile.schema.convert import convert
 from fixengine.profile.schema.document import Table, read_document
 from fixengine.profile.schema.sections import merge_sections
@@ -51,7 +52,8 @@ def extend(spec: ProfileSpec, file_stem: str, load: Callable[[Text], Model]) -> 
         model = _read_each_session(model, spec, load)
     else:
         model = read_dictionary(model, spec)
-    read_trading(model)  # for its faults
+    read_trading(model)  # for their faults
+    read_simulation(model)
     return read_flows(read_sessions(model, spec.sessions), spec.flows)
 
 

@@ -9,13 +9,8 @@ from __future__ import annotations
 
 from fixengine.profile.schema.convert import Spec, convert
 from fixengine.profile.schema.document import Table
+from fixengine.profile.schema.sim import Sim
 from fixengine.profile.schema.trading import TradingSpec
-from fixengine.profile.source import Text
-
-
-class Sim(Spec, kw_only=True):
-    venue: str = "basic"  # the simulator that serves this profile
-    values: dict[Text, str] = {}  # noqa: RUF012 (by field, for replies; msgspec copies it)
 
 
 class Sections(Spec, kw_only=True):

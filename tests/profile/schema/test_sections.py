@@ -2,38 +2,21 @@ import pytest
 
 from fixengine.errors import ProfileError
 from fixengine.profile import load_profile
-from fixengine.profile.schema import sections
-from fixengine.profile.schema.convert import Spec
-from fixengine.profile.source import Text
 
 
-class Book(Spec, kw_only=True):
-    depth: int
-    key: Text | None = None
-    side: Text | None = None
+def test_sections_merge_key_by_key_and_stay_located(write, load):
+    base = "sim:\n  instruments: {a: {price: 100, fields: {Symbol: x}, lot: 5}, b: {price: 200}}"
+    write(base, name="base")
+    sim = load("sim: {instruments: {a: {price: 500, lot: remove}, b: remove}}", "base.yaml")
+    [(name, listed)] = sim.sections.sim.instruments.items()
+    assert (name, listed.price, listed.fields, listed.lot) == ("a", 500, {"Symbol": "x"}, None)
+    error = listed.fields["Symbol"].error("is odd")
+    assert str(error).endswith("base.yaml:4: sim.instruments.a.fields.Symbol: is odd")
 
 
-class Sections(Spec, kw_only=True):
-    trading: None = None
-    sim: dict[str, Book] | None = None
-
-
-@pytest.fixture
-def own_sections(monkeypatch):
-    monkeypatch.setattr(sections, "Sections", Sections)
-
-
-def test_sections_merge_key_by_key_and_stay_located(own_sections, write, load):
-    write("sim:\n  a: {depth: 1, key: x, side: y}\n  b: {depth: 2}", name="base")
-    sim = load("sim: {a: {depth: 5, side: remove}, b: remove}", "base.yaml").sections.sim
-    assert list(sim) == ["a"]
-    assert (sim["a"].depth, sim["a"].key, sim["a"].side) == (5, "x", None)
-    assert str(sim["a"].key.error("is odd")).endswith("base.yaml:4: sim.a.key: is odd")
-
-
-def test_sections_are_checked_on_loading(own_sections, load):
-    with pytest.raises(ProfileError, match=r"3: sim\.a\.dept: unknown key; did you mean depth"):
-        load("sim: {a: {dept: 1}}")
+def test_sections_are_checked_on_loading(load):
+    with pytest.raises(ProfileError, match=r"3: sim\.fee\.rat: unknown key; did you mean rate"):
+        load("sim: {fee: {rat: 1}}")
 
 
 def test_a_profile_may_have_no_sections():
