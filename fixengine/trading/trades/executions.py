@@ -114,30 +114,34 @@ class Executions:
 
     def _trade(self, report: Report, filled: Decimal | None) -> None:
         pool = self._named(report.name, report) + self._named(report.group, report)
+        # A capture may have been paired with a like trade's report, so its own kind comes first.
+        pool.sort(key=lambda each: not _names(each, report.name, report.capture))
+        awaiting = [each for each in pool if identity.is_awaited(report, each)]
         for execution in pool:
             if earlier := identity.first_telling(report, execution):
-                self._tell_again(report, earlier, execution)
+                self._tell_again(report, earlier, execution, awaiting)
                 return
         report = self._worked_out(report, filled)
         if self._paired and (twin := self.unpaired.twin_of(report)):
             for execution in self._named(twin.name, twin):
                 if any(each.number == twin.number for each in execution.reports):
-                    self._tell_again(report, twin, execution)
+                    self._tell_again(report, twin, execution, awaiting)
                     return
         if self._paired:
             self.unpaired.add(report)
-        awaiting = [each for each in pool if identity.is_awaited(report, each)]
         if not awaiting and report.flag and report.venue_id and self._state.early:
             awaiting = [each for each in self._of_order(report, 1) if _names_nothing(each)]
         # What was said of a whole fills group goes for each fill in it.
-        shared = [each for each in awaiting if not _names(each, report.name) and report.group]
+        shared = [each for each in awaiting if report.group and not _names(each, report.name)]
         inherited = [r for each in shared for r in each.reports if r.kind == "cancel"]
         own = [each for each in awaiting if not inherited or each not in shared]
         self._join(own, [report, *inherited], "trade", self._times(report, pool))
         if self._state.inferring:
             self._revisit(report)
 
-    def _tell_again(self, report: Report, earlier: Report, execution: Execution) -> None:
+    def _tell_again(
+        self, report: Report, earlier: Report, execution: Execution, awaiting: list[Execution]
+    ) -> None:
         """Keep it only if it has a new name, or states something for the first time."""
         twin = not any(
             each.kind == "trade" and each.capture == report.capture for each in execution.reports
@@ -156,7 +160,7 @@ class Executions:
         if twin or gains:
             stated = replace(new, quantity=new.quantity or None)
             report = replace(report, legs=(stated, *report.legs[1:]))
-            self._join([execution], [report], None, self._times(report, [execution]))
+            self._join([execution, *awaiting], [report], None, self._times(report, [execution]))
 
     def _times(self, report: Report, pool: list[Execution]) -> int:
         """How many other reports have had the same key, as when ids start again each day."""
@@ -214,7 +218,8 @@ class Executions:
             parts |= {each.number: each for each in namesakes if identity.is_awaited(report, each)}
         self._state.early = self._state.early or not subjects
         self._join(list(parts.values()), [report], report.kind, times)
-        if not parts and (report.kind == "cancel" or self.shelf.forgot):
+        unknown = all(part.muted and _lacks_trade(part) for part in parts.values())
+        if unknown and (parts or report.kind == "cancel" or self.shelf.forgot):
             self.changes += [Change(report.kind, leg, None, ZERO, times) for leg in report.legs]
 
     def _repeats(self, report: Report, execution: Execution) -> bool:
@@ -225,7 +230,7 @@ class Executions:
         """The execution that it is about, or all those of a fills group."""
         name = report.reference or report.name
         fits = [
-            (each.kind == "trade" or each.name == name, fit, execution.number, execution, each)
+            (_claim(report, each, name), fit, execution.number, execution, each)
             for execution in self._named(name, report)
             for each in execution.reports
             if name in (each.name, each.group, each.reference)
@@ -317,12 +322,23 @@ def _is_plain(reports: tuple[Report, ...]) -> bool:
     return len(reports) == 1 and reports[0].kind == "trade"
 
 
-def _names(execution: Execution, name: str) -> bool:
-    return any(name in (each.name, each.reference) for each in execution.reports)
+def _names(execution: Execution, name: str, capture: bool | None = None) -> bool:
+    return any(
+        name in (each.name, each.reference) and capture in (None, each.capture)
+        for each in execution.reports
+    )
+
+
+def _claim(change: Report, earlier: Report, name: str) -> tuple[bool, bool]:
+    return earlier.kind == "trade" or earlier.name == name, earlier.capture == change.capture
 
 
 def _names_nothing(execution: Execution) -> bool:
     return all(each.kind != "trade" and not each.reference for each in execution.reports)
+
+
+def _lacks_trade(execution: Execution) -> bool:
+    return all(each.kind != "trade" for each in execution.reports)
 
 
 def _arrival(report: Report) -> int:

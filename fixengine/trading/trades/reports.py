@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import Literal
 
 from msgspec.structs import replace
@@ -69,11 +68,8 @@ class Reports:
         if capture or (account is None and tags.NoLegs in message):
             client_id, venue_id, wire_side, account = [find(message, tag) for tag in _WHOSE]
         time, first_sent, sent = _read_times(message)
-        texts, valid = _read_amounts(message), shape.verified and not shape.problems
-        size, price, total, average = map(
-            Decimal if valid and None not in texts else to_number, texts
-        )
-        if not valid:
+        size, price, total, average = map(to_number, _read_amounts(message))
+        if shape.problems or not shape.verified:
             time, first_sent, sent = [_time(message, tag) for tag in _TIMES]
         if not self._by_last_qty:
             size = first_number(message, *self._conventions.quantity)

@@ -208,8 +208,8 @@ FAULTS = (
     Fault(
         "exponent not read",
         "trading.trades.reports",
-        "else to_number, texts",
-        'else lambda text: to_number(text and text.partition("E")[0]), texts',
+        "map(to_number, _read_amounts(message))",
+        '[to_number(text and text.partition("E")[0]) for text in _read_amounts(message)]',
         "rule 8: exponents",
     ),
     Fault(
