@@ -38,7 +38,7 @@ def driver():
 
 
 def run_isolated(scenario, *arguments):
-    """Run a coroutine function with only loopback, since QuickFIX listens on every interface."""
+    """Run a coroutine function with only loopback, since a peer may listen or dial anywhere."""
     on_request("makes a network namespace")
     need(shutil.which("unshare") and shutil.which("ip", path=_PATH), "unshare or ip")
     user = [] if os.geteuid() == 0 else ["--map-root-user"]
@@ -55,11 +55,16 @@ def run_isolated(scenario, *arguments):
     need(run([*inside, "true"]).returncode == 0, "leave to make a network namespace")
     code = (
         "import asyncio, json, sys\n"
-        f"from tests.interop.scenarios import {scenario.__name__} as scenario\n"
+        f"from {_module_of(scenario)} import {scenario.__name__} as scenario\n"
         "asyncio.run(scenario(*json.loads(sys.argv[1])))"
     )
     result = run([*inside, sys.executable, "-c", code, json.dumps(arguments)], timeout=240)
     assert result.returncode == 0, result.stderr
+
+
+def _module_of(function):
+    """As Python finds it from the root, whatever pytest has called it."""
+    return ".".join(Path(function.__code__.co_filename).relative_to(ROOT).with_suffix("").parts)
 
 
 def has_only_loopback():
