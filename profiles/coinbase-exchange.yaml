@@ -674,4 +674,23 @@ flows:
 
 trading:
   book: {increments: order}
-  securities: {lot_size: MinSizeIncrement}
+  securities: {lot_size: MinSizeIncrement, min_notional: MinTradeVol}
+
+sim:
+  comp_id: Coinbase
+  instruments:
+    BTC-USD: {price: 65000, tick: 0.01, lot: 0.00000001, quantity: 0.5, base: BTC, terms: USD,
+              listed: &listed {Currency: USD, MinTradeVol: 1, MDSecurityTradingStatus: full_trading}}
+    ETH-USD: {price: 3200, tick: 0.01, lot: 0.00000001, quantity: 10, base: ETH, terms: USD,
+              listed: *listed}
+  fee: {rate: 0.004, maker_rate: 0.0025, as_rate: true}
+  requests: {NewOrderBatch: new, OrderCancelBatch: cancel}
+  post_only: {ExecInst: A}
+  cancel_on_disconnect: {present: CancelOrdersOnDisconnect}
+  replies:
+    - message: ExecutionReport
+      when: {ExecType: 4, TimeInForce: [3, 4]}
+      set: {ExecType: C, OrdStatus: C}
+    - {message: ExecutionReport, when: {ExecType: 5}, set: {OrdStatus: 5}}
+    - {message: OrderCancelReject, set: {OrdStatus: 8}}
+    - {message: MarketDataSnapshotFullRefresh, set: {MDSecurityTradingStatus: full_trading}}

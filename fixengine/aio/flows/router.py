@@ -9,7 +9,7 @@ from typing import Any
 
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.flows.pending_request import Key, PendingRequest, key_value
-from fixengine.aio.ids import fresh_id
+from fixengine.aio.ids import id_for
 from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.codec.tokens import whole_number
@@ -41,7 +41,8 @@ class Router:
             if flow.kind == kind and flow.request == msg_type:
                 added: dict[int, Any] = {**flow.set}
                 if flow.id is not None:
-                    added[flow.id] = fresh_id(driver.clock())
+                    sent = driver.setup.config.dictionary.messages.get(msg_type)
+                    added[flow.id] = id_for(sent.layout if sent else None, flow.id, driver.clock())
                 values = {**given, **{t: v for t, v in added.items() if t not in supplied}}
                 draft = driver.wire.draft(msg_type, values, driver.clock())
                 if flow.when is None or flow.when(draft):

@@ -13,7 +13,7 @@ from fixengine.aio.engine.send_gate import SendGate
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.aio.flows.pending_request import PendingRequest
 from fixengine.aio.flows.router import Router
-from fixengine.aio.ids import fresh_id
+from fixengine.aio.ids import id_for
 from fixengine.aio.signal import Signal
 from fixengine.codec.lookup import find, within
 from fixengine.codec.message import Message
@@ -143,7 +143,8 @@ class Subscription:
         values = {**{t: text for t, text in header.items() if not request.group(t)}, **values}
         values |= ending.set
         if ending.id is not None:
-            values[ending.id] = fresh_id(self._driver.clock())
+            layout = dictionary.messages[ending.msg_type].layout
+            values[ending.id] = id_for(layout, ending.id, self._driver.clock())
         with contextlib.suppress(NotConnected):
             await self._gate.wait_turn(ending.msg_type)
             self._driver.commit(ending.msg_type, values)

@@ -18,6 +18,7 @@ class SecurityList:
     lot_size: int = 561
     min_quantity: int = 562
     max_quantity: int = 1140
+    min_notional: int | None = None  # if that is the field of `min_quantity`, there is none
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,7 @@ class SecuritiesSpec(Spec, kw_only=True):
     lot_size: Text | None = None
     min_quantity: Text | None = None
     max_quantity: Text | None = None
+    min_notional: Text | None = None
 
 
 class PositionsSpec(Spec, kw_only=True):

@@ -15,7 +15,7 @@ from typing import Any
 from fixengine._log import log
 from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
-from fixengine.aio.ids import fresh_id
+from fixengine.aio.ids import id_for
 from fixengine.aio.options import check_seconds
 from fixengine.codec.display import printable
 from fixengine.codec.lookup import find
@@ -203,7 +203,7 @@ class Quoting:
         def compose() -> Values:
             now, more = channel.clock(), Values()
             if tags.QuoteID in layout.required:
-                more[tags.QuoteID] = fresh_id(now)
+                more[tags.QuoteID] = id_for(layout, tags.QuoteID, now)
             if lifetime and tags.ValidUntilTime in layout.members:
                 more[tags.ValidUntilTime] = datetime.fromtimestamp(now + lifetime, UTC)
             elif lifetime:

@@ -54,6 +54,7 @@ class Security:
     lot_size: Decimal | None
     min_quantity: Decimal | None
     max_quantity: Decimal | None
+    min_notional: Decimal | None
     tenors: tuple[str, ...]
     entry: Fields = field(repr=False, compare=False)
 
@@ -200,7 +201,7 @@ class Securities:
         def text(tag: int | None) -> str | None:
             return (tag and ((details and find(details, tag)) or find(entry, tag))) or None
 
-        def size(tag: int) -> Decimal | None:
+        def size(tag: int | None) -> Decimal | None:
             value = to_number(text(tag))
             return Decimal(plain(value)) if value and value > 0 else None
 
@@ -220,8 +221,11 @@ class Securities:
             multiplier=size(tags.ContractMultiplier),
             tick_size=tick,
             lot_size=size(rule.lot_size),
-            min_quantity=size(rule.min_quantity),
+            min_quantity=None
+            if rule.min_quantity == rule.min_notional
+            else size(rule.min_quantity),
             max_quantity=size(rule.max_quantity),
+            min_notional=size(rule.min_notional),
             tenors=tuple(dict.fromkeys(filter(None, tenors))),
             entry=entry,
         )

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from fixengine.aio.access import Channel
-from fixengine.aio.ids import fresh_id
+from fixengine.aio.ids import id_for
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.lookup import within
 from fixengine.profile.model.conventions import Change, Conventions
@@ -262,9 +262,10 @@ class RequestBuilder:
         )
 
     def status(self, order: Order) -> Values:
+        layout = order._channel.layout("H")
         ids = {
             tags.OrderID: order.venue_id,
-            tags.OrdStatusReqID: fresh_id(order._channel.clock()),
+            tags.OrdStatusReqID: id_for(layout, tags.OrdStatusReqID, order._channel.clock()),
         }
         name = order._current_id
         name = order._names(or_canceled=True)[0] if name in order._denied else name

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 from fixengine._log import log
 from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
-from fixengine.aio.ids import fresh_id
+from fixengine.aio.ids import id_for
+from fixengine.codec.dictionary import Member
 from fixengine.codec.display import printable
 from fixengine.errors import FixError, InvalidMessage, NotConnected, SettingsError, StoreError
 from fixengine.trading import tags
@@ -276,20 +277,30 @@ class Stopping:
         if order_entry.conventions.open_orders and builder.can_send("H"):
             yield "H", dict(order_entry.conventions.open_orders)
         elif builder.can_send("AF"):
-            request_id = fresh_id(order_entry.clock())
+            layout = builder.channel("AF").layout("AF")
+            request_id = id_for(layout, tags.MassStatusReqID, order_entry.clock())
             terms = {tags.MassStatusReqID: request_id, tags.MassStatusReqType: "7"}
             yield "AF", builder.account_wide("AF", terms)
 
     def _mass_requests(self, symbol: str | None) -> Iterator[tuple[str, Values]]:
         order_entry, builder = self._order_entry, self._order_entry.builder
         yield from self._list_requests()
-        scope = "7" if symbol is None else "1"  # all orders, or those of one security
         for msg_type, tag in (("q", tags.MassCancelRequestType), ("CA", tags.MassActionScope)):
             layout = (
                 builder.channel(msg_type).layout(msg_type) if builder.can_send(msg_type) else None
             )
-            if layout and tag in layout.members and not layout.members[tag].domain.fault(scope):
+            if layout and (scope := _scope(layout.members.get(tag), symbol)):
                 terms = {tags.ClOrdID: order_entry.new_id(), tags.MassActionType: "3", tag: scope}
                 terms |= order_entry.instruments.fields(symbol) if symbol else {}
                 yield msg_type, builder.account_wide(msg_type, terms)
                 return
+
+
+def _scope(member: Member | None, symbol: str | None) -> str | None:
+    """All orders, or those of one security. Failing the first, the scope that the profile gives."""
+    if member is None:
+        return None
+    scope = "7" if symbol is None else "1"
+    if not member.domain.fault(scope):
+        return scope
+    return member.default if symbol is None and isinstance(member.default, str) else None

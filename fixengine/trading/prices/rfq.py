@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from fixengine.aio.ids import fresh_id
+from fixengine.aio.ids import id_for
 from fixengine.aio.options import check_seconds
 from fixengine.errors import FixError
 from fixengine.trading import tags
@@ -77,10 +77,11 @@ class RFQ(SubscribedBook):
         order_entry, level = self._order_entry, checked_level(level)
         if level._book is not self:
             raise PriceUnavailable("that price is not a quote for this request")
+        layout = self._channel.layout("AJ")
         terms: Values = {
             tags.OrderQty: self._quantity,
             tags.TimeInForce: "4",
-            tags.QuoteRespID: fresh_id(self._channel.clock()),
+            tags.QuoteRespID: id_for(layout, tags.QuoteRespID, self._channel.clock()),
         }
         if tags.OrderQty2 in self._given:
             terms[tags.OrderQty2] = self._given[tags.OrderQty2]
