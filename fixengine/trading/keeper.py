@@ -71,6 +71,7 @@ class Keeper:
         self._home: Channel | None = None
         self._every = EVERY
         self._due = False
+        self._notes = self._notes_saved = 0
         self._wanted = asyncio.Event()
         self._turn = asyncio.Lock()
         self.changed = False  # by something that is not in the stores
@@ -152,7 +153,8 @@ class Keeper:
         await channel.catch_up()
         if not channel.diverged:
             self._order_entry.caught_up(channel)
-            self._due = self._due or channel is self._home  # a note may have been lost
+            if channel is self._home and self._notes > self._notes_saved:
+                self._due = True  # the store may have lost one
         elif all(each.can_catch_up for each in self._channels):
             await self._rebuild()
 
@@ -168,7 +170,7 @@ class Keeper:
             return -len(state.sessions) if state else 0, not channel.store.lasting, channel.name
 
         self._written, self._home = found, (home := min(self._channels, key=claim))
-        self._archive.read, self._archive.write = home.store.read_page, home.note
+        self._archive.read, self._archive.write = home.store.read_page, self._note
         for channel in self._channels:
             channel.token = stored[channel].token
         self._restore(stored[home].state or _State())
@@ -191,6 +193,11 @@ class Keeper:
             channel.start_from(saved.mark, saved.position, saved.held if self._fills.wanted else 0)
 
     # Writing
+
+    def _note(self, note: bytes) -> None:
+        assert self._home is not None
+        self._home.note(note)
+        self._notes += 1
 
     async def _save(self) -> None:
         archive, home, channels = self._archive, self._home, self._channels
@@ -219,13 +226,14 @@ class Keeper:
         checkpoint = Checkpoint(sessions[home].mark, _encoded(home, state))
         told = {channel: channel.told.copy() for channel in channels}
         added, removed = archive.unsaved.copy(), archive.removed.copy()
+        notes = self._notes
         self.changed = False
         for channel in others:
             await channel.store.flush()
         if not all(map(_is_well, channels)):
             return
         await home.store.save_checkpoint(checkpoint, added, removed)
-        self._written[home], self._due = checkpoint, False
+        self._written[home], self._due, self._notes_saved = checkpoint, False, notes
         self._every = max(EVERY, len(checkpoint.state) // _BYTES_A_MESSAGE)
         archive.saved(added, removed)
         for channel in channels:
