@@ -21,6 +21,7 @@ Tolerance = Literal[
     "user_defined_tags",  # the same, from 5000 up
     "unknown_values",  # outside a field's enumeration
     "empty_values",
+    "late_counts",  # a group's count after its entries
     "field_order",  # header, body, trailer
     "group_order",  # members within an entry
 ]

@@ -158,7 +158,10 @@ class Parse:
     def _read_top_level(self, message: Message) -> None:
         fields, aliases = self._fields, self._definition.layout.aliases
         sections, reached = self._definition.sections, 0
+        late_counts, scanned = "late_counts" in self._tolerated, 0
         while self._at < len(fields):
+            if late_counts and self._at >= scanned:
+                scanned = self._bring_count_forward()
             tag = fields[self._at][0]
             tag = aliases.get(tag, tag)
             section = sections.get(tag, reached)
@@ -170,6 +173,22 @@ class Parse:
                     words = f"is a {_SECTIONS[section]} field after a {_SECTIONS[reached]} field"
                     self._report(tag, RejectReason.TAG_OUT_OF_ORDER, words)
             self._take(message, tag, ())
+
+    def _bring_count_forward(self) -> int:
+        """If a group's entries come next and then its count, swap them. Returns how far it read."""
+        fields, layout, end = self._fields, self._definition.layout, self._at
+        last = len(fields) - 2  # the count needs a field after it
+        while end < last and (tag := fields[end][0]) not in layout.members:
+            if tag not in layout.deep_tags:
+                break
+            end += 1
+        member = layout.members.get(fields[end][0]) if end > self._at else None
+        if member is not None and (group := member.group) and whole_number(fields[end][1]):
+            own = all(tag in group.deep_tags for tag, _ in fields[self._at : end])
+            if own and fields[end + 1][0] not in group.members:
+                fields[self._at : end + 1] = fields[end], *fields[self._at : end]
+                self.regular = False
+        return end
 
     def _take(self, scope: Fields, tag: int, outer: tuple[Layout, ...]) -> None:
         """Move the next field into `scope` as `tag`, with its entries if it counts a group."""

@@ -101,6 +101,7 @@ def test_missing_field_unknown_type_and_wrong_version():
         ("user_defined_tags", "5000=X|"),
         ("unknown_values", "40=z|"),
         ("empty_values", "58=|"),
+        ("late_counts", "448=a|452=1|448=b|453=2|"),
         ("field_order", "50=late|"),
         ("group_order", "453=1|448=a|452=1|447=D|"),
     ],
@@ -108,6 +109,14 @@ def test_missing_field_unknown_type_and_wrong_version():
 def test_a_tolerance_silences_its_own_fault(tolerance, extra):
     assert decode(report(extra)).problems
     assert not decode(report(extra), tolerate=[tolerance]).problems
+
+
+def test_a_late_count_takes_only_its_own_entries():
+    late = decode(report("448=a|452=1|453=1|"), tolerate=["late_counts"])
+    assert [entry.to_dict() for entry in late.group(453)] == [{448: "a", 452: "1"}]
+    for others in "448=a|453=0|", "137=1|453=1|", "448=a|453=1|448=b|":
+        tolerant = decode(report(others), tolerate=["late_counts"])
+        assert tolerant.problems == decode(report(others)).problems
 
 
 def test_an_unknown_tag_after_a_group_belongs_to_the_message():

@@ -3,6 +3,7 @@
 import pytest
 
 import fixengine as fix
+from tests.support import frame
 from tests.venues import mits_samples as m
 from tests.venues.mits_samples import FUTURE, MITS, THREE_PARTIES, TWO_PARTIES, client, venue
 from tests.venues.support import STAMP, RuleCase, assert_invalid, assert_required, assert_valid
@@ -324,3 +325,11 @@ def test_session_policy():
     assert (MITS.profile.begin_string, policy.appl_ver_id) == ("FIXT.1.1", "8")
     assert (policy.schedule, policy.reset_on_logon, policy.persist) == (None, False, True)
     assert set(policy.transient) == {"W"}
+
+
+@pytest.mark.parametrize("isin", ["454=1|455=ZZ01|456=4", "455=ZZ01|456=4|454=1"])
+def test_an_isin_is_read_in_the_standard_order_and_in_the_printed_one(isin):
+    body = f"35=d|49=V|56=C|34=2|52=20260105-09:30:00|320=1|48=X|22=8|167=CS|541=20260108|{isin}"
+    messages = fix.Decoder(MITS.profile).feed(frame(body, "FIXT.1.1") * 20)
+    read = [(each.NoSecurityAltID[0].SecurityAltID, each.problems) for each in messages]
+    assert read == [("ZZ01", [])] * 20
