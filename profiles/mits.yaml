@@ -652,7 +652,8 @@ messages:
 
   SecurityDefinition:
     from: venue
-    note: Also comes unasked when an instrument is listed.
+    note: Also comes unasked when an instrument is listed. The ISIN's count is printed after it.
+    tolerate: [late_counts]
     fields:
       SecurityReqID: required
       SecurityResponseID: optional
@@ -829,13 +830,13 @@ flows:
 
   quotes:
     kind: subscription
-    note: Relies on the venue keeping the QuoteReqID that we send.
+    note: The venue may keep the QuoteReqID that we send, or give its own.
     request: QuoteRequest
     id: QuoteReqID
     match: [{QuoteReqID: QuoteReqID}, {ClOrdID: ClOrdID}]
     replies:
       - {message: QuoteStatusReport, when: {QuoteStatus: [7, 17, 22]}, then: done}
-      - {message: QuoteStatusReport}
+      - {message: QuoteStatusReport, assigns: QuoteReqID}
       - {message: Quote, match: {QuoteReqID: QuoteReqID}}
     unsubscribe: {message: QuoteCancel, copy: [QuoteReqID, NoRelatedSym]}
     renew: false

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from fixengine.aio.engine.tap import Tap
@@ -16,6 +16,7 @@ from fixengine.aio.session import Session
 from fixengine.codec.dictionary import Layout
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError
+from fixengine.session.events import Event
 from fixengine.store.base import START, Checkpoint, Mark
 
 __all__ = ["START", "Channel", "Checkpoint", "Feed", "Mark", "OutOfStep"]
@@ -79,6 +80,24 @@ class Channel(Tap):
         """A feed to enter. If `persistent`, one that the venue stops is asked for again."""
         parts = self._driver, self.session._gate, self.session._router
         return Feed(consumer, parts, msg_type, values, timeout, persistent)
+
+    @contextlib.contextmanager
+    def watched(
+        self,
+        sent: Callable[[Message], None],
+        received: Callable[[Message], None],
+        happened: Callable[[Event], None],
+    ) -> Iterator[None]:
+        """Tell of each message as it passes, on a session that has no follower."""
+        driver = self._driver
+        driver.on_sent = lambda _, frame: sent(self.parse_own(frame))
+        driver.on_received = received
+        driver.observers.append(happened)
+        try:
+            yield
+        finally:
+            driver.observers.remove(happened)
+            driver.on_received = driver.on_sent = None
 
     def drop(self, reason: str) -> None:
         self._driver.drop(reason)

@@ -87,6 +87,7 @@ class Trader(Services):
         self._account = settings.get(tags.Account)
         self._queue_fills = queue_fills
         self._books = Books(self, self._order_entry, channels)
+        self._dispatcher.on_unclaimed = self._books.on_unclaimed
         self._cancel_on_exit = cancel_on_exit
         if risk is not None:
             books, blotter = self._books, self.blotter
@@ -98,8 +99,9 @@ class Trader(Services):
         if self._stack is not None:
             raise FixError("a Trader can be entered only once")
         self._stack = contextlib.AsyncExitStack()
-        await self._stack.enter_async_context(self._dispatcher.following())
         try:
+            self._stack.enter_context(self._books.watching())
+            await self._stack.enter_async_context(self._dispatcher.following())
             await self._dispatcher.securities.start()
         except BaseException:
             await self._stack.aclose()

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from fixengine._log import log
@@ -55,6 +55,7 @@ class Feed(Subscription):
         self._whole = False
         self._last: Message | None = None
         self._deadline: asyncio.TimerHandle | None = None
+        self.on_renewed: Callable[[], None] | None = None  # from when it takes offers again
 
     @property
     def request(self) -> Message | None:
@@ -101,6 +102,8 @@ class Feed(Subscription):
         pending = await super()._start(given)
         if self._ran or self._timeout is not None or not pending.flow.may_be_empty:
             self._set_deadline(pending)
+        if self._entered and self.on_renewed is not None:
+            self._driver.loop.call_soon(self.on_renewed)
         return pending
 
     def _receive(self, message: Message) -> None:

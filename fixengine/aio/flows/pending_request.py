@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
@@ -27,7 +27,7 @@ def key_value(fields: Fields, tag: int) -> object:
     return text
 
 
-def _keys(reply: Reply, request: Message) -> list[Key]:
+def _keys(reply: Reply, request: Message, assigned: Mapping[int, str]) -> list[Key]:
     """A request that lists several instruments has a key for each."""
     keys: dict[Key, None] = {}
     entries = [entry for group in getattr(request, "_groups", {}).values() for entry in group]
@@ -36,6 +36,7 @@ def _keys(reply: Reply, request: Message) -> list[Key]:
         rows = [entry for entry in entries if any(find(entry, ours) for ours in inner)]
         for row in rows or [request]:
             values = {t: key_value(row if ours in inner else request, ours) for t, ours in pairs}
+            values |= {tag: assigned[ours] for tag, ours in pairs if ours in assigned}
             known = {tag: value for tag, value in values.items() if value is not None}
             if known:
                 keys[tuple(known), tuple(known.values())] = None
@@ -62,8 +63,10 @@ class PendingRequest:
         """`on_change` is given each reply that is kept, and None when the exchange ends."""
         self.flow = flow
         self.request = request
+        self.assigned: dict[int, str] = {}  # the venue's own values for fields of the request
+        self.on_assigned: Callable[[PendingRequest, int, str], None] = PendingRequest.assign
         self.keys: Sequence[tuple[Reply, list[Key]]] = [
-            (r, _keys(r, request)) for r in flow.replies
+            (r, _keys(r, request, {})) for r in flow.replies
         ]
         types = [reply.msg_type for reply in flow.replies]
         # Replies that any message of their type is, once a key has matched.
@@ -97,11 +100,17 @@ class PendingRequest:
                         return reply, bool(tags)
         return None
 
+    def assign(self, tag: int, value: str) -> None:
+        self.assigned[tag] = value
+        self.keys = [(r, _keys(r, self.request, self.assigned)) for r in self.flow.replies]
+
     def take(self, reply: Reply, message: Message) -> None:
         if reply.then == "fail":
             self.refuse(message)
             return
         self.answered = True
+        if (tag := reply.assigns) and tag not in self.assigned and (value := find(message, tag)):
+            self.on_assigned(self, tag, value)
         if (
             reply.expect is not None
             and (total := whole_number(message.get(reply.expect))) is not None

@@ -57,7 +57,7 @@ class Router:
         )
 
     def add(self, pending: PendingRequest, number: int) -> None:
-        pending.number = number
+        pending.number, pending.on_assigned = number, self._on_assigned
         self._by_number[number] = pending
         for each in _ids(pending):
             self._by_id.setdefault(each, {})[pending] = None
@@ -85,6 +85,11 @@ class Router:
         if not self._by_number:
             self._index.clear()
             self._driver.claim = None
+
+    def _on_assigned(self, pending: PendingRequest, tag: int, value: str) -> None:
+        self.remove(pending)
+        pending.assign(tag, value)
+        self.add(pending, pending.number)
 
     def _route(self, message: Message) -> bool:
         msg_type = message._shape.msg_type

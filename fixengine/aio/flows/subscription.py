@@ -129,7 +129,7 @@ class Subscription:
         if ending is None or pending.finished:
             return
         request = pending.request
-        values = body = request.to_dict()
+        values = body = request.to_dict() | pending.assigned
         if ending.copy is not None:
             values = {t: body.get(ours) or find(request, ours) for t, ours in ending.copy.items()}
         if ending.msg_type != request.type:

@@ -242,6 +242,8 @@ class Description:
             words += f"; {fields[reply.expect]} gives the total"
         if reply.count:
             words += f"; counts the entries of {fields[reply.count]}"
+        if reply.assigns:
+            words += f"; assigns {fields[reply.assigns]}"
         keys = (" and ".join(fields[tag].name for tag, _ in pairs) for pairs in reply.match)
         return words + (f"; matched by {' or '.join(keys)}" if reply.match else "")
 

@@ -25,6 +25,7 @@ class Reply:
     then: Literal["collect", "note", "done", "fail"] = "collect"
     expect: int | None = None  # the tag that says how many will be counted in all
     count: int | None = None  # count this group's entries rather than the message
+    assigns: int | None = None  # a request tag that is from now on what this reply says
 
 
 @dataclass(frozen=True, kw_only=True)

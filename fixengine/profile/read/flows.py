@@ -205,6 +205,7 @@ def _reply(
         then=spec.then or ("note" if spec.expect and not spec.count else "collect"),
         expect=reply.optional_tag(spec.expect),
         count=count,
+        assigns=reply.optional_tag(spec.assigns) and request.optional_tag(spec.assigns),
     )
 
 

@@ -236,6 +236,7 @@ class ReplySpec(Spec, kw_only=True):
     then: Literal["collect", "note", "done", "fail"] | None = None
     expect: Text | None = None
     count: Text | None = None
+    assigns: Text | None = None
 
 
 class UnsubscribeSpec(Spec, kw_only=True):

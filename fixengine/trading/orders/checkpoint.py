@@ -19,6 +19,7 @@ class Saved(Struct, array_like=True):
     # A bare hit that follows the checkpoint takes its terms from these.
     quotes: list[bytes]
     requests: list[bytes]
+    assigned: list[tuple[str, str]] = []
 
 
 _encode, _decode = msgpack.Encoder().encode, msgpack.Decoder(Saved).decode
@@ -39,7 +40,7 @@ def save(tracker: Tracker, channel: Channel) -> bytes:
         else []
         for recent in (hits.quotes, hits.requests)
     )
-    return _encode((list(rows.values()), quotes, requests))
+    return _encode((list(rows.values()), quotes, requests, [*hits.assigned.values()][-_QUOTES:]))
 
 
 def restore(tracker: Tracker, channel: Channel, data: bytes) -> None:
@@ -48,7 +49,9 @@ def restore(tracker: Tracker, channel: Channel, data: bytes) -> None:
     for quote in map(channel.parse, saved.quotes):
         tracker.quotes[quote.get(tags.QuoteID)] = quote
     for request in map(channel.parse_own, saved.requests):
-        tracker.hits.requests[request.get(tags.QuoteReqID)] = request
+        tracker.hits.add_request(request)
+    for ids in saved.assigned:
+        tracker.hits.assigned[ids[0]] = ids
     held = index.release(channel)
     for order in held:
         for each in order._outstanding:

@@ -33,8 +33,27 @@ class Hits:
     def __init__(self) -> None:
         self.quotes: Recent[str, Message] = Recent(_QUOTES)
         self.requests: Recent[str, Message] = Recent(_QUOTES)
+        # Where the venue gives a request an id of its own: that id, and the request's ClOrdID.
+        self.assigned: Recent[str, tuple[str, str]] = Recent(_QUOTES)
+        self._by_client_id: Recent[str, Message] = Recent(_QUOTES)
         self._keys: dict[Order, list[object]] = {}
         self._hits: dict[object, dict[Order, None]] = {}
+
+    def add_request(self, request: Message) -> None:
+        self.requests[request.get(tags.QuoteReqID) or request.get(tags.ClOrdID)] = request
+        if tags.ClOrdID in request:
+            self._by_client_id[request[tags.ClOrdID]] = request
+
+    def on_status(self, report: Message) -> None:
+        request_id, client_id = report.get(tags.QuoteReqID), report.get(tags.ClOrdID)
+        request = self._by_client_id.get(client_id)
+        if request_id and request is not None and request is not self.request_of(report):
+            self.assigned[request_id] = request_id, client_id
+
+    def request_of(self, message: Message) -> Message | None:
+        request_id = message.get(tags.QuoteReqID)
+        ids = self.assigned.get(request_id)
+        return self.requests.get(request_id) if ids is None else self._by_client_id.get(ids[1])
 
     def file(self, order: Order) -> None:
         if order.finished:

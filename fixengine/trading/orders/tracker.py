@@ -76,7 +76,7 @@ class Tracker:
         ):
             return
         if msg_type == "R":
-            self.hits.requests[message.get(tags.QuoteReqID)] = message
+            self.hits.add_request(message)
         elif sent_id is not None and self.orders.was_sent(sent_id):
             return
         elif (order := self.describe(channel, message)) is not None:
@@ -100,7 +100,7 @@ class Tracker:
             return None
         order = self._order(channel, message, hit_id(message), True, quote)
         order.side = order.side and OPPOSITE[order.side]  # a quote's side is its maker's
-        request = self.hits.requests.get(message.get(tags.QuoteReqID)) or quote
+        request = self.hits.request_of(message) or quote
         order.symbol = self._instruments.name(request)
         order._scope = self._instruments.scope(request)
         order.quantity = order.quantity or to_number(find(request, tags.OrderQty)) or ZERO
@@ -123,7 +123,7 @@ class Tracker:
     def _on_placed(self, order: Order, message: Message) -> None:
         self.orders.add(order)
         if is_bare(order):
-            request = self.hits.requests.get(message.get(tags.QuoteReqID))
+            request = self.hits.request_of(message)
             # That of the request for quote is the only ClOrdID that its reports can have.
             if request is not None and tags.ClOrdID in request:
                 self.orders.add_id(order, request[tags.ClOrdID], sent=True)
@@ -412,6 +412,7 @@ class Tracker:
     def _on_quote_news(self, message: Message) -> None:
         conventions, is_quote = self._conventions, message.type == "S"
         if not is_quote:
+            self.hits.on_status(message)
             refused = message.get(tags.QuoteStatus) not in _QUOTE_STANDS
         elif conventions.traded is None:
             return

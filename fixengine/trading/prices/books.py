@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ from fixengine.trading.prices.book import Book, PriceUnavailable
 from fixengine.trading.prices.market_data import MarketData
 from fixengine.trading.prices.quotes import Quotes
 from fixengine.trading.prices.scope import spelling
+from fixengine.trading.prices.standing import StandingQuotes
 from fixengine.trading.prices.subscribed import Request, SubscribedBook
 from fixengine.trading.values import EXACT
 
@@ -38,9 +40,24 @@ class Books:
         self._by_symbol: dict[str, list[SubscribedBook]] = {}
         self._by_leading: dict[str, list[SubscribedBook]] = {}
         self._opened = Signal()
+        self._standing: dict[Channel, StandingQuotes] = {}
         for channel in channels:
+            if order_entry.conventions.quotes_unasked and not channel.has_reports:
+                late = partial(self._on_late_quote, channel)
+                self._standing[channel] = StandingQuotes(order_entry.conventions, late)
             channel.listeners |= dict.fromkeys("WX", partial(self._on_market_data, channel))
             channel.listeners |= dict.fromkeys(("Z", "AI"), partial(self._on_withdrawal, channel))
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            for channel, each in self._standing.items():
+                stack.enter_context(channel.watched(each.sent, each.received, each.happened))
+            yield
+
+    def on_unclaimed(self, channel: Channel, message: Message) -> None:
+        if channel in self._standing:
+            self._standing[channel].unread(message)
 
     def make(
         self,
@@ -88,6 +105,14 @@ class Books:
         self._by_leading.setdefault(leading, []).append(book)
         self._by_symbol.setdefault(book.symbol, []).append(book)
         self._opened.fire()
+        if request.type == "R" and (standing := self._standing.get(book._channel)) is not None:
+
+            def catch_up() -> None:
+                for quote in standing.of(find(request, tags.Symbol) or ""):
+                    book._feed.offer(quote)
+
+            book._feed.on_renewed = catch_up
+            catch_up()
 
     async def changed(self) -> None:
         """Wait until any book has changed, or been opened."""
@@ -97,6 +122,9 @@ class Books:
         await waiter
 
     def remove(self, book: SubscribedBook) -> None:
+        standing = self._standing.get(book._channel)
+        if standing is not None and standing.unasked and book._request.msg_type == "R":
+            book._feed.finish()  # were the venue to stop, the next book would start from old prices
         for index, key in (self._by_leading, self._open.pop(book)), (self._by_symbol, book.symbol):
             index[key].remove(book)
             if not index[key]:
@@ -148,6 +176,11 @@ class Books:
         for book in books:
             if book._channel is channel and book._request.msg_type == "V":
                 book._feed.offer(message)
+
+    def _on_late_quote(self, channel: Channel, quote: Message) -> None:
+        for book in self._by_leading.get(spelling(quote.get(tags.Symbol, "")), ()):
+            if book._channel is channel and book._request.msg_type == "R":
+                book._feed.offer(quote)
 
     def _on_withdrawal(self, channel: Channel, message: Message) -> None:
         """A QuoteCancel or a QuoteStatusReport need not name the request that it bears on."""

@@ -32,7 +32,8 @@ class Reference:
         else:
             definitions = [_definition(listing) for listing in venue.catalogue.listings.values()]
         for fields in definitions:
-            ids = {"SecurityReqID": request[320], "SecurityResponseID": venue.next_id()}
+            record = venue.next_id("S") if venue.settings["own_ids"] else request[320]
+            ids = {"SecurityReqID": record, "SecurityResponseID": venue.next_id()}
             peer.send("d", fields | ids, SecurityResponseType=1)
 
     def on_parties_request(self, peer: Peer, request: Message) -> None:

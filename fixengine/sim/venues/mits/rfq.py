@@ -66,8 +66,9 @@ class Negotiation:
         asker = members.read(peer.client, message)
         asked = [members.contra(asker.firm, code) for code in named(message, CONTRA_FIRM)]
         everyone = [firm for firm in members.firms.values() if firm is not asker.firm]
+        wanted = None if venue.settings["own_ids"] else message.get(131)
         request = Request(
-            request_id=message.get(131) or self.new_request_id(),
+            request_id=wanted or self.new_request_id(),
             cl_ord_id=message[11],
             asker=asker,
             asked=list(dict.fromkeys(asked)) or everyone,

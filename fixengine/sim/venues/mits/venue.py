@@ -36,12 +36,13 @@ _SHORTEST_NEW_PASSWORD = 8
 class Mits(Venue):
     comp_id = "MITS"
     credentials = ("password",)
-    settings: Mapping[str, Any] = {"house": True, "firms": {}, "phases": None}
+    settings: Mapping[str, Any] = {"house": True, "firms": {}, "phases": None, "own_ids": False}
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        if not isinstance(self.settings["house"], bool):
-            raise SettingsError(f"house must be True or False, not {self.settings['house']!r}")
+        for name in "house", "own_ids":
+            if not isinstance(self.settings[name], bool):
+                raise SettingsError(f"{name} must be True or False, not {self.settings[name]!r}")
         if max(map(len, [*self.clients, setup.password])) > _LONGEST_CREDENTIAL:
             raise SettingsError(
                 f"a client's name and password hold at most {_LONGEST_CREDENTIAL} characters"
