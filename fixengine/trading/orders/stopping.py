@@ -130,8 +130,10 @@ class Stopping:
     async def cancel_all(self, symbol: str | None = None, *, others: bool = False) -> list[Order]:
         order_entry = self._order_entry
         self._gate.check_open()
-        if symbol is not None and not isinstance(symbol, str):
+        if symbol is not None and not (isinstance(symbol, str) and symbol):
             raise SettingsError(f"a symbol is text, not {shown(symbol)}")
+        if others not in (True, False):  # "no" would take in the whole account
+            raise SettingsError(f"others must be True or False, not {shown(others)}")
         name = symbol and order_entry.instruments.canonical(symbol)
         orders = self._unfinished(name, others=others)
         return await self._with_quotes(name, self._cancel_all(name, orders, others))

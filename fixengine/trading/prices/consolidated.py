@@ -13,6 +13,7 @@ from fixengine.trading.prices.book import Book, Level
 from fixengine.trading.prices.rfq import RFQ
 from fixengine.trading.prices.scope import spelling
 from fixengine.trading.prices.side import BID
+from fixengine.trading.values import shown
 
 _price = attrgetter("price")
 
@@ -28,7 +29,7 @@ def consolidate(*books: Book) -> Book:
         raise SettingsError("consolidate needs one or more books")
     for book in books:
         if not isinstance(book, Book) or isinstance(book, RFQ):
-            raise SettingsError(f"consolidate takes books made by Trader.book, not {book!r}")
+            raise SettingsError(f"consolidate takes books made by Trader.book, not {shown(book)}")
         if spelling(book.symbol) != spelling(books[0].symbol):
             names = " and ".join(printable(each.symbol) for each in (books[0], book))
             raise SettingsError(

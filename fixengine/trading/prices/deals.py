@@ -10,7 +10,7 @@ from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.prices.book import Level, PriceUnavailable
-from fixengine.trading.values import refusal
+from fixengine.trading.values import refusal, shown
 
 # What a request for prices says that an order on them must not repeat.
 _OF_THE_REQUEST = (
@@ -29,7 +29,7 @@ def checked_level(level: object) -> Level:
     if level is None:
         raise PriceUnavailable("there is no price to trade on")
     if not isinstance(level, Level):
-        raise refusal(tags.Price, f"a price to trade on is a Level, not {level!r}")
+        raise refusal(tags.Price, f"a price to trade on is a Level, not {shown(level)}")
     return level
 
 

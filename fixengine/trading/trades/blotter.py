@@ -12,13 +12,14 @@ from fixengine.trading.instruments import Instruments
 from fixengine.trading.trades.executions import Executions
 from fixengine.trading.trades.positions import Position, Positions, checked_number
 from fixengine.trading.trades.trade import Trade, date_of, trade_of
-from fixengine.trading.values import EXACT, ZERO, Amount
+from fixengine.trading.values import EXACT, ZERO, Amount, shown
 
 
 class Blotter:
     """Iterating yields the trades that stand, as corrected, in order of arrival.
 
     Older trades are in the store, so iterating and `position` may raise StoreError.
+    `position` and `cash` raise SettingsError for a symbol or an account that is not text.
     """
 
     def __init__(
@@ -43,11 +44,13 @@ class Blotter:
         return {h.symbol: h.quantity for h in holdings if h.account == account and h.quantity}
 
     def position(self, symbol: str, account: str | None = None) -> Position:
-        """With no `account`, all accounts' trades are taken as one's. Raises SettingsError."""
+        """With no `account`, all accounts' trades are taken as one's."""
+        _check_account(account)
         return self._positions.position(self._checked(symbol), account)
 
     def cash(self, account: str | None = None) -> dict[tuple[str, date | None], Decimal]:
         """What trades in pairs bring in, before fees, by currency and value date."""
+        _check_account(account)
         totals: dict[tuple[str, date | None], Decimal] = {}
         for (holder, currency, day), total in self._positions.cash.items():
             if holder == account:
@@ -64,7 +67,7 @@ class Blotter:
 
     def _checked(self, symbol: str) -> str:
         if not isinstance(symbol, str) or not symbol or not symbol.isprintable():
-            raise SettingsError(f"a symbol is text, not {symbol!r}")
+            raise SettingsError(f"a symbol is text, not {shown(symbol)}")
         return self._name(symbol)
 
     def _adjust(
@@ -74,8 +77,7 @@ class Blotter:
         symbol = self._checked(symbol)
         if not isinstance(reason, str) or not reason.strip():
             raise SettingsError("an adjustment needs a reason, as text")
-        if not (account is None or (isinstance(account, str) and account.isprintable())):
-            raise SettingsError(f"an account is text, not {account!r}")
+        _check_account(account)
         numbers = [str(checked_number("quantity", quantity))]
         numbers += [] if price is None else [str(checked_number("price", price))]
         # It follows the trades so far by the venue's clock, which may not agree with ours.
@@ -88,3 +90,8 @@ class Blotter:
         quantity, *price = map(Decimal, numbers)
         entry = time, self._executions.take_number(), quantity, price[0] if price else None
         self._positions.adjust(account, symbol, entry)
+
+
+def _check_account(account: object) -> None:
+    if not (account is None or (isinstance(account, str) and account.isprintable())):
+        raise SettingsError(f"an account is text, not {shown(account)}")

@@ -23,7 +23,7 @@ from fixengine.errors import SettingsError
 from fixengine.trading.archive import Archive, Shelf
 from fixengine.trading.trades.records import Leg, Row
 from fixengine.trading.trades.standing import amount, base_quantity
-from fixengine.trading.values import EXACT, ZERO, Amount, plain
+from fixengine.trading.values import EXACT, ZERO, Amount, plain, shown
 
 _RUN, _SPARE = 32, 16  # trades to a run, and those kept back in case an earlier one comes
 _EDITS = 1000
@@ -238,8 +238,7 @@ def checked_number(name: str, value: object) -> Decimal:
     except (ArithmeticError, ValueError):
         number = None
     if number is None or not number.is_finite() or abs(number.adjusted()) > 100:
-        shown = "that" if isinstance(value, int) and not isinstance(value, bool) else repr(value)
-        raise SettingsError(f"{name} must be a number of ordinary size, not {shown[:50]}")
+        raise SettingsError(f"{name} must be a number of ordinary size, not {shown(value)}")
     return number
 
 

@@ -168,6 +168,16 @@ async def test_a_halt_goes_on_cancelling_after_a_logon_and_when_an_order_reopens
             await s.report(f"150=D|39=0|11={request[11]}")
 
 
+@pytest.mark.parametrize(("name", "value"), [("symbol", ""), ("symbol", 7), ("others", "no")])
+@virtual
+async def test_cancel_all_does_not_guess_at_a_bad_scope(name, value):
+    async with scripted() as s:
+        await s.working()
+        with pytest.raises(fix.SettingsError, match=name):
+            await s.trader.cancel_all(**{name: value})
+        await s.peer.expect_silence()
+
+
 @pytest.mark.parametrize("reason", ["", " ", None, 7])
 @virtual
 async def test_a_halt_needs_a_reason(reason):

@@ -181,6 +181,16 @@ async def test_a_bad_adjustment_is_refused_by_name(wrong):
         assert s.trader.blotter.positions() == {}
 
 
+@pytest.mark.parametrize("wrong", [1001, ["A"], 10**5000], ids=["number", "list", "huge"])
+@virtual
+async def test_a_symbol_or_an_account_that_is_not_text_is_not_shown_as_flat(wrong):
+    async with scripted() as s:
+        blotter = s.trader.blotter
+        for ask in blotter.position, blotter.cash, lambda wrong: blotter.position("X", wrong):
+            with pytest.raises(fix.SettingsError, match="is text"):
+                ask(wrong)
+
+
 @virtual
 async def test_compare_finds_what_one_blotter_lacks_or_has_differently():
     async with scripted() as s:
