@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
+COVERED := codec session store aio trading
 # Or each process that a test starts would compile the engine again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -19,10 +20,9 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-coverage: $(VENV)/.dev
-	$(BIN)/coverage run --branch --source=fixengine -m pytest -q tests/codec tests/session tests/aio \
-		tests/store tests/test_field_faults.py tests/cli/test_store.py
-	for package in codec session store; do \
+coverage:
+	$(MAKE) test ARGS="$(COVERED:%=--cov=fixengine/%) --cov-branch --cov-report="
+	for package in $(COVERED); do \
 		$(BIN)/coverage report --include="fixengine/$$package/*" --skip-covered --fail-under=95 || exit; \
 	done
 
