@@ -9,7 +9,6 @@ from dataclasses import dataclass, fields
 from fixengine.errors import SettingsError
 from fixengine.trading.trades.identity import differ
 from fixengine.trading.trades.trade import Trade
-from fixengine.trading.values import shown
 
 _Trades = dict[int, Trade]  # by place in the blotter
 
@@ -47,7 +46,7 @@ def compare(blotter: Iterable[Trade], other: Iterable[Trade]) -> list[Difference
 def _checked(blotter: Iterable[Trade]) -> _Trades:
     trades = dict(enumerate(blotter)) if isinstance(blotter, Iterable) else None
     if trades is None or not all(isinstance(trade, Trade) for trade in trades.values()):
-        raise SettingsError(f"compare takes two blotters, not {shown(blotter)}")
+        raise SettingsError(f"compare takes two blotters, not a {type(blotter).__name__}")
     return trades
 
 
