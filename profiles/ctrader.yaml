@@ -395,7 +395,10 @@ flows:
     id: MassStatusReqID
     match: {MassStatusReqID: MassStatusReqID}
     replies:
-      - {message: BusinessMessageReject, match: {BusinessRejectRefID: MassStatusReqID}, then: done}
+      - message: BusinessMessageReject
+        when: {not: {Text: {matches: "(?!ORDER_NOT_FOUND)[A-Z]+_[A-Z_]+:.*"}}}  # another error's code
+        match: {BusinessRejectRefID: MassStatusReqID}
+        then: done
       - {message: ExecutionReport, expect: TotNumReports, then: collect}
 
   positions:
@@ -409,4 +412,30 @@ flows:
       - {message: PositionReport, then: fail}
 
 trading:
+  securities: {at_start: true, name: SymbolName, decimals: SymbolDigits}
+  positions: {each: PosMaintRptID}
   book: {starts: empty}
+
+sim:
+  comp_id: cServer
+  clients: [demo.broker.1001, demo.broker.1002]
+  instruments:
+    EURUSD:
+      <<: &units {lot: 0.01, quantity: 1000000}
+      price: 1.08500
+      fields: {Symbol: 1}
+      listed: {SymbolName: EURUSD, SymbolDigits: 5}
+    GBPUSD:
+      <<: *units
+      price: 1.27000
+      fields: {Symbol: 2}
+      listed: {SymbolName: GBPUSD, SymbolDigits: 5}
+    USDJPY:
+      <<: *units
+      price: 150.000
+      fields: {Symbol: 4}
+      listed: {SymbolName: USDJPY, SymbolDigits: 3}
+  snapshots_only: {MarketDepth: 1}
+  replies:
+    - {message: ExecutionReport, omit: [LastPx]}
+    - {message: MarketDataIncrementalRefresh, omit: [MDReqID]}

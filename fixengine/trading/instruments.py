@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -78,6 +78,9 @@ class Instruments:
         self._given = frozenset(named)
         self._learned: dict[str, tuple[str, ...]] = {}  # from the venue, each with its key
         self.sizes: dict[str, Sizes] = {}
+        # Where the venue's list names the instruments: each name, by the ways to write it.
+        self._spellings: dict[str, str] = {}
+        self.on_listed: Callable[[], None] = lambda: None  # `canonical` may now give other names
         for name, given in named.items():
             fields = self._fields[name] = self._completed(name, by_tag(given, dictionary))
             texts = self._flattened(fields)
@@ -86,7 +89,9 @@ class Instruments:
     def fields(self, symbol: str) -> Values:
         if not isinstance(symbol, str):
             raise SettingsError(f"a symbol is text, not {shown(symbol)}")
-        if self._learned and (name := self.canonical(symbol)) in self._learned:
+        if self._spellings and (symbol := self.canonical(symbol)) not in self._fields:
+            self._check_is_venues_own(symbol)
+        elif self._learned and (name := self.canonical(symbol)) in self._learned:
             symbol = name
         return self._fields.get(symbol) or self._completed(symbol, {})
 
@@ -100,8 +105,21 @@ class Instruments:
     def learn(self, symbol: str, fields: Mapping[Any, Any] | None, sizes: Sizes) -> None:
         """Take in what the venue has listed. The bot's own fields for a name stand."""
         self.sizes[symbol] = sizes
-        if fields is None or symbol in self._given:
-            return
+        if fields is not None and symbol not in self._given:
+            self._learn_fields(symbol, fields)
+        if self.by_symbol and self._conventions.services.securities.name:
+            self._spellings[symbol.replace("/", "")] = symbol
+            self._spellings.setdefault(self.wire_symbol(symbol), symbol)
+
+    def _check_is_venues_own(self, symbol: str) -> None:
+        """One that is not listed may be a newcomer's Symbol, if it has the form of one."""
+        order = self._dictionary.messages.get("D")
+        member = order and order.layout.members.get(tags.Symbol)
+        if member and member.domain.fault(symbol):
+            hint = suggestion(symbol, self._fields)
+            raise SettingsError(f"{shown(symbol)} is not in the venue's security list{hint}")
+
+    def _learn_fields(self, symbol: str, fields: Mapping[Any, Any]) -> None:
         if (old := self._learned.get(symbol)) is not None:
             self._by_key[old] = [each for each in self._by_key[old] if each[0] != symbol]
         self._fields[symbol] = self._completed(symbol, by_tag(fields, self._dictionary))
@@ -162,7 +180,11 @@ class Instruments:
 
     def canonical(self, symbol: str) -> str:
         """The name under which orders and trades in `symbol` are shown."""
-        return symbol if symbol in self._fields else "/".join(self.pair(symbol) or [symbol])
+        if symbol in self._fields:
+            return symbol
+        if self._spellings and (name := self._spellings.get(symbol.replace("/", ""))):
+            return name
+        return "/".join(self.pair(symbol) or [symbol])
 
     def name(self, message: Fields) -> str:
         """The bot's name for the instrument of a message, or failing that the venue's."""

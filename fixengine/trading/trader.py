@@ -101,6 +101,7 @@ class Trader(Services):
         self._stack = contextlib.AsyncExitStack()
         try:
             self._stack.enter_context(self._books.watching())
+            await self._dispatcher.securities.prepare()
             await self._stack.enter_async_context(self._dispatcher.following())
             await self._dispatcher.securities.start()
         except BaseException:

@@ -85,6 +85,7 @@ class Securities:
         self._rule = order_entry.conventions.services.securities
         self._known: dict[str, _Listing] = {}
         self._asking = 0
+        self._early: list[Security] | FixError | None = None  # see `prepare`
         self._listed_on = -1  # the day, by this trader
         self._listed = asyncio.Event()  # the list has instruments that bear a settlement date
         self._turn = asyncio.Lock()
@@ -93,6 +94,13 @@ class Securities:
         archive.readers["securities"] = self._on_note
 
     async def fetch(self, given: Values) -> list[Security]:
+        found = await self._list(given)
+        self._remember(found)
+        if not given:
+            self._listed_on = self._today()
+        return found
+
+    async def _list(self, given: Values) -> list[Security]:
         order_entry, rule = self._order_entry, self._rule
         channel = channel_for(order_entry, rule.flow, "its instruments")
         self._asking += 1
@@ -102,16 +110,29 @@ class Securities:
             self._asking -= 1
         named = self._named([entry for reply in replies for entry in self._entries(reply)])
         details = await asyncio.gather(*[self._details(each[0]) for each in named.values()])
-        found = list(map(self._security, named, named.values(), details))
-        self._remember(found)
-        if not given:
-            self._listed_on = self._today()
-        return found
+        return list(map(self._security, named, named.values(), details))
 
     # Keeping it up to date
 
+    async def prepare(self) -> None:
+        """Learn the names before any report is read, or a trade would be booked under a number."""
+        if self._rule.at_start and self._rule.name:
+            try:
+                self._early = await self._list({})
+            except FixError as error:  # the store may have them
+                self._early = error
+            else:
+                for listing in map(self._listing, self._early):
+                    self._instruments.learn(listing.symbol, listing.fields, listing.sizes)
+                self._instruments.on_listed()
+
     async def start(self) -> None:
-        if self._rule.at_start and not self._known:
+        early, self._early = self._early, None
+        if isinstance(early, list):
+            self._remember(early)
+        elif self._rule.at_start and not self._known:
+            if early is not None:
+                raise early
             await self.fetch({})
 
     async def refresh(self) -> None:
@@ -260,6 +281,7 @@ class Securities:
             if listing.fields and listing.fields.get(str(tags.SecurityType)) in undated:
                 self._listed.set()
         self._order_entry.builder.forget_templates()
+        self._instruments.on_listed()
 
 
 def _by_text(fields: Values) -> dict[str, Any]:

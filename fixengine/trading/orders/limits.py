@@ -59,10 +59,8 @@ class Limits:
         self._instruments = instruments
         self._market = market
         self._halt = halt
-        self._own = {instruments.canonical(symbol): own for symbol, own in risk.symbols.items()}
-        if len(self._own) < len(risk.symbols):
-            raise SettingsError("risk names one symbol twice, in different spellings")
-        self._merged = {s: Risk(**risk._given() | own._given()) for s, own in self._own.items()}
+        self._name_symbols()
+        instruments.on_listed = self._name_symbols
         self.watches_losses = any(each.max_loss for each in (risk, *self._own.values()))
         # What unfinished orders may yet trade, each and in all.
         self._shares: dict[Any, tuple[_Key, Decimal]] = {}
@@ -77,6 +75,13 @@ class Limits:
         self._profits: dict[str, Decimal] = {}
         self._pools: defaultdict[str, Decimal] = defaultdict(Decimal)
         self._lost: dict[str, str] = {}  # the reason to halt, of each pool that is past its limit
+
+    def _name_symbols(self) -> None:
+        risk, canonical = self._risk, self._instruments.canonical
+        self._own = {canonical(symbol): own for symbol, own in risk.symbols.items()}
+        if len(self._own) < len(risk.symbols):
+            raise SettingsError("risk names one symbol twice, in different spellings")
+        self._merged = {s: Risk(**risk._given() | own._given()) for s, own in self._own.items()}
 
     def check(self, stakes: Iterable[Stake]) -> None:
         """Raises RiskRefused. A loss halts the trader instead."""

@@ -7,7 +7,7 @@ import contextlib
 from dataclasses import dataclass, field
 
 from fixengine.aio.access import Channel
-from fixengine.aio.errors import RequestRejected
+from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.codec.display import printable
 from fixengine.codec.message import Message
 from fixengine.trading import tags
@@ -34,14 +34,27 @@ class _Gathering:
         if message.type == "8":
             self._on_report(message, order)
         elif message.type in ("3", "j"):
-            sent_as, msg_type = message.get(tags.RefSeqNum, "0"), message.get(tags.RefMsgType)
-            if sent_as == self.number if sent_as != "0" else msg_type in (None, self.msg_type):
-                # With no number it may be about another request, and the list may still come.
-                self.refusal, self.ended = message, sent_as != "0"
+            self._on_reject(message)
         elif message.type in ("r", "BZ") and self.msg_type in _MASS_CANCELS:
             if "0" in (message.get(tags.MassCancelResponse), message.get(tags.MassActionResponse)):
                 self.refusal, self.ended = message, True
             self.heard_at = self.channel.loop.time()
+
+    def _on_reject(self, reject: Message) -> None:
+        sent_as, msg_type = reject.get(tags.RefSeqNum, "0"), reject.get(tags.RefMsgType)
+        # A reference can be told from ours only if we gave one.
+        reference = reject.get(tags.BusinessRejectRefID) if self.request_id else None
+        if sent_as == self.number or (reference and reference == self.request_id):
+            self.refusal, self.ended = None if self._means_none(reject) else reject, True
+        elif sent_as == "0" and (msg_type == self.msg_type or not (msg_type or reference)):
+            self.refusal = reject  # it may be about another request, and the list may still come
+
+    def _means_none(self, reject: Message) -> bool:
+        """Whether the request's flow takes this reject for an empty list."""
+        flows = self.channel.session.profile.flows.values()
+        replies = (reply for f in flows if f.request == self.msg_type for reply in f.replies)
+        fitting = (r for r in replies if r.msg_type == reject.type)
+        return next((r.then == "done" for r in fitting if r.when is None or r.when(reject)), False)
 
     def _on_report(self, report: Message, order: Order | None) -> None:
         ours = self.request_id is not None and report.get(tags.MassStatusReqID) == self.request_id
@@ -70,10 +83,13 @@ class Lists:
                 if each.ended and wait is not None and not wait.expired():
                     wait.reschedule(0)
 
-    async def gather(self, channel: Channel, msg_type: str, request: Values) -> list[Order]:
+    async def gather(
+        self, channel: Channel, msg_type: str, request: Values, *, whole: bool = False
+    ) -> list[Order]:
         """Send a request, and return the orders that the venue then tells of.
 
-        Raises NotConnected, RequestRejected, or OutcomeUnknown if silence may be a dead link's.
+        Raises NotConnected, RequestRejected, or OutcomeUnknown if silence may be a dead link's or,
+        with `whole`, if the venue does not say that the list has ended.
         """
         loop = channel.loop
         sent_as = await channel.send(msg_type, lambda: request)
@@ -94,4 +110,6 @@ class Lists:
             raise RequestRejected(
                 printable(f"MsgType {msg_type} was refused: {reason}"), each.refusal
             )
+        if whole and not each.ended:
+            raise OutcomeUnknown(f"the list that MsgType {msg_type} asked for has no end")
         return list(each.orders)

@@ -128,11 +128,26 @@ class Reconciler:
             if orders or always:
                 await self._ask_for_list(orders)
             return
+        nameless = []  # such as another sender's, where a status request needs a ClOrdID
         for order in orders:
             try:
                 await self._channel.send("H", partial(self._order_entry.builder.status, order))
             except InvalidMessage as error:
-                log("warning", "reconcile_failed", order=order.id, reason=error)
+                if self._channel.layout("AF") is None:
+                    log("warning", "reconcile_failed", order=order.id, reason=error)
+                else:
+                    nameless.append(order)
+        if nameless:
+            await self._ask_for_mass_status(nameless)
+
+    async def _ask_for_mass_status(self, orders: list[Order]) -> None:
+        order_entry = self._order_entry
+        heard = {order: order._heard for order in orders}
+        request = order_entry.stopping.mass_status_request()
+        await order_entry.lists.gather(self._channel, "AF", request, whole=True)
+        for order in orders:
+            if order._heard == heard[order] and order._in_flight() is None:
+                order_entry.tracker.conclude(order, "no such order", presumed=True)
 
     async def _ask_for_list(self, orders: list[Order]) -> None:
         """The venue lists what is on its book, and says nothing of the rest."""

@@ -279,10 +279,14 @@ class Stopping:
         if order_entry.conventions.open_orders and builder.can_send("H"):
             yield "H", dict(order_entry.conventions.open_orders)
         elif builder.can_send("AF"):
-            layout = builder.channel("AF").layout("AF")
-            request_id = id_for(layout, tags.MassStatusReqID, order_entry.clock())
-            terms = {tags.MassStatusReqID: request_id, tags.MassStatusReqType: "7"}
-            yield "AF", builder.account_wide("AF", terms)
+            yield "AF", self.mass_status_request()
+
+    def mass_status_request(self) -> Values:
+        builder = self._order_entry.builder
+        layout = builder.channel("AF").layout("AF")
+        request_id = id_for(layout, tags.MassStatusReqID, self._order_entry.clock())
+        terms = {tags.MassStatusReqID: request_id, tags.MassStatusReqType: "7"}
+        return builder.account_wide("AF", terms)
 
     def _mass_requests(self, symbol: str | None) -> Iterator[tuple[str, Values]]:
         order_entry, builder = self._order_entry, self._order_entry.builder
