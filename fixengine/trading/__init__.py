@@ -3,7 +3,7 @@
 from fixengine.trading.connect import connect
 from fixengine.trading.dealing.quoting import Quote, QuoteRequest
 from fixengine.trading.dealing.reporting import TradeReport
-from fixengine.trading.enquiries.holdings import Balance
+from fixengine.trading.enquiries.holdings import Balance, OpenPosition
 from fixengine.trading.enquiries.market import MarketStatus, News, Phase
 from fixengine.trading.enquiries.securities import Security
 from fixengine.trading.errors import NotSupported
@@ -35,6 +35,7 @@ __all__ = [
     "MarketStatus",
     "News",
     "NotSupported",
+    "OpenPosition",
     "Order",
     "Phase",
     "Position",

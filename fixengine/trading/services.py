@@ -15,7 +15,7 @@ from fixengine.trading.dealing.quoting import QuoteRequest
 from fixengine.trading.dealing.reporting import TradeReport
 from fixengine.trading.dispatcher import Dispatcher
 from fixengine.trading.enquiries import holdings, market
-from fixengine.trading.enquiries.holdings import Balance
+from fixengine.trading.enquiries.holdings import Balance, OpenPosition
 from fixengine.trading.enquiries.market import MarketStatus, News
 from fixengine.trading.enquiries.securities import Security
 from fixengine.trading.errors import NotSupported
@@ -55,6 +55,13 @@ class Services:
         """
         given = self._given(fields, named)
         return await holdings.positions(self._order_entry, self._dispatcher.blotter, account, given)
+
+    async def open_positions(
+        self, account: str | None = None, *, fields: Fields = None, **named: Any
+    ) -> list[OpenPosition]:
+        """Each position that the venue keeps under an id. Raises as `venue_positions` does."""
+        given, blotter = self._given(fields, named), self._dispatcher.blotter
+        return await holdings.open_positions(self._order_entry, blotter, account, given)
 
     async def balances(
         self, account: str | None = None, *, fields: Fields = None, **named: Any

@@ -150,6 +150,7 @@ NoUnderlyings = 711
 PosMaintAction = 712
 ClearingBusinessDate = 715
 PosMaintStatus = 722
+SettlPrice = 730
 TotNumTradeReports = 748
 OrdStatusReqID = 790
 TradeReportType = 856

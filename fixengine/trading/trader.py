@@ -24,6 +24,7 @@ from fixengine.trading.orders.builder import time_in_force_code
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.limits import Market
 from fixengine.trading.orders.order import Order
+from fixengine.trading.orders.position_ids import keep_position_id
 from fixengine.trading.orders.risk import Risk
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.books import Books
@@ -33,7 +34,15 @@ from fixengine.trading.services import Services
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import FillReader
 from fixengine.trading.trades.trade import Fill
-from fixengine.trading.values import EXACT, Amount, Side, checked_quantity, checked_side, shown
+from fixengine.trading.values import (
+    EXACT,
+    Amount,
+    Side,
+    checked_quantity,
+    checked_side,
+    refusal,
+    shown,
+)
 
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok"]
 
@@ -89,6 +98,8 @@ class Trader(Services):
         self._books = Books(self, self._order_entry, channels)
         self._dispatcher.on_unclaimed = self._books.on_unclaimed
         self._cancel_on_exit = cancel_on_exit
+        if position_id := conventions.services.positions.each:
+            self._order_entry.tracker.observers.append(partial(keep_position_id, position_id))
         if risk is not None:
             books, blotter = self._books, self.blotter
             market = Market(books.mid, books.changed, blotter._net, self._profit, blotter._symbols)
@@ -235,6 +246,32 @@ class Trader(Services):
         }
         given = order_entry.builder.resolve(fields, named)
         return await deal(order_entry, order_entry.conventions.take, level, terms, id, given)
+
+    async def close_position(
+        self,
+        position_id: str,
+        quantity: Amount | None = None,
+        *,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Order:
+        """Ask the venue for a position's size, and place an order against all or some of it.
+
+        The keywords are those of `place`. If this is cancelled, or raises what `open_positions`
+        or `place` does, or InvalidMessage as there is not so much to close, no order was sent.
+        """
+        tag = self._order_entry.conventions.services.positions.each
+        wanted = None if quantity is None else checked_quantity(quantity)
+        found = [each for each in await self.open_positions() if each.id == str(position_id)]
+        if len(found) != 1:
+            raise refusal(tag or 0, f"{len(found)} open positions have the id {shown(position_id)}")
+        (position,) = found
+        size = position.quantity.copy_abs()
+        if wanted is not None and wanted > size:
+            raise refusal(tags.OrderQty, f"position {shown(position_id)} is of only {size}")
+        side: Side = "sell" if position.quantity > 0 else "buy"
+        fields = {tag: position.id, **(fields or {})}
+        return await self.place(position.symbol, side, wanted or size, fields=fields, **named)
 
     def order(self, id: str) -> Order | None:
         """Find an order by any ClOrdID that it has had, or by the venue's OrderID."""

@@ -14,6 +14,7 @@ from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError, SettingsError
 from fixengine.trading import tags
 from fixengine.trading.enquiries.asking import ask, channel_for
+from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.trades.blotter import Blotter
@@ -37,9 +38,48 @@ class Balance:
     message: Message = field(repr=False, compare=False)
 
 
+@dataclass(frozen=True, kw_only=True)
+class OpenPosition:
+    """One of the positions that a venue keeps apart in a symbol. A short one is negative."""
+
+    id: str
+    symbol: str
+    quantity: Decimal
+    average_price: Decimal | None
+    message: Message = field(repr=False, compare=False)
+
+
 async def positions(
     order_entry: OrderEntry, blotter: Blotter, account: str | None, given: Values
 ) -> dict[str, Decimal]:
+    totals: dict[str, Decimal] = {}
+    for symbol, report in await _position_reports(order_entry, blotter, account, given):
+        totals[symbol] = EXACT.add(totals.get(symbol, ZERO), _net(report))
+    return {symbol: total for symbol, total in totals.items() if total}
+
+
+async def open_positions(
+    order_entry: OrderEntry, blotter: Blotter, account: str | None, given: Values
+) -> list[OpenPosition]:
+    tag = order_entry.conventions.services.positions.each
+    if not tag:
+        raise NotSupported(f"{order_entry.channels[0].dictionary.name} gives positions no ids")
+    return [
+        OpenPosition(
+            id=report[tag],
+            symbol=symbol,
+            quantity=quantity,
+            average_price=number(report, tags.SettlPrice),
+            message=report,
+        )
+        for symbol, report in await _position_reports(order_entry, blotter, account, given)
+        if tag in report and (quantity := _net(report))
+    ]
+
+
+async def _position_reports(
+    order_entry: OrderEntry, blotter: Blotter, account: str | None, given: Values
+) -> list[tuple[str, Message]]:
     rule = order_entry.conventions.services.positions
     replies = await _ask(order_entry, blotter, rule.flow, "positions", account, given)
     # A venue may tell of a position again, unasked, while it is listing them.
@@ -49,10 +89,7 @@ async def positions(
         for reply in replies
         if reply.group(tags.NoPositions)
     }
-    totals: dict[str, Decimal] = {}
-    for (symbol, *_), report in latest.items():
-        totals[symbol] = EXACT.add(totals.get(symbol, ZERO), _net(report))
-    return {symbol: total for symbol, total in totals.items() if total}
+    return [(symbol, report) for (symbol, *_), report in latest.items()]
 
 
 async def balances(

@@ -182,6 +182,12 @@ class Order:
         """The venue's last word on it."""
         return self._channel.parse(self._last) if isinstance(self._last, bytes) else self._last
 
+    @property
+    def position_id(self) -> str | None:
+        """The position that it trades in, where the venue keeps several in one symbol."""
+        tag = self._order_entry.conventions.services.positions.each
+        return (self._revised or {}).get(tag) or self._origin.get(tag) if tag else None
+
     def __repr__(self) -> str:
         terms = f"{self.id} {self.side} {self.quantity} {self.symbol}"
         return f"<Order {printable(terms)}: {self.status}, {self.filled} filled>"

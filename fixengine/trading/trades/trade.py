@@ -48,6 +48,11 @@ class Fill(Trade):
     order: Order | None
     message: Message = field(repr=False)
 
+    @property
+    def position_id(self) -> str | None:
+        """That of its order."""
+        return None if self.order is None else self.order.position_id
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
