@@ -1,4 +1,4 @@
-"""Runs the manual's examples of orders and limits."""
+"""Runs the manual's examples of orders, fills and limits."""
 
 import asyncio
 
@@ -24,3 +24,9 @@ async def test_the_recipe_hedges_a_fill_once_though_it_is_delivered_again():
             hedging.cancel()
             await asyncio.wait([hedging])
         assert venue.positions() == {"EURUSD": 1000, "GBPUSD": -1000}
+
+
+@virtual
+async def test_the_position_is_as_the_page_says(capsys):
+    await run_page("docs/guides/fills.md")
+    assert capsys.readouterr().out == "-1000 2000 10 20\n"
