@@ -673,7 +673,7 @@ flows:
       - {message: QuoteStatusReport, then: done}
 
 trading:
-  book: {increments: order}
+  book: {increments: order, shared: true}
   securities: {lot_size: MinSizeIncrement, min_notional: MinTradeVol}
 
 sim:

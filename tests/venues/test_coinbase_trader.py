@@ -65,7 +65,7 @@ async def test_no_secret_reaches_a_log_a_store_or_an_error(tmp_path, caplog):
     async with Exchange() as exchange:
         async with exchange.connect(**options) as trader:
             await exchange.rest(trader)
-            said += [trader, *trader.sessions]
+            said += [trader, *trader.sessions.values()]
         for wrong in {"signing_key": SECRET[:-3] + b"!"}, {"username": "another"}:
             with pytest.raises(fix.FixError) as caught:
                 async with exchange.connect(**options, **wrong):
@@ -138,7 +138,7 @@ async def test_a_refused_amendment_leaves_the_order_working_though_it_says_rejec
             await amending
         await exchange.orders.expect("H")
         await exchange.orders.say(resting.status())
-        assert (order.status, order.price) == ("working", 100)
+        assert (order.status, order.price) == ("open", 100)
 
 
 @virtual
@@ -193,7 +193,7 @@ async def test_a_triggered_stop_loss_is_repriced():
         order, resting = await exchange.rest(trader, stop=110, StopLimitPx=112, OrdType="O")
         resting.terms[44] = "112"
         await exchange.orders.say(resting.report("D", "0", "378=3"))
-        assert (order.status, order.price) == ("working", 112)
+        assert (order.status, order.price) == ("open", 112)
 
 
 @virtual
@@ -210,7 +210,7 @@ async def test_an_order_by_funds_is_followed_to_its_end():
     async with connected() as (exchange, trader):
         terms = {"Symbol": "BTC-USD", "Side": 1, "OrdType": 1, "TimeInForce": 3}
         id = str(uuid.uuid4())
-        await trader.sessions[0].send("D", ClOrdID=id, CashOrderQty=150, **terms)
+        await trader.sessions["order-entry"].send("D", ClOrdID=id, CashOrderQty=150, **terms)
         start = f"35=8|11={id}|37={uuid.uuid4()}|55=BTC-USD|54=1|40=1|60={stamp()}"
         await exchange.orders.say(
             f"{start}|17=a|150=0|39=0|14=0|152=150", f"{start}|17=b|150=F|39=1|14=1|32=1|31=100|152=50"
@@ -290,9 +290,6 @@ async def test_fills_missed_on_a_dropped_link_come_once(missed):
         await gateway.say("35=0|", *[resting.fill("1") for _ in range(missed)])
         await gateway.come_up()
         await gateway.say(resting.fill("1"))
-        await gateway.expect("H")
-        await gateway.say(resting.status())
-        await trader.synced()
         assert [logon[141] for logon in (gateway.logons[0], gateway.logons[-1])] == ["Y", "N"]
         assert len(await unread(fills)) == order.filled == missed + 2
         assert len(gateway.resends) == 1 + missed // 1000
@@ -333,7 +330,7 @@ async def test_fills_that_the_venue_no_longer_holds_are_found_by_asking(kept):
         await gateway.come_up()
         assert body(await gateway.expect("H")) == {11: order.id, 37: order.venue_id, 55: "BTC-USD"}
         await gateway.say(resting.status())
-        await trader.synced()
+        await asyncio.sleep(15)
         assert (order.filled, missed) == (2, [1])
 
 
@@ -442,11 +439,42 @@ async def test_a_second_book_of_one_product_is_served_though_no_snapshot_would_c
     async with connected() as (exchange, trader), trader.book("BTC-USD") as first:
         feed = Feed(await exchange.prices.expect("V"))
         await exchange.prices.say(feed.snapshot((0, "a", 100, 1)))
-        async with trader.book("BTC-USD") as second:
-            await settle()
+        await asyncio.sleep(3)
+        async with trader.book("BTC-USD", depth=1, max_age=5) as second:
             assert levels(second) == [[(100, 1)], []]
-        await exchange.prices.say(feed.event(1, 0, "a", 100, 2))
-        assert (levels(first), exchange.prices.unread()) == ([[(100, 2)], []], [])
+            await asyncio.sleep(3)
+            assert (first.stale, second.stale) == (False, True)
+            await exchange.prices.say(feed.event(0, 0, "b", 99, 1))
+            assert (len(first.bids), len(second.bids)) == (2, 1)
+        await exchange.prices.say(feed.event(2, 0, "a", 100, 0))
+        assert (levels(first), second.stale) == ([[(99, 1)], []], True)
+        assert exchange.prices.unread() == []
+
+
+@virtual
+async def test_a_shared_subscription_lasts_from_the_first_book_to_the_last():
+    async with connected() as (exchange, trader):
+        gateway = exchange.prices
+        first, second, third = [trader.book("BTC-USD") for _ in range(3)]
+        await asyncio.gather(first.__aenter__(), second.__aenter__())
+        await gateway.say(Feed(await gateway.expect("V")).snapshot((0, "a", 100, 1)))
+        await first.__aexit__()
+        assert (first.stale, second.bid.price) == (True, 100)
+        await gateway.go_down()
+        assert second.stale
+        await gateway.come_up()
+        await gateway.say(Feed(await gateway.expect("V")).snapshot((0, "a", 101, 1)))
+        assert (first.stale, second.bid.price) == (True, 101)
+
+        await asyncio.gather(second.__aexit__(), third.__aenter__())
+        stop, start = [await gateway.expect("V") for _ in range(2)]
+        assert (stop[263], start[263]) == ("2", "1")
+        await gateway.say(f"35=Y|262={start[262]}|281=0|58=Unknown symbol")
+        async with trader.book("BTC-USD") as fourth:
+            for book in third, fourth:
+                with pytest.raises(fix.RequestRejected, match="Unknown symbol"):
+                    await book.best("buy")
+        await third.__aexit__()
 
 
 @virtual

@@ -72,6 +72,7 @@ class Conventions:
     book_when: Condition | None = None
     by_position: bool = False
     by_order: bool = False
+    books_share: bool = False  # a session can have only one subscription to an instrument
     beyond_depth: str = "updated"
     starts_with_snapshot: bool = True
     book_numbers: tuple[int, int] | None = (83, 83)  # the tags of an update's first and last

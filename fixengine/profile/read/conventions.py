@@ -101,6 +101,7 @@ class _Reader:
         result.book_when = snapshot.when(spec.when)
         result.by_position = spec.increments == "position"
         result.by_order = spec.increments == "order"
+        result.books_share = spec.shared
         result.beyond_depth = spec.beyond_depth
         result.starts_with_snapshot = spec.starts == "snapshot"
         if spec.sequence == "none":

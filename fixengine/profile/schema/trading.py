@@ -91,6 +91,7 @@ class BookSpec(Spec, kw_only=True):
     increments: Literal["position", "id", "order"] = "id"
     starts: Literal["snapshot", "empty"] = "snapshot"
     beyond_depth: Literal["updated", "dropped", "partial"] = "updated"
+    shared: bool = False
     sequence: Literal["none"] | SequenceSpec | None = None
     take: DealSpec | None = None
 

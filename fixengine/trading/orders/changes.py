@@ -200,7 +200,9 @@ class Changes:
             raise OutcomeUnknown(printable(words))
 
     async def _await_name(self, order: Order, msg_type: str) -> None:
-        if self._names_order_id(msg_type):
+        layout = self._order_entry.builder.channel(msg_type, order._channel).layout(msg_type)
+        member = layout.members.get(tags.OrderID) if layout else None
+        if self._names_order_id(msg_type) or (member and member.required and not member.default):
             timeout = self._order_entry.timeout
             await order._wait(lambda: order.finished or order.venue_id, within=timeout)
 

@@ -149,15 +149,20 @@ class SubscribedBook(Book):
     def _apply(self, message: Message) -> bool:
         ladder, now = self._ladder, self._clock()
         assert ladder is not None
-        if ladder.apply(message, now) and (ladder.whole or self._live):
-            self._live = ladder.whole
-            if ladder.whole:
-                self._updated = now
-                if self._max_age is not None:
-                    self._freshen(self._max_age)
-            self._levels.clear()
-            self._announce()
+        if ladder.apply(message, now):
+            self._show(ladder.whole, now)
         return ladder.whole
+
+    def _show(self, whole: bool, updated: float) -> None:
+        if whole:
+            self._updated = updated
+            if self._max_age is not None:
+                self._freshen(self._max_age - (self._clock() - updated))
+        elif not self._live:
+            return
+        self._live = whole
+        self._levels.clear()
+        self._announce()
 
     def _invalidate(self) -> None:
         was_live, self._live = self._live, False
