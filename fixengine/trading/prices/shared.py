@@ -39,8 +39,12 @@ class Stream:
             book._feed = request.channel.subscribe(
                 self, request.msg_type, request.values, request.timeout, persistent=True
             )
-            await book._feed.__aenter__()
             self._books.append(book)
+            try:
+                await book._feed.__aenter__()
+            except BaseException:
+                self._books.clear()
+                raise
 
     async def leave(self, book: SharedBook, feed: Feed) -> None:
         if self._books != [book]:
