@@ -10,6 +10,10 @@ keep: []
 fields:
   StopLimitPx: {tag: 3040, type: Price}
   AggressorSide: {tag: 5797, type: int, values: {0: NoAggressor, 1: Buy, 2: Sell}}
+  ClearedVolume: {tag: 5791, type: Qty}
+  OpenInterestQty: {tag: 5792, type: Qty}
+  TradingReferenceDate: {tag: 5796, type: UTCDateOnly}
+  Asset: {tag: 6937, type: String}
   SelfTradeType:
     tag: 7928
     type: char
@@ -24,6 +28,8 @@ fields:
   BidCashOrderQty: {tag: 8234, type: Amt}
   OfferCashOrderQty: {tag: 8235, type: Amt}
   DropCopyFlag: {tag: 9406, type: Boolean}
+  LargeTickThreshold: {tag: 29001, type: Price}
+  LargeTick: {tag: 29002, type: Price}
   MinSizeIncrement: {tag: 29003, type: Qty}
   Funds: {tag: 29004, type: Amt}
 
@@ -130,6 +136,14 @@ blocks:
     rules:
       names-the-order: {at_least_one: [OrigClOrdID, OrderID]}
 
+  # The dictionary has room for derivatives, of which the pages say nothing.
+  Derivative:
+    fields:
+      SecurityType: {values: {FUT: Future, OPT: Option}}
+      SecuritySubType: optional
+      PutOrCall: optional
+      StrikePrice: optional
+
   Product:
     fields:
       Symbol: required
@@ -138,6 +152,36 @@ blocks:
       MinTradeVol: {required: true, note: "The least value of an order, in the quote currency."}
       MinPriceIncrement: required
       MinSizeIncrement: required
+      # The rest is only in the dictionary.
+      <Derivative>: {}
+      SecurityDesc: optional
+      MaturityMonthYear: optional
+      Asset: optional
+      CFICode: optional
+      UnderlyingProduct: {values: any}
+      SettlCurrency: {type: String}
+      MaxTradeVol: optional
+      LargeTickThreshold: optional
+      LargeTick: optional
+      NoEvents:
+        fields: {EventType: required, EventTime: {type: [UTCTimestamp, UTCDateOnly]}}
+      ContractMultiplier: optional
+      UnitOfMeasure: {values: any}
+      UnitOfMeasureQty: optional
+      HighLimitPrice: optional
+      LowLimitPrice: optional
+      MaxPriceVariation: optional
+      PriorSettlPrice: optional
+      SettlPrice: optional
+      SettlPriceType: optional
+      NoUnderlyings: {type: int}
+      UnderlyingSymbol: optional
+      TradingReferenceDate: optional
+      OpenInterestQty: optional
+      ClearedVolume: optional
+      NoLegs:
+        fields: {LegSymbol: optional, LegSecurityDesc: optional, LegSecurityType: optional,
+                 LegSide: optional, LegCFICode: optional, LegCurrency: {type: String}}
 
 messages:
   Logon:
@@ -171,7 +215,10 @@ messages:
       RefSeqNum: optional
       RefMsgType: required
       BusinessRejectRefID: optional
-      BusinessRejectReason: {open: true, note: "On order entry, 1 is Other and 2 an unsupported type."}
+      BusinessRejectReason:
+        required: false
+        open: true
+        note: On order entry, 1 is Other and 2 an unsupported type.
       Text: optional
 
   # Market data
@@ -209,6 +256,7 @@ messages:
       RptSeq: {required: true, note: The last update that the snapshot includes.}
       LastFragment: required
       Symbol: required
+      <Derivative>: {}
       MDSecurityTradingStatus: optional
       NoMDEntries:
         required: true
@@ -234,6 +282,7 @@ messages:
           MDEntryID: {note: The OrderID. An acknowledgement has none.}
           RptSeq: {required: true, note: Counts up by one for each product.}
           Symbol: required
+          <Derivative>: {}
           MDSecurityTradingStatus: optional
           MDEntryPx: optional
           MDEntrySize: {note: What is left of the order.}
@@ -657,6 +706,7 @@ flows:
     request: RFQRequest
     note: Nothing ends it but the connection.
     id: RFQReqID
+    may_be_empty: true
     replies:
       - {message: QuoteRequest, match: {}}
 

@@ -1,6 +1,6 @@
 """Coinbase's gateways as its pages describe them, sharing no code with the engine or the simulator.
 
-A Gateway keeps the session rules by itself, and says of orders and prices only what a test tells it.
+A Gateway keeps the session rules by itself. Of orders and prices it says what a test tells it.
 """
 
 import asyncio
@@ -17,7 +17,13 @@ from tests.peer import Peer, now, stamp
 KEY, PASSPHRASE = "0f1e2d3c4b5a69788796a5b4c3d2e1f0", "horse battery"
 SECRET = base64.b64encode(bytes(range(64)))
 UUID4 = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}")
-LOGIN = dict(sender=KEY, target="Coinbase", username=KEY, password=PASSPHRASE, signing_key=SECRET)
+LOGIN = {
+    "sender": KEY,
+    "target": "Coinbase",
+    "username": KEY,
+    "password": PASSPHRASE,
+    "signing_key": SECRET,
+}
 
 
 def signature(logon, secret=SECRET):

@@ -9,7 +9,9 @@ from tests.support import ROOT
 
 ADMIN = set("012345A")
 ENGINE = ["codec", "profile", "session", "store", "aio", "settings", "trading"]
-VENUE_NAME = re.compile(r"(?i:commerz|cfh|price_?markets|price_?api|(?<![a-z])(mits|coba))|Mits")
+VENUE_NAME = re.compile(
+    r"(?i:commerz|cfh|coinbase|price_?markets|price_?api|(?<![a-z])(mits|coba))|Mits"
+)
 
 # By profile and session: the application messages from the client, and those from the venue.
 CATALOGUE = {

@@ -59,7 +59,7 @@ TABLES = [
     *[(side("35=3|45=2|371=96|372=A|373=8|58=No"), [45]) for side in (client, venue)],
     *[(side("35=4|123=Y|36=9"), [36]) for side in (client, venue)],
     *[(side("35=5|58=Bye"), []) for side in (client, venue)],
-    (venue(f"35=j|45=2|372=D|379={A}|380=2|58=No"), [372, 380]),
+    (venue(f"35=j|45=2|372=D|379={A}|380=2|58=No"), [372]),
     (client("35=V|262=M|263=1|146=2|55=BTC-USD|55=1INCH-USD"), [262, 263, 146]),
     (venue("35=Y|262=M|281=7|58=No"), [262, 281]),
     (SNAPSHOT, [262, 83, 893, 55, 268]),
@@ -263,7 +263,7 @@ async def test_flow(name, fields, answer, refusal):
     async with logged_on("market-data" if flow.request in "Vx" else "order-entry") as pair:
         session, gateway = pair
         replies = await exchange(*answer)
-        assert [(each.type, each.problems) for each in replies] == [(e.type, ()) for e in answer]
+        assert [(each.type, each.problems) for each in replies] == [(e.type, []) for e in answer]
         await asyncio.sleep(1)
         assert [each[263] for each in gateway.unread()] == ["2"] * (name == "prices")
         with pytest.raises(fix.RequestRejected):

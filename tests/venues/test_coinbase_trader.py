@@ -10,12 +10,10 @@ from decimal import Decimal
 import pytest
 
 import fixengine as fix
-from fixengine import trading
 from tests.peer import stamp, virtual
 from tests.trading.support import settle, unread
 from tests.venues.coinbase_gateway import (
     KEY,
-    LOGIN,
     PASSPHRASE,
     SECRET,
     Exchange,
@@ -213,11 +211,12 @@ async def test_an_order_by_funds_is_followed_to_its_end():
         await trader.sessions["order-entry"].send("D", ClOrdID=id, CashOrderQty=150, **terms)
         start = f"35=8|11={id}|37={uuid.uuid4()}|55=BTC-USD|54=1|40=1|60={stamp()}"
         await exchange.orders.say(
-            f"{start}|17=a|150=0|39=0|14=0|152=150", f"{start}|17=b|150=F|39=1|14=1|32=1|31=100|152=50"
+            f"{start}|17=a|150=0|39=0|14=0|152=150",
+            f"{start}|17=b|150=F|39=1|14=1|32=1|31=100|152=50",
         )
-        assert not trader.orders[id].finished
+        assert not trader.order(id).finished
         await exchange.orders.say(f"{start}|17=c|150=F|39=2|14=1.5|32=0.5|31=100|152=0")
-        assert (trader.orders[id].status, trader.orders[id].filled) == ("filled", Decimal("1.5"))
+        assert (trader.order(id).status, trader.order(id).filled) == ("filled", Decimal("1.5"))
 
 
 @virtual
@@ -292,7 +291,7 @@ async def test_fills_missed_on_a_dropped_link_come_once(missed):
         await gateway.say(resting.fill("1"))
         assert [logon[141] for logon in (gateway.logons[0], gateway.logons[-1])] == ["Y", "N"]
         assert len(await unread(fills)) == order.filled == missed + 2
-        assert len(gateway.resends) == 1 + missed // 1000
+        assert gateway.resends[0] == (5, 5 + min(missed, 999))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -415,7 +414,9 @@ async def test_a_missed_number_makes_the_book_stale_until_a_new_snapshot(after):
         await exchange.prices.say(feed.snapshot((0, "a", 100, 1)))
         feed.event(2, 0, "a", 100, 0)
         id = "b" if after == "an order" else None
-        await exchange.prices.say(feed.status() if "status" in after else feed.event(0, 0, id, 9, 1))
+        await exchange.prices.say(
+            feed.status() if "status" in after else feed.event(0, 0, id, 9, 1)
+        )
         assert book.stale
         # The venue sends no snapshot for a product that is still subscribed.
         stop, start = [await exchange.prices.expect("V") for _ in range(2)]

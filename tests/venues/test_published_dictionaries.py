@@ -25,6 +25,16 @@ class Published:
 
 DICTIONARIES = [
     Published(
+        "coinbase-exchange",
+        "coinbase-market-data-FIX50.xml",
+        ["market-data"],
+        {
+            "FIXT's own Logon fields, which the pages do not offer": [
+                f"35=A {tag}" for tag in (383, 384, 464, 789)
+            ],
+        },
+    ),
+    Published(
         "ctrader",
         "ctrader-FIX44-CSERVER.xml",
         ["quote", "trade"],

@@ -117,7 +117,9 @@ def _message(msg_type: str, by_session: Mapping[str, Model]) -> MessageModel:
             for part in (0, 1)
         )
         parts = [one.by_origin[origin] for _, one in sent]
-        patches = (lambda _: header,) if any(part.header for part in parts) else ()
+        # A tag of this body may be a header field on a session that does not carry the message.
+        clash = any(body.slots.keys() & m.headers[origin].slots for m in by_session.values())
+        patches = (lambda _: header,) if clash or any(part.header for part in parts) else ()
         tolerate = frozenset(fault for part in parts for fault in part.tolerate)
         return DirectedMessage(body, patches, tolerate)
 

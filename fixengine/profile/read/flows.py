@@ -159,7 +159,7 @@ def _flow(name: str, spec: FlowSpec, names: Names) -> Flow:
     for key in ("timeout", "quiet"):
         if getattr(spec, key) == 0:
             raise spec.error("must be above 0", key)
-    if spec.may_be_empty and spec.quiet is None:
+    if spec.may_be_empty and spec.quiet is None and spec.kind == "request":
         raise spec.error("needs quiet: how long a silence is an empty answer", "may_be_empty")
     if spec.unsubscribe is not None and spec.kind != "subscription":
         raise spec.error("is for `kind: subscription`", "unsubscribe")

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 from fixengine.aio.access import Channel
 from fixengine.aio.options import check_seconds
@@ -23,6 +24,7 @@ from fixengine.trading.prices.book import Book, PriceUnavailable
 from fixengine.trading.prices.market_data import MarketData
 from fixengine.trading.prices.quotes import Quotes
 from fixengine.trading.prices.scope import spelling
+from fixengine.trading.prices.shared import SharedBook, Stream
 from fixengine.trading.prices.standing import StandingQuotes
 from fixengine.trading.prices.subscribed import Request, SubscribedBook
 from fixengine.trading.values import EXACT
@@ -40,6 +42,7 @@ class Books:
         self._by_symbol: dict[str, list[SubscribedBook]] = {}
         self._by_leading: dict[str, list[SubscribedBook]] = {}
         self._opened = Signal()
+        self._streams: WeakValueDictionary[str, Stream] = WeakValueDictionary()
         self._standing: dict[Channel, StandingQuotes] = {}
         for channel in channels:
             if order_entry.conventions.quotes_unasked and not channel.has_reports:
@@ -98,6 +101,10 @@ class Books:
             depth=depth,
             max_age=max_age,
         )
+        if conventions.books_share and not quotes:
+            # Only what is sent counts: a message with no place for the depth does not have it.
+            key = repr(sorted(request.values.items()))
+            return SharedBook(self, request, self._streams.setdefault(key, Stream()))
         return SubscribedBook(self, request)
 
     def add(self, book: SubscribedBook, request: Message) -> None:

@@ -223,7 +223,9 @@ class Reports:
         fees = []
         for rate, per, stated in charges:
             currency = stated or (leg.currency if leg.pair else None)
-            in_base = currency is not None and currency == base and currency != terms
+            # A coin's name may have any length, and digits: 1INCH-USD.
+            leads = (symbol or "").startswith((f"{currency}-", f"{currency}/"))
+            in_base = currency is not None and (currency == base or leads) and currency != terms
             other = None if in_base or terms is None or currency == terms else currency
             if rate is not None and per is not None:
                 fees.append(Fee(rate, per, other, in_base))

@@ -38,7 +38,9 @@ class Case:
         return {"origin": self.builder.origin, "session": self.builder.session}
 
     def encoder(self, **options: Any) -> fix.Encoder:
-        return fix.Encoder(self.profile, "US", "THEM", clock=lambda: NOW, **self.where, **options)
+        header = self.builder.definition.header.members
+        ids = [header[tag].default or name for tag, name in ((49, "US"), (56, "THEM"))]
+        return fix.Encoder(self.profile, *ids, clock=lambda: NOW, **self.where, **options)
 
     def decoder(self, **options: Any) -> fix.Decoder:
         return fix.Decoder(self.profile, **self.where, **options)

@@ -147,3 +147,13 @@ def test_the_tools_follow_the_session(load):
 def test_an_unknown_session_is_refused(refusal):
     words = refusal("sessions: {order: {}}\ndictionaries: {ordr: {}}")
     assert words == "venue.yaml:4: dictionaries.ordr: unknown session 'ordr'; did you mean order?"
+
+
+def test_a_tag_may_be_in_the_header_on_one_session_and_in_a_body_on_another(tmp_path):
+    (tmp_path / "venue.yaml").write_text(
+        "schema: 1\nextends: fix44\nsessions: {order: {}, market: {}}\n"
+        "messages: {Status: {type: XN, sessions: market, fields: {Text: {}, RptSeq: required}}}\n"
+        "dictionaries: {order: {header: {patch: {RptSeq: optional}}}}\n"
+    )
+    messages = fix.load_profile(tmp_path / "venue.yaml").dictionary("venue").messages
+    assert 83 in messages["XN"].body.members and 83 in messages["8"].header.members
