@@ -347,13 +347,12 @@ messages:
       <NewOrder>: {}
       TriggerPriceDirection: {note: "Advised on a stop. If left out, the market's price decides."}
       StopLimitPx: {positive: true, note: The limit once a stop loss has been triggered.}
-      DisplayQty: {positive: true, note: Over a tenth of OrderQty. The venue withdrew it in May 2025.}
     rules:
       funds-are-for-market-or-limit: {when: {OrdType: [4, O]}, forbid: [CashOrderQty]}
       stop-loss-terms:
         when: {OrdType: O}
         require: [StopLimitPx]
-        forbid: [ExecInst, DisplayQty, TriggerPriceDirection]
+        forbid: [ExecInst, TriggerPriceDirection]
         restrict: {TimeInForce: [1, 6]}
       stop-limit-is-for-stop-loss: {unless: {OrdType: O}, forbid: [StopLimitPx]}
       selling-stop-loss-descends:

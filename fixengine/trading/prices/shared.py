@@ -9,7 +9,6 @@ from __future__ import annotations
 import asyncio
 from typing import TYPE_CHECKING
 
-from fixengine.aio.flows.feed import Feed
 from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.trading.prices.subscribed import Request, SubscribedBook
@@ -46,7 +45,7 @@ class Stream:
                 self._books.clear()
                 raise
 
-    async def leave(self, book: SharedBook, feed: Feed) -> None:
+    async def leave(self, book: SharedBook) -> None:
         if self._books != [book]:
             self._books.remove(book)
             book._ladder = None  # which the others still read
@@ -56,7 +55,7 @@ class Stream:
         self._books.clear()
         self._leaving = left = asyncio.Event()
         try:
-            await feed.__aexit__()
+            await book._feed.__aexit__()
         finally:
             left.set()
 
@@ -91,7 +90,7 @@ class SharedBook(SubscribedBook):
 
     async def _close(self) -> None:
         self._books.remove(self)
-        await self._stream.leave(self, self._feed)
+        await self._stream.leave(self)
 
     def _follow(self, other: SharedBook) -> None:
         self._ladder, self._feed = other._ladder, other._feed
