@@ -18,6 +18,7 @@ _TRAILERS = [b"10=%03d\x01" % total for total in range(256)]
 _TOTALS = {b"\x01" + end: (total + sum(end)) & 255 for total, end in enumerate(_TRAILERS)}
 
 # Adler-32's low half is the byte sum modulo 65521, so it is exact for this many bytes.
+_MODULUS = 65521
 _EXACT_ANY = 256
 _EXACT_ASCII = 515
 
@@ -133,7 +134,7 @@ class Framer:
 
         frames = []
         end = len(data)
-        exact = _EXACT_ASCII if data.isascii() else _EXACT_ANY
+        exact, largest = (_EXACT_ASCII, 127) if data.isascii() else (_EXACT_ANY, 255)
         max_size, max_fields = self._max_size, self._max_fields
         size_of, total_of = _sizes.get, _TOTALS.get
         self._needed = 0
@@ -144,11 +145,9 @@ class Framer:
                 total = total_of(data[at + size - 8 : at + size])
                 if total is not None:
                     frame = data[at : at + size]
-                    if size <= exact:
-                        found = adler32(frame, 0)
-                    elif size <= 2 * exact:
-                        found = adler32(frame[:exact], 0) + adler32(frame[exact:], 0)
-                    else:
+                    found = adler32(frame, 0)
+                    # It is also the sum if so many bytes could not add up to one modulus more.
+                    if size > exact and (found & 0xFFFF) + _MODULUS <= size * largest:
                         found = checksum(frame)
                     if total == found & 255:
                         if size <= max_fields or frame.count(1) <= max_fields:

@@ -121,6 +121,8 @@ class Fields:
         except (AttributeError, KeyError):
             entries = []
         if columns and type(entries) is not list:
+            if entries.chosen_tags == columns:
+                return entries.chosen.copy()  # type: ignore[no-any-return]
             return entries.rows(columns)  # type: ignore[no-any-return]
         _check_tags(tag, *columns)
         return [tuple(map(entry.get, columns)) for entry in entries]

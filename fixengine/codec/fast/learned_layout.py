@@ -78,6 +78,7 @@ class LearnedLayout:
         self._has_checks = scope.has_checks
         self.simple = not (self._has_checks or self._judged)  # needs no `finish`
         self.direct = not self._lengths  # matches a frame's text as it is
+        self._lone_group = None if self._judged else scope.lone_group
 
     @cached_property
     def match(self) -> Matcher:
@@ -129,6 +130,11 @@ class LearnedLayout:
         self, message: Message, values: Any, data: Data = _NO_DATA, order: Sequence[str] = ()
     ) -> bool:
         """Read the groups and find the problems. `order` has the suspects' tags, if they vary."""
+        if self._lone_group is not None:  # as in market data; what follows would come to this
+            tag, capture, columns = self._lone_group
+            table = columns.table(values[capture + 1], int(values[capture]))
+            message._groups = {tag: table}
+            return table is not None
         seen: list[object] = [*order]
         if self._has_checks:
             groups = self._scope.finish(values, data, seen)

@@ -105,6 +105,15 @@ class Scope:
         """With those of the groups below."""
         return self.source + "".join(scope.sources for _, scope in self.groups.values() if scope)
 
+    @property
+    def lone_group(self) -> tuple[int, int, Columns] | None:
+        """Its tag, its count's capture and its columns, if that is all there is to `finish`."""
+        if len(self.groups) != 1 or self._checks:
+            return None
+        [(tag, (capture, scope))] = self.groups.items()
+        plain = scope is not None and scope.simple and tag in self._required
+        return (tag, capture, scope._columns) if scope and plain else None
+
     # Learning
 
     def _capture(self) -> int:

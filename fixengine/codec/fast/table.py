@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Set
+from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from fixengine.codec.message import Fields, Shape
 
@@ -14,9 +15,11 @@ NEVER = "(?:|())"  # a capture that takes no part, provided that nothing after i
 # Whatever is not an entry becomes one last, empty row, so that nothing is ever searched for.
 _REST = "|(?s:.+)"
 _MOST_CHOICES = 64
+_UNCUT: list[Any] = []
 
 
-class _Choice(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Choice:
     """Some columns that `rows` has been asked for."""
 
     tags: tuple[int, ...]
@@ -51,13 +54,14 @@ class Columns:
         """Return None unless `text` is just so many entries."""
         table, habit = Table(), self.habit
         table.columns, table.text, table.count = self, text, count
-        table.entries = table.nested = table.choice = None
+        table.entries = table.nested = None
         if habit is not None and habit.findall is not None:
             rows = table.chosen = habit.findall(text)
             if len(rows) == count and count and rows[-1][0]:
-                table.choice, table.cells = habit, []
+                table.chosen_tags, table.cells = habit.tags, _UNCUT
                 return table
         cells = table.cells = self.split(text)
+        table.chosen_tags = None
         if len(cells) != count * self.width + 1 or (count and cells[-self.width] is None):
             return None
         return table
@@ -83,22 +87,20 @@ class Table:
 
     `cells` is what `re.split` makes of the group's text. That is a row for each entry: an empty
     string and then the captures, so that a value's position in its row is its capture's number.
-    One more empty string ends it. Where `choice` is set, it is empty until it is needed.
+    One more empty string ends it. Where rows were `chosen`, it is empty until it is needed.
     """
 
-    __slots__ = ("cells", "choice", "chosen", "columns", "count", "entries", "nested", "text")
+    __slots__ = ("cells", "chosen", "chosen_tags", "columns", "count", "entries", "nested", "text")
     columns: Columns
     text: str
     count: int
     cells: list[Any]
-    choice: _Choice | None
-    chosen: list[tuple[Any, ...]]  # the rows of `choice`
+    chosen_tags: tuple[int, ...] | None
+    chosen: list[tuple[Any, ...]]  # the rows of those columns, which `Fields.rows` copies
     nested: list[dict[int, Any]] | None  # each entry's own groups
     entries: list[Fields] | None  # once they have been made
 
     def rows(self, tags: tuple[int, ...]) -> list[tuple[Any, ...]]:
-        if self.choice is not None and self.choice.tags == tags:
-            return self.chosen.copy()
         choice = self.columns.habit = self.columns.choose(tags)
         cells = self.cells or self._all_cells()
         return [*zip(*choice.cut(cells))]  # noqa: B905  # of one length, and the keyword is slow
