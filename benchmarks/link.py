@@ -73,7 +73,7 @@ def summary(run: Run, sent: list[float], answered: list[float]) -> dict[str, flo
     delays = sorted((end - start) * 1e6 for start, end in zip(sent, answered, strict=True))
     shares = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999}
     figures = {name: delays[int(len(delays) * share)] for name, share in shares.items()}
-    return {**figures, "rate": (len(delays) - 1) / (answered[-1] - answered[0])}
+    return {**figures, "rate": len(delays) / (answered[-1] - sent[0])}
 
 
 @cache
