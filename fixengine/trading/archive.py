@@ -98,12 +98,8 @@ class Shelf(Generic[T]):
     def seal(self) -> None:
         if not self._rows:
             return
-        entries = [
-            (crc32(key.encode()), place)
-            for key, places in self._places.items()
-            for place in reversed(places)
-        ]
-        keys = b"".join([_ENTRY.pack(*entry) for entry in entries])
+        pack, rows = _ENTRY.pack, enumerate(self._rows)
+        keys = b"".join([pack(crc32(key.encode()), at) for at, row in rows for key in row[0]])
         page = self._archive.add(msgpack.encode(self._rows), keys)
         self._pages[page] = self._archive.clock()
         self._index(page, keys)
@@ -137,7 +133,7 @@ class Shelf(Generic[T]):
     def _pages_with(self, code: int) -> Sequence[int]:
         """The pages that have a key with this hash, newest first."""
         bucket = self._buckets.get(code & _BUCKETS, b"")
-        if not self._unindexed and code.to_bytes(4) not in bucket:
+        if not self._unindexed and bucket.find(code.to_bytes(4)) < 0:  # `in` is far slower
             return ()
         pages = set(_numbers(bucket, code))
         for count, (page, keys) in enumerate(list(self._unindexed.items())):

@@ -16,12 +16,14 @@ from fixengine.trading.dealing.desk import Desk
 from fixengine.trading.enquiries.market import News, news_of
 from fixengine.trading.enquiries.securities import Securities
 from fixengine.trading.keeper import Keeper
+from fixengine.trading.orders import quick
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.stream import Stream
 from fixengine.trading.trades.agreement import Agreement, Listener
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import Fills
+from fixengine.trading.trades.plain import PlainFills
 from fixengine.trading.trades.records import Kind, Report
 from fixengine.trading.trades.reports import Reports
 from fixengine.trading.values import EXACT, ZERO
@@ -43,6 +45,7 @@ class Dispatcher:
         self._order_entry, self._tracker = order_entry, order_entry.tracker
         self._executions = self.blotter._executions
         self._reports = Reports(conventions, instruments)
+        self._plain = PlainFills(conventions, instruments)
         self._agreement = Agreement(on_fills_missed, order_entry.timeout)
         self._tracker.on_missed = self._agreement.check
         self.securities = Securities(order_entry)
@@ -94,14 +97,21 @@ class Dispatcher:
         msg_type = message._shape.msg_type
         if msg_type in ("W", "X"):
             return
-        order = self._tracker.received(channel, message)
-        if msg_type in ("8", "AE") and (kind := self._reports.kind(message, order)):
-            self._book(channel, message, position, kind, order)
-        elif msg_type != "8":
-            self.desk.received(channel, message)
-            if channel.current.is_set() or position > channel.passed:
-                self._on_notice(channel, message)
-        if order is not None and (order.filled != order._booked or self._agreement.told):
+        if msg_type == "8" and quick.ENABLED and (order := quick.apply(self._tracker, message)):
+            if order.filled != order._filled_before:
+                reports = self._plain.read(message, order)
+                reports = reports or self._reports.read(message, "trade", order)
+                self._book(channel, message, position, "trade", order, reports)
+        else:
+            order = self._tracker.received(channel, message)
+            if msg_type in ("8", "AE") and (kind := self._reports.kind(message, order)):
+                reports = self._reports.read(message, kind, order)
+                self._book(channel, message, position, kind, order, reports)
+            elif msg_type != "8":
+                self.desk.received(channel, message)
+                if channel.current.is_set() or position > channel.passed:
+                    self._on_notice(channel, message)
+        if order is not None and (order.filled != order._booked or self._agreement.has_told):
             self._agreement.check(order)
         if not position:
             self._keeper.changed = True
@@ -131,11 +141,17 @@ class Dispatcher:
         self._executions.shelf.forgot = True
 
     def _book(
-        self, channel: Channel, message: Message, position: int, kind: Kind, order: Order | None
+        self,
+        channel: Channel,
+        message: Message,
+        position: int,
+        kind: Kind,
+        order: Order | None,
+        reports: list[Report],
     ) -> None:
         executions = self._executions
         executions.changes, executions.added = [], ZERO
-        for report in self._reports.read(message, kind, order):
+        for report in reports:
             if report.capture and executions.is_history(report, message):
                 continue
             if order is None and kind == "trade":

@@ -55,7 +55,8 @@ class _Numbers(dict[str | None, Decimal | None]):
             return Decimal(text) if _is_number(text) else None
         if len(self) >= _MOST_NUMBERS:
             self.clear()
-        value = self[text] = Decimal(text) if text and _is_readable(text) else None
+        is_usual = text and text.isascii() and text.replace(".", "", 1).isdigit()
+        value = self[text] = Decimal(text) if text and (is_usual or _is_readable(text)) else None
         return value
 
 

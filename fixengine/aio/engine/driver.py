@@ -101,7 +101,7 @@ class Driver:
         self.observers: list[Callable[[events.Event], None]] = []
         self.on_unseen: list[Callable[[], None]] = []  # more was lost than Gap events have said
         self.on_received: Callable[[Message], None] | None = None
-        self.arriving = 0  # the position that a message given to `on_received` has, if stored
+        self.arriving = 0  # the position of the message given to `on_received`; 0 if not stored
         self.on_sent: Callable[[str, bytes], None] | None = None
         self.on_frame: Callable[[str, bytes], None] | None = None
 
@@ -359,7 +359,10 @@ class Driver:
         machine.next_out = number + 1
         self._sent_mark = store.appended
         if self.on_sent is not None:
-            self._call(self.on_sent, msg_type, frame)
+            try:
+                self.on_sent(msg_type, frame)
+            except Exception as error:
+                self._hook_failed(error)
         if machine.state is ACTIVE:
             assert self.outbox is not None
             machine.liveness.sent_at = self.loop.time()
@@ -442,14 +445,18 @@ class Driver:
         messages: list[Message] = []
         frames: list[bytes] = []
         for message in received:
+            shape, frame = message._shape, message._frame
+            stored = policy.stores(shape.msg_type)
             if self.on_received is not None:
-                self.arriving = self.store.position + len(frames) + 1
-                self._call(self.on_received, message)
+                self.arriving = self.store.position + len(frames) + 1 if stored else 0
+                try:
+                    self.on_received(message)
+                except Exception as error:
+                    self._hook_failed(error)
             claimed = self.claim is not None and self.claim(message)
             if notices:
                 self._heed(message)
-            shape, frame = message._shape, message._frame
-            if policy.stores(shape.msg_type):
+            if stored:
                 messages.append(message)
                 frames.append(self.wire.secrets.redact(frame) if shape.may_hold_secrets else frame)
             elif not claimed:
@@ -518,7 +525,10 @@ class Driver:
         try:
             hook(*arguments)
         except Exception as error:
-            log("error", "hook_failed", session=self.id, exc_info=error)
+            self._hook_failed(error)
+
+    def _hook_failed(self, error: Exception) -> None:
+        log("error", "hook_failed", session=self.id, exc_info=error)
 
     def _set_timer(self, due: float) -> None:
         if self._timer is not None:

@@ -48,7 +48,6 @@ class Follower(Protocol[T]):
 class Tap:
     def __init__(self, driver: Driver) -> None:
         self._driver, self._inbox, self.store = driver, driver.inbox, driver.store
-        self._stores = driver.setup.config.policy.stores
         self.current = asyncio.Event()
         # By MsgType, each is told of a message before any request or subscription is.
         self.listeners: dict[str, Callable[[Message], None]] = {}
@@ -166,7 +165,7 @@ class Tap:
         msg_type = message._shape.msg_type
         if (listener := self.listeners.get(msg_type)) is not None:
             listener(message)
-        position = self._driver.arriving if self._stores(msg_type) else 0
+        position = self._driver.arriving
         if not self.current.is_set():
             if not position and msg_type not in ("W", "X"):
                 self._unstored.append(message)

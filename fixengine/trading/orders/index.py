@@ -117,7 +117,7 @@ class OrderIndex:
         self.reopening.pop(order, None)
         self.finished[order] = None
         if len(self.finished) > FINISHED_ORDERS:
-            oldest = self.finished.popitem(last=False)[0]
+            oldest = self.finished.popitem(False)[0]
             self._shelve(oldest)
             self._remove(oldest)
             held = ref(oldest)
@@ -181,12 +181,14 @@ class OrderIndex:
         return None
 
     def _remove(self, order: Order) -> None:
-        for orders in (self.live, self.reopening, self.finished):
-            orders.pop(order, None)
+        self.live.pop(order, None)
+        self.reopening.pop(order, None)
+        self.finished.pop(order, None)
         for order_id in order._ids:
-            for table in (self._own, self._others):
-                if table.get(order_id) is order:
-                    del table[order_id]
+            if self._own.get(order_id) is order:
+                del self._own[order_id]
+            if self._others.get(order_id) is order:
+                del self._others[order_id]
         self._drop_venue_ids(order, order._venue_ids)
 
     # Which order a message is about
@@ -262,10 +264,12 @@ class OrderIndex:
         return all(securities) and securities[0] != securities[1]
 
     def _drop_venue_ids(self, order: Order, venue_ids: Iterable[str]) -> None:
+        table = self._by_venue_id
         for venue_id in venue_ids:
-            for key in (venue_id, _scoped(order._scope, venue_id)):
-                if self._by_venue_id.get(key) is order:
-                    del self._by_venue_id[key]
+            if table.get(venue_id) is order:
+                del table[venue_id]
+            if table.get(scoped := _scoped(order._scope, venue_id)) is order:
+                del table[scoped]
 
 
 def is_next_turn(report: Message, order: Order) -> bool:

@@ -24,24 +24,24 @@ _add = EXACT.add
 # What a first report may repeat of its order.
 _ECHOED = tags.Side, tags.SecurityID, tags.Price, tags.StopPx, tags.TimeInForce
 _read_order = picker(
-    *_ECHOED, tags.Symbol, tags.Currency, tags.Account, tags.OrderQty, tags.MsgSeqNum
+    *_ECHOED, tags.ClOrdID, tags.Symbol, tags.Currency, tags.Account, tags.OrderQty, tags.MsgSeqNum
 )
 _read_echo = picker(*_ECHOED)
 _read_report = picker(
     *(tags.ClOrdID, tags.OrderID, tags.ExecID, tags.ExecType, tags.OrdStatus, tags.Symbol),
     *(tags.OrderQty, tags.CumQty, tags.LeavesQty, tags.LastQty, tags.LastPx, tags.AvgPx),
-    *(tags.TransactTime, tags.SendingTime),
-    *(tags.PossDupFlag, tags.PossResend, tags.ExecTransType, tags.MultiLegReportingType),
+    *(tags.TransactTime, tags.SendingTime, tags.Text, tags.PossDupFlag, tags.PossResend),
+    *(tags.ExecTransType, tags.MultiLegReportingType, tags.NoFills),
 )
 
 
-def place(tracker: Tracker, channel: Channel, message: Message, order_id: str) -> bool:
-    """Follow a NewOrderSingle that is being sent, and whose id is known to be new."""
+def place(tracker: Tracker, channel: Channel, message: Message, vetted: str) -> bool:
+    """Follow a NewOrderSingle that is being sent, if it has the id that is known to be new."""
     fields = _read_order(message)
-    side, _, price, stop, _, symbol, currency, account, size, number = fields
+    side, _, price, stop, _, order_id, symbol, currency, account, size, number = fields
     order_entry = tracker.order_entry
     description = order_entry.instruments.descriptions.get((symbol, side, currency))
-    if description is None:
+    if description is None or order_id != vetted or not vetted:
         return False
     order = Order(order_entry, channel, message, "D", order_id, True)
     order.symbol, order._scope, order.side, order.currency, order._in_terms = description
@@ -59,10 +59,10 @@ def place(tracker: Tracker, channel: Channel, message: Message, order_id: str) -
 
 
 def apply(tracker: Tracker, report: Message) -> Order | None:
-    """Return the order, or None having changed nothing."""
+    """Return the order, or None having changed nothing. It takes a trade only if that fills."""
     (
         client_id, venue_id, exec_id, kind, state, symbol, size, total, left, last, price, average,
-        time, sent, duplicate, resent, transaction, part,
+        time, sent, text, duplicate, resent, transaction, part, fills,
     ) = _read_report(report)  # fmt: skip
     order = tracker.orders.in_memory(client_id)
     if (
@@ -72,9 +72,13 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
         or client_id != order._current_id
         or exec_id in NO_VENUE_ID
         or not sent
-        or "Y" in (duplicate, resent)
-        or transaction not in (None, "0")
+        or duplicate == "Y"
+        or resent == "Y"
+        or (transaction is not None and transaction != "0")
         or part
+        or fills is not None
+        or order._made_by == "AJ"
+        or tracker.order_entry.lists.gatherings
         or order._denied
         or order._moot
         or order._changing
@@ -92,7 +96,9 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
     elif venue_id != order.venue_id or venue_id is None:
         return None
     total, left, quantity = to_number(total), to_number(left), order.quantity
-    if total is None or left is None or left < ZERO or _add(total, left) != quantity:
+    if total is None or left is None or left < ZERO:
+        return None
+    if (_add(total, left) if total and left else total or left) != quantity:
         return None
     if size is not None and to_number(size) != quantity:
         return None
@@ -100,8 +106,8 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
     if kind == "0":
         if not first or state != "0" or total or not left or to_number(average):
             return None
-        for stated, asked in zip(echo[2:], ours[2:], strict=True) if ours else ():
-            if stated != asked and stated is not None:
+        for at in (2, 3, 4):
+            if echo[at] is not None and ours and echo[at] != ours[at]:
                 return None
         key, order._announced = seen_key(exec_id, kind, None), True
         order.quantity = to_number(size) or quantity
@@ -122,10 +128,21 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
     if first:
         tracker.orders.add_venue_id(order, venue_id)
         order.venue_id = venue_id
-        tracker.answer_placing(requests[0])
+        request, order._outstanding = requests[0], ()
+        request.outcome = "made"
+        tracker.unanswered.discard(request)
+        tracker.order_entry.counters.answered(request)
     order._seen[key], order._accepted = time or sent[:8], True
     order.filled, order._left, order._sent = total, None, sent
     if time and time > order._transacted:
         order._transacted = time
-    tracker.conclude(order, "working" if left else "filled", report)
+    order._heard += 1
+    order._last, order.text = report, text or order.text
+    if left:
+        order.status, order._shelved = "open", False
+        tracker.watch.due.pop(order, None)
+        tracker.announce(order)
+    else:
+        order.status = "filled"
+        tracker.settle(order)
     return order

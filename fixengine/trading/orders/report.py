@@ -155,7 +155,7 @@ def seen_key(exec_id: str | None, kind: str, total: Decimal | None) -> str:
     """An ExecID may be used again on another day, so the report must say the same too."""
     if total is None or kind not in _TRADES:
         return f"{exec_id}\x01{kind}"
-    return f"{exec_id}\x01{kind}\x01{total.normalize(EXACT)}"
+    return f"{exec_id}\x01{kind}\x01{total.normalize(EXACT)!s}"
 
 
 def _was_seen(order: Order, report: Report) -> bool:

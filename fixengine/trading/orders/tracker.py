@@ -66,15 +66,10 @@ class Tracker:
     # What we sent
 
     def sent(self, channel: Channel, message: Message) -> None:
-        msg_type, sent_id = message.type, message.get(tags.ClOrdID)
-        is_new, self.vetted = sent_id == self.vetted, ""
-        if (
-            is_new
-            and msg_type == "D"
-            and quick.ENABLED
-            and quick.place(self, channel, message, sent_id)
-        ):
+        msg_type, vetted, self.vetted = message._shape.msg_type, self.vetted, ""
+        if msg_type == "D" and quick.ENABLED and quick.place(self, channel, message, vetted):
             return
+        sent_id = message.get(tags.ClOrdID)
         if msg_type == "R":
             self.hits.add_request(message)
         elif sent_id is not None and self.orders.was_sent(sent_id):
@@ -156,8 +151,6 @@ class Tracker:
         """Apply a message, and return its order if it reports on one."""
         order = None
         match message.type:
-            case "8" if quick.ENABLED and (order := quick.apply(self, message)):
-                pass
             case "8":
                 order = self.orders.find(message) or self._adopt(channel, message)
                 if order is not None and message.get(tags.MultiLegReportingType) != "2":
@@ -474,14 +467,17 @@ class Tracker:
         self.orders.file(order)
         if order._made_by == "AJ":
             self.hits.file(order)
+        self.announce(order)
+        if status in FINAL and (on_finish := order._on_finish) is not None:
+            order._on_finish = None
+            on_finish()
+
+    def announce(self, order: Order) -> None:
         for observer in self.observers:
             observer(order)
         if (changed := order._changed) is not None:
             order._changed = None
             changed.fire()
-        if status in FINAL and (on_finish := order._on_finish) is not None:
-            order._on_finish = None
-            on_finish()
 
     def _retire(self, order: Order) -> None:
         """An amendment that adds to a filled order is still awaited, as are cancels behind it."""

@@ -17,6 +17,7 @@ Listener = Callable[[Order, Decimal], None]
 class Agreement:
     def __init__(self, listener: Listener | None, patience: float) -> None:
         self.told: WeakKeyDictionary[Order, Decimal] = WeakKeyDictionary()
+        self.has_told = False  # ever, which is quicker to ask than whether `told` is empty
         self._listener = listener
         self._patience = patience
         self._timers: dict[Order, asyncio.TimerHandle] = {}
@@ -46,7 +47,7 @@ class Agreement:
         if missing == self.told.get(order, ZERO):
             return
         if missing:
-            self.told[order] = missing
+            self.told[order], self.has_told = missing, True
             log("warning", "fills_missed", order=order.id, quantity=missing)
         else:
             del self.told[order]
