@@ -31,6 +31,7 @@ class Channel(Tap):
         self.id, self.name = driver.id, driver.setup.session
         self.loop, self.clock = driver.loop, driver.clock
         self.dictionary = driver.setup.config.dictionary
+        self._layouts: dict[str, Layout] = {}
         self.parse, self.parse_own = driver.wire.parser.parse, driver.wire.parse_own
         self.redact = driver.wire.secrets.redact
         self.retention = driver.setup.options.retention
@@ -56,8 +57,11 @@ class Channel(Tap):
 
     def layout(self, msg_type: str) -> Layout | None:
         """The fields of a message, if we may send it here."""
-        definition = self.dictionary.messages.get(msg_type)
-        return None if definition is None or definition.not_allowed else definition.layout
+        if (layout := self._layouts.get(msg_type)) is None:
+            definition = self.dictionary.messages.get(msg_type)
+            if definition is not None and not definition.not_allowed:
+                layout = self._layouts[msg_type] = definition.layout
+        return layout
 
     def receives(self, msg_type: str) -> bool:
         """Whether the venue may send a message here."""
@@ -146,14 +150,23 @@ class Channel(Tap):
 
         While the message waits for its turn, `check` is called at each wake, and may raise.
         """
-        session, driver = self.session, self._driver
-        if not (self.current.is_set() and session._gate.is_open(msg_type)):
-            await session._gate.wait_turn(msg_type, check=check)
-            while not self.current.is_set():
-                await driver.changed.wait()
-                await session._gate.wait_turn(msg_type, check=check)
-        number = driver.commit(msg_type, compose())
-        session._router.plain_sends[msg_type] = driver.loop.time()
+        if not self.has_turn(msg_type):
+            await self.wait_turn(msg_type, check)
+        return self.commit(msg_type, compose())
+
+    def has_turn(self, msg_type: str) -> bool:
+        return self.current.is_set() and self.session._gate.is_open(msg_type)
+
+    async def wait_turn(self, msg_type: str, check: Callable[[], None] | None) -> None:
+        await self.session._gate.wait_turn(msg_type, check=check)
+        while not self.current.is_set():
+            await self._driver.changed.wait()
+            await self.session._gate.wait_turn(msg_type, check=check)
+
+    def commit(self, msg_type: str, values: dict[int, Any]) -> int:
+        """Only with no await since the message had its turn."""
+        number = self._driver.commit(msg_type, values)
+        self.session._router.plain_sends[msg_type] = self.loop.time()
         return number
 
     def wake_senders(self) -> None:

@@ -61,9 +61,6 @@ class Shelf(Generic[T]):
         if len(rows) >= PAGE_ROWS:
             self.seal()
 
-    def __contains__(self, key: str) -> bool:
-        return self.get(key) is not None
-
     def get(self, key: str) -> T | None:
         """The newest row with this key."""
         if key in self._places:

@@ -22,6 +22,14 @@ def test_checksum_is_exact_at_every_size(byte, size):
     assert checksum(bytes([byte]) * size) == byte * size % 256
 
 
+@pytest.mark.parametrize("byte", [b" ", b"~", b"\xff"])
+def test_a_long_frame_is_judged_by_its_true_sum(byte):
+    for size in range(150, 2400, 7):
+        head = b"8=FIX.4.4\x019=%d\x0135=B\x0158=%b\x01" % (size + 9, byte * size)
+        right, wrapped = (b"%b10=%03d\x01" % (head, (sum(head) + off) % 256) for off in (0, 15))
+        assert run([wrapped + right])[0] == [right]
+
+
 @given(st.lists(st.sampled_from(PIECES), max_size=12), st.integers(1, 90), st.booleans())
 def test_chunking_changes_nothing(pieces, step, rescue):
     stream = b"".join(pieces) + BEAT * 3

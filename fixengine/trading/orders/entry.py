@@ -67,7 +67,7 @@ class OrderEntry:
             for each in layouts
             if each and tags.ClOrdID in each.members
         ]
-        self._ids = Ids(domains, self)
+        self._ids = Ids(domains, self._is_taken)
 
     @property
     def needs_prices(self) -> bool:
@@ -95,9 +95,9 @@ class OrderEntry:
 
     # Ids
 
-    def __contains__(self, order_id: object) -> bool:
+    def _is_taken(self, order_id: str) -> bool:
         """Whether a new ClOrdID must pass over this one."""
-        return self.orders.is_taken(str(order_id)) or self.ensuring.has_noted(str(order_id))
+        return self.orders.is_taken(order_id) or self.ensuring.has_noted(order_id)
 
     def new_id(self) -> str:
         return self._ids.take(self.clock())
@@ -123,30 +123,29 @@ class OrderEntry:
         compose: Callable[[Values], Values],
     ) -> Order:
         """`compose` is given the ClOrdID, which is chosen and checked at the last moment."""
-        layout = channel.layout(msg_type)
+        gate, layout = self.gate, channel.layout(msg_type)
         assert layout is not None
         if order_id is not None:
             self.check_unused(order_id)  # whether or not we are connected
-
-        def complete() -> Values:
-            nonlocal order_id
-            if tags.ClOrdID not in layout.members:
-                if order_id is not None:
-                    raise refusal(tags.ClOrdID, "this venue takes no id on a hit")
-                values = compose({})
-                self.check_unused(order_id := hit_id(values))
-                return values
+        if not channel.has_turn(msg_type):
+            await channel.wait_turn(msg_type, gate.check)
+        gate.check()  # nothing is awaited from here to the commit
+        if tags.ClOrdID in layout.members:
             if order_id is None:
                 order_id = self.new_id()
             else:
                 self.check_unused(order_id)
             self.tracker.vetted = order_id
-            return compose({tags.ClOrdID: order_id})
-
-        await self.gate.send(
-            channel, msg_type, complete, lambda draft: self._stakes(channel, draft)
-        )
-        order = self.orders.own(str(order_id))
+            values = compose({tags.ClOrdID: order_id})
+        elif order_id is None:
+            values = compose({})
+            self.check_unused(order_id := hit_id(values))
+        else:
+            raise refusal(tags.ClOrdID, "this venue takes no id on a hit")
+        if gate.limits is not None:
+            gate.check_stakes(gate.limits, self._stakes(channel, channel.draft(msg_type, values)))
+        channel.commit(msg_type, values)
+        order = self.orders.own(order_id)
         if order is None:
             raise FixError(f"MsgType {msg_type} was sent, but is not one that places an order")
         return order

@@ -49,6 +49,14 @@ class Gate:
         if self.is_closing or not self.is_open:
             raise FixError("this Trader is not open: use it inside `async with`")
 
+    def check_stakes(self, limits: Limits, stakes: Iterable[Stake]) -> None:
+        try:
+            limits.check(stakes)
+        except RiskRefused as error:
+            self._counters.refused[error.limit] += 1
+            raise
+        self.check()  # a loss halts
+
     def booked(self, symbol: str) -> None:
         """A position has changed."""
         if self.limits is not None:
@@ -90,12 +98,7 @@ class Gate:
         def complete() -> Values:
             limited, values = is_limited(), compose()
             if limited and self.limits is not None:
-                try:
-                    self.limits.check(stakes(channel.draft(msg_type, values)))
-                except RiskRefused as error:
-                    self._counters.refused[error.limit] += 1
-                    raise
-                self.check()  # a loss halts
+                self.check_stakes(self.limits, stakes(channel.draft(msg_type, values)))
             return values
 
         await channel.send(msg_type, complete, may_wait)

@@ -100,7 +100,7 @@ class Executions:
         scoped = f"{report.name}\x01{report.venue_id}"
         unusual = report.flag or report.group or report.key or self._paired or state.early
         lacking = state.inferring or not report.size or report.price is None
-        if unusual or lacking or scoped in self.shelf or not quick.ENABLED:
+        if unusual or lacking or self.shelf.get(scoped) or not quick.ENABLED:
             self._trade(report, filled)
         else:  # what `_trade` would come to, and the usual case by far
             keys = report.name, scoped, f"\x01{report.venue_id or report.legs[0].order_id}"

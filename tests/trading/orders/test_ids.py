@@ -17,7 +17,7 @@ PATTERNS = ["[0-9]+", "[a-z0-9]{12}", UUID, UUID.upper()]
 )
 def test_ids_fit_the_venues_limits(limits):
     domain, used = AllowedValues(("String",), **limits), set()
-    source = Ids([domain], used)
+    source = Ids([domain], used.__contains__)
     for _ in range(500):
         used.add(source.take(WALL))
     assert len(used) == 500
@@ -26,7 +26,7 @@ def test_ids_fit_the_venues_limits(limits):
 
 @pytest.mark.parametrize("limits", [{"pattern": "ORD-[0-9]+"}, {"max_length": 1}])
 def test_where_no_id_can_be_made_the_caller_is_told_to_give_one(limits):
-    source = Ids([AllowedValues(("String",), **limits)], set(ids._DIGITS))
+    source = Ids([AllowedValues(("String",), **limits)], set(ids._DIGITS).__contains__)
     with pytest.raises(SettingsError, match="pass id="):
         source.take(WALL)
 

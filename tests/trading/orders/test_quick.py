@@ -1,4 +1,4 @@
-"""The short ways leave orders, and the wire, exactly as the general ones do."""
+"""The short ways leave orders, trades and the wire exactly as the general ones do."""
 
 import random
 from collections import Counter
@@ -8,6 +8,7 @@ import pytest
 from fixengine.aio import ids
 from fixengine.testing.loop import run
 from fixengine.trading.orders import quick, rows
+from fixengine.trading.trades.plain import PlainFills
 from tests.peer import stamp
 from tests.trading.support import scripted
 
@@ -34,6 +35,14 @@ ODDITIES = {
     "19": ["E1"],
     "442": [*"123"],
     "58": ["a word"],
+    "1": ["FUND", "OTHER"],
+    "15": ["USD", "EUR"],
+    "64": ["20260107"],
+    "75": ["20260105"],
+    "12": ["2"],
+    "136": ["1|137=3"],
+    "555": ["1|600=X"],
+    "1362": ["1|1363=F1|1364=5|1365=3"],
 }
 
 
@@ -66,7 +75,8 @@ async def story(seed):
                 await s.report(text, header=chance.choice(["", "", "", "", "", "97=Y|", "43=N|"]))
                 watched = order in s.trader._order_entry.tracker.watch.due
                 states.append((rows.row_of(order), order._filled_before, watched))
-        return sent, states, s.trader.blotter.positions()
+        blotter = s.trader.blotter
+        return sent, states, blotter.positions(), list(blotter._executions.shelf)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -78,10 +88,18 @@ def test_both_ways_agree(seed, monkeypatch):
         verdicts[order is not None] += 1
         return order
 
+    def counted_read(*arguments):
+        reports = read(*arguments)
+        verdicts["read" if reports else "left"] += 1
+        return reports
+
+    read = PlainFills.read
     monkeypatch.setattr(quick, "apply", counted)
+    monkeypatch.setattr(PlainFills, "read", counted_read)
     for enabled in (True, False):
         monkeypatch.setattr(quick, "ENABLED", enabled)
         monkeypatch.setattr(ids, "_last", 0)
         told.append(run(story(seed)))
     assert told[0] == told[1]
     assert min(verdicts[True], verdicts[False]) > 10
+    assert verdicts["read"] > 3
