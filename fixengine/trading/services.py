@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from fixengine.errors import NotConnected, SettingsError
-from fixengine.trading.dealing.quoting import QuoteRequest
+from fixengine.trading.dealing.quoting import Quote, QuoteRequest
 from fixengine.trading.dealing.reporting import TradeReport
 from fixengine.trading.dispatcher import Dispatcher
 from fixengine.trading.enquiries import holdings, market
@@ -108,6 +108,14 @@ class Services:
         self._open_order_entry()
         self._dispatcher.desk.reporting.channel()
         return self._dispatcher.desk.reporting.stream
+
+    def open_quotes(self) -> list[Quote]:
+        """Our quotes that have not finished, those from before a restart too."""
+        return list(self._dispatcher.desk.commitments.of(Quote))
+
+    def open_trade_reports(self) -> list[TradeReport]:
+        """The reports that have not finished, whichever firm made them."""
+        return list(self._dispatcher.desk.commitments.of(TradeReport))
 
     # Trading
 

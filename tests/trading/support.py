@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import json
+import re
 
 from fixengine import trading
 from fixengine.sim import simulate
@@ -135,3 +136,12 @@ def write_settings(venue, folder, **options):
     path = folder / "settings.json"
     path.write_text(json.dumps(settings | venue.trader_options(), default=str))
     return str(path)
+
+
+async def answered(script, call, request, *replies):
+    """The result of `call`, once the peer has had `request`. `{N}` in a reply is its tag N."""
+    task = asyncio.ensure_future(call)
+    asked = await script.peer.expect(request)
+    for reply in replies:
+        script.peer.send(re.sub(r"\{(\d+)\}", lambda tag: asked[int(tag[1])], reply))
+    return await task

@@ -16,7 +16,7 @@ from fixengine.trading.trades.records import Change
 
 class Desk:
     def __init__(self, order_entry: OrderEntry) -> None:
-        self._commitments = commitments = Commitments(order_entry)
+        self.commitments = commitments = Commitments(order_entry)
         self.quoting = Quoting(commitments)
         self.reporting = Reporting(commitments)
         self.exercising = Exercising(commitments)
@@ -42,13 +42,13 @@ class Desk:
             case "AM":
                 self.exercising.received(channel, message)
             case "3" | "j":
-                self._commitments.on_reject(channel, message)
+                self.commitments.on_reject(channel, message)
                 self.exercising.received(channel, message)
 
     def booked(self, channel: Channel, message: Message, changes: list[Change]) -> None:
         """Trades that are of no order of ours have gone into the blotter."""
         for leg in [change.leg for change in changes if change.kind == "trade"]:
-            live = self._commitments.live
+            live = self.commitments.live
             if live and (
                 self.reporting.booked(channel, message, leg) or self.quoting.booked(message, leg)
             ):
@@ -59,16 +59,16 @@ class Desk:
     def happened(self, channel: Channel, event: events.Event) -> None:
         match event:
             case events.Disconnected():
-                self._commitments.interrupt(channel)
+                self.commitments.interrupt(channel)
             case events.Skipped(message=message):
-                self._commitments.on_skipped(channel, message)
+                self.commitments.on_skipped(channel, message)
             case events.RejectReceived(message=message) if message.type == "3":
                 self.received(channel, message)
-        self._commitments.changed.fire()
+        self.commitments.changed.fire()
 
     def ended(self, *, all_sessions: bool) -> None:
-        self._commitments.changed.fire()
+        self.commitments.changed.fire()
         if all_sessions:
-            self._commitments.close()
+            self.commitments.close()
             self.quoting.stream.end()
             self.reporting.stream.end()

@@ -240,9 +240,9 @@ class Quoting:
         if message.type == "Z":
             if (quote := self._find(message)) is not None:
                 self._commitments.ask(quote, "delete", message)
-            return
-        self._latest = quote = self._add(channel, self._state_of(channel, message))
-        self._commitments.ask(quote, "new", message)
+        elif message.get(tags.QuoteReqID) in self._requests:
+            self._latest = quote = self._add(channel, self._state_of(channel, message))
+            self._commitments.ask(quote, "new", message)
 
     def _state_of(self, channel: Channel, quote: Message) -> State:
         instruments, request_id = self.order_entry.instruments, quote.get(tags.QuoteReqID, "")

@@ -36,6 +36,8 @@ async def ask(
     if day is not None and not day.auto:
         terms = {day.field.tag: datetime.fromtimestamp(channel.clock(), UTC).date(), **terms}
     values = order_entry.builder.account_wide(flow.request, {**flow.set, **terms}, channel)
+    if values.get(tags.NoRelatedSym) == [{}]:  # it is about no one instrument
+        del values[tags.NoRelatedSym]
     return await channel.session.request(
         flow.request, timeout=order_entry.timeout, fields=values | given
     )

@@ -33,6 +33,7 @@ from fixengine.trading.values import EXACT, plain, to_number, typed
 _DAY = 86_400
 _RETRY = 60.0
 _MOST_DECIMALS = 30
+_STRATEGY = "MLEG"  # SecurityType
 _ISIN = "4"  # SecurityIDSource
 _OPTION_KINDS: dict[str | None, str] = {"0": "put", "1": "call"}
 
@@ -176,7 +177,10 @@ class Securities:
         return None if isinstance(entry, Message) else entry.get(tags.UnderlyingSymbol)
 
     def _named(self, entries: list[Fields]) -> dict[str, list[Fields]]:
-        """Each symbol's entries. Those that share a name are told apart by how they differ."""
+        """Each symbol's entries. Those that share a name are told apart by how they differ.
+
+        An instrument keeps its name from the strategies that are built on it.
+        """
         instruments, rule = self._instruments, self._rule
         alike: dict[str, dict[str, list[Fields]]] = defaultdict(lambda: defaultdict(list))
         for entry in entries:
@@ -188,13 +192,15 @@ class Securities:
         named = {}
         for name, kinds in alike.items():
             each = [instruments.texts(self._fields(kind[0])) for kind in kinds.values()]
+            outrights = [texts for texts in each if texts.get(tags.SecurityType) != _STRATEGY]
             varied = {t for texts in each for t in texts if any(o.get(t) != texts[t] for o in each)}
             known = instruments.texts(instruments.known(name))
             kind_of = known.get(tags.SecurityType)
             if any(texts.get(tags.SecurityType) != kind_of for texts in each) and kind_of:
                 varied.add(tags.SecurityType)  # a newcomer must not take another's name
             for texts, kind in zip(each, kinds.values(), strict=True):
-                kept = known and known.items() <= texts.items() and name not in named
+                kept = known.items() <= texts.items() if known else outrights == [texts]
+                kept = kept and name not in named
                 extra = [] if kept else [text for tag, text in texts.items() if tag in varied]
                 named[" ".join([name, *extra])] = kind
         return named
