@@ -614,6 +614,7 @@ trading:
   side: dealt
   instrument: {pair: joined}
   status: {adopt: true}
+  positions: {each: Track}
   balances:
     flow: account
     cash: Balance

@@ -77,6 +77,10 @@ class Instruments:
             raise SettingsError("instruments must be a dict from each name to its FIX fields")
         self._given = frozenset(named)
         self._learned: dict[str, tuple[str, ...]] = {}  # from the venue, each with its key
+        # So that thousands of contracts on one Symbol cost no more than one does.
+        self._by_texts: dict[frozenset[tuple[int, str]], str] = {}
+        self._chosen: dict[tuple[str | None, ...], str] = {}
+        self._telling: dict[int, None] = {}  # every tag that an instrument has
         self.sizes: dict[str, Sizes] = {}
         # Where the venue's list names the instruments: each name, by the ways to write it.
         self._spellings: dict[str, str] = {}
@@ -85,6 +89,7 @@ class Instruments:
             fields = self._fields[name] = self._completed(name, by_tag(given, dictionary))
             texts = self._flattened(fields)
             self._by_key.setdefault(self._key(texts), []).append((name, texts))
+            self._telling |= dict.fromkeys(texts)
 
     def fields(self, symbol: str) -> Values:
         if not isinstance(symbol, str):
@@ -120,12 +125,19 @@ class Instruments:
             raise SettingsError(f"{shown(symbol)} is not in the venue's security list{hint}")
 
     def _learn_fields(self, symbol: str, fields: Mapping[Any, Any]) -> None:
-        if (old := self._learned.get(symbol)) is not None:
-            self._by_key[old] = [each for each in self._by_key[old] if each[0] != symbol]
+        before = self.texts(self.known(symbol))
         self._fields[symbol] = self._completed(symbol, by_tag(fields, self._dictionary))
         texts = self.texts(self._fields[symbol])
+        if (old := self._learned.get(symbol)) is not None:
+            if texts == before:
+                return
+            self._by_key[old] = [each for each in self._by_key[old] if each[0] != symbol]
+            self._by_texts.pop(frozenset(before.items()), None)
         self._learned[symbol] = key = self._key(texts)
         self._by_key.setdefault(key, []).append((symbol, texts))
+        self._by_texts[frozenset(texts.items())] = symbol
+        self._telling |= dict.fromkeys(texts)
+        self._chosen.clear()
         self._names.clear()
         self.descriptions.clear()
 
@@ -165,12 +177,19 @@ class Instruments:
         """As `name`, of an instrument's fields."""
         texts = self.texts(fields)
         key = self._key(texts)
-        fitting = []
+        fitting: list[tuple[bool, int, str]] = []
+        same = self._by_texts.get(frozenset(texts.items()))
         for name, _ in self._by_key.get(key, ()):
+            if same is not None and name not in self._given:  # the bot's own come first
+                return max(fitting)[2] if fitting else same
             own = self.texts(self._fields[name])
             if all(texts.get(t, "" if t in _VALUE_DATES else v) == v for t, v in own.items()):
                 fitting.append((name in self._given, len(own.keys() & texts.keys()), name))
         return max(fitting)[2] if fitting else self._unnamed(key)
+
+    def rivals(self, fields: Values) -> list[dict[int, str]]:
+        """The texts of the known instruments that would otherwise have the same name."""
+        return [texts for _, texts in self._by_key.get(self._key(self.texts(fields)), ())]
 
     def _unnamed(self, key: tuple[str, ...]) -> str:
         return "/".join(self.pair(key[0]) or [" ".join(filter(None, key))])
@@ -192,12 +211,17 @@ class Instruments:
             return known
         key = self._key_of(message)
         candidates = self._by_key.get(key, ())
-        scores = {name: self._likeness(texts, message) for name, texts in candidates}
-        best = max(scores, key=scores.__getitem__, default=None)
-        if best is not None and (scores[best] >= 0 or not self.by_symbol):
-            return best
+        if len(candidates) > 1:
+            stated = (*key, *[find(message, tag) for tag in self._telling])
+            if stated not in self._chosen:
+                if len(self._chosen) >= _MOST_NAMES:
+                    self._chosen.clear()
+                self._chosen[stated] = self._likeliest(key, message)
+            return self._chosen[stated]
+        if candidates:
+            return self._likeliest(key, message)
         name = self._unnamed(key)
-        if self.by_symbol and not candidates and key[0]:
+        if self.by_symbol and key[0]:
             if len(self._names) >= _MOST_NAMES:
                 self._names.clear()
             self._names[key[0]] = name
@@ -288,6 +312,13 @@ class Instruments:
         return tuple(
             ["" if undated and tag == tags.MaturityDate else texts.get(tag, "") for tag in identity]
         )
+
+    def _likeliest(self, key: tuple[str, ...], message: Fields) -> str:
+        scores = {name: self._likeness(texts, message) for name, texts in self._by_key[key]}
+        best = max(scores, key=scores.__getitem__)
+        # A message that says too little to tell listed contracts apart is of none of them.
+        tied = best not in self._given and [*scores.values()].count(scores[best]) > 1
+        return self._unnamed(key) if tied or (self.by_symbol and scores[best] < 0) else best
 
     def _likeness(self, texts: Mapping[int, str], message: Fields) -> int:
         """How many of an instrument's fields the message repeats, or -1 if it is another's."""

@@ -79,13 +79,13 @@ class Services:
         """
         return await holdings.trades(self._order_entry, day, self._given(fields, named))
 
-    async def venue_orders(self) -> list[Order]:
+    async def venue_orders(self, *, fields: Fields = None, **named: Any) -> list[Order]:
         """The account's open orders, as the venue lists them. Those that were not known are
         followed from now on, and can be amended and cancelled.
 
         Raises as `securities` does. If this is cancelled, the answers are still applied.
         """
-        orders = await self._open_order_entry().stopping.list_orders()
+        orders = await self._order_entry.stopping.list_orders(self._given(fields, named))
         return [order for order in orders if not order.finished]
 
     # Listening. Each item is yielded once, and cancelling a read loses nothing.

@@ -191,19 +191,21 @@ class Securities:
             alike[name][repr(fields)].append(entry)
         named = {}
         for name, kinds in alike.items():
-            each = [instruments.texts(self._fields(kind[0])) for kind in kinds.values()]
-            outrights = [texts for texts in each if texts.get(tags.SecurityType) != _STRATEGY]
-            varied = {t for texts in each for t in texts if any(o.get(t) != texts[t] for o in each)}
+            listed = [self._fields(kind[0]) for kind in kinds.values()]
+            each = list(map(instruments.texts, listed))
             known = instruments.texts(instruments.known(name))
-            kind_of = known.get(tags.SecurityType)
-            if any(texts.get(tags.SecurityType) != kind_of for texts in each) and kind_of:
-                varied.add(tags.SecurityType)  # a newcomer must not take another's name
+            rivals = [] if rule.name else [known] if known else instruments.rivals(listed[0])
+            varied = _varied(each, rivals)
+            outrights = [texts for texts in each if texts.get(tags.SecurityType) != _STRATEGY]
             for texts, kind in zip(each, kinds.values(), strict=True):
-                kept = known.items() <= texts.items() if known else outrights == [texts]
-                kept = kept and name not in named
-                extra = [] if kept else [text for tag, text in texts.items() if tag in varied]
+                if known:
+                    keeps = known.items() <= texts.items() and name not in named
+                else:
+                    keeps = not rivals and len(outrights) == 1 and outrights[0] is texts
+                extra = [] if keeps else [text for tag, text in texts.items() if tag in varied]
                 named[" ".join([name, *extra])] = kind
-        return named
+        places = {id(entry): place for place, entry in enumerate(entries)}
+        return dict(sorted(named.items(), key=lambda item: places[id(item[1][0])]))
 
     def _fields(self, entry: Fields) -> Values:
         if symbol := self._underlying(entry):
@@ -288,6 +290,15 @@ class Securities:
                 self._listed.set()
         self._order_entry.builder.forget_templates()
         self._instruments.on_listed()
+
+
+def _varied(listed: list[dict[int, str]], rivals: list[dict[int, str]]) -> set[int]:
+    """The tags in which instruments differ from each other, or from what a rival states."""
+    return {
+        tag
+        for tag in {tag for texts in listed for tag in texts}
+        if len({texts.get(tag) for texts in listed} | {r[tag] for r in rivals if tag in r}) > 1
+    }
 
 
 def _by_text(fields: Values) -> dict[str, Any]:

@@ -265,12 +265,12 @@ class Stopping:
             )
         return []
 
-    async def list_orders(self) -> list[Order]:
+    async def list_orders(self, given: Values | None = None) -> list[Order]:
         """Have the venue list the account's orders. Raises NotSupported, or as `gather` does."""
         order_entry = self._order_entry
         for msg_type, request in self._list_requests():
             channel = order_entry.builder.channel(msg_type)
-            return await order_entry.lists.gather(channel, msg_type, request)
+            return await order_entry.lists.gather(channel, msg_type, request | (given or {}))
         name = order_entry.channels[0].dictionary.name
         raise NotSupported(f"this trader has no way to ask {name} for an account's orders")
 

@@ -1,4 +1,5 @@
 import asyncio
+import contextlib
 from datetime import date
 from decimal import Decimal
 from random import Random
@@ -60,10 +61,9 @@ async def test_after_random_trading_the_venues_positions_are_the_blotters(profil
         traded = [i for i in items if i.base or i.fields["SecurityType"] in DERIVATIVES]
         for _ in range(4):
             for _ in range(25):
-                try:
+                # An order may fill first, and there may be no option to exercise.
+                with contextlib.suppress(fix.RequestRejected):
                     await act(random, venue, trader, random.choice(traded))
-                except fix.RequestRejected:  # it filled first, or there is no option to exercise
-                    pass
                 await settle()
             held = await trader.venue_positions()
             assert held == trader.blotter.positions()

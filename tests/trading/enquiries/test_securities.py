@@ -46,7 +46,7 @@ async def test_every_listed_instrument_can_be_traded_and_is_known_after_a_restar
                 await (await trader.place(symbol, "sell", size)).done()
             assert trader.blotter.positions() == venue.positions() == {}
             assert [each.symbol for each in await trader.securities()] == list(held)
-    assert [each.symbol for each in listed[3:5]] == [
+    assert [each.symbol for each in (listed[3], listed[5])] == [
         "IDX40 20260319 71000 1",
         "IDX40 20260319 71000 1 MLEG",
     ]
@@ -124,7 +124,12 @@ async def test_contracts_that_share_a_symbol_are_told_apart():
         await trader.place("ES 202606", "buy", 10, price=5, id="A")
         await script.peer.expect("35=D|55=ES|200=202606")
         await script.fill(10, 10, text="55=ES|167=FUT|200=202606")
-        assert trader.blotter.positions() == {"ES 202606": 10}
+        await script.fill(1, 1, text="11=other|37=V2|55=ES")
+        assert trader.blotter.positions() == {"ES 202606": 10, "ES": 1}
+
+        later = reply.replace("202603", "202609")
+        listed = await answered(script, trader.securities(), "35=x", later)
+        assert [each.symbol for each in listed] == ["ES 202609", "ES 202606"]
 
 
 @virtual
