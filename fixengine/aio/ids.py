@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
@@ -19,7 +21,8 @@ _A_SECOND = 32_000  # at this rate, nine digits last for a century
 _ALPHABETS = ((_DIGITS, _LENGTH), (_DIGITS[:10], 14), (_DIGITS.lower(), _LENGTH))
 _UUIDS = ["01234567-89ab-4cde-8f01-23456789abcd", "fedcba98-7654-4321-b0fe-dcba98765432"]
 _LONGEST = 64
-_last = 0
+_LITERAL_START = re.compile(r"\^?([\w:/-]+)(?![?*+{])")
+_last = _last_tick = 0
 
 
 class Form(NamedTuple):
@@ -49,10 +52,13 @@ def id_for(layout: Layout | None, tag: int, wall: float) -> str:
 
 
 def fitting_form(domains: Sequence[AllowedValues]) -> Form | None:
-    """The first form whose ids all of these fields take."""
-    for form in _forms():
-        if not any(domain.fault(sample) for domain in domains for sample in form.samples):
-            return form
+    """The first form whose ids all these fields take, after any text that one must start with."""
+    starts = (_LITERAL_START.match(domain.pattern or "") for domain in domains)
+    for prefix in dict.fromkeys(["", *(found[1] for found in starts if found)]):
+        for make, variety, samples in _forms():
+            samples = [prefix + sample for sample in samples]
+            if not any(domain.fault(sample) for domain in domains for sample in samples):
+                return Form(partial(_after, prefix, make) if prefix else make, variety, samples)
     return None
 
 
@@ -64,19 +70,40 @@ def _form_for(domain: AllowedValues) -> Form | None:
 def _forms() -> Iterator[Form]:
     yield Form(fresh_id, 36**_LENGTH, [digit * _LENGTH for digit in _DIGITS])
     yield from _counted(short=False)
-    yield Form(lambda _: str(uuid.uuid4()), 2**122, _UUIDS)
-    yield Form(lambda _: str(uuid.uuid4()).upper(), 2**122, [each.upper() for each in _UUIDS])
+    yield Form(_uuid, 2**122, _UUIDS)
+    yield Form(lambda wall: _uuid(wall).upper(), 2**122, [each.upper() for each in _UUIDS])
     yield from _counted(short=True)
 
 
 def _counted(*, short: bool) -> Iterator[Form]:
     for alphabet, best in _ALPHABETS:
         for length in range(best - 1, 0, -1) if short else range(best, _LONGEST + 1):
-            samples = [digit * length for digit in alphabet]
-            yield Form(partial(_count, alphabet, length), len(alphabet) ** length, samples)
+            if alphabet.isdigit():
+                samples = ["1".ljust(length, "0"), *(digit * length for digit in alphabet[1:])]
+                yield Form(partial(_number, length), 9 * 10 ** (length - 1), samples)
+            else:
+                samples = [digit * length for digit in alphabet]
+                yield Form(partial(_count, alphabet, length), len(alphabet) ** length, samples)
+
+
+def _after(prefix: str, make: Callable[[float], str], wall: float) -> str:
+    return prefix + make(wall)
 
 
 def _count(alphabet: str, length: int, wall: float) -> str:
     """The last `length` digits of a fresh id's number."""
     number, base = int(fresh_id(wall), 36), len(alphabet)
     return "".join([alphabet[number // base**place % base] for place in reversed(range(length))])
+
+
+def _number(length: int, wall: float) -> str:
+    """With no leading zero, which a venue that reads it as a number would not echo."""
+    least = 10 ** (length - 1)
+    return str(least + int(fresh_id(wall), 36) % (9 * least))
+
+
+def _uuid(wall: float) -> str:
+    """Version 4, but led by the time in tens of microseconds, as some venues require."""
+    global _last_tick
+    _last_tick = max(_last_tick + 1, int(wall * 100_000))
+    return str(uuid.UUID(bytes=(_last_tick % 2**48).to_bytes(6) + os.urandom(10), version=4))

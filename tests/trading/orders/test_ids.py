@@ -10,6 +10,7 @@ from tests.trading.support import scripted
 WALL = 1_800_000_000
 UUID = "[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}"
 PATTERNS = ["[0-9]+", "[a-z0-9]{12}", UUID, UUID.upper()]
+PATTERNS += ["[1-9][0-9]{0,17}", "[1-9][0-9]{2}", "ORD-[0-9]+", "^x-B7_[A-Z0-9]{1,6}$"]
 
 
 @pytest.mark.parametrize(
@@ -24,11 +25,24 @@ def test_ids_fit_the_venues_limits(limits):
     assert not any(map(domain.fault, used))
 
 
-@pytest.mark.parametrize("limits", [{"pattern": "ORD-[0-9]+"}, {"max_length": 1}])
+@pytest.mark.parametrize("limits", [{"pattern": "[0-9]+-ORD"}, {"max_length": 1}])
 def test_where_no_id_can_be_made_the_caller_is_told_to_give_one(limits):
     source = Ids([AllowedValues(("String",), **limits)], set(ids._DIGITS).__contains__)
     with pytest.raises(SettingsError, match="pass id="):
         source.take(WALL)
+
+
+@pytest.mark.parametrize("pattern", ["[0-9]+", UUID])
+def test_ids_rise_and_survive_being_read_as_numbers(pattern, monkeypatch):
+    monkeypatch.setattr(ids, "_last", 0)
+    monkeypatch.setattr(ids, "_last_tick", 0)
+    source = Ids([AllowedValues(("String",), pattern=pattern)], set())
+    made = [source.take(wall) for wall in (WALL, WALL, WALL - 5, WALL + 1)]
+    assert made == sorted(set(made))
+    if pattern == UUID:
+        assert int(made[0][:13].replace("-", ""), 16) == WALL * 100_000
+    else:
+        assert made == [str(int(each)) for each in made]
 
 
 @virtual
