@@ -714,6 +714,26 @@ flows:
       - {message: ListStatus, then: done}
 
 trading:
+  orders:
+    stop_price: TriggerPrice
+    defaults:
+      - when: {OrdType: [3, 4]}
+        set: {TriggerType: 4, TriggerAction: 1, TriggerPriceType: 2}
+      # A stop loss, unless the direction is given.
+      - {when: {present: TriggerPrice, Side: 1}, set: {TriggerPriceDirection: U}}
+      - {when: {present: TriggerPrice, Side: 2}, set: {TriggerPriceDirection: D}}
+    in_doubt:
+      - {message: Reject, when: &no-word-from-engine {ErrorCode: [-1000, -1006, -1007]}}
+      - {message: ExecutionReport, when: *no-word-from-engine}
+      - {message: OrderCancelReject, when: *no-word-from-engine}
+      - {message: OrderAmendReject, when: *no-word-from-engine}
+  amend:
+    reduce: {message: OrderAmendKeepPriorityRequest, reject: OrderAmendReject}
+    replace:
+      message: OrderCancelRequestAndNewOrderSingle
+      cancel_id: CancelClOrdID
+      set: {OrderCancelRequestAndNewOrderSingleMode: 1}
+      unfilled: {CancelRestrictions: 1}
   status: none
   book:
     beyond_depth: partial

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from fixengine.codec.message import Message
 from fixengine.profile.model.flows import Condition
 from fixengine.profile.model.services import Services
 
@@ -23,6 +24,30 @@ class Default:
 class Change:
     names_order_id: bool = False  # OrigClOrdID holds the venue's OrderID
     omit: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Reduce:
+    """The venue's own message for lowering an order's quantity, and the one that refuses it."""
+
+    msg_type: str
+    reject: str | None
+
+
+@dataclass(frozen=True)
+class Replace:
+    """The venue's own message that cancels one order and places another."""
+
+    msg_type: str
+    cancel_id: int  # holds the cancel's ClOrdID
+    set: Mapping[int, str]
+    unfilled: Mapping[int, str]  # make it fail if the order has traded
+    own_tags: frozenset[int]  # are of the request, and no terms of the new order
+
+    def is_guarded(self, request: Message) -> bool:
+        """Whether it fails if the old order has traded."""
+        guards = self.unfilled.items()
+        return bool(guards) and all(request.get(tag) == value for tag, value in guards)
 
 
 @dataclass(frozen=True)
@@ -57,6 +82,11 @@ class Conventions:
     defaults: Sequence[Default] = ()
     cancel: Change = Change()
     amend: Change = Change()
+    reduce: Reduce | None = None
+    replace: Replace | None = None
+    stop_price: int = 99
+    # A MsgType, and when a refusal of that type may have been acted on all the same.
+    in_doubt: Sequence[tuple[str, Condition | None]] = ()
     amend_needs_quantity: Condition | None = None
     status: bool = True
     open_orders: Mapping[int, str] = field(default_factory=dict)

@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from fixengine.codec.dictionary import Origin
-from fixengine.profile.model.conventions import Allocations, Change, Conventions, Deal, Default
+from fixengine.profile.model.conventions import (
+    Allocations,
+    Change,
+    Conventions,
+    Deal,
+    Default,
+    Reduce,
+    Replace,
+)
 from fixengine.profile.model.structure import Model
 from fixengine.profile.read.flows import SentMessage
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.services import read_services
 from fixengine.profile.schema.convert import Spec
 from fixengine.profile.schema.trading import (
+    AmendSpec,
     BookSpec,
     ChangeSpec,
     DealSpec,
@@ -43,8 +52,16 @@ class _Reader:
         if spec.orders and (order := self._message("D", "client", spec.orders)):
             result.market_time_in_force = spec.orders.market_time_in_force
             result.defaults = [_default(item, order) for item in spec.orders.defaults]
+            result.stop_price = order.optional_tag(spec.orders.stop_price) or result.stop_price
+            result.in_doubt = [
+                (refusal.msg_type, refusal.when(each.when))
+                for each in spec.orders.in_doubt
+                for refusal in [SentMessage(each.message, "venue", self._names)]
+            ]
         if spec.cancel and (cancel := self._message("F", "client", spec.cancel)):
             result.cancel = _change(spec.cancel, cancel)
+        if spec.amend:
+            self._own_amendments(spec.amend)
         if spec.amend and (amend := self._message("G", "client", spec.amend)):
             result.amend = _change(spec.amend, amend)
             result.amend_needs_quantity = amend.when(spec.amend.needs_quantity)
@@ -73,6 +90,27 @@ class _Reader:
         if message is None or origin not in message.senders:
             return None
         return SentMessage(Text.at(spec.written.place, msg_type), origin, self._names)
+
+    def _own_amendments(self, spec: AmendSpec) -> None:
+        if reduce := spec.reduce:
+            message = self._amendment(reduce.message)
+            reject = reduce.reject and SentMessage(reduce.reject, "venue", self._names).msg_type
+            self._result.reduce = Reduce(message.msg_type, reject)
+        if replace := spec.replace:
+            message, order = self._amendment(replace.message), self._message("D", "client", spec)
+            self._result.replace = Replace(
+                message.msg_type,
+                message.tag(replace.cancel_id),
+                message.values(replace.set),
+                message.values(replace.unfilled),
+                frozenset(message.scope.deep_tags) - set(order.scope.deep_tags if order else ()),
+            )
+
+    def _amendment(self, name: Text) -> SentMessage:
+        message = SentMessage(name, "client", self._names)
+        for needed in ("ClOrdID", "OrigClOrdID", "OrderQty"):
+            message.tag(Text.at(name.place, needed))
+        return message
 
     def _instrument(self, spec: InstrumentSpec) -> None:
         result = self._result

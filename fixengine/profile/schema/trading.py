@@ -14,7 +14,7 @@ from fixengine.profile.schema.services import (
     SecuritiesSpec,
     TradeReportsSpec,
 )
-from fixengine.profile.schema.spec import ConditionSpec
+from fixengine.profile.schema.spec import ConditionSpec, NoticeSpec
 from fixengine.profile.source import Text
 
 Copies = dict[Text, Text]
@@ -37,6 +37,8 @@ class DefaultSpec(Spec, kw_only=True):
 class OrdersSpec(Spec, kw_only=True):
     market_time_in_force: Literal["day", "ioc", "fok"] = "ioc"
     defaults: tuple[DefaultSpec, ...] = ()
+    stop_price: Text | None = None
+    in_doubt: tuple[NoticeSpec, ...] = ()
 
 
 class ChangeSpec(Spec, kw_only=True):
@@ -44,7 +46,21 @@ class ChangeSpec(Spec, kw_only=True):
     omit: tuple[Text, ...] = ()
 
 
+class ReduceSpec(Spec, kw_only=True):
+    message: Text
+    reject: Text | None = None
+
+
+class ReplaceSpec(Spec, kw_only=True):
+    message: Text
+    cancel_id: Text
+    set: dict[Text, Text] = {}
+    unfilled: dict[Text, Text] = {}
+
+
 class AmendSpec(ChangeSpec, kw_only=True):
+    reduce: ReduceSpec | None = None
+    replace: ReplaceSpec | None = None
     needs_quantity: ConditionSpec | None = None
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from decimal import Decimal
 from typing import Any
 
 from fixengine.aio.access import Channel
@@ -18,11 +19,13 @@ from fixengine.trading.orders import quick
 from fixengine.trading.orders.order import Order, Request
 from fixengine.trading.orders.terms import changed, terms_of
 from fixengine.trading.values import (
+    EXACT,
     Amount,
     Side,
     checked_price,
     checked_quantity,
     exact,
+    plain,
     refusal,
     shown,
 )
@@ -90,6 +93,8 @@ class RequestBuilder:
         for tag, name in _PRICES.items():
             if tag in values:
                 checked_price(tag, name, values[tag])
+        if tags.StopPx in values:
+            values[self._conventions.stop_price] = values.pop(tags.StopPx)
         return values
 
     def order_terms(
@@ -108,7 +113,7 @@ class RequestBuilder:
             given[tags.Price] = price
         if stop is not None:
             checked_price(tags.StopPx, _PRICES[tags.StopPx], stop)
-            given[tags.StopPx] = stop
+            given[self._conventions.stop_price] = stop
         if currency is not None:
             given[tags.Currency] = currency
         return given | self.resolve(fields, named) if fields or named else given
@@ -158,14 +163,14 @@ class RequestBuilder:
     ) -> Values:
         """A NewOrderSingle. `time_in_force` is a code, or empty to leave it out if that may be."""
         key = symbol, side, time_in_force, given.get(tags.Currency), *given
-        plain = type(symbol) is str and type(key[3]) in _TEXT and given.keys() <= _USUAL_TERMS
-        if plain and quick.ENABLED and (template := self._templates.get(key)):
+        usual = type(symbol) is str and type(key[3]) in _TEXT and given.keys() <= _USUAL_TERMS
+        if usual and quick.ENABLED and (template := self._templates.get(key)):
             order = template | given | ids
             if tags.TransactTime in order:
                 order[tags.TransactTime] = datetime.fromtimestamp(self._clock(), UTC)
         else:
             order = self._order(symbol, side, given, time_in_force, ids)
-            if plain and self._terms_are_fixed:
+            if usual and self._terms_are_fixed:
                 if len(self._templates) >= _MOST_TEMPLATES:
                     self._templates.clear()
                 self._templates[key] = order.copy()
@@ -178,7 +183,8 @@ class RequestBuilder:
     def _order(
         self, symbol: str, side: Side, given: Values, time_in_force: str | None, ids: Values
     ) -> Values:
-        channel, ord_type = self.channel("D"), _ORD_TYPES[tags.Price in given, tags.StopPx in given]
+        channel = self.channel("D")
+        ord_type = _ORD_TYPES[tags.Price in given, self._conventions.stop_price in given]
         order = self.message(channel, "D", symbol, side, {tags.OrdType: ord_type, **ids}, given)
         layout = channel.layout("D")
         assert layout is not None
@@ -189,6 +195,9 @@ class RequestBuilder:
                 not time_in_force and tags.TimeInForce in layout.required
             ):
                 time_in_force = self._default_time_in_force(channel, order)
+                unusual = not given.keys() <= _USUAL_TERMS
+                if unusual and _forbids_time_in_force(channel, "D", order, time_in_force):
+                    time_in_force = None
             order.pop(tags.TimeInForce, None)
             order |= {tags.TimeInForce: time_in_force} if time_in_force else {}
         return order
@@ -236,7 +245,16 @@ class RequestBuilder:
         """`name` is for OrigClOrdID."""
         return self._change(order, "F", self._conventions.cancel, request_id, name, given)
 
-    def amend(self, order: Order, request_id: str, name: str, given: Values) -> Values:
+    def amendment_type(self, order: Order, name: str, given: Values) -> str:
+        """The MsgType that makes this change, keeping the order's place in the queue if it can."""
+        reduce, replace = self._conventions.reduce, self._conventions.replace
+        if reduce is not None and self.only_lowers(order, name, given):
+            return reduce.msg_type
+        return "G" if replace is None else replace.msg_type
+
+    def amend(
+        self, order: Order, msg_type: str, request_id: str, name: str, given: Values
+    ) -> Values:
         if tags.OrderQty not in given and self._counts_differently(order):
             raise refusal(
                 tags.OrderQty,
@@ -246,7 +264,38 @@ class RequestBuilder:
             changes = {tag: given[tag] for tag in (tags.OrderQty, *_PRICES) if tag in given}
             kept = {t: v for t, v in terms_of(order).items() if t in _BEARING_ON_SIZES}
             self._instruments.check(order.symbol, kept | changes)
-        return self._change(order, "G", self._conventions.amend, request_id, name, given)
+        rule, replace = self._conventions.amend, self._conventions.replace
+        if msg_type == "G":
+            return self._change(order, "G", rule, request_id, name, given)
+        # The venue counts only its present order.
+        anew = replace is not None and msg_type == replace.msg_type
+        whole = given.get(tags.OrderQty) or terms_of(order, _amendment_called(order, name)).get(
+            tags.OrderQty
+        )
+        quantity = EXACT.subtract(
+            exact(whole) or order.quantity, order.filled if anew else order._carried
+        )
+        if quantity <= 0:
+            words = f"quantity must be above the {plain(order.filled)} that has been filled"
+            raise refusal(tags.OrderQty, words)
+        channel, given = (
+            self.channel(msg_type, order._channel),
+            given | {tags.OrderQty: Decimal(plain(quantity))},
+        )
+        if replace is None or not anew:
+            layout = channel.layout(msg_type)
+            assert layout is not None
+            return self._change(order, msg_type, rule, request_id, name, within(given, layout))
+        guard = replace.unfilled if order.filled == order._carried else {}
+        values = self._change(
+            order, msg_type, rule, request_id, name, {**guard, **given, **replace.set}
+        )
+        # A report may give a post-only order the TimeInForce that the order cannot state.
+        if tags.TimeInForce not in given and _forbids_time_in_force(
+            channel, msg_type, values, values.get(tags.TimeInForce)
+        ):
+            del values[tags.TimeInForce]
+        return values
 
     def only_lowers(self, order: Order, name: str, given: Values) -> bool:
         """Whether an amendment would lower the quantity, and leave every other term as it is."""
@@ -257,7 +306,10 @@ class RequestBuilder:
         before = exact(terms.get(tags.OrderQty)) or order.quantity
         return bool(given[tags.OrderQty] <= before) and all(
             str(given[tag]) == str(terms.get(tag))
-            or (tag in _PRICES and exact(given[tag]) == exact(terms.get(tag)))
+            or (
+                tag in (tags.Price, self._conventions.stop_price)
+                and exact(given[tag]) == exact(terms.get(tag))
+            )
             for tag in others
         )
 
@@ -279,6 +331,8 @@ class RequestBuilder:
         terms = self._terms(order, _amendment_called(order, name))
         values = {tag: value for tag, value in changed(terms, given).items() if tag not in given}
         values |= {tags.ClOrdID: request_id, tags.OrigClOrdID: name, tags.OrderID: order.venue_id}
+        if (replacement := order._replacement()) is not None and replacement.id == name:
+            del values[tags.OrderID]  # which is that of the order that it replaces
         values = {tag: value for tag, value in values.items() if tag not in rule.omit}
         return self._fitted(self.channel(msg_type, order._channel), msg_type, values, given)
 
@@ -339,6 +393,19 @@ def _amendment_called(order: Order, name: str) -> Request | None:
     return next(
         (each for each in order._outstanding if (each.kind, each.id) == ("amend", name)), None
     )
+
+
+def _forbids_time_in_force(
+    channel: Channel, msg_type: str, order: Values, code: str | None
+) -> bool:
+    """Whether the rules refuse the order this TimeInForce, and allow it to have none."""
+
+    def is_faulty(choice: str | None) -> bool:
+        draft = channel.draft(msg_type, order | {tags.TimeInForce: choice})
+        rules = channel.dictionary.messages[msg_type].rules
+        return any(each.tag == tags.TimeInForce for rule in rules for each in rule.check(draft))
+
+    return code is not None and is_faulty(code) and not is_faulty(None)
 
 
 def _belongs(tag: int, entry: Layout, message: Layout) -> bool:

@@ -11,9 +11,11 @@ import asyncio
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from fixengine.aio.errors import OutcomeUnknown
+from fixengine._log import log
+from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.codec.display import printable
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
@@ -60,7 +62,8 @@ class Changes:
             await self._cancel(order, given, line)
 
     async def amend(self, order: Order, given: Values) -> None:
-        self._order_entry.builder.channel("G")
+        builder = self._order_entry.builder
+        builder.channel(builder.amendment_type(order, order._current_id, given))
         with self._line(order) as line:
             cancels = -1 if line.canceling.locked() else line.cancels
 
@@ -140,6 +143,9 @@ class Changes:
         return _sent(order, request_id)
 
     async def _amend(self, order: Order, given: Values, check: Callable[[], None]) -> None:
+        if order._replacement() is not None and not order.finished:
+            words = f"it is not known whether order {order.id} was replaced: cancel it instead"
+            raise OutcomeUnknown(printable(words))
         tried: set[str] = set()
         earlier = {each.id for each in order._outstanding}
 
@@ -151,14 +157,33 @@ class Changes:
             request = await self._send_amendment(order, given, untried, check)
             await self._outcome(request)
             if request.outcome == "made":
+                if request.fresh is not None and order.quantity > request.quantity:
+                    await self._trim(order, request.quantity, check)
                 return
             if request.refusal is None:
                 raise order._refusal(f"order {order.id} was {order.status} {_TOO_LATE}")
-            tried.add(request.message.get(tags.OrigClOrdID, order._current_id))
+            if request.fresh is not None and order.status == "canceled":
+                words = f"order {order.id} was canceled, and not replaced"
+                raise order._refusal(words, request.refusal)
+            # One that was only for an unfilled order is made again, for what a fill has left.
+            if request.fresh is None or request.overlaps or not order.filled > order._carried:
+                tried.add(request.message.get(tags.OrigClOrdID, order._current_id))
             if order.finished or tags.OrigClOrdID in given or untried() is None:
                 break
             given = {tag: value for tag, value in given.items() if tag != tags.ClOrdID}
         raise order._refusal(f"order {order.id} was not amended", request.refusal)
+
+    async def _trim(self, order: Order, quantity: Decimal, check: Callable[[], None]) -> None:
+        """The old order traded while it was being replaced, so the new one is too large."""
+        log("warning", "replacement_too_large", order=order.id, quantity=order.quantity)
+        try:
+            if order.filled < quantity and self._order_entry.conventions.reduce is not None:
+                await self._amend(order, {tags.OrderQty: quantity}, check)
+            else:
+                await self.cancel(order, {})
+        except RequestRejected:
+            if not order.finished:
+                raise
 
     async def _send_amendment(
         self,
@@ -168,25 +193,39 @@ class Changes:
         check: Callable[[], None],
     ) -> Request:
         order_entry, builder = self._order_entry, self._order_entry.builder
-        channel = builder.channel("G", order._channel)
-        await self._await_name(order, "G")
+        await self._await_name(order, builder.amendment_type(order, order._current_id, given))
+        if order_entry.conventions.replace:  # only its OrderID tells it from its successor
+            await order._wait(lambda: order.finished or order._accepted)
         check()
         request_id = given.get(tags.ClOrdID) or order_entry.new_id()
 
         def name() -> str:
             return untried() or self._names(order, "G")[0]
 
+        msg_type = builder.amendment_type(order, name(), given)
+        channel = builder.channel(msg_type, order._channel)
+        replace = order_entry.conventions.replace
+        ids = (
+            {replace.cancel_id: order_entry.new_id()}
+            if replace and msg_type == replace.msg_type
+            else {}
+        )
+
+        def is_exempt() -> bool:
+            """A partly filled order and its replacement could both trade."""
+            return builder.only_lowers(order, name(), given) and not (ids and order.filled)
+
         def compose() -> Values:
             order_entry.check_unused(request_id)
-            return builder.amend(order, request_id, name(), given)
+            return builder.amend(order, msg_type, request_id, name(), ids | given)
 
         await order_entry.gate.send(
             channel,
-            "G",
+            msg_type,
             compose,
             lambda draft: [order_entry.stake_of_amendment(order, draft)],
             check=check,
-            exempt=lambda: builder.only_lowers(order, name(), given),
+            exempt=is_exempt,
         )
         return _sent(order, request_id)
 

@@ -152,12 +152,16 @@ class OrderEntry:
 
     def stake_of_amendment(self, order: Order, draft: Message) -> Stake:
         quantity = number(draft, tags.OrderQty) or order.quantity
-        price, stop = number(draft, tags.Price), number(draft, tags.StopPx)
+        price, stop = number(draft, tags.Price), number(draft, self.conventions.stop_price)
+        replace = self.conventions.replace
+        anew = replace is not None and draft.type == replace.msg_type
+        overlaps = replace is not None and anew and not replace.is_guarded(draft)
+        quantity = EXACT.add(quantity, order.filled) if anew else quantity
         in_terms = self.instruments.in_terms(
             draft.get(tags.Symbol), draft.get(tags.Currency, order.currency)
         )
         side = self.instruments.side(draft.get(tags.Side), in_terms) or order.side
-        return Stake(order.symbol, side, quantity, price, stop, in_terms, order)
+        return Stake(order.symbol, side, quantity, price, stop, in_terms, order, overlaps)
 
     def _stakes(self, channel: Channel, draft: Message) -> Iterator[Stake]:
         order = self.tracker.describe(channel, draft)

@@ -34,6 +34,7 @@ class Stake(NamedTuple):
     stop: Decimal | None = None
     in_terms: bool = False  # the quantity is in a pair's second currency
     amends: Order | None = None
+    overlaps: bool = False  # what is left of the order that it amends may trade as well
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,10 @@ class Limits:
         if not order._over:
             amounts = [each.quantity for each in order._outstanding if each.outcome != "lapsed"]
             most = max(order.remaining, EXACT.subtract(max(amounts, default=ZERO), order.filled))
+            if (request := order._replacement()) is not None and request.fresh is not None:
+                both = request.overlaps and not order._vacated
+                most = EXACT.add(order.remaining, request.fresh) if both else most
+                most = max(most, request.fresh)
         self._put(self._shares, order, most)
 
     def hold(self, holder: object, stake: Stake | None) -> None:
@@ -222,7 +227,7 @@ class Limits:
         adds = stake.quantity if order is None else EXACT.subtract(stake.quantity, order.filled)
         worst = self._base(stake, max(adds, ZERO), "max_position")
         worst = EXACT.add(worst, position if side == "buy" else position.copy_negate())
-        own_key, own = self._shares.get(order, (None, ZERO)) if order else (None, ZERO)
+        own_key, own = (None, ZERO) if stake.overlaps else self._shares.get(order, (None, ZERO))
         for key in [
             (stake.symbol, s, unpriced) for s in (side, None) for unpriced in (False, True)
         ]:

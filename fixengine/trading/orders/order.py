@@ -42,12 +42,14 @@ class Request:
     id: str
     order: Order
     message: Message
-    quantity: Decimal = ZERO  # that an amendment asks for
+    quantity: Decimal = ZERO  # that an amendment asks for, with all that has been filled
     sent_at: float | None = None  # by the loop's clock; None if it was replayed
     echo: tuple[str | None, ...] | None = None  # see `quick`
     outcome: Outcome | None = None
     refusal: Message | None = None
     filed: tuple[dict[str, Request], str] | None = None  # where `Unanswered` has it
+    fresh: Decimal | None = None  # the size of the new order, if it is a cancel-and-new
+    overlaps: bool = False  # so the old order may trade first, and the new one in full too
 
 
 class Order:
@@ -63,6 +65,7 @@ class Order:
         "_amendment",
         "_announced",
         "_booked",
+        "_carried",
         "_changed",
         "_changing",
         "_channel",
@@ -73,6 +76,7 @@ class Order:
         "_denied",
         "_filled_before",
         "_first",
+        "_former",
         "_heard",
         "_ids",
         "_in_terms",
@@ -91,6 +95,7 @@ class Order:
         "_sent",
         "_shelved",
         "_transacted",
+        "_vacated",
         "_venue_ids",
         "average_price",
         "currency",
@@ -147,6 +152,10 @@ class Order:
         self._denied: tuple[str, ...] = ()  # ClOrdIDs that the venue says it does not know
         self._outstanding: tuple[Request, ...] = ()  # in flight, lost or lapsed, oldest first
         self._moot: bytes | None = None  # an amendment that was unanswered when it finished
+        # The venue's orders that it has been before: see `replacing`.
+        self._former: dict[str, Decimal] | None = None  # what each filled, by OrderID
+        self._carried = ZERO  # and all of them
+        self._vacated = False  # the last is canceled, and the next is not yet heard of
         # What the venue has said.
         self._last: Message | bytes | None = None
         self._heard = 0  # how many messages have been about it
@@ -256,6 +265,10 @@ class Order:
             if each.outcome is None and each.kind != "place" and kind in (None, each.kind):
                 return each
         return None
+
+    def _replacement(self) -> Request | None:
+        """The cancel-and-new that has not been answered."""
+        return next((each for each in self._outstanding if each.fresh is not None), None)
 
     def _names(self, *, or_canceled: bool = False) -> list[str]:
         """Each ClOrdID by which the venue may now know it, the likeliest first."""

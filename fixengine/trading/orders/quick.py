@@ -43,6 +43,8 @@ def place(tracker: Tracker, channel: Channel, message: Message, vetted: str) -> 
     description = order_entry.instruments.descriptions.get((symbol, side, currency))
     if description is None or order_id != vetted or not vetted:
         return False
+    if (stop_price := order_entry.conventions.stop_price) != tags.StopPx:
+        stop = message.get(stop_price)
     order = Order(order_entry, channel, message, "D", order_id, True)
     order.symbol, order._scope, order.side, order.currency, order._in_terms = description
     order.quantity, order._account = to_number(size) or ZERO, account
@@ -81,6 +83,7 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
         or tracker.order_entry.lists.gatherings
         or order._denied
         or order._moot
+        or order._former
         or order._changing
         or order._corrected
         or len(order._seen) >= MOST_SEEN

@@ -30,6 +30,9 @@ class Refusals:
         self._tracker.end(request, "refused")
         if request.kind == "place":
             self._tracker.conclude(order, "rejected", refusal, presumed=True)
+        elif request.fresh is not None and order._vacated:  # only its cancel has been made
+            order._vacated = False
+            self._tracker.conclude(order, "canceled", refusal)
         else:
             order._changing = refusal.get(tags.OrdStatus) in PENDING_CHANGE
             self._tracker.settle(order)
@@ -57,6 +60,28 @@ class Refusals:
 
     def on_reject(self, channel: Channel, reject: Message) -> None:
         """A Reject or a BusinessMessageReject."""
+        if (request := self._rejected(channel, reject)) is not None:
+            self.refuse(request, reject)
+
+    def is_in_doubt(self, message: Message) -> bool:
+        return any(
+            msg_type == message.type and (when is None or when(message))
+            for msg_type, when in self._tracker.order_entry.conventions.in_doubt
+        )
+
+    def on_doubt(self, channel: Channel, refusal: Message) -> Order | None:
+        """The venue itself does not know what came of a request, which is as good as silence."""
+        if refusal.type in ("3", "j"):
+            request = self._rejected(channel, refusal)
+            order = request.order if request else None
+        else:
+            order = self._tracker.orders.find(refusal)
+        if order is not None and order._outstanding:
+            order.text = refusal.get(tags.Text) or order.text
+            self._tracker.give_up(order)
+        return order
+
+    def _rejected(self, channel: Channel, reject: Message) -> Request | None:
         tracker, request = self._tracker, None
         number, reference = reject.get(tags.RefSeqNum), reject.get(tags.BusinessRejectRefID)
         msg_type = reject.get(tags.RefMsgType)
@@ -64,7 +89,7 @@ class Refusals:
             request = tracker.unanswered.numbered(channel, msg_type, number)
             # A Reject is never replayed, so it is of the present run of numbers.
             if request and reject.type == "3" and predates_reset(request.message, channel):
-                return
+                return None
         elif reference is not None:
             hits = tracker.hits.named(tags.QuoteRespID, reference)
             if order := hits[-1] if hits else tracker.orders.own(reference):
@@ -72,8 +97,7 @@ class Refusals:
                 request = next((r for r in named if msg_type in (None, r.message.type)), None)
         elif msg_type is not None:
             request = tracker.unanswered.only(channel, msg_type)
-        if request is not None:
-            self.refuse(request, reject)
+        return request
 
     def on_cancel_reject(self, channel: Channel, reject: Message) -> Order | None:
         request = self._refused_change(channel, reject)
@@ -139,7 +163,9 @@ class Refusals:
         # The ids may come either way round, or be the order's alone.
         for each in changes:
             swapped = each.id == second and first == each.message.get(tags.OrigClOrdID)
-            if each.id == first or swapped:
+            replace = self._tracker.order_entry.conventions.replace
+            half = replace is not None and each.message.get(replace.cancel_id, "") == first
+            if each.id == first or swapped or half:
                 return each
         if again or first not in (order._current_id, order.id, *NO_ID):
             return None

@@ -91,7 +91,7 @@ def age(order: Order, report: Report) -> tuple[Age, bool]:
     """
     kind, total = report.kind, report.total
     if report.exec_id not in NO_VENUE_ID and kind != "I":
-        if _was_seen(order, report):
+        if was_seen(order, report):
             return "repeat", report.flagged or bool(report.time)
         if kind == "F" and _same_day(order._seen.get(f"{report.exec_id}\x01"), report):
             return "late", True  # its correction came first
@@ -158,8 +158,9 @@ def seen_key(exec_id: str | None, kind: str, total: Decimal | None) -> str:
     return f"{exec_id}\x01{kind}\x01{total.normalize(EXACT)!s}"
 
 
-def _was_seen(order: Order, report: Report) -> bool:
-    seen, key = order._seen, seen_key(report.exec_id, report.kind, report.total)
+def was_seen(order: Order, report: Report) -> bool:
+    total = number(report.message, tags.CumQty) if order._carried else report.total  # as stated
+    seen, key = order._seen, seen_key(report.exec_id, report.kind, total)
     before = seen.get(key)
     if before is not None and _same_day(before, report):
         same_time = len(before) <= len("YYYYMMDD") or not _compare(before, report.time)

@@ -10,7 +10,7 @@ from msgspec import Struct
 from fixengine.codec.message import Message
 from fixengine.trading.orders.order import Order, Outcome
 from fixengine.trading.orders.transitions import Status
-from fixengine.trading.values import Side
+from fixengine.trading.values import ZERO, Side
 
 
 class Row(Struct, array_like=True, gc=False):
@@ -59,6 +59,9 @@ class Row(Struct, array_like=True, gc=False):
     _cost: Decimal
     _costed: Decimal
     _booked: Decimal
+    _former: dict[str, Decimal] | None = None
+    _carried: Decimal = ZERO
+    _vacated: bool = False
 
 
 _ATTRIBUTES = Row.__struct_fields__[Row.__struct_fields__.index("id") :]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from datetime import UTC, date, datetime
+from functools import cache
 
 from fixengine.codec.lookup import picker
 from fixengine.codec.message import Message
@@ -10,7 +12,7 @@ from fixengine.codec.values import format_date, format_timestamp
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order, Request
-from fixengine.trading.values import number, to_number
+from fixengine.trading.values import EXACT, number, to_number
 
 GOOD_TILL_DATE = "6"
 IMMEDIATE = ("3", "4")
@@ -28,12 +30,16 @@ _OF_ONE_REQUEST = (
     tags.TransactTime,
     tags.OrigOrdModTime,
 )
-_read_amounts = picker(tags.OrderQty, tags.Price, tags.StopPx)
+
+
+@cache
+def _amounts_reader(stop_price: int) -> Callable[[Message], tuple[str | None, ...]]:
+    return picker(tags.OrderQty, tags.Price, stop_price)
 
 
 def terms_of(order: Order, assuming: Request | None = None) -> Values:
     """Every field that it carries, header fields too, or would if an amendment had been made."""
-    origin = order._origin
+    origin, conventions = order._origin, order._order_entry.conventions
     if origin.type == "8":
         terms = {tag: value for tag, value in origin.to_dict().items() if value}
         terms.pop(tags.Text, None)
@@ -41,13 +47,20 @@ def terms_of(order: Order, assuming: Request | None = None) -> Values:
         terms = _carried(origin)
     if order._amendment is not None:
         terms = _amended(terms, order._channel.parse_own(order._amendment))
-    amounts = {tags.OrderQty: order.quantity, tags.Price: order.price, tags.StopPx: order.stop}
+    amounts = {
+        tags.OrderQty: order.quantity,
+        tags.Price: order.price,
+        conventions.stop_price: order.stop,
+    }
     terms |= {tag: value for tag, value in amounts.items() if tag in terms}
     if order._revised:
         terms = changed(terms, order._revised)
     if assuming is not None:
         terms = _amended(terms, assuming.message)
-    return {tag: value for tag, value in terms.items() if tag not in _OF_ONE_REQUEST}
+        if assuming.quantity:
+            terms[tags.OrderQty] = assuming.quantity
+    passing = conventions.replace.own_tags if conventions.replace else ()
+    return {t: value for t, value in terms.items() if t not in _OF_ONE_REQUEST and t not in passing}
 
 
 def changed(terms: Values, changes: Values) -> Values:
@@ -60,9 +73,11 @@ def changed(terms: Values, changes: Values) -> Values:
 
 def take_amounts(order: Order, message: Message) -> None:
     """Venues write zero for "none", but a zero of our own is a price, as a spread may have."""
-    quantity, price, stop = map(to_number, _read_amounts(message))
+    read = _amounts_reader(order._order_entry.conventions.stop_price)
+    quantity, price, stop = map(to_number, read(message))
     is_ours = message.type != "8"
-    order.quantity = quantity or order.quantity
+    if quantity:
+        order.quantity = EXACT.add(quantity, order._carried) if order._carried else quantity
     if price or (is_ours and price is not None):
         order.price = price
     if stop or (is_ours and stop is not None):

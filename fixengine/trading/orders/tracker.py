@@ -19,6 +19,7 @@ from fixengine.trading.orders.hits import Hits, Terms, hit_id, is_bare
 from fixengine.trading.orders.index import OrderIndex, is_next_turn
 from fixengine.trading.orders.order import Order, Outcome, Request
 from fixengine.trading.orders.refusals import Refusals
+from fixengine.trading.orders.replacing import Replacing
 from fixengine.trading.orders.report import (
     CORRECTIONS,
     NO_ID,
@@ -40,7 +41,6 @@ from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, quotient, to
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
 
-_KINDS: dict[str, Literal["place", "cancel", "amend"]] = {"F": "cancel", "G": "amend"}
 _RESTATEMENTS = ("5", "D", "I")  # other reports may hold a request's terms, or the remainder
 _QUOTE_STANDS = ("0", "8", "10", "16", "22")  # each QuoteStatus that does not refuse a hit
 
@@ -62,6 +62,11 @@ class Tracker:
         self.order_entry = order_entry
         self._conventions = order_entry.conventions
         self._instruments = order_entry.instruments
+        reduce, replace = self._conventions.reduce, self._conventions.replace
+        self._kinds: dict[str, Literal["place", "cancel", "amend"]] = {"F": "cancel", "G": "amend"}
+        self._kinds |= {each.msg_type: "amend" for each in (reduce, replace) if each}
+        self._amend_reject = reduce.reject if reduce else None
+        self._replacing = Replacing(self, replace) if replace else None
 
     # What we sent
 
@@ -79,8 +84,10 @@ class Tracker:
                 self._on_placed(order, message)
         elif sent_id is None:
             return
-        elif msg_type in ("F", "G") and (order := self._target(message)):
+        elif msg_type in self._kinds and (order := self._target(message)):
             self.orders.add_id(order, sent_id, sent=True)
+            if (replace := self._conventions.replace) and replace.cancel_id in message:
+                self.orders.add_id(order, message[replace.cancel_id], sent=True)
             self.await_answer(channel, order, sent_id, message)
         else:
             self.orders.use(sent_id)
@@ -89,7 +96,7 @@ class Tracker:
         """The order that a message would place, if it is one that does. It is not yet followed."""
         msg_type, sent_id = message.type, message.get(tags.ClOrdID)
         is_hit = msg_type == "AJ" and message.get(tags.QuoteRespType, "1") == "1"
-        if sent_id is not None and (is_hit or msg_type in ("D", "AB")):
+        if sent_id is not None and (is_hit or msg_type in ("D", "AB") or self._is_apart(message)):
             return self._order(channel, message, sent_id, True, message)
         if not is_hit or (quote := self.quotes.get(message.get(tags.QuoteID))) is None:
             return None
@@ -101,6 +108,14 @@ class Tracker:
         order.quantity = order.quantity or to_number(find(request, tags.OrderQty)) or ZERO
         order._account = request.get(tags.Account) if request is not quote else None
         return order
+
+    def _is_apart(self, request: Message) -> bool:
+        """Whether it is a cancel-and-new whose new order is no amendment of one that we follow."""
+        replace, replacing = self._conventions.replace, self._replacing
+        if replace is None or replacing is None or request.type != replace.msg_type:
+            return False
+        order = self._target(request)
+        return order is None or not replacing.continues(order, request)
 
     def _order(
         self, channel: Channel, origin: Message, order_id: str, own: bool, terms: Message
@@ -136,7 +151,7 @@ class Tracker:
         message: Message,
         outcome: Outcome | None = None,
     ) -> None:
-        request = _request(order, request_id, message, outcome)
+        request = self._request(order, request_id, message, outcome)
         order._outstanding += (request,)
         self.unanswered.add(channel, request, message.type, message[tags.MsgSeqNum])
         if channel.current.is_set():
@@ -145,16 +160,32 @@ class Tracker:
             self.watch.start(order)
         self.settle(order)
 
+    def _request(
+        self, order: Order, request_id: str, message: Message, outcome: Outcome | None
+    ) -> Request:
+        placing = order.own and request_id == order.id
+        kind = "place" if placing else self._kinds.get(message.type, "place")
+        request, replace = Request(kind, request_id, order, message), self._conventions.replace
+        request.outcome = outcome
+        if kind == "amend" and (quantity := number(message, tags.OrderQty)):
+            request.quantity = EXACT.add(quantity, order._carried)
+            if replace is not None and message.type == replace.msg_type:
+                request.fresh, request.quantity = quantity, EXACT.add(quantity, order.filled)
+                request.overlaps = not replace.is_guarded(message)
+        return request
+
     # What the venue sent
 
     def received(self, channel: Channel, message: Message) -> Order | None:
         """Apply a message, and return its order if it reports on one."""
         order = None
         match message.type:
+            case _ if self._conventions.in_doubt and self.refusals.is_in_doubt(message):
+                order = self.refusals.on_doubt(channel, message)
             case "8":
                 order = self.orders.find(message) or self._adopt(channel, message)
                 if order is not None and message.get(tags.MultiLegReportingType) != "2":
-                    self._on_report(order, Report(message))
+                    self._on_report(order, self._read(channel, order, message))
             case "AE":
                 if (order := self._captured(message)) is not None:
                     self.settle(order)  # its trade is about to be booked
@@ -164,6 +195,8 @@ class Tracker:
                 self.refusals.on_reject(channel, message)
             case "S" | "AI":
                 self._on_quote_news(message)
+            case self._amend_reject:
+                order = self.refusals.on_cancel_reject(channel, message)
         if order is not None:
             order._shelved = False
         if self.order_entry.lists.gatherings:
@@ -208,8 +241,19 @@ class Tracker:
         self.orders.add(order)
         return order
 
+    def _read(self, channel: Channel, order: Order, message: Message) -> Report:
+        report = Report(message)
+        if channel is not order._channel and channel.layout(order._made_by) is None:
+            report.flagged = True  # a drop copy may be behind the order's own session
+        return report
+
     def _on_report(self, order: Order, report: Report) -> None:
         kind, message = report.kind, report.message
+        if self._replacing is not None:
+            if order._moot and kind != "8" and report.id == self._moot_id(order):
+                self._revive_moot(order)
+            if self._replacing.absorbs(order, report):
+                return
         order._filled_before = order.filled
         placed, certain = age(order, report)
         if placed == "new" and "8" in (kind, report.state) and kind not in ("F", *CORRECTIONS):
@@ -221,7 +265,7 @@ class Tracker:
         if not certain:
             self.ask(order)
         if kind == "F" and placed != "repeat":
-            self._cost(order, message)
+            self.cost(order, message)
 
     def _apply(self, order: Order, report: Report) -> None:
         """Take the venue's newest word."""
@@ -232,9 +276,7 @@ class Tracker:
         self._identify(order, report)
         order._accepted = order._accepted or state not in PENDING or kind in ("0", "5", "F")
         order._changing = state in PENDING_CHANGE
-        if order._moot is not None:  # if the order reopens, that may yet be made
-            amendment, order._moot = order._channel.parse_own(order._moot), None
-            order._outstanding += (_request(order, amendment[tags.ClOrdID], amendment, "lapsed"),)
+        self._revive_moot(order)
         if order._outstanding:
             self._answer_requests(order, report)
         if kind == "0" or kind in _RESTATEMENTS:
@@ -254,6 +296,17 @@ class Tracker:
                 order._current_id = report.id
             if kind == "F":  # which may only have been overtaken by the report of the end
                 self.ask(order)
+
+    def _moot_id(self, order: Order) -> str:
+        assert order._moot is not None
+        return str(order._channel.parse_own(order._moot)[tags.ClOrdID])
+
+    def _revive_moot(self, order: Order) -> None:
+        """If the order reopens, the amendment that its end overtook may yet be made."""
+        if order._moot is not None:
+            amendment, order._moot = order._channel.parse_own(order._moot), None
+            request = self._request(order, amendment[tags.ClOrdID], amendment, "lapsed")
+            order._outstanding += (request,)
 
     def _catch_up(self, order: Order, report: Report) -> None:
         """Take from a late report only what no newer one has said."""
@@ -363,6 +416,7 @@ class Tracker:
     def _count(self, order: Order, report: Report) -> None:
         kind, message, total, left = report.kind, report.message, report.total, report.left
         stated, before = number(message, tags.OrderQty), order.filled
+        stated = EXACT.add(stated, order._carried) if stated and order._carried else stated
         last = number(message, tags.LastQty) if kind == "F" else None
         working = report.state in ("0", "1", "5", "7", "9", None)
         if total is None and (last or report.state == "2"):
@@ -378,7 +432,7 @@ class Tracker:
             adds_up = kind == "D" and working and whole == order.quantity
             stands = is_later(order, report) if kind == "F" else total or adds_up or kind == "I"
             if total >= before or stands or next_turn or order._corrected:
-                average = number(message, tags.AvgPx) or None
+                average = None if order._carried else number(message, tags.AvgPx) or None
                 if average or total != before or kind in CORRECTIONS:
                     order.average_price = average if total else None
                 order.filled = total
@@ -392,7 +446,7 @@ class Tracker:
         elif order.filled != before:
             order._left = None
 
-    def _cost(self, order: Order, fill: Message) -> None:
+    def cost(self, order: Order, fill: Message) -> None:
         """Work out the average price, for a venue that does not state it."""
         last, price = number(fill, tags.LastQty), number(fill, tags.LastPx)
         if last and price is not None:
@@ -497,21 +551,17 @@ def _adds(request: Request) -> bool:
     return request.quantity > max(order.filled, order.quantity) and request.outcome != "lapsed"
 
 
-def _request(order: Order, request_id: str, message: Message, outcome: Outcome | None) -> Request:
-    request = Request(_KINDS.get(message.type, "place"), request_id, order, message)
-    request.outcome = outcome
-    if request.kind == "amend":
-        request.quantity = number(message, tags.OrderQty) or ZERO
-    return request
-
-
 def _shows(report: Report, amendment: Request, is_named: bool) -> bool:
     """Whether a report has an amendment's amounts, and either names it or has not the old ones."""
-    order, amounts = amendment.order, (tags.OrderQty, tags.Price, tags.StopPx)
+    order = amendment.order
+    amounts = tags.OrderQty, tags.Price, order._order_entry.conventions.stop_price
     stated = [number(report.message, tag) or None for tag in amounts]
 
     def fits(values: list[Decimal | None]) -> bool:
         return all(a is None or a == b for a, b in zip(stated, values, strict=True))
 
     asked = [number(amendment.message, tag) for tag in amounts]
-    return fits(asked) and (is_named or not fits([order.quantity, order.price, order.stop]))
+    if amendment.message.type != "G":  # the venue's own may state only what it changes
+        asked[1:] = asked[1] or order.price, asked[2] or order.stop
+    before = [EXACT.subtract(order.quantity, order._carried), order.price, order.stop]
+    return fits(asked) and (is_named or not fits(before))
