@@ -36,7 +36,7 @@ def test_where_no_id_can_be_made_the_caller_is_told_to_give_one(limits):
 def test_ids_rise_and_survive_being_read_as_numbers(pattern, monkeypatch):
     monkeypatch.setattr(ids, "_last", 0)
     monkeypatch.setattr(ids, "_last_tick", 0)
-    source = Ids([AllowedValues(("String",), pattern=pattern)], set())
+    source = Ids([AllowedValues(("String",), pattern=pattern)], lambda _: False)
     made = [source.take(wall) for wall in (WALL, WALL, WALL - 5, WALL + 1)]
     assert made == sorted(set(made))
     if pattern == UUID:
