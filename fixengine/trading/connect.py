@@ -28,7 +28,7 @@ from fixengine.store import DEFAULT_RETENTION
 from fixengine.trading.commands import commanded
 from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.risk import Risk
-from fixengine.trading.trader import Trader
+from fixengine.trading.trader import Trader, check_options
 
 _OF_THE_TRADER = (
     "account",
@@ -132,6 +132,7 @@ def connect(
     options = given_options(locals(), "profile", "sessions", "named") | named
     profile = load_profile(profile)
     own = {name: options.pop(name) for name in _OF_THE_TRADER}
+    check_options(timeout, on_message, on_fills_missed, risk, cancel_on_exit)
     options["control"] = commands = Commands()  # one socket for all the sessions
     if sessions is None:
         keywords = [options]

@@ -76,17 +76,7 @@ class Trader(Services):
             raise SettingsError("a Trader takes one session of each name that its profile gives")
         if len({session.profile.name for session in sessions}) > 1:
             raise SettingsError("a Trader's sessions must share a profile")
-        if not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
-            raise SettingsError(f"timeout must be a number of seconds above 0, not {timeout!r}")
-        for name, hook in ("on_message", on_message), ("on_fills_missed", on_fills_missed):
-            if hook is not None and not callable(hook):
-                raise SettingsError(f"{name} must be callable")
-            if inspect.iscoroutinefunction(hook):
-                raise SettingsError(f"{name} must be a plain function: it is not awaited")
-        if risk is not None and not isinstance(risk, Risk):
-            raise SettingsError(f"risk must be a Risk, or None, not {shown(risk)}")
-        if not isinstance(cancel_on_exit, bool):
-            raise SettingsError(f"cancel_on_exit must be True or False, not {cancel_on_exit!r}")
+        check_options(timeout, on_message, on_fills_missed, risk, cancel_on_exit)
         conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
         settings = by_tag(fields or {}, dictionary) | by_tag({tags.Account: account}, dictionary)
         named = Instruments(conventions, dictionary, instruments or {})
@@ -275,7 +265,7 @@ class Trader(Services):
 
     def order(self, id: str) -> Order | None:
         """Find an order by any ClOrdID that it has had, or by the venue's OrderID."""
-        return self._order_entry.orders.get(id)
+        return self._order_entry.orders.get(id) if isinstance(id, str) else None
 
     def open_orders(self) -> list[Order]:
         """Every order that has not finished: unknown ones and other senders' too."""
@@ -438,3 +428,24 @@ class Trader(Services):
             with contextlib.suppress(TimeoutError, FixError):
                 async with asyncio.timeout(self._order_entry.timeout):
                     await self._books.wait_fresh(symbol)
+
+
+def check_options(
+    timeout: object,
+    on_message: object,
+    on_fills_missed: object,
+    risk: object,
+    cancel_on_exit: object,
+) -> None:
+    """Those that can be checked before any Logon."""
+    if not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
+        raise SettingsError(f"timeout must be a number of seconds above 0, not {shown(timeout)}")
+    for name, hook in ("on_message", on_message), ("on_fills_missed", on_fills_missed):
+        if hook is not None and not callable(hook):
+            raise SettingsError(f"{name} must be callable")
+        if inspect.iscoroutinefunction(hook):
+            raise SettingsError(f"{name} must be a plain function: it is not awaited")
+    if risk is not None and not isinstance(risk, Risk):
+        raise SettingsError(f"risk must be a Risk, or None, not {shown(risk)}")
+    if not isinstance(cancel_on_exit, bool):
+        raise SettingsError(f"cancel_on_exit must be True or False, not {shown(cancel_on_exit)}")

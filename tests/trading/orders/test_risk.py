@@ -7,6 +7,8 @@ from decimal import Decimal
 import pytest
 
 import fixengine as fix
+from fixengine import trading
+from fixengine.sim import simulate
 from fixengine.trading import Halted, Risk, RiskRefused
 from tests.peer import virtual
 from tests.trading.support import first_instrument, scripted, settle, simulated
@@ -53,6 +55,17 @@ async def test_bad_limits_are_refused_at_the_start(risk, words):
     with pytest.raises(fix.SettingsError, match=words):
         async with simulated("cfh", risk=risk):
             pass
+
+
+@virtual
+async def test_a_bad_option_costs_no_logon():
+    async with simulate("cfh", interval=None) as venue:
+        options = venue.trader_options() | {"store": ":memory:"}
+        with pytest.raises(fix.SettingsError, match="a Risk"):
+            async with trading.connect("cfh", risk=5, **options):
+                pass
+        async with trading.connect("cfh", **options) as trader:  # its numbers start from 1
+            assert trader.order(None) is None
 
 
 @virtual
