@@ -113,7 +113,7 @@ class Refusals:
         lost = any(each.id == live_id and each.outcome for each in order._outstanding)
         renamed = live_id not in (named, *NO_ID, *order._venue_ids)
         if known and renamed and (lost or live_id not in order._ids):
-            self._tracker.accept_named(order, live_id)
+            self._tracker.applier.accept_named(order, live_id)
         if known or self._deny(order, named if named in order._ids else order._current_id):
             self._weigh(order, reject)
         self._tracker.settle(order)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from fixengine.codec.message import Message
 from fixengine.profile.model.conventions import Replace
 from fixengine.trading import tags
+from fixengine.trading.orders.amounts import cost
 from fixengine.trading.orders.order import Order, Request
 from fixengine.trading.orders.report import Report, was_seen
 from fixengine.trading.values import EXACT, ZERO
@@ -71,7 +72,7 @@ class Replacing:
         if len(former) > _MOST_FORMER:
             del former[next(iter(former))]
         order._former, order._carried, order._vacated = former, order.filled, False
-        self._tracker.accept_named(order, request.id)
+        self._tracker.applier.accept_named(order, request.id)
         order._first, order._made_by = request.message, request.message.type
         order.venue_id = order._amendment = None
         order._announced = order.finished
@@ -86,5 +87,5 @@ class Replacing:
             order.quantity = EXACT.add(order.quantity, more)
             order.filled, order.average_price = EXACT.add(order.filled, more), None
         if report.kind == "F" and not was_seen(order, report):
-            self._tracker.cost(order, report.message)
+            cost(order, report.message)
         self._tracker.settle(order)

@@ -130,6 +130,8 @@ def _age_of_flagged(order: Order, report: Report, behind: bool) -> tuple[Age, bo
         return "new" if when > 0 else "late", True
     if _has_ended(order) and kind not in CORRECTIONS and not (awaited and kind == "5"):
         return "late", False
+    if kind == "F" and ZERO < order.filled == report.total and not order._presumed:
+        return "late", not order._corrected  # what gave us this CumQty came after the fill
     return "new", not order._heard or report.state in ENDS
 
 

@@ -1,7 +1,7 @@
 """Order state as a function of the messages sent and received, live or replayed alike.
 
 `transitions` has the table and its invariants. This finds the order and the request that a message
-is about, takes its terms and amounts, and puts the rest to that table as one word.
+is about. `applier` and `refusals` read what it says, and come back here to put that to the table.
 """
 
 from __future__ import annotations
@@ -15,33 +15,26 @@ from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.trading import tags
 from fixengine.trading.orders import quick
+from fixengine.trading.orders.applier import Applier
 from fixengine.trading.orders.hits import Hits, Terms, hit_id, is_bare
 from fixengine.trading.orders.index import OrderIndex, is_next_turn
 from fixengine.trading.orders.order import Order, Outcome, Request
 from fixengine.trading.orders.refusals import Refusals
 from fixengine.trading.orders.replacing import Replacing
 from fixengine.trading.orders.report import (
-    CORRECTIONS,
     NO_ID,
     NO_VENUE_ID,
-    PENDING,
-    PENDING_CHANGE,
     Report,
-    age,
-    is_earlier,
-    is_later,
-    word,
 )
 from fixengine.trading.orders.rows import frame_of
-from fixengine.trading.orders.terms import take_amounts, take_revisions
+from fixengine.trading.orders.terms import take_amounts
 from fixengine.trading.orders.transitions import FINAL, Word, next_status
 from fixengine.trading.orders.unanswered import Unanswered, Watch
-from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, quotient, to_number
+from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, to_number
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
 
-_RESTATEMENTS = ("5", "D", "I")  # other reports may hold a request's terms, or the remainder
 _QUOTE_STANDS = ("0", "8", "10", "16", "22")  # each QuoteStatus that does not refuse a hit
 
 
@@ -67,6 +60,7 @@ class Tracker:
         self._kinds |= {each.msg_type: "amend" for each in (reduce, replace) if each}
         self._amend_reject = reduce.reject if reduce else None
         self._replacing = Replacing(self, replace) if replace else None
+        self.applier = Applier(self, self._replacing)
 
     # What we sent
 
@@ -151,7 +145,7 @@ class Tracker:
         message: Message,
         outcome: Outcome | None = None,
     ) -> None:
-        request = self._request(order, request_id, message, outcome)
+        request = self.request(order, request_id, message, outcome)
         order._outstanding += (request,)
         self.unanswered.add(channel, request, message.type, message[tags.MsgSeqNum])
         if channel.current.is_set():
@@ -160,7 +154,7 @@ class Tracker:
             self.watch.start(order)
         self.settle(order)
 
-    def _request(
+    def request(
         self, order: Order, request_id: str, message: Message, outcome: Outcome | None
     ) -> Request:
         placing = order.own and request_id == order.id
@@ -185,7 +179,7 @@ class Tracker:
             case "8":
                 order = self.orders.find(message) or self._adopt(channel, message)
                 if order is not None and message.get(tags.MultiLegReportingType) != "2":
-                    self._on_report(order, self._read(channel, order, message))
+                    self.applier.apply(order, self._read(channel, order, message))
             case "AE":
                 if (order := self._captured(message)) is not None:
                     self.settle(order)  # its trade is about to be booked
@@ -247,215 +241,6 @@ class Tracker:
             report.flagged = True  # a drop copy may be behind the order's own session
         return report
 
-    def _on_report(self, order: Order, report: Report) -> None:
-        kind, message = report.kind, report.message
-        if self._replacing is not None:
-            if order._moot and kind != "8" and report.id == self._moot_id(order):
-                self._revive_moot(order)
-            if self._replacing.absorbs(order, report):
-                return
-        order._filled_before = order.filled
-        placed, certain = age(order, report)
-        if placed == "new" and "8" in (kind, report.state) and kind not in ("F", *CORRECTIONS):
-            self.refusals.on_rejection(order, report)
-        elif placed == "new":
-            self._apply(order, report)
-        elif placed == "late":
-            self._catch_up(order, report)
-        if not certain:
-            self.ask(order)
-        if kind == "F" and placed != "repeat":
-            self.cost(order, message)
-
-    def _apply(self, order: Order, report: Report) -> None:
-        """Take the venue's newest word."""
-        kind, state, message = report.kind, report.state, report.message
-        was_over = order.finished and not order._presumed
-        if not order._heard:
-            order._scope = self._instruments.scope(message) or order._scope
-        self._identify(order, report)
-        order._accepted = order._accepted or state not in PENDING or kind in ("0", "5", "F")
-        order._changing = state in PENDING_CHANGE
-        self._revive_moot(order)
-        if order._outstanding:
-            self._answer_requests(order, report)
-        if kind == "0" or kind in _RESTATEMENTS:
-            self._restate(order, report)
-        if kind != "J":
-            self._count(order, report)
-        said = word(order, report)
-        if was_over and kind == "F" and said != "filled" and is_earlier(order, report):
-            said = "doubt"  # it counts, but the report of the end has only overtaken it
-        if kind not in PENDING:  # which a gateway may stamp, by a clock of its own
-            order._sent = report.first_sent or order._sent
-            as_of = report.first_sent if kind == "I" else report.time
-            order._transacted = max(order._transacted, as_of)
-        self.conclude(order, said, message)
-        if was_over and not order.finished:
-            if report.id in order._ids and kind != "I":
-                order._current_id = report.id
-            if kind == "F":  # which may only have been overtaken by the report of the end
-                self.ask(order)
-
-    def _moot_id(self, order: Order) -> str:
-        assert order._moot is not None
-        return str(order._channel.parse_own(order._moot)[tags.ClOrdID])
-
-    def _revive_moot(self, order: Order) -> None:
-        """If the order reopens, the amendment that its end overtook may yet be made."""
-        if order._moot is not None:
-            amendment, order._moot = order._channel.parse_own(order._moot), None
-            request = self._request(order, amendment[tags.ClOrdID], amendment, "lapsed")
-            order._outstanding += (request,)
-
-    def _catch_up(self, order: Order, report: Report) -> None:
-        """Take from a late report only what no newer one has said."""
-        kind = report.kind
-        if (venue_id := report.message.get(tags.OrderID)) not in NO_VENUE_ID:
-            self.orders.add_venue_id(order, venue_id)
-        order._announced = order._announced or kind == "0"
-        order._corrected = order._corrected or kind in CORRECTIONS
-        newest = order.message if kind in CORRECTIONS else None
-        if newest is not None and newest.type == "8" and number(newest, tags.CumQty) is not None:
-            self._count(order, Report(newest))  # whose lower CumQty this explains
-        request = next((each for each in order._outstanding if each.id == report.id), None)
-        fresh = not order._restated or report.time > order._restated
-        amounts = order.quantity, order.price, order.stop
-        if request is not None and request.kind != "place" and kind == "8":
-            self.refusals.refuse(request, report.message)
-        elif request is not None and request.kind == "amend" and kind == "5":
-            self._accept(request)
-            order._current_id = request.id
-        if kind in ("5", "D") and fresh and report.id in (order._current_id, *NO_ID):
-            self._restate(order, report)
-        else:
-            order.quantity, order.price, order.stop = amounts
-        self.settle(order)
-
-    def _identify(self, order: Order, report: Report) -> None:
-        order._denied = ()
-        order._announced = order._announced or report.kind == "0"
-        venue_id = report.message.get(tags.OrderID)
-        if venue_id != order.venue_id and venue_id not in NO_VENUE_ID:
-            self.orders.add_venue_id(order, venue_id)
-            if order.venue_id is None or report.kind in ("0", "5"):
-                order.venue_id = venue_id
-
-    def answer_placing(self, request: Request) -> None:
-        self.order_entry.counters.answered(request)
-        self.end(request, "made")
-
-    def _answer_requests(self, order: Order, report: Report) -> None:
-        kind, requests = report.kind, order._outstanding
-        if requests[0].kind == "place":
-            self.answer_placing(requests[0])
-        amendments = [each for each in requests if each.kind == "amend"]
-        made = next((each for each in amendments if each.id == report.id), None)
-        if kind == "5":
-            awaited = [each for each in amendments if each.outcome != "lapsed"]
-            if made is None and awaited and report.id in (order._current_id, order.id, *NO_ID):
-                made = awaited[-1]  # it may carry the order's id, not the request's
-        elif kind in PENDING or report.state in ("A", "E"):
-            return
-        elif kind == "4":  # a cancel may have named an amendment whose answer was lost
-            named = report.message.get(tags.OrigClOrdID)
-            made = next((a for a in amendments if _shows(report, a, named == a.id)), None)
-            made = made if made is None or made.id != report.id else None
-        elif made is None and kind == "I" and not report.flagged and not order._changing:
-            made = self._weigh_lost_requests(order, report)
-        if made is not None:
-            self._accept(made)
-            if kind != "5" or report.id in NO_ID:
-                order._current_id = made.id
-
-    def _weigh_lost_requests(self, order: Order, report: Report) -> Request | None:
-        """A status report may bear the id that was asked about, so its amounts must tell."""
-        for request in reversed(order._outstanding):
-            if request.outcome == "lost" and request.kind == "cancel":
-                self.end(request, "lapsed")
-            elif request.outcome == "lost":
-                if _shows(report, request, False):
-                    return request
-                request.outcome = "lapsed"
-                self.unanswered.discard(request)
-        return None
-
-    def _accept(self, amendment: Request) -> None:
-        order = amendment.order
-        for earlier in order._outstanding[: order._outstanding.index(amendment)]:
-            if earlier.kind == "amend":
-                self.end(earlier, earlier.outcome or "made")
-        self.end(amendment, "made")
-        order._amendment, order._revised, order._left = bytes(amendment.message), None, None
-        order._account = amendment.message.get(tags.Account, order._account)
-        take_amounts(order, amendment.message)
-
-    def accept_named(self, order: Order, live_id: str) -> None:
-        """The venue has named the ClOrdID that is live."""
-        for request in order._outstanding:
-            if request.id == live_id and request.kind == "amend":
-                self._accept(request)
-        if live_id not in order._ids:
-            self.orders.add_id(order, live_id, sent=False)
-        order._current_id = live_id
-
-    def _restate(self, order: Order, report: Report) -> None:
-        kind, message = report.kind, report.message
-        renamed = kind == "5" or (kind != "0" and report.id not in order._ids)
-        if renamed and report.id is not None and report.id not in NO_ID:
-            self.accept_named(order, report.id)
-        if kind != "5" and report.state == "E" and report.id != order._current_id:
-            return  # these may be the terms that were asked for
-        take_amounts(order, message)
-        if kind != "0":
-            order._restated = (report.first_sent if kind == "I" else report.time) or "0"
-        as_sent = None, order._origin.get(tags.TimeInForce)
-        if kind != "0" or message.get(tags.TimeInForce) not in as_sent:
-            take_revisions(order, message)
-
-    def _count(self, order: Order, report: Report) -> None:
-        kind, message, total, left = report.kind, report.message, report.total, report.left
-        stated, before = number(message, tags.OrderQty), order.filled
-        stated = EXACT.add(stated, order._carried) if stated and order._carried else stated
-        last = number(message, tags.LastQty) if kind == "F" else None
-        working = report.state in ("0", "1", "5", "7", "9", None)
-        if total is None and (last or report.state == "2"):
-            total = order.quantity if report.state == "2" else EXACT.add(before, last or ZERO)
-        whole = None if total is None or left is None else EXACT.add(total, left)
-        if kind in CORRECTIONS:
-            order._corrected = True
-        if total is not None and total >= 0:
-            next_turn = kind in ("0", "9") and order.status == "filled" and left and not total
-            if next_turn:
-                order._cost = order._costed = order._booked = ZERO
-            # Some venues write zero for CumQty on all but fills.
-            adds_up = kind == "D" and working and whole == order.quantity
-            stands = is_later(order, report) if kind == "F" else total or adds_up or kind == "I"
-            if total >= before or stands or next_turn or order._corrected:
-                average = None if order._carried else number(message, tags.AvgPx) or None
-                if average or total != before or kind in CORRECTIONS:
-                    order.average_price = average if total else None
-                order.filled = total
-        if whole and (working or report.state == "2") and whole != order.quantity:
-            outgrown = stated is None or order.quantity <= order.filled
-            if (kind == "F" and stated == whole) or (left and working and outgrown):
-                order.quantity = whole if stated == whole else max(whole, order.quantity)
-        if working:
-            unfilled = EXACT.subtract(order.quantity, order.filled)
-            order._left = left if left and ZERO < left < unfilled else None
-        elif order.filled != before:
-            order._left = None
-
-    def cost(self, order: Order, fill: Message) -> None:
-        """Work out the average price, for a venue that does not state it."""
-        last, price = number(fill, tags.LastQty), number(fill, tags.LastPx)
-        if last and price is not None:
-            order._cost = EXACT.add(order._cost, EXACT.multiply(last, price))
-            order._costed = EXACT.add(order._costed, last)
-            if order.average_price is None and order._costed == order.filled != 0:
-                own_average = quotient(order._cost, order.filled)
-                order.average_price = None if order._corrected else own_average
-
     def _on_quote_news(self, message: Message) -> None:
         conventions, is_quote = self._conventions, message.type == "S"
         if not is_quote:
@@ -490,6 +275,10 @@ class Tracker:
         self.settle(order)
         if status == "unknown":
             self.ask(order)
+
+    def answer_placing(self, request: Request) -> None:
+        self.order_entry.counters.answered(request)
+        self.end(request, "made")
 
     def give_up(self, order: Order, keeping: str | None = None) -> None:
         """No answer has come in time, or will come, but perhaps to the requests of one kind."""
@@ -549,19 +338,3 @@ class Tracker:
 def _adds(request: Request) -> bool:
     order = request.order
     return request.quantity > max(order.filled, order.quantity) and request.outcome != "lapsed"
-
-
-def _shows(report: Report, amendment: Request, is_named: bool) -> bool:
-    """Whether a report has an amendment's amounts, and either names it or has not the old ones."""
-    order = amendment.order
-    amounts = tags.OrderQty, tags.Price, order._order_entry.conventions.stop_price
-    stated = [number(report.message, tag) or None for tag in amounts]
-
-    def fits(values: list[Decimal | None]) -> bool:
-        return all(a is None or a == b for a, b in zip(stated, values, strict=True))
-
-    asked = [number(amendment.message, tag) for tag in amounts]
-    if amendment.message.type != "G":  # the venue's own may state only what it changes
-        asked[1:] = asked[1] or order.price, asked[2] or order.stop
-    before = [EXACT.subtract(order.quantity, order._carried), order.price, order.stop]
-    return fits(asked) and (is_named or not fits(before))

@@ -60,8 +60,10 @@ class Market:
 
     def believable(self, symbol: str) -> list:
         """What a book that is not stale may now show."""
-        states = []
-        for moment, state in reversed(self.books[symbol].told):
+        book = self.books[symbol]
+        # A price may have expired this very instant, before `_lapse` has noted it.
+        states = [self.tradable(book)] if book.told[-1][1] and not book.mid_snapshot else []
+        for moment, state in reversed(book.told):
             states.append(state)
             if moment < self._loop.time() - _IN_FLIGHT:
                 break

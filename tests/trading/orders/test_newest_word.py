@@ -128,6 +128,32 @@ async def test_a_late_report_adds_only_what_no_newer_one_has_said(held):
 
 
 @virtual
+async def test_an_amendment_counts_though_its_answer_comes_after_the_orders_end():
+    async with scripted() as s:
+        order = await s.working()
+        amending = asyncio.create_task(order.amend(quantity=4, ClOrdID="B"))
+        await s.peer.expect("35=G")
+        replaced = f"150=5|39=0|11=B|41=A|38=4|151=4|60={stamp()}"
+        await s.report(f"150=4|39=4|11=B|38=4|151=0|60={stamp(1)}")
+        await s.report(replaced, **AGAIN)
+        await asyncio.gather(amending, return_exceptions=True)
+        assert (order.status, order.quantity) == ("canceled", 4)
+
+
+@virtual
+async def test_a_late_fill_whose_cum_qty_is_known_does_not_finish_a_raised_order():
+    async with scripted() as s:
+        order = await s.working()
+        amending = asyncio.create_task(order.amend(quantity=30, ClOrdID="B"))
+        await s.peer.expect("35=G")
+        await s.report("150=5|39=1|11=B|41=A|38=30|14=10|151=20|60=")
+        await amending
+        await s.fill(10, 10, text="60=", **AGAIN)
+        assert (order.status, order.remaining) == ("open", 20)
+        assert s.trader.blotter.positions() == {"X": 10}
+
+
+@virtual
 async def test_a_report_that_cannot_be_placed_in_time_is_checked_with_the_venue():
     async with scripted() as s:
         order = await s.working()
