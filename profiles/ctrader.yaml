@@ -414,7 +414,16 @@ flows:
 trading:
   securities: {at_start: true, name: SymbolName, decimals: SymbolDigits}
   positions: {each: PosMaintRptID}
-  book: {starts: empty}
+  orders: {implied_time_in_force: true}
+  status:
+    no_such_order:
+      - {message: BusinessMessageReject, when: &not-found {Text: {matches: "ORDER_NOT_FOUND.*"}}}
+      - {message: ExecutionReport, when: *not-found}
+    forgets_finished: true
+  book:
+    starts: empty             # the venue's examples open both with a snapshot and without
+    shared: true              # prices that name no request cannot be told apart
+    take: {lasts: 5}          # it has no immediate order with a price
 
 sim:
   comp_id: cServer

@@ -86,6 +86,24 @@ class Channel(Tap):
         return Feed(consumer, parts, msg_type, values, timeout, persistent)
 
     @contextlib.contextmanager
+    def listened_to(self) -> Iterator[None]:
+        """Tell the listeners, on a session that has no follower to do so."""
+        driver, listeners = self._driver, self.listeners
+        watcher = driver.on_received
+
+        def received(message: Message) -> None:
+            if watcher is not None:
+                watcher(message)
+            if (listener := listeners.get(message._shape.msg_type)) is not None:
+                listener(message)
+
+        driver.on_received = received
+        try:
+            yield
+        finally:
+            driver.on_received = watcher
+
+    @contextlib.contextmanager
     def watched(
         self,
         sent: Callable[[Message], None],

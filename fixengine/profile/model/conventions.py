@@ -58,6 +58,7 @@ class Deal:
     set: Mapping[int, str] = field(default_factory=dict)
     buy: Mapping[int, int] = field(default_factory=dict)
     sell: Mapping[int, int] = field(default_factory=dict)
+    lasts: float | None = None  # seconds to its ExpireTime, where no order is immediate
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ class Conventions:
     respelt: Mapping[str, str] = field(default_factory=dict)  # SecurityTypes, as we send them
     services: Services = field(default_factory=Services)
     market_time_in_force: str = "ioc"
+    implied_time_in_force: bool = False
     defaults: Sequence[Default] = ()
     cancel: Change = Change()
     amend: Change = Change()
@@ -92,6 +94,8 @@ class Conventions:
     open_orders: Mapping[int, str] = field(default_factory=dict)
     quiet: float = 2
     adopts: bool = False
+    no_such_order: Sequence[tuple[str, Condition | None]] = ()  # each with its MsgType
+    forgets_finished: bool = False
     capture: bool = False
     quantity: Sequence[int] = (32,)
     far_quantity: Sequence[int] = ()

@@ -12,11 +12,13 @@ from fixengine.profile.model.conventions import (
     Reduce,
     Replace,
 )
+from fixengine.profile.model.flows import Condition
 from fixengine.profile.model.structure import Model
 from fixengine.profile.read.flows import SentMessage
 from fixengine.profile.read.names import Names
 from fixengine.profile.read.services import read_services
 from fixengine.profile.schema.convert import Spec
+from fixengine.profile.schema.spec import NoticeSpec
 from fixengine.profile.schema.trading import (
     AmendSpec,
     BookSpec,
@@ -24,6 +26,7 @@ from fixengine.profile.schema.trading import (
     DealSpec,
     DefaultSpec,
     InstrumentSpec,
+    StatusSpec,
     TradesSpec,
     TradingSpec,
 )
@@ -51,13 +54,10 @@ class _Reader:
             raise spec.error("needs instrument.pair, to tell the two currencies apart", "side")
         if spec.orders and (order := self._message("D", "client", spec.orders)):
             result.market_time_in_force = spec.orders.market_time_in_force
+            result.implied_time_in_force = spec.orders.implied_time_in_force
             result.defaults = [_default(item, order) for item in spec.orders.defaults]
             result.stop_price = order.optional_tag(spec.orders.stop_price) or result.stop_price
-            result.in_doubt = [
-                (refusal.msg_type, refusal.when(each.when))
-                for each in spec.orders.in_doubt
-                for refusal in [SentMessage(each.message, "venue", self._names)]
-            ]
+            result.in_doubt = [self._refusal(each) for each in spec.orders.in_doubt]
         if spec.cancel and (cancel := self._message("F", "client", spec.cancel)):
             result.cancel = _change(spec.cancel, cancel)
         if spec.amend:
@@ -67,11 +67,8 @@ class _Reader:
             result.amend_needs_quantity = amend.when(spec.amend.needs_quantity)
         if spec.status == "none":
             result.status = False
-        elif spec.status and (status := self._message("H", "client", spec.status)):
-            if not spec.status.quiet:
-                raise spec.status.error("must be above 0", "quiet")
-            result.open_orders = status.values(spec.status.open_orders)
-            result.quiet, result.adopts = spec.status.quiet, spec.status.adopt
+        elif spec.status:
+            self._status(spec.status)
         if spec.trades and (report := self._message("8", "venue", spec.trades)):
             self._trades(spec.trades, report)
         if spec.book and (snapshot := self._message("W", "venue", spec.book)):
@@ -121,6 +118,20 @@ class _Reader:
         result.respelt = {str(theirs): str(ours) for theirs, ours in spec.respelt.items()}
         result.undated = frozenset(map(str, spec.undated))
 
+    def _status(self, spec: StatusSpec) -> None:
+        result = self._result
+        if not spec.quiet:
+            raise spec.error("must be above 0", "quiet")
+        if request := self._message("H", "client", spec):
+            result.open_orders = request.values(spec.open_orders)
+        result.quiet, result.adopts = spec.quiet, spec.adopt
+        result.no_such_order = [self._refusal(each) for each in spec.no_such_order]
+        result.forgets_finished = spec.forgets_finished
+
+    def _refusal(self, spec: NoticeSpec) -> tuple[str, Condition | None]:
+        message = SentMessage(spec.message, "venue", self._names)
+        return message.msg_type, message.when(spec.when)
+
     def _trades(self, spec: TradesSpec, report: SentMessage) -> None:
         result = self._result
         result.capture, result.legs = spec.capture, spec.legs
@@ -159,7 +170,11 @@ class _Reader:
         if message is None:
             return None
         buy, sell = (message.copies(spec.copy | own, price) for own in (spec.buy, spec.sell))
-        return Deal(message.msg_type, message.values(spec.set), buy, sell)
+        if spec.lasts is not None:
+            message.tag(Text.at(spec.written.place, "ExpireTime"))
+            if not 1 <= spec.lasts <= 86_400:
+                raise spec.error("must be from 1 to 86400 seconds", "lasts")
+        return Deal(message.msg_type, message.values(spec.set), buy, sell, spec.lasts)
 
 
 def _default(spec: DefaultSpec, order: SentMessage) -> Default:

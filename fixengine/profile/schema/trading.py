@@ -36,6 +36,7 @@ class DefaultSpec(Spec, kw_only=True):
 
 class OrdersSpec(Spec, kw_only=True):
     market_time_in_force: Literal["day", "ioc", "fok"] = "ioc"
+    implied_time_in_force: bool = False
     defaults: tuple[DefaultSpec, ...] = ()
     stop_price: Text | None = None
     in_doubt: tuple[NoticeSpec, ...] = ()
@@ -68,6 +69,8 @@ class StatusSpec(Spec, kw_only=True):
     open_orders: dict[Text, Text] = {}
     quiet: float = 2
     adopt: bool = False
+    no_such_order: tuple[NoticeSpec, ...] = ()
+    forgets_finished: bool = False
 
 
 class FarLegSpec(Spec, kw_only=True):
@@ -94,6 +97,7 @@ class DealSpec(Spec, kw_only=True):
     copy: Copies = {}
     buy: Copies = {}
     sell: Copies = {}
+    lasts: float | None = None
 
 
 class SequenceSpec(Spec, kw_only=True):

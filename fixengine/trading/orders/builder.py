@@ -189,7 +189,9 @@ class RequestBuilder:
         layout = channel.layout("D")
         assert layout is not None
         if tags.TimeInForce in layout.members and tags.TimeInForce not in given:
-            if not time_in_force and (tags.ExpireTime in given or tags.ExpireDate in given):
+            if self._conventions.implied_time_in_force:
+                pass  # one that the caller states is sent, for the profile's rules to judge
+            elif not time_in_force and (tags.ExpireTime in given or tags.ExpireDate in given):
                 time_in_force = _TIMES_IN_FORCE["gtd"]
             elif time_in_force is None or (
                 not time_in_force and tags.TimeInForce in layout.required

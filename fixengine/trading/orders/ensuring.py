@@ -133,13 +133,19 @@ class Ensuring:
             await order._wait(lambda: is_known() or channel.link is not link, within=seconds)  # noqa: B023
         if order.status != "not_found" or order._accepted:
             return True
-        if may_have_missed_reports(order):
-            sent = typed(order._origin, tags.SendingTime, "UTCTimestamp")
-            recent = sent is not None and channel.clock() - sent.timestamp() < _MEMORY
-            if order._last is None or not recent:  # it was only missing from a list
-                words = f"order {order.id} is not at the venue, but may have traded unreported"
-                raise OutcomeUnknown(printable(words))
+        if not self._is_surely_lost(order):
+            words = f"order {order.id} is not at the venue, but may have traded unreported"
+            raise OutcomeUnknown(printable(words))
         return False
+
+    def _is_surely_lost(self, order: Order) -> bool:
+        """Whether the venue's denial shows that an order never arrived."""
+        channel, stamp = order._channel, typed(order._origin, tags.SendingTime, "UTCTimestamp")
+        sent = 0.0 if stamp is None else stamp.timestamp()
+        if self._order_entry.conventions.forgets_finished:
+            return channel.recovers and sent > channel.reset_at  # or its reports would have come
+        denied = order._last is not None  # and not only missing from a list
+        return not may_have_missed_reports(order) or (denied and channel.clock() - sent < _MEMORY)
 
     def _on_note(self, note: list[str]) -> None:
         name, order_id = note

@@ -44,7 +44,8 @@ class Books:
         self._opened = Signal()
         self._streams: WeakValueDictionary[str, Stream] = WeakValueDictionary()
         self._standing: dict[Channel, StandingQuotes] = {}
-        for channel in channels:
+        self._channels = list(channels)
+        for channel in self._channels:
             if order_entry.conventions.quotes_unasked and not channel.has_reports:
                 late = partial(self._on_late_quote, channel)
                 self._standing[channel] = StandingQuotes(order_entry.conventions, late)
@@ -56,6 +57,9 @@ class Books:
         with contextlib.ExitStack() as stack:
             for channel, each in self._standing.items():
                 stack.enter_context(channel.watched(each.sent, each.received, each.happened))
+            for channel in self._channels:
+                if not channel.has_reports:
+                    stack.enter_context(channel.listened_to())
             yield
 
     def on_unclaimed(self, channel: Channel, message: Message) -> None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 
 from fixengine.profile.model.conventions import Deal
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
+from fixengine.trading.orders.terms import GOOD_TILL_DATE
 from fixengine.trading.prices.book import Level, PriceUnavailable
 from fixengine.trading.values import refusal, shown
 
@@ -50,6 +52,10 @@ async def deal(
         raise PriceUnavailable(f"that is a price of {theirs}, not of {ours}")
     values = {tag: value for tag, value in book._given.items() if tag not in _OF_THE_REQUEST}
     values |= {tags.OrdType: "2", tags.Price: level.price, **terms, **rule.set}
+    if rule.lasts is not None:
+        values[tags.TimeInForce] = GOOD_TILL_DATE
+        if order_entry.conventions.implied_time_in_force:
+            del values[tags.TimeInForce]
     entry, kept = level.entry, level._entry.terms or {}
     for tag, source in (rule.buy if level._side == "buy" else rule.sell).items():
         if value := entry.get(source) or kept.get(source) or level._message.get(source):
@@ -58,6 +64,8 @@ async def deal(
     def compose(ids: Values) -> Values:
         check()
         book._check_offered(level)
+        if rule.lasts is not None:
+            values[tags.ExpireTime] = datetime.fromtimestamp(channel.clock() + rule.lasts, UTC)
         message = builder.message(
             channel, rule.msg_type, book.symbol, level._side, values | ids, given
         )

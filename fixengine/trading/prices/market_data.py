@@ -240,6 +240,8 @@ class MarketData(Ladder):
                 raise OutOfStep("too many increments are waiting for the end of a snapshot")
             self._waiting.append(message)
             return False
+        if starting and request_id is None and not self._only_adds(message):
+            return False  # it is of an earlier subscription, whose entries we never had
         if (
             book_type
             and self.snapshot
@@ -257,6 +259,11 @@ class MarketData(Ladder):
         changed = self._increment(parts, request_id is not None, "Y" in (duplicate, resent), now)
         self.whole |= changed
         return changed
+
+    def _only_adds(self, increment: Message) -> bool:
+        rows = self._increment_rows
+        ours = (row for row in rows.read(increment) if self._scope.owns_entry(row[rows.instrument]))
+        return all(row[0] == NEW for row in ours)
 
     def _increment(self, parts: list[Message], addressed: bool, repeat: bool, now: float) -> bool:
         entries, scope = self._entries or self._unpack(), self._scope
