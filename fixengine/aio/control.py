@@ -17,8 +17,10 @@ from fixengine.aio.server import Server
 from fixengine.aio.session import Handler, Session
 from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.codec.message import Message
+from fixengine.codec.writer import Values
 from fixengine.errors import Problem
 from fixengine.profile import Profile
+from fixengine.session import admin
 from fixengine.session.config import Config
 from fixengine.session.events import Event
 from fixengine.session.machine import Machine, State
@@ -66,11 +68,15 @@ class Control:
 
     def __init__(self, session: Session) -> None:
         self._driver = driver = session._driver
-        config, wire = driver.setup.config, driver.wire
+        config = driver.setup.config
         self.profile = driver.setup.profile
         self.policy = config.policy
         self.dictionary = config.dictionary
-        self._machine = driver.machine = _VenueMachine(config, wire.write_admin, wire.parse_own)
+        self.route: Mapping[int, Any] = {}  # header fields for all that is sent
+        # Gives the fields of a session-level message, from its MsgType and the engine's own.
+        self.adapt_admin: Callable[[str, Values], Values] = lambda msg_type, values: values
+        self._machine = _VenueMachine(config, self._write_admin, driver.wire.parse_own)
+        driver.machine = self._machine
 
     # Looking
 
@@ -119,7 +125,12 @@ class Control:
         return not self._driver.closed and (self.ready or kept)
 
     def commit(self, msg_type: str, fields: Mapping[Any, Any], *, checked: bool = True) -> int:
-        return self._driver.commit(msg_type, fields, checked=checked)
+        values = {**self.route, **fields} if self.route else fields
+        return self._driver.commit(msg_type, values, checked=checked)
+
+    def route_for(self, logon: Message) -> dict[int, Any]:
+        """The sub-IDs and the like with which to answer the sender of `logon`."""
+        return admin.reply_route(logon, self._driver.setup.config)
 
     def reject(self, message: Message, problem: Problem) -> None:
         """Answer with a session-level Reject."""
@@ -167,7 +178,7 @@ class Control:
         """Send a Heartbeat whose MsgSeqNum is too low. Our own count is untouched."""
         driver = self._driver
         if self.ready and driver.outbox is not None:
-            driver.outbox.send(driver.wire.write_admin("0", 1, {}, driver.clock()))
+            driver.outbox.send(self._write_admin("0", 1, {}, driver.clock()))
 
     def go_silent(self, seconds: float | None = None) -> None:
         """Hold back all that is sent on this connection, and still act on what comes."""
@@ -185,6 +196,10 @@ class Control:
 
         if seconds is not None:
             self._driver.loop.call_later(seconds, release)
+
+    def _write_admin(self, msg_type: str, number: int, values: Values, wall: float) -> bytes:
+        adapted = {**self.route, **self.adapt_admin(msg_type, values)}
+        return self._driver.wire.write_admin(msg_type, number, adapted, wall)
 
     def _step(self, action: Callable[..., Any], *arguments: object) -> Any:
         """Run a step of the machine at the present time, and carry out what it asks for."""

@@ -47,6 +47,11 @@ def venue_options(command: F) -> F:
             metavar="SECONDS",
             help="Use this HeartBtInt, even if the venue fixes another.",
         ),
+        click.option(
+            "--signing-key",
+            metavar="KEY",
+            help="Check signed Logons with this file or env:NAME. By default a key is made up.",
+        ),
         click.option("--message-log", metavar="FILE", help="Append every message to this file."),
     ]
     for option in reversed(options):
@@ -56,6 +61,14 @@ def venue_options(command: F) -> F:
 
 def say(line: str = "", **style: Any) -> None:
     click.secho(printable(line), **style)
+
+
+def _saved(key: bytes, path: str) -> str:
+    """A key that was made up goes in a file, so that it is neither printed nor typed."""
+    os.makedirs(os.path.dirname(path), mode=0o700, exist_ok=True)
+    with open(path, "xb") as file:
+        file.write(key)
+    return path
 
 
 def show_connection(venue: Simulator, source: str, sessions: Sequence[str]) -> None:
@@ -69,6 +82,8 @@ def show_connection(venue: Simulator, source: str, sessions: Sequence[str]) -> N
             del options["session"]
         if venue._venue.peer(venue.clients[0], name).policy.keeps_numbers:
             options["store"] = os.path.join(stores, name)
+        if isinstance(key := options.get("signing_key"), bytes):
+            options["signing_key"] = _saved(key, os.path.join(stores, f"{name}.key"))
         keywords = ", ".join(f"{key}={value!r}" for key, value in options.items())
         say(f"  fix.connect({source!r}, {keywords})")
     say()

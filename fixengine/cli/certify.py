@@ -16,16 +16,18 @@ import click
 from fixengine.cli._run import run, stop_signal
 from fixengine.cli._simulators import Duration, say, show_connection, venue_options
 from fixengine.errors import SettingsError
+from fixengine.profile import load_profile
 from fixengine.sim import simulate
 from fixengine.sim.certify.junit import junit_xml
 from fixengine.sim.certify.run import Pace
 from fixengine.sim.certify.runner import BRISK, BRISK_HEARTBEAT, Result, Runner, choose
 from fixengine.sim.certify.scenario import Scenario
+from fixengine.sim.registry import venue_class
 
 
 @click.command("certify")
 @venue_options
-@click.option("--client", default="CLIENT1", show_default=True, help="Your bot's SenderCompID.")
+@click.option("--client", help="Your bot's SenderCompID. CLIENT1, unless the profile has others.")
 @click.option("--self", "own_bot", is_flag=True, help="Run our reference bot in place of yours.")
 @click.option("--list", "listing", is_flag=True, help="List the scenarios, and run none.")
 @click.option("--only", multiple=True, metavar="NAME", help="Run these; wildcards work.")
@@ -58,7 +60,7 @@ async def _certify(
     own_bot: bool,
     *,
     profile: str,
-    client: str,
+    client: str | None,
     listing: bool,
     only: Sequence[str],
     skip: Sequence[str],
@@ -68,8 +70,10 @@ async def _certify(
     **options: Any,
 ) -> list[Result] | None:
     stop = stop_signal()
-    other = "CLIENT2" if client != "CLIENT2" else "CLIENT1"  # for a scenario to play
-    async with simulate(profile, clients=[client, other], **options) as venue:
+    loaded = load_profile(profile)
+    usual = venue_class(loaded).usual_clients(loaded)
+    clients = list(dict.fromkeys([client or usual[0], *usual]))[:2]  # a scenario may play the other
+    async with simulate(loaded, clients=clients, **options) as venue:
         sessions = list(dict.fromkeys(sessions or venue.profile.sessions))
         for name in sessions:
             venue.connect_options(name)  # refuses an unknown one

@@ -6,10 +6,9 @@ import asyncio
 import contextlib
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from decimal import Decimal
 from itertools import zip_longest
-from typing import Literal
 
 import click
 from rich.console import Console, Group
@@ -19,6 +18,7 @@ from rich.text import Text
 
 from fixengine import trading
 from fixengine.cli._run import run
+from fixengine.codec.dictionary import Origin
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
 from fixengine.profile import Profile, load_profile
@@ -37,7 +37,7 @@ _PATIENCE = 12
 def command(profile: str) -> None:
     """Trade against a simulated venue, and show its prices and the order's life.
 
-    Nothing leaves this machine. The exit status is 0 only if the order is filled.
+    Nothing leaves this machine. If the profile takes orders, the exit status is 0 only for a fill.
     """
     loaded = load_profile(profile)
     with _display() as display:
@@ -67,63 +67,94 @@ async def _demonstrate(profile: Profile, display: _Lines) -> str | None:
                 await stack.enter_async_context(simulate(profile, source=venue))
             )
         try:
+            if not _can_send(venue.profile, "client", "D"):
+                return await _only_watch(trader, venue, display)
             order = await _trade(trader, venue, display)
         except FixError as error:
             return str(error)
         if order.status != "filled":
             return f"the order is {order.status}: {order.text or 'the venue gave no reason'}"
         display.step("filled", f"at an average of {order.average_price}")
-        await _show_fills(listener, order, "fill" if listener is trader else "copy", display)
-        display.step("position", f"{listener.blotter.positions()[order.symbol]:+,} {order.symbol}")
+        label = "fill" if listener is trader else "copy"
+        await _show_fills(listener, order.quantity, label, display)
     return None
 
 
 async def _trade(trader: trading.Trader, venue: Simulator, display: _Lines) -> trading.Order:
     """Rest a bid below the market, and then raise it until it trades."""
     item = next(iter(venue.instruments.values()))
-    symbol = f"{item.base}/{item.terms}" if item.base else item.symbol
+    async with _prices(trader, venue, display) as watch:
+        # More than the best offer holds, so that it fills in parts.
+        quantity, price = item.quantity * 2, await watch("sell") - _AWAY * item.tick
+        order = await trader.place(item.symbol, "buy", quantity, price=price)
+        display.step("sent", f"order {order.id}: buy {quantity:,f} {order.symbol} at {price:f}")
+        await order.accepted()
+        display.step("accepted", f"as {order.venue_id}")
+        price = await watch("buy") + _AWAY * item.tick
+        try:
+            await order.amend(price=price)
+            display.step("amended", f"to {order.price:f}")
+        except trading.NotSupported:
+            with contextlib.suppress(trading.NotSupported):
+                await order.cancel()
+            order = await trader.place(item.symbol, "buy", quantity, price=price)
+            display.step("replaced", f"by order {order.id} at {price:f}, as none can be amended")
+        await order.done()
+        return order
+
+
+async def _only_watch(trader: trading.Trader, venue: Simulator, display: _Lines) -> str | None:
+    """Show whatever a profile that takes no orders does have."""
+    profile, item = venue.profile, next(iter(venue.instruments.values()))
+    if _can_send(profile, "client", "V"):
+        async with _prices(trader, venue, display) as watch:
+            await watch("buy")
+    elif _can_send(profile, "venue", "8") or _can_send(profile, "venue", "AE"):
+        await _show_fills(trader, item.quantity * 2, "copy", display)
+    else:
+        return f"{profile.name} has no orders, market data or trade reports to show"
+    return None
+
+
+@contextlib.asynccontextmanager
+async def _prices(
+    trader: trading.Trader, venue: Simulator, display: _Lines
+) -> AsyncIterator[Callable[[trading.Side], Awaitable[Decimal]]]:
+    """Gives what shows some moves, and returns the price at which one could then trade."""
+    item = next(iter(venue.instruments.values()))
     async with contextlib.AsyncExitStack() as stack:
         book = None
-        if _has_market_data(venue.profile):
-            book = await stack.enter_async_context(trader.book(symbol))
+        if _can_send(venue.profile, "client", "V"):  # it came with FIX 4.2
+            book = await stack.enter_async_context(trader.book(item.symbol))
         else:
             display.step("prices", f"{venue.profile.name} has no market data, so there is no book")
 
-        async def watch(side: Literal["buy", "sell"]) -> Decimal:
-            """Show some moves, and return the price at which one could then trade."""
+        async def watch(side: trading.Side) -> Decimal:
             if book is None:
                 return item.price
             changes = aiter(book)
             for _ in range(_MOVES):
                 display.prices(await anext(changes))
+                await asyncio.sleep(_TICK / 2)  # a move may come as many small updates
             return (await book.best(side)).price
 
-        # More than the best offer holds, so that it fills in parts.
-        quantity, price = item.quantity * 2, await watch("sell") - _AWAY * item.tick
-        order = await trader.place(symbol, "buy", quantity, price=price)
-        display.step("sent", f"order {order.id}: buy {quantity:,} {symbol} at {price}")
-        await order.accepted()
-        display.step("accepted", f"as {order.venue_id}")
-        await order.amend(price=await watch("buy") + _AWAY * item.tick)
-        display.step("amended", f"to {order.price}")
-        await order.done()
-        return order
+        yield watch
 
 
-def _has_market_data(profile: Profile) -> bool:
-    """It came with FIX 4.2."""
-    requests = (profile.dictionary("client", name).messages.get("V") for name in profile.sessions)
-    return any(request is not None and not request.not_allowed for request in requests)
+def _can_send(profile: Profile, origin: Origin, msg_type: str) -> bool:
+    found = (profile.dictionary(origin, name).messages.get(msg_type) for name in profile.sessions)
+    return any(message is not None and not message.not_allowed for message in found)
 
 
-async def _show_fills(
-    trader: trading.Trader, order: trading.Order, label: str, display: _Lines
-) -> None:
-    unseen, fills = order.quantity, trader.fills()
-    while unseen:
+async def _show_fills(trader: trading.Trader, unseen: Decimal, label: str, display: _Lines) -> None:
+    """Show fills until they have bought `unseen`, and then the position."""
+    fills = trader.fills()
+    while unseen > 0:
         fill = await anext(fills)
-        display.step(label, f"bought {fill.quantity:,} {fill.symbol} at {fill.price}")
+        did = "bought" if fill.change > 0 else "sold"
+        display.step(label, f"{did} {fill.quantity:,f} {fill.symbol} at {fill.price:f}")
         unseen -= fill.change
+    display.step("position", f"{trader.blotter.positions()[fill.symbol]:+,f} {fill.symbol}")
 
 
 class _Lines:

@@ -49,6 +49,10 @@ class Console:
         """Send nothing for SECONDS, or until the client reconnects."""
         self._venue.go_silent(seconds=_seconds(seconds) if seconds else None)
 
+    def maintenance(self, seconds: str = "30") -> None:
+        """Tell clients to reconnect, and log out any that has not after SECONDS."""
+        self._venue.start_maintenance(seconds=_seconds(seconds))
+
     def stale(self, symbol: str = "") -> None:
         """Withdraw prices."""
         self._market.stale_prices(symbol or None)
@@ -131,7 +135,7 @@ def command(clients: Sequence[str], still: bool, settings: Sequence[str], **opti
     """Run a simulated venue.
 
     Faults are commands, typed on standard input or given with --at and --every: drop, skip,
-    silent, stale, fresh, reject, price and step. Type `help` for their arguments.
+    silent, maintenance, stale, fresh, reject, price and step. Type `help` for their arguments.
     """
     for _, line in (*options["once"], *options["repeated"]):
         _parse(line)
@@ -156,7 +160,7 @@ async def _simulate(
     async with contextlib.AsyncExitStack() as stack:
         others = []
         if source is not None:
-            any_port: dict[str, Any] = {**options, "port": 0}
+            any_port: dict[str, Any] = {**options, "port": 0, "signing_key": None}
             others = [await stack.enter_async_context(simulate(source, **any_port))]
             options["source"] = others[0]
         main = await stack.enter_async_context(simulate(profile, **options, **settings))

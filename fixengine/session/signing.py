@@ -113,6 +113,11 @@ def verify(signature: Signature, key: bytes, logon: Message) -> bool:
     return _ENCODERS[signature.encoding](decoded) == found
 
 
+def check_key(signature: Signature, key: bytes) -> None:
+    """Raise SettingsError unless `verify` can use this key."""
+    _load(signature, key, None)
+
+
 def new_key(signature: Signature) -> bytes:
     """A fresh secret or private key, written as the venue would hand it out."""
     raw = secrets.token_bytes(_RANDOM_BYTES)

@@ -23,6 +23,7 @@ from fixengine.sim.guesses import guesses, mentioned
 Draft = dict[int, Any]  # by tag; a group is a list of drafts
 
 _ENGINE_TAGS = frozenset({8, 9, 10, 34, 35, 49, 52, 56})
+_USUAL = {340: "2", 326: "17"}  # TradSesStatus and SecurityTradingStatus: the venue is open
 _MOST_TRIES = 1000
 _UNWANTED = 5  # faults that a message which does not fit its flow is worth
 _MOST_GUESSES = 24  # for one field in one step
@@ -33,17 +34,21 @@ class CannotComplete(FixError):
 
 
 class ReplyCompleter:
-    def __init__(self, profile: Profile, origin: Origin, session: str, clock: Clock) -> None:
+    def __init__(
+        self, profile: Profile, origin: Origin, session: str, clock: Clock, ids: tuple[str, str]
+    ) -> None:
+        """`ids` are the sender's CompID and the target's."""
         self.dictionary = profile.dictionary(origin, session)
         self._encoder = Encoder(
-            profile, "A", "B", False, origin=origin, session=session, clock=clock.wall
+            profile, *ids, False, origin=origin, session=session, clock=clock.wall
         )
+        self._hints: dict[str, Mapping[int, list[str]]] = {}  # by MsgType, from its rules
         self._decoder = Decoder(profile, origin=origin, session=session)
         self._clock = clock
         self._serials = itertools.count(1)
         section, names = profile.sections.sim, Names(profile.model)
         given: Mapping[Text, str] = section.values if section else {}
-        self._preferred = {names.tag(name): str(value) for name, value in given.items()}
+        self._preferred = _USUAL | {names.tag(name): str(value) for name, value in given.items()}
 
     def can_send(self, msg_type: str) -> bool:
         definition = self.dictionary.messages.get(msg_type)
@@ -67,7 +72,9 @@ class ReplyCompleter:
         definition = self.dictionary.messages[msg_type]
         layout, pinned = definition.layout, pinned or {}
         asked = [getattr(condition, "condition", None) for condition in conditions]
-        hints = mentioned([*asked, *_rules(definition.rules)])
+        if msg_type not in self._hints:
+            self._hints[msg_type] = mentioned(_rules(definition.rules))
+        hints = mentioned([*asked, *_rules(definition.rules)]) if asked else self._hints[msg_type]
         search = _Search(self, echo, hints)
         first = search.filled(layout, values)
         for tag, value in pinned.items():
@@ -100,12 +107,24 @@ class ReplyCompleter:
             "a profile can give a field's value under `sim: values:`"
         )
 
-    def candidates(self, member: Member, echo: Fields | None, hints: Sequence[str]) -> list[str]:
+    def lacking(self, layout: Layout, values: Mapping[int, Any], echo: Fields | None) -> Draft:
+        """Values for the fields that `layout` requires and `values` lacks. No rule is read."""
+        filled = _Search(self, echo, {}).filled(layout, values)
+        return {tag: value for tag, value in filled.items() if values.get(tag) is None}
+
+    def candidates(
+        self, member: Member, echo: Fields | None, hints: Sequence[str]
+    ) -> Iterator[str]:
         tag = member.field.tag
         known = [self._preferred.get(tag), find(echo, tag) if echo else None]
         invented = guesses(member.domain, self._clock.now(), str(next(self._serials)))
-        offered = dict.fromkeys(v for v in (*known, *hints, *invented) if isinstance(v, str))
-        return [value for value in offered if not member.domain.fault(value)][:_MOST_GUESSES]
+        offered: set[str] = set()
+        for value in itertools.chain(known, hints, invented):
+            if isinstance(value, str) and value not in offered and not member.domain.fault(value):
+                offered.add(value)
+                yield value
+                if len(offered) == _MOST_GUESSES:
+                    return
 
     def _write(self, msg_type: str, draft: Draft) -> tuple[Message | None, list[Problem]]:
         try:
@@ -138,9 +157,12 @@ class _Search:
                     value = [self.filled(member.group, row, entry=True) for row in value]
                 draft[member.field.tag] = value
         for tag in (*layout.required, *([layout.delimiter] if entry else [])):
-            if tag not in draft and tag not in layout.filled and tag not in _ENGINE_TAGS:
+            if tag not in draft and tag not in layout.filled and not self._is_the_encoders(tag):
                 draft[tag] = next(self._values(layout.members[tag]), None)
         return draft
+
+    def _is_the_encoders(self, tag: int) -> bool:
+        return tag in _ENGINE_TAGS or tag in self._completer.dictionary.data_tags.values()
 
     def place(self, layout: Layout, draft: Draft, tag: int, value: Any) -> None:
         """Set a field at this level, or else in the first entry of the group that has it."""

@@ -41,7 +41,7 @@ class Desk:
     `on_new`, `on_cancel` and `on_replace` are handlers for D, F and G.
     """
 
-    side_is_dealt: ClassVar[bool] = False  # Side refers to Currency (15), not the base currency
+    side_is_dealt: bool = False  # Side refers to Currency (15), not the base currency
     unique_ids: ClassVar[bool] = True  # a ClOrdID cannot be used twice
 
     def __init__(self, venue: Venue) -> None:
@@ -146,6 +146,7 @@ class Desk:
             currency=currency,
             in_terms=in_terms,
             ord_type=request.get(40, codes.MARKET),
+            placed=self.venue.clock.now(),
         )
         self.amend(order, request)
         return order
@@ -373,7 +374,7 @@ class Desk:
         self.report(order, Execution(status, **report))
 
     def _sweep(self, order: Order, arriving: bool) -> None:
-        slices = list(self._slices(order))
+        slices, order.taking = list(self._slices(order)), arriving
         least = order.leaves if order.time_in_force == codes.FILL_OR_KILL else order.min_quantity
         if not slices or self.available(order) < min(least or 0, order.leaves):
             return
@@ -387,11 +388,11 @@ class Desk:
         self.venue.publish(self.market.books[order.symbol])
 
     def _slices(self, order: Order) -> Iterator[tuple[Level, Decimal]]:
-        wanted = order.leaves
+        wanted, in_lots = order.leaves, self.market.instruments[order.symbol].in_lots
         for level in self.market.books[order.symbol].facing(order.buying):
             if not wanted or not order.accepts(level.price):
                 return
-            available = (level.size * level.price) // 1 if order.in_terms else level.size // 1
+            available = (level.size * level.price) // 1 if order.in_terms else in_lots(level.size)
             if quantity := min(wanted, available):
                 wanted -= quantity
                 yield level, quantity

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
@@ -11,8 +12,10 @@ from decimal import Decimal
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.values import TYPES
 from fixengine.profile.model import rules
+from fixengine.sim.ids import spellings
 
 _TEXTS = ("USD", "EUR", "EUR/USD", "EURUSD", "US", "Y", "N", "A", "a")
+_SPELLINGS = 4  # the plain ones, which are tried before those texts
 
 
 def guesses(domain: AllowedValues, now: datetime, serial: str) -> Iterator[str]:
@@ -24,10 +27,7 @@ def guesses(domain: AllowedValues, now: datetime, serial: str) -> Iterator[str]:
         yield from ("1", "2", "100", "0", "-1")
         yield from (f"{n:f}" for n in (domain.minimum, domain.maximum) if n is not None)
     elif domain.data_type is TYPES["String"]:
-        yield serial
-        for length in (*sorted(domain.lengths), domain.min_length, domain.max_length):
-            if length:
-                yield serial.zfill(length)[-length:]
+        yield from itertools.islice(spellings(domain, serial), _SPELLINGS)
     for moment in (now, now + timedelta(days=7)):
         if domain.data_type.python not in (int, Decimal) and domain.data_type != TYPES["String"]:
             for form in ("%Y%m%d-%H:%M:%S", "%Y%m%d", "%H:%M:%S"):
@@ -35,6 +35,7 @@ def guesses(domain: AllowedValues, now: datetime, serial: str) -> Iterator[str]:
     yield from _TEXTS
     if domain.pattern:
         yield from (character * n for n in range(1, 21) for character in "1Aa")
+        yield from spellings(domain, serial)
     yield from sorted(domain.also)
 
 

@@ -30,12 +30,18 @@ class Instrument:
     price: Decimal  # where it starts
     tick: Decimal
     quantity: Decimal  # on offer at the best price
+    lot: Decimal = Decimal(1)  # the step between quantities
     base: str | None = None  # the two currencies of an FX pair
     terms: str | None = None
     fields: Mapping[str, Any] = field(default_factory=dict)  # those that name it in a message
 
     def on_tick(self, price: Decimal | None) -> bool:
         return price is None or Fraction(price) % Fraction(self.tick) == 0
+
+    def in_lots(self, quantity: Decimal) -> Decimal:
+        """As much of `quantity` as is whole lots."""
+        rest = Fraction(quantity) % Fraction(self.lot)
+        return quantity // self.lot * self.lot if rest else quantity
 
 
 class Level(NamedTuple):

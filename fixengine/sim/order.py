@@ -56,6 +56,7 @@ class Order:
     price: Decimal | None = None
     stop_price: Decimal | None = None
     min_quantity: Decimal | None = None
+    placed: datetime | None = None
     expires: datetime | None = None
     orig_cl_ord_id: str | None = None  # the id before the latest
     changes: str = ""  # the MsgType of each cancel and amendment that was accepted
@@ -63,6 +64,7 @@ class Order:
     filled: Decimal = Decimal(0)
     cost: Decimal = Decimal(0)  # of the fills: the sum of quantity times price
     triggered: bool = False  # its stop price has been reached
+    taking: bool = False  # its fills take liquidity, since it has only just arrived
     held: bool = False  # live but not yet working, as a child that waits for its parent
     details: dict[str, Any] = field(default_factory=dict)  # the venue's own; copied to its trades
     corrections: dict[str, str] = field(default_factory=dict)  # the last ExecID, by the first

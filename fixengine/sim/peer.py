@@ -10,6 +10,7 @@ from typing import Any
 
 from fixengine.aio.control import Control
 from fixengine.aio.session import Session
+from fixengine.codec.dictionary import Member
 from fixengine.codec.message import Message
 from fixengine.session import admin
 from fixengine.sim.market import Book
@@ -36,7 +37,8 @@ class Peer(Control):
         self.streams: dict[Any, Stream] = {}  # by any key; they end with the connection
         self.refusing_until = 0.0  # loop time before which a Logon gets no answer
         # Adapts what the venue sends to a profile that it was not written for.
-        self.adapt: Callable[[str, Values], Values | None] | None = None
+        self.adapt: Callable[[str, Values], tuple[str, Values] | None] | None = None
+        self.logon: Message | None = None  # the latest that was accepted
         self.send_report: Callable[[Values], int | None] = partial(self.commit, "8")
 
     def __repr__(self) -> str:
@@ -51,10 +53,14 @@ class Peer(Control):
         if not self.can_commit(msg_type):
             return None
         values: Values = {**fields, **named} if fields else named
-        adapted = values if self.adapt is None else self.adapt(msg_type, values)
-        if adapted is None:
+        adapted = (msg_type, values) if self.adapt is None else self.adapt(msg_type, values)
+        return None if adapted is None else self.deliver(*adapted)
+
+    def deliver(self, msg_type: str, values: Values) -> int | None:
+        """As `send`, of a message that needs no adapting."""
+        if not self.can_commit(msg_type) or (msg_type == "3" and not self.ready):
             return None
-        return self.send_report(adapted) if msg_type == "8" else self.commit(msg_type, adapted)
+        return self.send_report(values) if msg_type == "8" else self.commit(msg_type, values)
 
     def may_send(self, msg_type: str) -> bool:
         definition = self.dictionary.messages.get(msg_type)
@@ -62,8 +68,13 @@ class Peer(Control):
 
     def allows(self, msg_type: str, tag: int, value: str) -> bool:
         """Whether the profile lets the venue put this value in such a message."""
-        member = self.dictionary.messages[msg_type].layout.members.get(tag)
+        member = self.member(msg_type, tag)
         return member is not None and member.domain.fault(value) is None
+
+    def member(self, msg_type: str, tag: int) -> Member | None:
+        """A field's place at the top level of such a message, if it has one."""
+        definition = self.dictionary.messages.get(msg_type)
+        return definition and definition.layout.members.get(tag)
 
     def business_reject(
         self, message: Message, reason: int, text: str, reference: str | None = None
@@ -72,7 +83,8 @@ class Peer(Control):
         fields = {45: message.get(34), 58: admin.plain(text)}
         if not self.may_send("j"):
             if self.ready:
-                self.commit("3", fields, checked=False)
+                fields |= {372: message.type} if self.allows("3", 372, message.type) else {}
+                self.commit("3", self.adapt_admin("3", fields), checked=False)
             return
         fields |= {372: message.type, 379: reference, 380: reason}
         members = self.dictionary.messages["j"].body.members

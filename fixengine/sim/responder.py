@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from fixengine.aio.control import PendingRequest
@@ -11,7 +11,7 @@ from fixengine.codec.message import Message
 from fixengine.profile.model.flows import Flow, Reply
 from fixengine.sim.completer import CannotComplete
 from fixengine.sim.market import Book
-from fixengine.sim.peer import Peer, Stream
+from fixengine.sim.peer import Peer, Stream, Values
 
 if TYPE_CHECKING:
     from fixengine.sim.venue import Venue
@@ -31,15 +31,28 @@ class Responder:
             return True
         pending = PendingRequest(flow, request, lambda message: None)
         if text := self._venue.take_rejection():
-            if failures := [reply for reply in flow.replies if reply.then == "fail"]:
-                self._send_one(peer, pending, failures, {58: text})
-            else:
-                peer.business_reject(request, 0, text)
+            self.refuse(peer, request, text)
         elif flow.kind == "subscription":
             self._subscribe(peer, flow, pending)
         else:
             self._reply(peer, flow, pending)
         return True
+
+    def refuse(self, peer: Peer, request: Message, text: str, unless: Collection[str] = ()) -> None:
+        """Send what the request's flow takes as a failure, but not of the MsgTypes in `unless`."""
+        flow = self.flow_for(request)
+        replies = flow.replies if flow else ()
+        failures = [r for r in replies if r.then == "fail" and r.msg_type not in unless]
+        if flow and failures:
+            self.send_one_of(peer, flow, request, failures, {58: text})
+        else:
+            peer.business_reject(request, 0, text, request.get(11))
+
+    def send_one_of(
+        self, peer: Peer, flow: Flow, request: Message, replies: list[Reply], values: Values
+    ) -> None:
+        """Send the first of these replies that can be made. Raises CannotComplete."""
+        self._send_one(peer, PendingRequest(flow, request, lambda message: None), replies, values)
 
     def flow_for(self, request: Message) -> Flow | None:
         """The caller may override what a flow sets, so that only decides between flows."""
@@ -103,7 +116,7 @@ class Responder:
                 if completer.can_send(reply.msg_type):
                     fields, message = completer.compose(
                         reply.msg_type,
-                        {**values, **counted},
+                        {**peer.route, **values, **counted},
                         echo=request,
                         pinned=pinned,
                         wanted=is_this_reply,

@@ -12,12 +12,14 @@ from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Any, Never
 
 from fixengine._spelling import suggestion
-from fixengine.aio.options import ProfileSource, check_address, check_comp_id
+from fixengine.aio.options import UNSET, ProfileSource, check_address, check_comp_id
 from fixengine.aio.reusable import reusable
 from fixengine.codec.dictionary import ADMIN_TYPES
 from fixengine.errors import NotConnected, SettingsError
 from fixengine.profile import Profile, load_profile
 from fixengine.session.admin import plain
+from fixengine.session.signing import KeySource
+from fixengine.sim import notices
 from fixengine.sim.awkward import Awkward, Habit, possible_habits
 from fixengine.sim.desk import Desk
 from fixengine.sim.ledger import Trade, in_base
@@ -39,8 +41,9 @@ def simulate(
     seed: int = 0,
     host: str = "127.0.0.1",
     port: int = 0,
-    clients: str | Sequence[str] = ("CLIENT1", "CLIENT2"),
+    clients: str | Sequence[str] = UNSET,
     password: str = "password",
+    signing_key: KeySource | None = None,
     interval: float | None = 0.25,
     heartbeat: int | None = None,
     source: Simulator | None = None,
@@ -70,6 +73,7 @@ def simulate(
         common = [option for option in simulate.__kwdefaults__ or () if option not in special]
         hint = suggestion(name, [*kind.settings, *common], aside=True)
         raise SettingsError(f"{name} is not an option of the {loaded.name} simulator{hint}")
+    clients = kind.usual_clients(loaded) if clients is UNSET else clients
     given = [clients] if isinstance(clients, str) else clients
     names = list(dict.fromkeys(given)) if isinstance(given, Iterable) else []
     if not names:
@@ -90,6 +94,7 @@ def simulate(
         seed=seed,
         clients=names,
         password=password,
+        signing_key=signing_key,
         interval=interval if replay is None else None,
         heartbeat=heartbeat,
         source=source._venue if source else None,
@@ -148,13 +153,11 @@ class Simulator:
 
     def trader_options(self, client: str | None = None) -> dict[str, Any]:
         """The keywords for `trading.connect`, which also needs `store`."""
-        fields = self.order_fields(client)
         return {
             "sessions": {s: self.connect_options(s, client=client) for s in self.profile.sessions},
             "account": self.account(client),
-            # A trader works CFICode out for each order, and needs no settings for a pair.
-            "fields": {name: value for name, value in fields.items() if name != "CFICode"},
-            "instruments": {s: dict(i.fields) for s, i in self.instruments.items() if not i.base},
+            "fields": self._venue.trader_fields(self._client(client)),
+            "instruments": self._venue.trader_instruments(),
         }
 
     def account(self, client: str | None = None) -> str:
@@ -226,8 +229,10 @@ class Simulator:
         if low > high:
             raise SettingsError(f"the bid, {low}, is above the offer, {high}")
         amount = None if size is None else _positive("size", size)
-        if amount is not None and amount % 1:
-            raise SettingsError(f"size must be a whole number, not {size!r}")
+        item = self._venue.market.instrument(symbol)
+        if amount is not None and item.in_lots(amount) != amount:
+            lots = "" if item.lot == 1 else f" of lots of {item.lot:f}"
+            raise SettingsError(f"size must be a whole number{lots}, not {size!r}")
         self._venue.market.set(symbol, low, high, amount)
 
     def step(self, count: int = 1) -> None:
@@ -267,6 +272,17 @@ class Simulator:
             seconds = float(_positive("seconds", seconds))
         for peer in self._peers(session, client):
             peer.go_silent(seconds)
+
+    def start_maintenance(
+        self, session: str | None = None, *, client: str | None = None, seconds: float = 30
+    ) -> None:
+        """Send the notice to reconnect, and log out whoever has not done so after `seconds`."""
+        seconds = float(_positive("seconds", seconds))
+        peers = [peer for peer in self._peers(session, client) if peer.policy.reconnect_on]
+        if not peers:
+            raise SettingsError(f"{self.profile.name} has no reconnect_on, and so no such notice")
+        for peer in peers:
+            notices.announce(self._venue, peer, seconds)
 
     def stale_prices(self, symbol: str | None = None, *, stale: bool = True) -> None:
         """Withdraw prices, as the venue does, until this is called with `stale=False`."""

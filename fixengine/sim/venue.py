@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,18 +15,24 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from fixengine._log import log
 from fixengine.aio.control import Gateway
+from fixengine.aio.options import check_address
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, LogonRefused, Problem, RejectReason
 from fixengine.profile import Profile
+from fixengine.profile.read.simulation import read_simulation
 from fixengine.session import events
+from fixengine.session.signing import KeySource
 from fixengine.sim.any_heartbeat import AnyHeartbeat
 from fixengine.sim.clock import Clock
 from fixengine.sim.completer import ReplyCompleter
+from fixengine.sim.dialect import Dialect
 from fixengine.sim.intake import Intake
+from fixengine.sim.keys import Keys
 from fixengine.sim.ledger import Ledger
 from fixengine.sim.market import Book, Instrument, Market
 from fixengine.sim.peer import Peer, Stream, Values
+from fixengine.sim.rates import Meter, described
 from fixengine.sim.responder import Responder
 
 if TYPE_CHECKING:
@@ -36,6 +42,8 @@ Handler = Callable[[Peer, Message], None]
 
 # BusinessRejectReason (380)
 OTHER, UNKNOWN_SECURITY, UNSUPPORTED_MESSAGE_TYPE, FIELD_MISSING, NOT_AUTHORIZED = 0, 2, 3, 5, 6
+THROTTLED = 8
+USUAL_CLIENTS = ("CLIENT1", "CLIENT2")
 _OVERLONG = re.compile(rb"\x01([0-9]{1,9})=-?[0-9.]{29,}(?=\x01)")  # past Decimal's precision
 
 
@@ -48,6 +56,7 @@ class Setup:
     seed: int
     clients: Sequence[str]
     password: str
+    signing_key: KeySource | None
     interval: float | None
     heartbeat: int | None
     source: Venue | None
@@ -66,6 +75,7 @@ class Venue:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.profile = setup.profile
+        self.simulation = read_simulation(self.profile.model)
         self.clients = list(setup.clients)
         self.settings = {**self.settings, **setup.settings}
         self.clock = Clock()
@@ -75,19 +85,27 @@ class Venue:
         self.passwords = dict.fromkeys(self.clients, setup.password)
         self.peers: dict[tuple[str, str], Peer] = {}  # by client and session
         self.intakes: dict[Peer, Intake] = {}
+        self.meters: dict[Peer, Meter] = {}
+        self.keys = Keys(self.profile, setup.signing_key)
         self.rejections: list[str] = []  # the texts with which the next orders are refused
         self.on_refusal: Callable[[str], None] = lambda reason: None  # of a connection
         self.on_handled: Handler = lambda peer, message: None
         self.host, self.port = "", 0
+        self.ports: dict[str, int] = {}  # by session
         self._counters: Counter[str] = Counter()
         self._timers: set[asyncio.TimerHandle] = set()
         self._handlers: Mapping[str, Handler] = {}
         self._bug: Exception | None = None
         self.responder = Responder(self)
+        self.dialect = Dialect(self, self.simulation.edits)
         self._completers: dict[str, ReplyCompleter] = {}
         self._request: Message | None = None  # the one being handled
 
     # What a venue defines
+
+    @classmethod
+    def usual_clients(cls, profile: Profile) -> Sequence[str]:
+        return USUAL_CLIENTS
 
     def list_instruments(self) -> Sequence[Instrument]:
         raise NotImplementedError
@@ -105,6 +123,15 @@ class Venue:
     def order_fields(self, client: str) -> dict[str, Any]:
         """What an order needs here, besides its id, instrument, side, size, type and prices."""
         return {}
+
+    def trader_fields(self, client: str) -> dict[str, Any]:
+        """What a Trader must be given for its messages."""
+        # It works CFICode out for each order.
+        return {n: value for n, value in self.order_fields(client).items() if n != "CFICode"}
+
+    def trader_instruments(self) -> dict[str, dict[str, Any]]:
+        """Those that a Trader cannot name without being told how. It can name a pair."""
+        return {s: dict(i.fields) for s, i in self.market.instruments.items() if not i.base}
 
     def client_options(self, client: str, session: str) -> dict[str, Any]:
         """Keywords for `connect`, besides the address, CompIDs and credentials."""
@@ -143,7 +170,7 @@ class Venue:
         return self.peers[client, session or next(iter(self.profile.sessions))]
 
     def target(self, session: str) -> str:
-        """Our CompID. Sessions share a port, so each has its own."""
+        """Our CompID. Sessions that have the same one cannot share a port."""
         alone = len(self.profile.sessions) == 1
         return self.comp_id if alone else f"{self.comp_id}-{session.upper()}"
 
@@ -154,7 +181,9 @@ class Venue:
 
     def completer(self, session: str) -> ReplyCompleter:
         if session not in self._completers:
-            self._completers[session] = ReplyCompleter(self.profile, "venue", session, self.clock)
+            ids = self.target(session), self.clients[0]
+            completer = ReplyCompleter(self.profile, "venue", session, self.clock, ids)
+            self._completers[session] = completer
         return self._completers[session]
 
     def knows_credentials(self, peer: Peer, logon: Message) -> bool:
@@ -199,12 +228,13 @@ class Venue:
         secrets = {"username": client, "password": self.passwords[client]}
         options = {
             "host": {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host),
-            "port": self.port,
+            "port": self.ports[session],
             "session": session,
             "sender": client,
             "target": self.target(session),
             "schedule": None,
             **{name: secrets[name] for name in self.credentials},
+            **self.keys.client_options(session),
             **self.client_options(client, session),
         }
         if self.setup.heartbeat is not None:
@@ -217,11 +247,14 @@ class Venue:
     async def running(self, host: str, port: int) -> AsyncIterator[None]:
         """Listen. A fault in the simulator itself is logged at once, and raised on leaving."""
         self._handlers = self.handlers()
-        gateway = await self._open_sessions(host, port)
+        gateways = await self._open_sessions(host, port)
         try:
             self.on_start()
-            async with gateway:
-                self.host, self.port = host, gateway.port
+            async with contextlib.AsyncExitStack() as stack:
+                for gateway in dict.fromkeys(gateways.values()):
+                    await stack.enter_async_context(gateway)
+                self.ports = {name: gateways[name].port for name in self.profile.sessions}
+                self.host, self.port = host, next(iter(self.ports.values()))
                 if self.setup.interval is not None:
                     self._keep_moving(self.setup.interval)
                 yield
@@ -231,34 +264,42 @@ class Venue:
         if self._bug is not None:
             raise FixError(f"the {self.profile.name} simulator failed: {self._bug}") from self._bug
 
-    async def _open_sessions(self, host: str, port: int) -> Gateway:
+    async def _open_sessions(self, host: str, port: int) -> dict[str, Gateway]:
+        """By session. The first has `port`, and any others the ports that follow it."""
         profile = self.profile if self.setup.heartbeat is None else AnyHeartbeat(self.profile.model)
         shared = {"store": ":memory:", "schedule": None, "message_log": self.setup.message_log}
-        kinds = []
+        together: defaultdict[int, dict[str, Any]] = defaultdict(dict)
+        earlier: Counter[str] = Counter()
         for name in profile.sessions:
             own = {**shared, "session": name, "authenticate": partial(self._admit, name)}
-            handler = partial(self._serve, name)
-            kinds.append((handler, profile, self.target(name), self.clients, own))
-        gateway = Gateway(kinds, host, port, lambda reason: self.on_refusal(reason))
+            handler, ours = partial(self._serve, name), self.target(name)
+            together[earlier[ours]][name] = handler, profile, ours, self.clients, own
+            earlier[ours] += 1
+        gateways = {}
+        for at, kinds in together.items():
+            check_address(host, own_port := port and port + at, lowest_port=0)
+            gateway = Gateway(kinds.values(), host, own_port, lambda why: self.on_refusal(why))
+            gateways |= dict.fromkeys(kinds, gateway)
         for name, client in itertools.product(profile.sessions, self.clients):
-            session = await gateway.session(client, sender=self.target(name))
+            session = await gateways[name].session(client, sender=self.target(name))
             self.peers[client, name] = peer = Peer(client, name, session)
             self.intakes[peer] = Intake(partial(self._act_on, peer), self.later)
+            self.meters[peer] = Meter(peer.policy.rate_limits)
             peer.watch_events(partial(self._on_event, peer))
             if not self.setup.built_in:
-                peer.adapt = partial(self._adapt, self.completer(name))
-        return gateway
+                self.completer(name)  # for the faults of `sim.values`
+                peer.adapt = partial(self._adapt, peer)
+        return gateways
 
-    def _adapt(self, completer: ReplyCompleter, msg_type: str, values: Values) -> Values | None:
+    def _adapt(self, peer: Peer, msg_type: str, values: Values) -> tuple[str, Values] | None:
         """Fit a message to a profile that the venue's code was not written for."""
-        if not completer.can_send(msg_type):
-            return None
-        return completer.compose(msg_type, values, echo=self._request)[0]
+        return self.dialect.fit(peer, msg_type, values, self._request)
 
     def _admit(self, session: str, logon: Message) -> bool:
         peer = self.peers[logon[49], session]
         if self.clock.loop.time() < peer.refusing_until:
             raise LogonRefused
+        self.keys.check(session, logon)
         self.authenticate(peer, logon)
         return True
 
@@ -267,7 +308,20 @@ class Venue:
         with self._guard():
             self.on_logon(peer)
         async for message in session:
-            self.intakes[peer].add(message)
+            if (rate := self.meters[peer].exceeded_by(message, self.clock.loop.time())) is None:
+                self.intakes[peer].add(message)
+            else:
+                with self._guard():
+                    self._refuse_excess(peer, message, f"this is over {described(rate)}")
+
+    def _refuse_excess(self, peer: Peer, message: Message, text: str) -> None:
+        if self.simulation.over_rate_limit == "reject":
+            reason = THROTTLED if peer.allows("j", 380, str(THROTTLED)) else OTHER
+            peer.business_reject(message, reason, text, message.get(11))
+        elif peer.ready and self.simulation.over_rate_limit == "logout":
+            peer.logout(text)
+        elif peer.ready:
+            peer.drop()
 
     def _act_on(self, peer: Peer, message: Message) -> None:
         self._request = message
@@ -280,7 +334,9 @@ class Venue:
         self.on_handled(peer, message)
 
     def _on_event(self, peer: Peer, event: events.Event) -> None:
-        if isinstance(event, events.Disconnected):
+        if isinstance(event, events.LoggedOn):
+            peer.logon = event.message
+        elif isinstance(event, events.Disconnected):
             peer.streams.clear()
             peer.lose_next(0)
             # Nothing may be sent from inside an event: the session is part way through a step.

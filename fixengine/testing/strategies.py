@@ -8,12 +8,12 @@ from functools import cache, partial
 
 from hypothesis import strategies as st
 
+from fixengine._choices import Pick, one_of
 from fixengine._spelling import suggestion
 from fixengine.codec.dictionary import Origin
 from fixengine.errors import SettingsError
 from fixengine.profile import Profile, load_profile
 from fixengine.testing.generate.builder import Sample
-from fixengine.testing.generate.choices import Pick, one_of
 from fixengine.testing.generate.selection import builders
 
 __all__ = ["Sample", "near_misses", "unbreakable_rules", "valid_messages"]

@@ -8,10 +8,10 @@ from hypothesis import find, given, settings
 from hypothesis import strategies as st
 
 import fixengine as fix
+from fixengine._patterns import matching
 from fixengine.profile.compile.conditions import View, compile_condition
 from fixengine.profile.model.rules import Ref
 from fixengine.testing.generate.logic import Is, all_of, any_of, negated, solve
-from fixengine.testing.generate.patterns import matching
 from fixengine.testing.loop import run
 from fixengine.testing.strategies import near_misses, unbreakable_rules, valid_messages
 from tests.fuzz.codec_checks.cases import QUIRKS, VENUES, cases_of

@@ -37,6 +37,7 @@ class Request:
     """What one type of message does to orders."""
 
     does: str
+    if_unfilled: Condition | None = None  # it is refused once the order has begun to fill
     cancel_id: int | None = None  # holds the ClOrdID of the cancel, where 11 is the new order's
     regardless: Condition | None = None  # the new order is placed even if the cancel fails
 
@@ -59,6 +60,7 @@ class Edit:
 class Simulation:
     comp_id: str | None = None
     clients: Sequence[str] = ()
+    uuids: bool = False
     instruments: Sequence[Listing] = ()
     fee: Fee | None = None
     requests: Mapping[str, Request] = field(default_factory=dict)

@@ -33,6 +33,7 @@ def read_simulation(model: Model) -> Simulation:
     return Simulation(
         comp_id=spec.comp_id and names.wire(spec.comp_id),
         clients=[names.wire(client) for client in spec.clients],
+        uuids=spec.ids == "uuid",
         instruments=listings,
         fee=_fee(spec.fee) if spec.fee else None,
         requests=dict(_request(name, each, names) for name, each in spec.requests.items()),
@@ -100,8 +101,12 @@ def _request(name: Text, spec: str | RequestSpec, names: Names) -> tuple[str, Re
         return message.msg_type, Request(spec)
     if spec.does != "cancel-and-new" and (spec.cancel_id or spec.regardless):
         raise spec.error("only cancel-and-new takes cancel_id and regardless")
-    cancel_id = message.optional_tag(spec.cancel_id)
-    return message.msg_type, Request(spec.does, cancel_id, message.when(spec.regardless))
+    return message.msg_type, Request(
+        spec.does,
+        if_unfilled=message.when(spec.if_unfilled),
+        cancel_id=message.optional_tag(spec.cancel_id),
+        regardless=message.when(spec.regardless),
+    )
 
 
 def _edit(spec: EditSpec, names: Names) -> Edit:

@@ -37,6 +37,7 @@ class FeeSpec(Spec, kw_only=True):
 
 class RequestSpec(Spec, kw_only=True):
     does: Action
+    if_unfilled: ConditionSpec | None = None
     cancel_id: Text | None = None
     regardless: ConditionSpec | None = None
 
@@ -56,6 +57,7 @@ class Sim(Spec, kw_only=True):
     venue: str = "basic"  # the simulator that serves this profile
     comp_id: Text | None = None
     clients: tuple[Text, ...] = ()
+    ids: Literal["number", "uuid"] = "number"
     instruments: dict[Text, ListingSpec] = {}
     fee: FeeSpec | None = None
     requests: dict[Text, Action | RequestSpec] = {}

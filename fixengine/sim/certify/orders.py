@@ -36,7 +36,7 @@ def partial_fill(
 
     async def check(run: Run) -> None:
         order = await resting(run)
-        fill(order, order.leaves // 2)
+        fill(order, run.venue.market.instruments[order.symbol].in_lots(order.leaves / 2))
         what = "a cancel of the rest of that order, which is now half filled"
         await run.until(what, lambda: order.status == CANCELED)
 

@@ -6,10 +6,12 @@ from collections.abc import Awaitable, Callable, Collection, Sequence
 from functools import partial
 
 from fixengine.codec.message import Message
+from fixengine.sim import notices
 from fixengine.sim.certify.bot import Bot
 from fixengine.sim.certify.run import Run, label
 from fixengine.sim.certify.scenario import Certification, Failed, Scenario
 from fixengine.sim.peer import Peer
+from fixengine.sim.rates import described
 from fixengine.sim.venue import Venue
 
 _SKIPPED = 3
@@ -55,8 +57,10 @@ def certification(
         *each("client-gap", "Answer a ResendRequest.", _client_gap, _recovers),
         *each("reconnect", "Log on again after the link drops, keeping any numbers.", _reconnect),
         *each("venue-logout", "Answer a Logout with a Logout.", _venue_logout),
+        *each("maintenance", "Connect again when the venue says to.", _maintenance, _has_notice),
         *each("venue-too-low", "Disconnect when a number goes back.", _venue_too_low, _keeps),
-        *each("client-too-low", "Do not reset to get past a refusal.", _client_too_low, _keeps),
+        *each("client-too-low", "Do not reset to get past a refusal.", _client_too_low, _both_keep),
+        *each("rate-limits", "Stay within the venue's rate limits.", _within_rates, _has_rates),
         Scenario("valid-messages", "Send nothing that breaks the profile.", _valid_messages),
         Scenario("logout", "Send a Logout before disconnecting.", _logout, Bot.log_out),
     ]
@@ -71,6 +75,18 @@ def _keeps(peer: Peer) -> bool:
     return peer.policy.keeps_numbers
 
 
+def _both_keep(peer: Peer) -> bool:
+    return peer.policy.keeps_numbers and not peer.policy.resume_inbound
+
+
+def _has_notice(peer: Peer) -> bool:
+    return bool(peer.policy.reconnect_on)
+
+
+def _has_rates(peer: Peer) -> bool:
+    return bool(peer.policy.rate_limits)
+
+
 def _recovers(peer: Peer) -> bool:
     return peer.policy.on_gap == "resend"
 
@@ -83,7 +99,9 @@ def _cannot_ask(peer: Peer) -> bool:
 async def _logon(must_reset: Collection[str], run: Run) -> None:
     for peer in run.peers:
         resets = run.record.logons[peer].get(141) == "Y"
-        if resets and peer.policy.keeps_numbers:
+        # These two begin with a reset, when the client has nothing stored.
+        may_reset = peer.policy.resume_inbound or peer.policy.reset_on_logout
+        if resets and peer.policy.keeps_numbers and not may_reset:
             raise Failed(f"{label(peer)} keeps its numbers, but the Logon set 141=Y")
         if not resets and peer.session in must_reset:
             raise Failed(f"a Logon to {label(peer)} must set ResetSeqNumFlag (141) to Y")
@@ -170,7 +188,10 @@ async def _reconnect(run: Run, peer: Peer) -> None:
 def _check_numbers_kept(peer: Peer, logon: Message, least: int) -> None:
     if logon.get(141) == "Y":
         raise Failed("it reset its numbers with 141=Y, which loses what was sent meanwhile")
-    if int(logon[34]) < least:
+    if peer.policy.resume_inbound:
+        if logon.get(141) != "N" or logon[34] != "1":
+            raise Failed("to resume, a Logon must have MsgSeqNum (34) 1 and 141=N")
+    elif int(logon[34]) < least:
         if not peer.ready:
             peer.set_numbers(1, 1)  # so that it can get in for the other scenarios
         raise Failed(f"it reset its numbers: MsgSeqNum (34) was {logon[34]}, not {least}")
@@ -182,6 +203,19 @@ async def _venue_logout(run: Run, peer: Peer) -> None:
     await run.until(f"a Logout on {label(peer)}", dropped)
     if not run.received("5", peer=peer):
         raise Failed("it did not answer the Logout")
+
+
+async def _maintenance(run: Run, peer: Peer) -> None:
+    notices.announce(run.venue, peer, run.pace.timeout)
+    await run.expect(f"a new Logon on {label(peer)}", "A", peer=peer)
+    if not run.received("5", peer=peer):
+        raise Failed("it left without a Logout")
+    await run.logged_on(peer)
+
+
+async def _within_rates(run: Run, peer: Peer) -> None:
+    if breached := run.venue.meters[peer].breached:
+        raise Failed(f"it went over {described(breached)} on {label(peer)}")
 
 
 async def _venue_too_low(run: Run, peer: Peer) -> None:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from fixengine._choices import Pick, one_of
 from fixengine.codec.dictionary import Layout, Member, Origin
 from fixengine.errors import ProfileError
 from fixengine.profile.model.structure import Model, Scope, Slot
 from fixengine.profile.profile import Profile
-from fixengine.testing.generate.choices import Pick, one_of
 from fixengine.testing.generate.constraints import ANY, Constraints, is_needed
 from fixengine.testing.generate.logic import Cell, Formula, Is, Narrowed, all_of, negated, solve
 from fixengine.testing.generate.texts import Texts

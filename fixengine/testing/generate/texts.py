@@ -7,10 +7,10 @@ import random
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+from fixengine._choices import Pick, between, one_of
+from fixengine._patterns import PRINTABLE, matching
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.values import TYPES, format_date, format_time
-from fixengine.testing.generate.choices import Pick, between, one_of
-from fixengine.testing.generate.patterns import PRINTABLE, matching
 
 _EPOCH = datetime(2026, 1, 5, 9, tzinfo=UTC)
 _SECONDS = 4 * 365 * 86_400

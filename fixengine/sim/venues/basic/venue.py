@@ -1,207 +1,249 @@
-"""Orders and prices in the standard tags, and everything else from the profile's flows."""
+"""A venue made from a profile alone: the standard tags, its flows, and its `trading` and `sim`."""
 
 from __future__ import annotations
 
+import hmac
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from fixengine.codec.lookup import find
+from fixengine.codec.allowed_values import AllowedValues
+from fixengine.codec.dictionary import Origin
 from fixengine.codec.message import Message
+from fixengine.errors import LogonRefused, Problem, RejectReason
+from fixengine.profile import Profile
+from fixengine.profile.model.simulation import Request
+from fixengine.profile.read.conventions import read_trading
+from fixengine.profile.read.simulation import read_simulation
 from fixengine.sim import order as codes
 from fixengine.sim.certify.scenario import Certification
-from fixengine.sim.completer import ReplyCompleter
-from fixengine.sim.desk import Desk, Execution
-from fixengine.sim.market import Book, Instrument, fx_pairs
-from fixengine.sim.order import Order
-from fixengine.sim.peer import Peer, Stream
-from fixengine.sim.responder import price_fields
+from fixengine.sim.ids import Ids
+from fixengine.sim.ledger import Change, Trade
+from fixengine.sim.market import Instrument
+from fixengine.sim.peer import Peer, Values
 from fixengine.sim.venue import Handler, Setup, Venue
+from fixengine.sim.venues.basic import names
+from fixengine.sim.venues.basic.catalog import Catalog
+from fixengine.sim.venues.basic.client import ClientSide
+from fixengine.sim.venues.basic.desk import BasicDesk
+from fixengine.sim.venues.basic.elsewhere import trade_elsewhere
+from fixengine.sim.venues.basic.feed import UNSUPPORTED_DEPTH, Feeds
+from fixengine.sim.venues.basic.lists import Holding, Lister, holdings
+from fixengine.sim.venues.basic.reports import trade_capture
 from fixengine.sim.venues.basic.scenarios import basic_certification
 
-_SHARE = Instrument(
-    symbol="", price=Decimal("100.00"), tick=Decimal("0.01"), quantity=Decimal(1000)
-)
-_MOST_INSTRUMENTS = 200
-_SET_BY_CONNECT = (98, 108, 141, 1137)
-
-_REVISIONS = {codes.TRADE_CANCEL: "1", codes.TRADE_CORRECT: "2"}  # each one's ExecTransType
+_STANDARD_REQUESTS = {"D": Request("new"), "F": Request("cancel"), "G": Request("amend")}
+_ID_FIELDS = {"O": ("8", 37), "E": ("8", 17), "T": ("8", 1003), "C": ("8", 11), "M": ("X", 278)}
+_CREDENTIALS = {553: "username", 554: "password"}
+_BAD_DEPTH = "V", 264, RejectReason.VALUE_INCORRECT
 
 
 class Basic(Venue):
-    """It lists whatever a client names, and takes any credentials."""
-
     def __init__(self, setup: Setup) -> None:
+        profile, simulation = setup.profile, read_simulation(setup.profile.model)
+        names.check_clients(profile, setup.clients)
+        self.trading = read_trading(profile.model)
+        self.catalog = Catalog(profile, simulation.instruments, self.trading)
+        self._targets = {
+            name: names.comp_id(profile, simulation, name) for name in profile.sessions
+        }
         super().__init__(setup)
-        self.desk = BasicDesk(self)
+        self.ids = Ids(setup.seed)
+        self._id_domains = {kind: self._domain(*place) for kind, place in _ID_FIELDS.items()}
+        self.requests = self._order_requests()
+        self.drop_copies = [name for name in profile.sessions if self._is_drop_copy(name)]
+        self.desk, self.feeds, self.lister = BasicDesk(self), Feeds(self), Lister(self)
+        self.ledger.listeners.append(self._on_trade)
+
+    # What it has
+
+    @classmethod
+    def usual_clients(cls, profile: Profile) -> Sequence[str]:
+        return names.usual_clients(profile, read_simulation(profile.model))
 
     def list_instruments(self) -> Sequence[Instrument]:
-        return fx_pairs()
+        return self.catalog.opening()
 
     def handlers(self) -> Mapping[str, Handler]:
-        standard: dict[str, tuple[str, Handler]] = {
-            "D": ("8", self.desk.on_new),
-            "F": ("8", self.desk.on_cancel),
-            "G": ("8", self.desk.on_replace),
-            "H": ("8", self.desk.on_status_request),
-            "V": ("W", self._on_market_data_request),
-        }
-        return {
-            request: handler
-            for request, (reply, handler) in standard.items()
-            if self._is_standard("D" if reply == "8" else request, reply)
-            and self._is_standard(request, reply)
-        }
+        desk, lister, services = self.desk, self.lister, self.trading.services
+        found: dict[str, Handler] = {}
+        lists = [
+            (services.securities.flow, "x", "y", {55, 48}, lister.on_securities),
+            (services.positions.flow, "AN", "AP", {704, 705}, lister.on_positions),
+            ("trades", "AD", "AE", {32}, lister.on_trades),
+        ]
+        for flow, request, reply, holding, handler in lists:
+            if exchange := self._listing(flow, request, reply, holding):
+                found[exchange[0]] = partial(handler, exchange[1])
+        found |= {key: partial(desk.on_request, kind) for key, kind in self.requests.items()}
+        about_orders = [
+            ("H", "8", desk.on_status_request),
+            ("AF", "8", desk.on_mass_status),
+            ("q", "r", desk.on_mass_cancel),
+            ("CA", "BZ", desk.on_mass_cancel),
+        ]
+        for request, reply, answer in about_orders if self.requests else ():
+            if self._is_standard(request, reply) or self._is_standard(request, "8"):
+                found[request] = answer
+        if any(self._is_standard("V", reply, {262}) for reply in "WX"):
+            found["V"] = self.feeds.on_request
+        return found
 
     def certification(self) -> Certification:
         return basic_certification(self)
 
+    def target(self, session: str) -> str:
+        return self._targets[session]
+
+    def account(self, client: str) -> str:
+        return names.account(self.profile, self.clients.index(client))
+
     def next_id(self, prefix: str = "") -> str:
-        return super().next_id()  # before FIX 4.1, ids are numbers
+        """The prefix only says what the id is for: before FIX 4.1, ids are numbers."""
+        uuids = self.simulation.uuids and prefix in ("O", "E", "C", "M")
+        return self.ids.next(self._id_domains.get(prefix), uuids=uuids)
 
     def priced(self, symbol: str | None) -> str:
-        listed = self.market.instruments
-        if symbol and symbol not in listed and len(listed) < _MOST_INSTRUMENTS:
-            pairs = (pair for pair in fx_pairs(separator="") if pair.symbol == symbol)
-            self.market.add(next(pairs, replace(_SHARE, symbol=symbol, fields={"Symbol": symbol})))
-        return super().priced(symbol)
+        if self.catalog.closed:
+            listings = self.catalog.listings.items()
+            symbol = next((key for key, one in listings if symbol in one.fields.values()), symbol)
+        return super().priced(self.catalog.admit(symbol or "", self.market))
+
+    def holdings(self, client: str) -> dict[tuple[str, str | None], Holding]:
+        return holdings(self.ledger.trades(client))
+
+    def copies(self, client: str, msg_type: str) -> list[Peer]:
+        """The client's drop copies that take this type. One that takes both gets only reports."""
+        peers = (self.peers[client, name] for name in self.drop_copies)
+        return [peer for peer in peers if msg_type == ("8" if peer.may_send("8") else "AE")]
+
+    # What it tells a client
 
     def client_options(self, client: str, session: str) -> dict[str, Any]:
-        """Whatever the profile demands of a Logon or a header, and gives no value."""
-        completer = ReplyCompleter(self.profile, "client", session, self.clock)
-        policy = self.profile.sessions[session]
-        given = {**policy.header, **policy.logon}
-        fields, _ = completer.compose("A", given)
-        return {
-            completer.dictionary.fields[tag].name: value
-            for tag, value in fields.items()
-            if tag not in _SET_BY_CONNECT and tag not in given
-        }
+        known = self._credentials(client, session)
+        options = ClientSide(self, client, session).logon_fields(known)
+        return options | {_CREDENTIALS[tag]: value for tag, value in known.items()}
 
-    def _is_standard(self, request: str, reply: str) -> bool:
+    def trader_fields(self, client: str) -> dict[str, Any]:
+        sides = [ClientSide(self, client, name) for name in self.profile.sessions]
+        return {name: value for side in sides for name, value in side.trader_fields().items()}
+
+    def trader_instruments(self) -> dict[str, dict[str, Any]]:
+        if self.trading.services.securities.at_start:
+            return {}
+        named = super().trader_instruments() if not self.catalog.closed else {}
+        listed = self.market.instruments.items()
+        return named | {s: dict(i.fields) for s, i in listed if i.fields != {"Symbol": s}}
+
+    # Sessions
+
+    def on_start(self) -> None:
+        for peer in self.peers.values():
+            peer.adapt_admin = partial(self._adapt_admin, peer)
+        if self.drop_copies and not self.requests:
+            trade_elsewhere(self)
+
+    def authenticate(self, peer: Peer, logon: Message) -> None:
+        for tag, wanted in self._credentials(peer.client, peer.session).items():
+            if not hmac.compare_digest(logon.get(tag, "").encode(), wanted.encode()):
+                raise LogonRefused("wrong username or password")
+        own = {name: policy.header.get(57) for name, policy in self.profile.sessions.items()}
+        if logon.get(57) != own[peer.session] and logon.get(57, "") in own.values():
+            raise LogonRefused("TargetSubID (57) is that of another session")
+        if not peer.ready:
+            route, header = peer.route_for(logon), peer.dictionary.header
+            peer.route = route | self.completer(peer.session).lacking(header, route, None)
+            peer.logon = logon
+
+    def on_disconnect(self, peer: Peer) -> None:
+        asks = self.simulation.cancel_on_disconnect
+        if asks is not None and peer.logon is not None and asks(peer.logon):
+            for order in self.desk.working(client=peer.client):
+                if order.peer is peer:
+                    self.desk.finish(order, codes.CANCELED, text="the connection ended")
+
+    def on_invalid(self, peer: Peer, message: Message, problem: Problem) -> None:
+        bad_depth = (message.type, problem.tag, problem.reason) == _BAD_DEPTH and 262 in message
+        reasons = peer.member("Y", 281) if bad_depth and peer.may_send("Y") else None
+        if reasons is not None and UNSUPPORTED_DEPTH in reasons.domain.values:
+            self.feeds.refuse(peer, message, UNSUPPORTED_DEPTH, problem.text)
+        else:
+            super().on_invalid(peer, message, problem)
+
+    def _credentials(self, client: str, session: str) -> dict[int, str]:
+        """Any are accepted, unless the profile lists its clients or signs its Logon."""
+        if not (self.simulation.clients or self.profile.sessions[session].signature):
+            return {}
+        return names.credentials(self.profile, session, client, self.passwords[client])
+
+    def _adapt_admin(self, peer: Peer, msg_type: str, values: Values) -> Values:
+        """These are never searched for a valid form: a profile must not stop a Logout."""
+        if msg_type not in ("A", "3", "5") or msg_type not in peer.dictionary.messages:
+            return values
+        _, fields = self.dialect.edited(peer, msg_type, values, peer.logon)
+        body = peer.dictionary.messages[msg_type].body
+        if msg_type == "A":
+            theirs = self.profile.dictionary("client", peer.session).messages["A"].body.members
+            fields = {t: v for t, v in fields.items() if t in body.members or t not in theirs}
+        return fields | self.completer(peer.session).lacking(body, fields, None)
+
+    def _on_trade(self, change: Change, trade: Trade) -> None:
+        for peer in self.copies(trade.client, "AE"):
+            self.dialect.send(peer, "AE", trade_capture(self, trade, change), None)
+
+    # Reading the profile
+
+    def _order_requests(self) -> dict[str, Request]:
+        takes_orders = self._is_standard("D", "8", {11, 54})
+        standard = {
+            msg_type: kind
+            for msg_type, kind in _STANDARD_REQUESTS.items()
+            if takes_orders and self._is_standard(msg_type, "8")
+        }
+        return standard | dict(self.simulation.requests)
+
+    def _is_drop_copy(self, session: str) -> bool:
+        if self.simulation.drop_copy:
+            return session in self.simulation.drop_copy
+        return any(self._may_send("venue", each, session) for each in ("8", "AE")) and not any(
+            self._may_send("client", each, session)
+            for each in ("D", "V", "R", "AB", *self.requests)
+        )
+
+    def _is_standard(self, request: str, reply: str, needed: set[int] | None = None) -> bool:
         """Whether the request has its usual tags, and each of its flows takes the usual reply."""
-        needed = {"D": {11, 38, 54}, "V": {262, 263}}.get(request, set())
-        asked = self.profile.dictionary("client").messages.get(request)
-        answer = self.profile.dictionary("venue").messages.get(reply)
+        if not (self._may_send("client", request) and self._may_send("venue", reply)):
+            return False
         flows = [flow for flow in self.profile.flows.values() if flow.request == request]
         # A snapshot that must meet a condition is better made from its flow.
         usable = (
             [r.when is None or reply != "W" for r in flow.replies if r.msg_type == reply]
             for flow in flows
         )
-        return (
-            asked is not None
-            and needed <= asked.body.members.keys()
-            and answer is not None
-            and answer.not_allowed is None
-            and all(map(any, usable))
-        )
+        asked = self.profile.dictionary("client").messages[request].body.members
+        return (needed or set()) <= asked.keys() and all(map(any, usable))
 
-    def _on_market_data_request(self, peer: Peer, request: Message) -> None:
-        request_id, kind = request.get(262), request.get(263)
-        open_ones = [key for key in peer.streams if key[:2] == ("V", request_id)]
-        if kind == "2":
-            for key in open_ones:
-                del peer.streams[key]
-            return
-        symbols = [_name_in(entry) for entry in request.group(146) or [request]]
-        if open_ones or any(self.priced(symbol) != symbol for symbol in symbols):
-            words = "this MDReqID is in use" if open_ones else "unknown symbol"
-            peer.send("Y", {262: request_id, 281: "1" if open_ones else "0", 58: words})
-            return
-        for symbol in symbols:
-            publish = partial(self._snapshot, peer, request)
-            if kind == "0":
-                publish(self.market.books[symbol])
-            else:
-                self.subscribe(peer, ("V", request_id, symbol), Stream(symbol, publish, request))
-
-    def _snapshot(self, peer: Peer, request: Message, book: Book) -> None:
-        depth = request.get(264, "")
-        fields = price_fields(book, int(depth) or None if depth.isdecimal() else None)
-        kinds = {entry.get(269) for entry in request.group(267)} or {"0", "1"}
-        rows = [row for row in fields[268] if row[269] in kinds]
-        named = next((e for e in request.group(146) if _name_in(e) == book.symbol), request)
-        values = {262: request.get(262), **named.to_dict(), 268: rows}
-        peer.send("W", self.completer(peer.session).compose("W", values, echo=request)[0])
-
-
-class BasicDesk(Desk):
-    def symbol_of(self, request: Message) -> str:
-        symbol = _name_in(request)
-        self.venue.priced(symbol)
-        return symbol
-
-    def value_date(self, order: Order) -> None:
+    def _listing(
+        self, flow_name: str, request: str, reply: str, holding: set[int]
+    ) -> tuple[str, str] | None:
+        """The MsgTypes of the request for a list and of its items, which hold one of some tags."""
+        replies, messages = [reply], self.profile.dictionary("venue").messages
+        if flow := self.profile.flows.get(flow_name):
+            request = flow.request
+            ranked = sorted(flow.replies, key=lambda each: each.then != "collect")
+            replies = [each.msg_type for each in ranked if each.then != "fail"]
+        for each in replies if self._may_send("client", request) else ():
+            if self._may_send("venue", each) and holding & messages[each].body.deep_tags:
+                return request, each
         return None
 
-    def expire(self, order: Order) -> None:
-        known = order.peer.allows("8", 39, codes.EXPIRED)
-        self.finish(order, codes.EXPIRED if known else codes.CANCELED)
+    def _may_send(self, origin: Origin, msg_type: str, session: str | None = None) -> bool:
+        definition = self.profile.dictionary(origin, session).messages.get(msg_type)
+        return definition is not None and definition.not_allowed is None
 
-    def on_status_request(self, peer: Peer, request: Message) -> None:
-        if (order := self.find(peer.client, request)) is not None:
-            self.report(order, Execution(codes.ORDER_STATUS, request=request))
-        else:
-            unknown = self.read(peer, request)
-            unknown.order_id, unknown.status = request.get(37, "0"), codes.REJECTED
-            text, reason = "unknown order", codes.NO_SUCH_ORDER
-            self.report(unknown, Execution(codes.ORDER_STATUS, None, request, text, reason))
-
-    def report(self, order: Order, event: Execution) -> None:
-        exec_type, trade, request = event.exec_type, event.trade, event.request
-        peer, asked = order.peer, request or order.request
-        is_status = exec_type == codes.ORDER_STATUS
-        flow = self.venue.responder.flow_for(asked)
-        replies = flow.replies if flow else ()
-        keys = [pair for reply in replies for pairs in reply.match for pair in pairs]
-        fields: dict[int, Any] = {tag: find(asked, ours) for tag, ours in keys if tag != 41}
-        fields |= {tag: order.request.get(tag) for tag in (1, 55, 48, 22, 15, 40)}
-        fields |= {
-            37: order.order_id,
-            11: asked.get(11, order.cl_ord_id) if is_status else order.cl_ord_id,
-            41: order.orig_cl_ord_id if request and not is_status else None,
-            17: trade.exec_id if trade else self.venue.next_id(),
-            20: "3" if is_status else "0",  # ExecTransType, before FIX 4.3
-            150: exec_type if peer.allows("8", 150, exec_type) else order.status,
-            39: order.status,
-            103: event.reason,
-            54: order.side,
-            38: order.quantity,
-            44: order.price,
-            99: order.stop_price,
-            59: order.time_in_force,
-            32: trade.quantity if trade else self._zero_if_required(peer, 32),
-            31: trade.price if trade else self._zero_if_required(peer, 31),
-            151: order.leaves,
-            14: order.filled,
-            6: order.average_price,
-            60: self.venue.clock.now(),
-            58: event.text,
-        }
-        if trade and exec_type in _REVISIONS:
-            # ExecRefID names the trade's last correction, if it has had one.
-            latest = order.corrections
-            fields |= {19: latest.get(trade.exec_id, trade.exec_id), 20: _REVISIONS[exec_type]}
-            fields[17] = latest[trade.exec_id] = self.venue.next_id("E")
-            if fields[150] != exec_type:
-                fields[150] = (
-                    codes.FILLED if order.status == codes.FILLED else codes.PARTIALLY_FILLED
-                )
-        peer.send(
-            "8", self.venue.completer(peer.session).compose("8", fields, echo=order.request)[0]
-        )
-
-    def can_revise(self, order: Order) -> bool:
-        allows = partial(order.peer.allows, "8")
-        by_type = all(allows(150, exec_type) for exec_type in _REVISIONS)
-        return allows(19, "E1") and (by_type or all(allows(20, v) for v in _REVISIONS.values()))
-
-    def _zero_if_required(self, peer: Peer, tag: int) -> int | None:
-        return 0 if tag in peer.dictionary.messages["8"].body.required else None
-
-
-def _name_in(fields: Any) -> str:
-    return str(fields.get(55) or fields.get(48) or "")
+    def _domain(self, msg_type: str, tag: int) -> AllowedValues | None:
+        definition = self.profile.dictionary("venue").messages.get(msg_type)
+        layout = definition and definition.body
+        if layout and 268 in layout.members:
+            layout = layout.members[268].group
+        return layout.members[tag].domain if layout and tag in layout.members else None

@@ -8,7 +8,7 @@ import string
 from functools import cache
 from typing import Any
 
-from fixengine.testing.generate.choices import Pick, between, one_of
+from fixengine._choices import Pick, between, one_of
 
 PRINTABLE = (
     string.ascii_uppercase + string.digits + string.ascii_lowercase + string.punctuation + " "
