@@ -74,7 +74,7 @@ class Peer(Control):
     def member(self, msg_type: str, tag: int) -> Member | None:
         """A field's place at the top level of such a message, if it has one."""
         definition = self.dictionary.messages.get(msg_type)
-        return definition and definition.layout.members.get(tag)
+        return definition.layout.members.get(tag) if definition else None
 
     def business_reject(
         self, message: Message, reason: int, text: str, reference: str | None = None

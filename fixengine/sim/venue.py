@@ -275,7 +275,7 @@ class Venue:
             handler, ours = partial(self._serve, name), self.target(name)
             together[earlier[ours]][name] = handler, profile, ours, self.clients, own
             earlier[ours] += 1
-        gateways = {}
+        gateways: dict[str, Gateway] = {}
         for at, kinds in together.items():
             check_address(host, own_port := port and port + at, lowest_port=0)
             gateway = Gateway(kinds.values(), host, own_port, lambda why: self.on_refusal(why))

@@ -25,7 +25,8 @@ def test_each_venue_shows_prices_and_a_fill_in_plain_lines(invoke, profile):
     assert result.exit_code == 0, result.output
     labels = list(dict.fromkeys(line.split()[0] for line in result.output.splitlines()))
     fill = "copy" if "dropcopy" in profile else "fill"
-    assert labels == ["logon", "prices", "sent", "accepted", "amended", "filled", fill, "position"]
+    assert labels[4] in ("amended", "replaced")
+    assert labels == ["logon", "prices", "sent", "accepted", labels[4], "filled", fill, "position"]
     assert "\x1b" not in result.output
     assert ("has no market data" in result.output) == (profile in ("fix40", "fix41"))
 

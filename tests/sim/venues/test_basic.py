@@ -11,7 +11,7 @@ extends: fix44
 fields:
   Desk: {tag: 5001, type: String}
   Rank: {tag: 5002, type: int}
-  Code: {tag: 5003, type: String, pattern: "AC-[0-9]+"}
+  Code: {tag: 5003, type: String, pattern: "(?=AC-7).*"}
 header:
   client: {patch: {SenderSubID: required}}
 messages:

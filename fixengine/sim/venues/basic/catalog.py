@@ -104,8 +104,8 @@ class Catalog:
         ticks = ((Decimal(p), Decimal(10) ** -len(p.partition(".")[2])) for p in _PRICES)
         priced = (replace(share, price=price, tick=tick) for price, tick in ticks)
         share = next(filter(self._has_room, priced), share)
-        least = (domain.minimum for domain in self._domains(38) if domain.minimum)
-        sized = (replace(share, quantity=Decimal(n)) for n in (*_QUANTITIES, *least))
+        least = [domain.minimum for domain in self._domains(38) if domain.minimum]
+        sized = (replace(share, quantity=n) for n in [*map(Decimal, _QUANTITIES), *least])
         return next(filter(self._has_sizes, sized), share)
 
     def _suits(self, pair: Instrument) -> bool:

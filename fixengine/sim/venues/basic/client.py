@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Collection, Mapping
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from fixengine.sim import order as codes
 from fixengine.sim.completer import CannotComplete, Draft, ReplyCompleter
-from fixengine.sim.ids import Ids
+from fixengine.sim.ids import Ids, first_fitting
 from fixengine.sim.market import Instrument
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ class ClientSide:
     def logon_fields(self, credentials: Mapping[int, str]) -> dict[str, Any]:
         """Whatever the profile demands of a Logon or a header, and gives no value."""
         policy = self._policy
-        given = {**policy.header, **policy.logon, **credentials}
+        given: dict[Any, Any] = {**policy.header, **policy.logon}
+        given |= credentials
         signed = (
             [policy.signature.field, *(policy.signature.nonce or ())] if policy.signature else []
         )
@@ -46,7 +48,7 @@ class ClientSide:
         """Whatever it demands of an order or a request for prices, that a Trader cannot know."""
         found: Draft = {}
         defaults = (t for d in self._trading.defaults for t in (*d.set, *d.copy, d.subscription))
-        usual = self.usual() | {40: codes.LIMIT, 44: self.item.price}
+        usual = self.limit_order(self.item.price)
         known = {*_THE_TRADERS, *usual, *defaults, *self._trading.book_fields}
         for msg_type in ("V", "F", "G", "D"):
             if self.completer.can_send(msg_type):
@@ -61,6 +63,13 @@ class ClientSide:
         naming = self._tags(item)
         return order | naming | {146: [naming], 267: [{269: "0"}, {269: "1"}]}
 
+    def limit_order(self, price: Decimal) -> Draft:
+        """One that rests until it is canceled, or else for the day."""
+        order = self.dictionary.messages.get("D")
+        life = order.body.members.get(59) if order else None
+        lasting = first_fitting([codes.GOOD_TILL_CANCEL, codes.DAY], life.domain) if life else None
+        return self.usual() | {40: codes.LIMIT, 44: price, 59: lasting}
+
     def compose(self, msg_type: str, values: Draft, **how: Any) -> Draft:
         """The body of a valid message. `how` is for `ReplyCompleter.compose`."""
         fields, _ = self.completer.compose(msg_type, {**self._policy.header, **values}, **how)
@@ -68,7 +77,7 @@ class ClientSide:
 
     def new_id(self, msg_type: str, tag: int) -> str:
         member = self.dictionary.messages[msg_type].body.members.get(tag)
-        return self._ids.next(member and member.domain, prefix=self._prefix)
+        return self._ids.next(member.domain if member else None, prefix=self._prefix)
 
     def _named(self, fields: Draft, leaving_out: Collection[object]) -> dict[str, Any]:
         names = self.dictionary.fields

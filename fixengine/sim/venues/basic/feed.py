@@ -160,7 +160,7 @@ class Feed:
     def _entries(self, kind: str, book: Book, depth: int | None) -> list[Entry]:
         entries = []
         for price, size in book.facing(buying=kind == OFFER)[:depth]:
-            part = self._item.in_lots(size / 3) if self._rules.by_order else 0
+            part = self._item.in_lots(size / 3) if self._rules.by_order else None
             sizes = [part, size - part] if part else [size]
             entries += [Entry(price, each, at) for at, each in enumerate(sizes) if each]
         return entries

@@ -45,7 +45,7 @@ def recast(
     entry: Fields | None = None,
     changes: Mapping[int, str | None] | None = None,
 ) -> Message:
-    """`request`, or one `entry` of it, as a message of `msg_type`. None in `changes` hides a tag."""
+    """`request`, or one `entry` of it, as a `msg_type`. None in `changes` hides a tag."""
     if msg_type == request.type and entry is None and not changes:
         return request
     return cast(Message, _Part(whole(request), msg_type, entry or request, changes or {}))

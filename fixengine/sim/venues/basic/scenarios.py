@@ -89,7 +89,7 @@ class FlowBot(Bot):
         """Returns the first report, or None if the order is rejected. It trades by default."""
         side, terms = self._sides[self._orders], terms or {}
         through = self._away(-1 if terms.get(54) == "2" else 1)
-        values = side.usual() | {11: side.new_id("D", 11), 40: codes.LIMIT, 44: through} | terms
+        values = side.limit_order(through) | {11: side.new_id("D", 11)} | terms
         session = await self.session(self._orders)
         with contextlib.suppress(RequestRejected):
             return (await session.request("D", fields=side.compose("D", values)))[-1]

@@ -33,6 +33,7 @@ from fixengine.sim.venues.basic.reports import trade_capture
 from fixengine.sim.venues.basic.scenarios import basic_certification
 
 _STANDARD_REQUESTS = {"D": Request("new"), "F": Request("cancel"), "G": Request("amend")}
+# Of an order, an execution, a trade, a cancel that the client gave none, and a book's entry.
 _ID_FIELDS = {"O": ("8", 37), "E": ("8", 17), "T": ("8", 1003), "C": ("8", 11), "M": ("X", 278)}
 _CREDENTIALS = {553: "username", 554: "password"}
 _BAD_DEPTH = "V", 264, RejectReason.VALUE_INCORRECT
@@ -49,6 +50,7 @@ class Basic(Venue):
         }
         super().__init__(setup)
         self.ids = Ids(setup.seed)
+        self._own_series = {kind: Ids(f"{setup.seed} {kind}") for kind in ("T", "M")}
         self._id_domains = {kind: self._domain(*place) for kind, place in _ID_FIELDS.items()}
         self.requests = self._order_requests()
         self.drop_copies = [name for name in profile.sessions if self._is_drop_copy(name)]
@@ -101,7 +103,8 @@ class Basic(Venue):
     def next_id(self, prefix: str = "") -> str:
         """The prefix only says what the id is for: before FIX 4.1, ids are numbers."""
         uuids = self.simulation.uuids and prefix in ("O", "E", "C", "M")
-        return self.ids.next(self._id_domains.get(prefix), uuids=uuids)
+        series = self._own_series.get(prefix, self.ids)
+        return series.next(self._id_domains.get(prefix), uuids=uuids)
 
     def priced(self, symbol: str | None) -> str:
         if self.catalog.closed:
