@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
+from fixengine.profile.model.flows import Condition
 from fixengine.trading import tags
 from fixengine.trading.orders.order import Order, Request
 from fixengine.trading.orders.report import ENDS, NO_ID, NO_VENUE_ID, PENDING_CHANGE, Report
@@ -45,14 +47,11 @@ class Refusals:
         unnamed = is_status and reason is None and message.get(tags.OrderID) in NO_VENUE_ID
         asked = is_status or order.status != "pending"
         if request is not None and request.kind != "place" and not is_status:
-            self.refuse(request, message)
+            self._refuse_change(request, message)
         elif order.finished and not order._presumed:
             return
-        elif asked and (reason == _UNKNOWN_ORDER or unnamed):
-            if self._deny(order, report.id or order._current_id, or_canceled=True):
-                self._tracker.conclude(order, "no such order", message, presumed=True)
-            elif request is not None or report.id == order._current_id:
-                self._tracker.ask(order)  # by another of its names
+        elif asked and (reason == _UNKNOWN_ORDER or unnamed or self.knows_no_order(message)):
+            self._on_status_denied(order, report.id, message)
         elif report.id not in (order._current_id, *NO_ID):
             return  # about an id that has been replaced, or a request that was refused before
         elif not (order._accepted and (reason == _DUPLICATE_ORDER or report.state in _STANDS)):
@@ -60,14 +59,49 @@ class Refusals:
 
     def on_reject(self, channel: Channel, reject: Message) -> None:
         """A Reject or a BusinessMessageReject."""
-        if (request := self._rejected(channel, reject)) is not None:
+        request, name = self._rejected(channel, reject), reject.get(tags.BusinessRejectRefID)
+        awaited = request is not None and request.outcome is None
+        if name is not None and not awaited and self.knows_no_order(reject):
+            # A status request has no id but its order's, which may be a lost request's too.
+            order = self._tracker.orders.get(name)
+            if order is not None and (order._presumed or not order.finished):
+                self._on_status_denied(order, name, reject)
+        elif request is not None and request.kind != "place":
+            self._refuse_change(request, reject)
+        elif request is not None:
             self.refuse(request, reject)
 
+    def knows_no_order(self, refusal: Message) -> bool:
+        conventions = self._tracker.order_entry.conventions
+        coded = refusal.get(tags.CxlRejReason) == _NO_ORDER_TO_CHANGE
+        return coded or _is_among(refusal, conventions.no_such_order)
+
+    def _on_status_denied(self, order: Order, name: str | None, denial: Message) -> None:
+        if self._deny(order, name or order._current_id, or_canceled=True):
+            self._tracker.conclude(order, "no such order", denial, presumed=True)
+        elif name == order._current_id or any(each.id == name for each in order._outstanding):
+            self._tracker.ask(order)  # by another of its names
+
+    def _refuse_change(self, request: Request, refusal: Message) -> None:
+        """By another message than OrderCancelReject, and so with no OrdStatus to go by."""
+        order, named = request.order, request.message.get(tags.OrigClOrdID)
+        self.refuse(request, refusal)
+        if self.knows_no_order(refusal) and not order._over:
+            if self._deny(order, named if named in order._ids else order._current_id):
+                self._weigh(order, refusal)
+            self._tracker.settle(order)
+
+    def _word(self, reject: Message) -> Word | None:
+        """What a change's refusal says of the order. Rejected may be only the request's status."""
+        state = reject.get(tags.OrdStatus)
+        if self.knows_no_order(reject):
+            return "no such order"
+        if state == "8" or reject.get(tags.OrderID) in NO_VENUE_ID:
+            return None
+        return ENDS.get(state) or _STANDS.get(state)
+
     def is_in_doubt(self, message: Message) -> bool:
-        return any(
-            msg_type == message.type and (when is None or when(message))
-            for msg_type, when in self._tracker.order_entry.conventions.in_doubt
-        )
+        return _is_among(message, self._tracker.order_entry.conventions.in_doubt)
 
     def on_doubt(self, channel: Channel, refusal: Message) -> Order | None:
         """The venue itself does not know what came of a request, which is as good as silence."""
@@ -109,7 +143,7 @@ class Refusals:
             return order
         # The standard has the reject name the last ClOrdID that was accepted.
         live_id = reject.get(tags.OrigClOrdID)
-        known = reject.get(tags.CxlRejReason) != _NO_ORDER_TO_CHANGE
+        known = not self.knows_no_order(reject)
         lost = any(each.id == live_id and each.outcome for each in order._outstanding)
         renamed = live_id not in (named, *NO_ID, *order._venue_ids)
         if known and renamed and (lost or live_id not in order._ids):
@@ -121,7 +155,7 @@ class Refusals:
 
     def believe(self, order: Order, reject: Message) -> None:
         """An OrderCancelReject is all the news there is of an order whose reports were lost."""
-        tracker, said = self._tracker, _word(reject)
+        tracker, said = self._tracker, self._word(reject)
         if said is None:
             return
         if said != "no such order":
@@ -132,7 +166,7 @@ class Refusals:
         tracker.conclude(order, said, reject, presumed=True)
 
     def _weigh(self, order: Order, reject: Message) -> None:
-        said, state = _word(reject), reject.get(tags.OrdStatus)
+        said, state = self._word(reject), reject.get(tags.OrdStatus)
         if order.finished or state in PENDING_CHANGE:
             return
         if order.status == "unknown":
@@ -179,11 +213,5 @@ class Refusals:
         return name in names and all(each in order._denied for each in names)
 
 
-def _word(reject: Message) -> Word | None:
-    """What an OrderCancelReject says of the order. Rejected may be only the request's status."""
-    state = reject.get(tags.OrdStatus)
-    if reject.get(tags.CxlRejReason) == _NO_ORDER_TO_CHANGE:
-        return "no such order"
-    if state == "8" or reject.get(tags.OrderID) in NO_VENUE_ID:
-        return None
-    return ENDS.get(state) or _STANDS.get(state)
+def _is_among(message: Message, kinds: Iterable[tuple[str, Condition | None]]) -> bool:
+    return any(kind == message.type and (when is None or when(message)) for kind, when in kinds)
