@@ -53,19 +53,24 @@ class Shelf(Generic[T]):
         self.restore(None)
 
     def put(self, keys: Sequence[str], row: T) -> None:
-        rows, places = self._rows, self._places
-        place = (len(rows),)
-        rows.append((keys, row))
+        places, place = self._places, len(self._rows)
+        self._rows.append((keys, row))
         for key in keys:
-            places[key] = place + places[key] if key in places else place
-        if len(rows) >= PAGE_ROWS:
+            if key in places:
+                self._earlier[key] = (places[key], *self._earlier.get(key, ()))
+            places[key] = place
+        if place + 1 >= PAGE_ROWS:
             self.seal()
 
     def get(self, key: str) -> T | None:
         """The newest row with this key."""
         if key in self._places:
-            return self._rows[self._places[key][0]][1]
-        if self._pages and self._pages_with(crc32(key.encode())):
+            return self._rows[self._places[key]][1]
+        if not self._pages:
+            return None
+        code = crc32(key.encode())
+        # Most keys are new, and `find` is far quicker than `in` on bytes.
+        if self._unindexed or self._buckets[code & _BUCKETS].find(code.to_bytes(4)) >= 0:
             return next(self.find(key), None)
         return None
 
@@ -73,8 +78,9 @@ class Shelf(Generic[T]):
         """Every row with this key, newest first."""
         rows, code = self._rows, crc32(key.encode())
         pages = self._pages_with(code)
-        for place in self._places.get(key, ()):
-            yield rows[place][1]
+        if key in self._places:
+            for place in self._places[key], *self._earlier.get(key, ()):
+                yield rows[place][1]
         for page in pages:
             for place in _numbers(self._archive.keys(page), code):
                 keys, row = self._decode(self._archive.rows(page)[place])
@@ -101,7 +107,8 @@ class Shelf(Generic[T]):
         self._pages[page] = self._archive.clock()
         self._index(page, keys)
         self._rows: list[tuple[Sequence[str], T]] = []
-        self._places: dict[str, tuple[int, ...]] = {}
+        self._places: dict[str, int] = {}  # of the newest open row with each key
+        self._earlier: dict[str, tuple[int, ...]] = {}  # and of the others, newest first
 
     def expire(self, before: float) -> None:
         """Forget the pages that were sealed before then."""
@@ -122,7 +129,7 @@ class Shelf(Generic[T]):
     def restore(self, saved: SavedShelf | None) -> None:
         self._pages = saved.pages if saved else {}
         self.forgot = saved.forgot if saved else False  # there were rows before these
-        self._rows, self._places = [], {}
+        self._rows, self._places, self._earlier = [], {}, {}
         self._clear_index()
         for row in _decode_rows(saved.rows) if saved else ():
             self.put(*self._decode(row))
@@ -130,7 +137,7 @@ class Shelf(Generic[T]):
     def _pages_with(self, code: int) -> Sequence[int]:
         """The pages that have a key with this hash, newest first."""
         bucket = self._buckets.get(code & _BUCKETS, b"")
-        if not self._unindexed and bucket.find(code.to_bytes(4)) < 0:  # `in` is far slower
+        if not self._unindexed and bucket.find(code.to_bytes(4)) < 0:
             return ()
         pages = set(_numbers(bucket, code))
         for count, (page, keys) in enumerate(list(self._unindexed.items())):

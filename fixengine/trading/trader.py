@@ -415,7 +415,7 @@ class Trader(Services):
                 "" if None in (both.get("TimeInForce", 0), both.get(tags.TimeInForce, 0)) else None
             )
         order, subscription = self._order_entry.builder.order, self._books.subscription
-        return lambda ids: order(symbol, side, given, code, ids, lambda: subscription(symbol))
+        return partial(order, symbol, side, given, code, subscription)
 
     def _profit(self, symbol: str, price: Decimal | None) -> Decimal:
         position = self.blotter._positions.position(symbol, None)

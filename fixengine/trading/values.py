@@ -114,16 +114,16 @@ def shown(value: object) -> str:
 
 def exact(value: object) -> Decimal | None:
     """A caller's number, or None if it is none. Raises ValueError if FIX cannot hold it."""
-    if isinstance(value, bool):
-        return None
-    if isinstance(value, int):
-        if not -_LARGEST < value < _LARGEST:
-            raise ValueError(f"is too large: it has over {MAX_EXPONENT} digits")
-        return Decimal(value)
     if isinstance(value, Decimal):
         text = format_decimal(value)
         if len(text) <= MAX_EXPONENT:
             return value
+    elif isinstance(value, bool):
+        return None
+    elif isinstance(value, int):
+        if not -_LARGEST < value < _LARGEST:
+            raise ValueError(f"is too large: it has over {MAX_EXPONENT} digits")
+        return Decimal(value)
     else:
         text = format_float(float(value)) if isinstance(value, float) else str(value)
     if not _is_number(text):
@@ -134,6 +134,8 @@ def exact(value: object) -> Decimal | None:
 
 
 def checked_quantity(value: object) -> Decimal:
+    if type(value) is int and 0 < value < _LARGEST:
+        return Decimal(value)
     try:
         quantity = exact(value)
     except ValueError as error:

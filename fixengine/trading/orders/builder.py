@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from fixengine.aio.access import Channel
@@ -158,14 +159,14 @@ class RequestBuilder:
         side: Side,
         given: Values,
         time_in_force: str | None,
+        subscription: Callable[[str], str],
         ids: Values,
-        subscription: Callable[[], str],
     ) -> Values:
         """A NewOrderSingle. `time_in_force` is a code, or empty to leave it out if that may be."""
         key = symbol, side, time_in_force, given.get(tags.Currency), *given
         usual = type(symbol) is str and type(key[3]) in _TEXT and given.keys() <= _USUAL_TERMS
         if usual and quick.ENABLED and (template := self._templates.get(key)):
-            order = template | given | ids
+            order = {**template, **given, **ids}
             if tags.TransactTime in order:
                 order[tags.TransactTime] = datetime.fromtimestamp(self._clock(), UTC)
         else:
@@ -177,7 +178,7 @@ class RequestBuilder:
         if self._instruments.sizes:
             self._instruments.check(symbol, order)
         if self._conventions.defaults:
-            return self.with_defaults(self.channel("D"), order, subscription)
+            return self.with_defaults(self.channel("D"), order, partial(subscription, symbol))
         return order
 
     def _order(

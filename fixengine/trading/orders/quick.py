@@ -103,28 +103,29 @@ def apply(tracker: Tracker, report: Message) -> Order | None:
         return None
     if (_add(total, left) if total and left else total or left) != quantity:
         return None
-    if size is not None and to_number(size) != quantity:
+    if size is not None and (size := to_number(size)) != quantity:
         return None
 
     if kind == "0":
         if not first or state != "0" or total or not left or to_number(average):
             return None
-        for at in (2, 3, 4):
+        for at in (2, 3, 4) if echo != ours else ():
             if echo[at] is not None and ours and echo[at] != ours[at]:
                 return None
         key, order._announced = seen_key(exec_id, kind, None), True
-        order.quantity = to_number(size) or quantity
+        order.quantity = size or quantity
         order._filled_before = order.filled
     elif kind == "F" or kind == state:
         last, price, average = to_number(last), to_number(price), to_number(average)
         if state != ("1" if left else "2") or not last or price is None or not average:
             return None
         key = seen_key(exec_id, "F", total)
-        if last < ZERO or _add(order.filled, last) != total or key in order._seen:
+        before = order.filled
+        if last < ZERO or (_add(before, last) if before else last) != total or key in order._seen:
             return None
-        order._filled_before, order.average_price = order.filled, average
+        order._filled_before, order.average_price = before, average
         order._cost = EXACT.fma(last, price, order._cost)
-        order._costed = _add(order._costed, last)
+        order._costed = _add(order._costed, last) if order._costed else last
     else:
         return None
 

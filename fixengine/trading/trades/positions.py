@@ -106,8 +106,10 @@ class Positions:
         """Return what it adds to the position."""
         change = amount(leg)
         entry = leg.time or "", number, change, leg.price
-        if leg.account is None and not (leg.fees or leg.pair or leg.shares):
+        if not (leg.fees or leg.pair or leg.shares):
             self._enter(self._holding(None, leg.symbol), entry)
+            if leg.account:
+                self._enter(self._holding(leg.account, leg.symbol), entry)
             return change
         for holding, part in self._parts(leg, 1):
             self._enter(holding, entry if part is leg else (*entry[:2], amount(part), leg.price))
@@ -206,7 +208,8 @@ class Positions:
             return
         holding.quantity = EXACT.add(holding.quantity, entry[2])
         entries = holding.entries
-        if entry[:2] < (entries[-1][:2] if entries else holding.floor):
+        last = entries[-1] if entries else holding.floor
+        if entry[0] < last[0] or (entry[1] < last[1] and entry[0] == last[0]):
             holding.added.append(entry)
             self._limit_edits(holding)
         else:
