@@ -156,11 +156,10 @@ class Applier:
     def _weigh_lost_requests(self, order: Order, report: Report) -> Request | None:
         """A status report may bear the id that was asked about, so its amounts must tell."""
         for request in reversed(order._outstanding):
-            if request.outcome == "lost" and request.kind == "cancel":
-                self._tracker.end(request, "lapsed")
-            elif request.outcome == "lost":
-                if _shows(report, request, False):
+            if request.outcome == "lost":
+                if request.kind != "cancel" and _shows(report, request, False):
                     return request
+                # It is kept: the report may answer a question that was put before the request.
                 request.outcome = "lapsed"
                 self._tracker.unanswered.discard(request)
         return None

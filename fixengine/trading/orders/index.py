@@ -298,9 +298,13 @@ def _is_of_a_leg(report: Message) -> bool:
 
 def _is_of_a_later_day(report: Message, order: Order, has_ids: bool) -> bool:
     """Whether a finished order's OrderID has been given to a new order."""
-    if not order.finished or order._presumed or report.type != "8" or is_repeat(report):
+    if not order.finished or order._presumed or report.type != "8":
         return False
     kind, later = exec_type(report), report.get(tags.SendingTime, "")[:8] > order._sent[:8]
+    if order.own and kind == "0" and not has_ids and tags.ClOrdID in (order.message or ()):
+        return True  # this venue would have named ours
+    if is_repeat(report):
+        return False
     if order.own:
         return not has_ids and ((kind == "0" and order._announced) or (kind == "F" and later))
     return kind in ("0", "F") and later

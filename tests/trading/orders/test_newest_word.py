@@ -6,6 +6,7 @@ import typing
 
 import pytest
 
+import fixengine as fix
 from fixengine.trading.orders import index, transitions
 from tests.peer import stamp, virtual
 from tests.trading.support import scripted, settle
@@ -151,6 +152,32 @@ async def test_a_late_fill_whose_cum_qty_is_known_does_not_finish_a_raised_order
         await s.fill(10, 10, text="60=", **AGAIN)
         assert (order.status, order.remaining) == ("open", 20)
         assert s.trader.blotter.positions() == {"X": 10}
+
+
+@virtual
+async def test_a_cancels_id_is_asked_about_though_an_older_status_showed_no_sign_of_it():
+    async with scripted() as s:
+        order = await s.working()
+        with pytest.raises(fix.OutcomeUnknown):
+            await order.cancel(ClOrdID="B")
+        await s.report("150=I|39=0|17=0")
+        await s.report("150=I|39=8|17=0|103=5|37=NONE|151=0")
+        assert not order.finished
+        for expected in "35=F|11=B", "35=H|11=A", "35=H|11=B":
+            await s.peer.expect(expected)
+        await s.report("150=I|39=4|17=0|11=B|41=A|151=0")
+        assert order.status == "canceled"
+
+
+@pytest.mark.parametrize("header", ["", "97=Y|"])
+@virtual
+async def test_a_new_order_with_no_cl_ord_id_may_have_the_id_of_ours_that_had_no_ack(header):
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A")
+        await s.report("150=C|39=C|151=0")
+        await s.report("150=0|39=0|11=|38=4|151=4", header=header)
+        assert order.status == "expired"
+        assert [(each.own, each.quantity) for each in s.trader.open_orders()] == [(False, 4)]
 
 
 @virtual
