@@ -148,8 +148,13 @@ class Refusals:
         renamed = live_id not in (named, *NO_ID, *order._venue_ids)
         if known and renamed and (lost or live_id not in order._ids):
             self._tracker.applier.accept_named(order, live_id)
-        if known or self._deny(order, named if named in order._ids else order._current_id):
-            self._weigh(order, reject)
+        name = named if named in order._ids else order._current_id
+        if known or self._deny(order, name):
+            if known or not self._can_ask(order) or self._deny(order, name, or_canceled=True):
+                self._weigh(order, reject)
+            else:  # it may go by the id of a cancel whose answer was lost
+                self._tracker.conclude(order, "doubt")
+                self._tracker.ask(order)
         self._tracker.settle(order)
         return order
 
@@ -204,6 +209,13 @@ class Refusals:
         if again or first not in (order._current_id, order.id, *NO_ID):
             return None
         return next((each for each in changes if each.kind in kinds), None)
+
+    def _can_ask(self, order: Order) -> bool:
+        """By one of its names."""
+        order_entry = self._tracker.order_entry
+        return (
+            order_entry.reconcilers[order._channel].able and not order_entry.conventions.open_orders
+        )
 
     def _deny(self, order: Order, name: str, *, or_canceled: bool = False) -> bool:
         """Note that the venue does not know a ClOrdID. Returns whether the order has no other."""

@@ -67,6 +67,13 @@ class Desk:
             self._trace.counts["status request"] += 1
             order = self._find(request, request.get(11))
             self.reports.status(order, request) if order else self.reports.no_such_order(request)
+        elif request[35] == "AF":  # some venues list only the orders that are working
+            self._trace.counts["mass status request"] += 1
+            every = self._chance.random() < 0.5
+            listed = [
+                order for order in self.orders if order.leaves or (every and not order.retired)
+            ]
+            self.reports.mass_status(listed, request)
         elif request[11] in self._used:
             if request.get(43) != "Y":
                 self._trace.broken("ids", f"ClOrdID {request[11]} was sent twice")

@@ -98,14 +98,22 @@ class Reports:
         trade.exec_ids.append(exec_id)
         self._tell(order, "8", fields)
 
-    def status(self, order: Order, request: dict | None = None) -> None:
-        fields = self._report(order, t.STATUS, "0", whole=True)
+    def status(self, order: Order, request: dict | None = None, more: dict | None = None) -> None:
+        fields = self._report(order, t.STATUS, "0", whole=True) | (more or {})
         if request and order.pending and request.get(11) == order.pending[11]:
             fields |= {11: request[11], 41: order.ids[-1] if order.pending[35] != "D" else None}
         elif len(order.ids) > 1:
             fields[41] = order.ids[-2]
         fields[790] = request and request.get(790)
         self._send("8", text(fields))
+
+    def mass_status(self, orders: list[Order], request: dict) -> None:
+        head = {584: request[584], 911: len(orders)}
+        for order in orders:
+            self.status(order, more=head | {912: "Y" if order is orders[-1] else "N"})
+        if not orders:
+            fields = {37: "NONE", **head, 912: "Y", 17: 0, 150: t.STATUS, 39: t.REJECTED}
+            self._send("8", text(fields | {55: "[N/A]", 54: 7, 151: 0, 14: 0, 6: 0}))
 
     def no_such_order(self, request: dict) -> None:
         old = self._habits.version == "4.2"

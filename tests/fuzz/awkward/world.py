@@ -146,7 +146,7 @@ class World:
     def _on_request(self, request: dict) -> None:
         if request[35] == "V":
             self._market.receive(request)
-        elif request[35] in ("D", "F", "G", "H"):
+        elif request[35] in ("D", "F", "G", "H", "AF"):
             self.judge.on_request(request)
             self._desk.receive(request)
         else:

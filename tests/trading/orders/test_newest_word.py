@@ -169,6 +169,22 @@ async def test_a_cancels_id_is_asked_about_though_an_older_status_showed_no_sign
         assert order.status == "canceled"
 
 
+@virtual
+async def test_so_it_is_when_the_next_cancel_finds_no_such_order():
+    async with scripted() as s:
+        order = await s.working()
+        with pytest.raises(fix.OutcomeUnknown):
+            await order.cancel(ClOrdID="B")
+        canceling = asyncio.create_task(order.cancel(ClOrdID="C"))
+        for expected in "35=F|11=B", "35=H|11=A", "35=F|11=C":
+            await s.peer.expect(expected)
+        await s.say("35=9|37=NONE|11=C|41=A|39=8|434=1|102=1")
+        await s.peer.expect("35=H|11=B")
+        await s.report("150=I|39=4|17=0|11=B|41=A|14=3|151=0")
+        await canceling
+        assert (order.status, order.filled) == ("canceled", 3)
+
+
 @pytest.mark.parametrize("header", ["", "97=Y|"])
 @virtual
 async def test_a_new_order_with_no_cl_ord_id_may_have_the_id_of_ours_that_had_no_ack(header):
