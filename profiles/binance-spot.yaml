@@ -699,9 +699,11 @@ flows:
 
   mass-cancel:
     request: OrderMassCancelRequest
+    note: A refusal for want of an open order is no failure.
     id: ClOrdID
     match: {ClOrdID: ClOrdID}
     replies:
+      - {message: OrderMassCancelReport, when: &none-open {Text: Unknown order sent.}, then: done}
       - {message: OrderMassCancelReport, when: {MassCancelResponse: 0}, then: fail}
       - {message: OrderMassCancelReport, then: done}
 

@@ -174,7 +174,8 @@ class Keeper:
         for channel in self._channels:
             channel.token = stored[channel].token
         self._restore(stored[home].state or _State())
-        for channel in self._channels:
+        # A drop copy comes last, or its reports would be taken for those of others' orders.
+        for channel in sorted(self._channels, key=lambda each: each.layout("D") is None):
             await channel.catch_up()
         for channel in self._channels:
             self._order_entry.caught_up(channel)

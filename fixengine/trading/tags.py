@@ -117,6 +117,7 @@ CommCurrency = 479
 TradeReportTransType = 487
 MassCancelRequestType = 530
 MassCancelResponse = 531
+TotalAffectedOrders = 533
 QuoteType = 537
 MaturityDate = 541
 NoSides = 552

@@ -23,7 +23,25 @@ class Published:
     left_out: dict[str, list[str]] = field(default_factory=dict)
 
 
+BINARY = "for the binary encoding, which the venue serves on other ports"
 DICTIONARIES = [
+    Published(
+        "binance-spot",
+        "binance-spot-fix-oe.xml",
+        ["order-entry", "drop-copy"],
+        {
+            BINARY: [
+                *[f"35=A {tag}" for tag in (25045, 25050, 25051)],
+                *[f"tag {tag}" for tag in (25045, 25050, 25051, 25052)],
+            ],
+        },
+    ),
+    Published(
+        "binance-spot",
+        "binance-spot-fix-md.xml",
+        ["market-data"],
+        {BINARY: ["35=A 25050", "35=A 25051", "tag 25050", "tag 25051", "tag 25052"]},
+    ),
     Published(
         "coinbase-exchange",
         "coinbase-market-data-FIX50.xml",

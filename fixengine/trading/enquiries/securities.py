@@ -93,6 +93,10 @@ class Securities:
         archive = order_entry.archive
         self._shelf = archive.shelves["securities"] = _Listings(archive, self)
         archive.readers["securities"] = self._on_note
+        order_entry.stopping.list_symbols = self._symbols
+
+    async def _symbols(self) -> list[str]:
+        return [each.symbol for each in await self.fetch({})]
 
     async def fetch(self, given: Values) -> list[Security]:
         found = await self._list(given)

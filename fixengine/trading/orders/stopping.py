@@ -21,6 +21,7 @@ from fixengine.errors import FixError, InvalidMessage, NotConnected, SettingsErr
 from fixengine.trading import tags
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
+from fixengine.trading.orders import sweeping
 from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.terms import IMMEDIATE, terms_of
 from fixengine.trading.values import shown
@@ -43,6 +44,7 @@ class Stopping:
         self._wanted = asyncio.Event()  # there may be orders to cancel
         # Given a symbol or None. Raises OutcomeUnknown if a quote of ours may still stand.
         self.withdraw_quotes: Callable[[str | None], Awaitable[None]]
+        self.list_symbols: Callable[[], Awaitable[list[str]]]  # all that the venue has
 
     # The kill switch
 
@@ -235,6 +237,8 @@ class Stopping:
 
     async def _sweep(self, symbol: str | None) -> list[Order]:
         """Have the venue list the account's orders or, failing that, cancel them itself."""
+        if sweeping.goes_by_symbol(self._order_entry) and not any(self._list_requests()):
+            return await self._sweep_by_symbol(symbol)
         failure: FixError | None = None
         answered = False
         for msg_type, request in self._mass_requests(symbol):
@@ -264,6 +268,18 @@ class Stopping:
                 reason="the venue has no mass cancel or mass status",
             )
         return []
+
+    async def _sweep_by_symbol(self, symbol: str | None) -> list[Order]:
+        await self._await_link(self._order_entry.builder.channel("q"))
+        try:
+            symbols = await self.list_symbols() if symbol is None else [symbol]
+        except FixError as error:
+            words = "the venue cancels one symbol at a time, and they could not be listed"
+            raise OutcomeUnknown(f"the account may have other orders: {words}: {error}") from error
+        try:
+            return await sweeping.sweep(self._order_entry, symbols)
+        except NotConnected as error:
+            raise OutcomeUnknown(f"the account may have other orders: {error}") from error
 
     async def list_orders(self, given: Values | None = None) -> list[Order]:
         """Have the venue list the account's orders. Raises NotSupported, or as `gather` does."""
