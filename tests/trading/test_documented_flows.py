@@ -227,3 +227,10 @@ async def test_price_markets_match_on_hold_is_no_fill_until_it_clears():
         assert (order.status, script.trader.blotter.positions()) == ("open", {})
         await script.fill(10, 10, text="55=EUR/USD")
         assert script.trader.blotter.positions() == {"EUR/USD": 10}
+
+
+@virtual
+async def test_price_markets_refuses_a_pair_that_it_lacks():
+    async with simulated("pricemarkets") as (_, trader), trader.book("ABC/XYZ") as book:
+        with pytest.raises(fix.RequestRejected, match="MarketDataRequestReject"):
+            await book.best("buy")

@@ -4,9 +4,10 @@ python mits.py
 """
 
 import asyncio
+from typing import Any
 
 from fixengine import trading
-from fixengine.sim import simulate
+from fixengine.sim import Simulator, simulate
 
 INDEX_VALUE, CLOSING_PRICE = "3", "5"  # MDEntryType
 
@@ -64,21 +65,19 @@ async def trade_off_the_book(trader: trading.Trader, other: trading.Trader, symb
     print("trade report:", report.status)
 
 
+def options(venue: Simulator, client: str) -> dict[str, Any]:
+    """With no `instruments`, since the venue lists them."""
+    return {**venue.trader_options(client), "instruments": None, "store": ":memory:"}
+
+
 async def main() -> None:
+    risk = trading.Risk(max_position=100)
     async with (
         simulate("mits", interval=None) as venue,
-        trading.connect(
-            "mits",
-            store=":memory:",
-            risk=trading.Risk(max_position=100),
-            cancel_on_exit=True,
-            **venue.trader_options("CLIENT1") | {"instruments": None},
-        ) as trader,
-        trading.connect(
-            "mits", store=":memory:", **venue.trader_options("CLIENT2") | {"instruments": None}
-        ) as other_firm,
+        trading.connect("mits", risk=risk, **options(venue, "CLIENT1")) as trader,
+        trading.connect("mits", **options(venue, "CLIENT2")) as other_firm,
     ):
-        listed, *_ = await asyncio.gather(trader.securities(), other_firm.securities())
+        listed, _ = await asyncio.gather(trader.securities(), other_firm.securities())
         future = next(each for each in listed if each.type == "FUT")
         call = next(each for each in listed if each.put_or_call == "call")
         await trader.synced()
