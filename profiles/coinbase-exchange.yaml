@@ -727,6 +727,7 @@ trading:
 
 sim:
   comp_id: Coinbase
+  ids: uuid
   instruments:
     BTC-USD: {price: 65000, tick: 0.01, lot: 0.00000001, quantity: 0.5, base: BTC, terms: USD,
               listed: &listed {Currency: USD, MinTradeVol: 1, MDSecurityTradingStatus: full_trading}}
