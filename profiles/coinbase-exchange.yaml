@@ -71,7 +71,6 @@ sessions:
     note: Our numbers start from 1 on each connection. The venue's go on, and what was missed is resent.
     resume_inbound: true
     resend_chunk: 1000
-    resend: {"*": never}
     rate_limits: [{count: 100, per: 1}]
   drop-copy:
     note: Reports of every order of the API key's profile, however it was placed.

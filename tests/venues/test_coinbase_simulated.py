@@ -1,0 +1,71 @@
+"""The simulated Coinbase Exchange."""
+
+import asyncio
+import runpy
+from decimal import Decimal
+
+import pytest
+
+import fixengine as fix
+from fixengine.sim import simulate
+from tests.peer import virtual
+from tests.support import ROOT
+from tests.trading.support import settle, simulated, trades_at, trades_in
+from tests.trading.test_examples import write_settings
+from tests.venues.coinbase_gateway import UUID4
+
+PROFILE = "coinbase-exchange"
+
+
+@virtual
+async def test_the_taker_trades(tmp_path):
+    main = runpy.run_path(str(ROOT / "docs/examples/taker.py"))["main"]
+    async with simulate(PROFILE) as venue:
+        settings = write_settings(venue, tmp_path)
+        assert await main(settings, "BTC-USD", "buy", "0.03") == 0
+        assert await main(settings, "BTC-USD", "sell", "0.01") == 0
+        assert venue.positions() == {"BTC-USD": Decimal("0.02")}
+
+
+@virtual
+async def test_a_day_of_trading_agrees_with_the_venue_and_keeps_to_the_profile():
+    faults = []
+
+    def check(event):
+        if event.kind in ("problem", "reject_sent", "reject_received"):
+            faults.append(event)
+
+    async with simulated(PROFILE, simulator={"interval": 0.1}, on_event=check) as (venue, trader):
+        btc, _ = await trader.securities()
+        assert (btc.tick_size, btc.lot_size, btc.min_notional) == (
+            Decimal("0.01"),
+            Decimal("1e-8"),
+            1,
+        )
+        async with trader.book("BTC-USD") as book:
+            taken = await trader.take(await book.best("buy"), "0.25")
+            await taken.done()
+            resting = await trader.ensure("bid", "BTC-USD", "buy", 1, price=60000, ExecInst="A")
+            await resting.amend(price=60001)
+            await asyncio.sleep(20)
+            assert not book.stale and book.bid.price < book.offer.price
+            crossing = await trader.place("BTC-USD", "buy", 1, price=70000, ExecInst="A")
+            missing = await trader.place("BTC-USD", "buy", 1, price=60000, time_in_force="ioc")
+            await settle()
+        assert await trader.cancel_all(others=True) == [resting]
+        orders = taken, resting, crossing, missing
+        assert [each.status for each in orders] == ["filled", "canceled", "rejected", "expired"]
+        assert UUID4.fullmatch(taken.venue_id)
+        assert trades_in(trader.blotter) == trades_at(venue)
+        value = taken.filled * taken.average_price
+        assert trader.blotter.position("BTC-USD").fees == value * Decimal("0.004")
+    assert faults == []
+
+
+@virtual
+async def test_a_logon_signed_with_another_secret_is_refused():
+    async with simulate(PROFILE) as venue:
+        options = venue.connect_options("market-data") | {"signing_key": b"b3RoZXI="}
+        with pytest.raises(fix.LogonRefused):
+            async with fix.connect(PROFILE, **options):
+                pass
