@@ -128,7 +128,7 @@ async def test_each_venues_page_works_on_its_simulator(page, monkeypatch, capsys
 
     @contextlib.asynccontextmanager
     async def connect_to_simulator(profile, session=None, **options):
-        options = {**options, **venue.connect_options(session)}
+        options = {**options, "tls": None, **venue.connect_options(session)}
         async with connect(profile, **options) as opening:
             opened.append(opening)
             yield opening

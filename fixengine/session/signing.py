@@ -78,7 +78,7 @@ class Signer:
         signature, added = self._signature, {}
         if signature.nonce is not None:
             tag, form = signature.nonce
-            added[tag] = self._nonce(form, epoch_seconds(logon[52]) or 0)
+            added[tag] = self._nonce(form, (epoch_seconds(logon[52]) or 0) + signature.nonce_ahead)
         signed = _sign(signature, self._key, _text(signature, logon, added))
         return {**added, signature.field: _ENCODERS[signature.encoding](signed).decode()}
 

@@ -107,6 +107,17 @@ async def test_an_hmac_of_a_digest_of_tagged_fields_and_a_nonce_that_rises(profi
 
 
 @virtual
+async def test_a_nonce_that_is_the_logons_expiry(profile):
+    signed = profile(
+        'algorithm: hmac-sha256, text: "GET/x{Nonce}", field: RawData, '
+        "nonce: {field: Nonce, form: seconds, ahead: 5}"
+    )
+    logon = await first_logon(signed, signing_key=b"k")
+    assert logon[5025] == "1767603605"
+    assert logon[96] == b64(hmac.digest(b"k", b"GET/x1767603605", "sha256"))
+
+
+@virtual
 async def test_a_plain_digest_of_a_stamped_nonce_and_the_key(profile):
     nonce = "nonce: {field: RawData, form: stamped}"
     signed = profile(f"algorithm: sha256, fields: [RawData], field: Password, {nonce}")

@@ -21,7 +21,15 @@ EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
 def write_settings(venue, folder):
     """A settings file with one trader, on every session of a simulator."""
-    trader = json.loads(json.dumps(venue.trader_options(), default=str))
+
+    def written(value):
+        if not isinstance(value, bytes):
+            return str(value)
+        key = folder / f"{hash(value)}.key"  # settings refer to a key, and never hold one
+        key.write_bytes(value)
+        return str(key)
+
+    trader = json.loads(json.dumps(venue.trader_options(), default=written))
     shared = {"role": "initiator", "profile": venue.profile.name, "store": "store/"}
     content = {"defaults": shared, "sessions": trader.pop("sessions"), "traders": {"bot": trader}}
     (folder / "fix.yaml").write_text(yaml.safe_dump(content))

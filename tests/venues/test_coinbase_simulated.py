@@ -10,7 +10,7 @@ import fixengine as fix
 from fixengine.sim import simulate
 from tests.peer import virtual
 from tests.support import ROOT
-from tests.trading.support import settle, simulated, trades_at, trades_in
+from tests.trading.support import settle, simulated
 from tests.trading.test_examples import write_settings
 from tests.venues.coinbase_gateway import UUID4
 
@@ -32,7 +32,7 @@ async def test_a_day_of_trading_agrees_with_the_venue_and_keeps_to_the_profile()
     faults = []
 
     def check(event):
-        if event.kind in ("problem", "reject_sent", "reject_received"):
+        if event.kind in ("reject", "reject_sent", "garbled", "gap"):
             faults.append(event)
 
     async with simulated(PROFILE, simulator={"interval": 0.1}, on_event=check) as (venue, trader):
@@ -56,7 +56,7 @@ async def test_a_day_of_trading_agrees_with_the_venue_and_keeps_to_the_profile()
         orders = taken, resting, crossing, missing
         assert [each.status for each in orders] == ["filled", "canceled", "rejected", "expired"]
         assert UUID4.fullmatch(taken.venue_id)
-        assert trades_in(trader.blotter) == trades_at(venue)
+        assert trader.blotter.positions() == venue.positions() == {"BTC-USD": Decimal("0.25")}
         value = taken.filled * taken.average_price
         assert trader.blotter.position("BTC-USD").fees == value * Decimal("0.004")
     assert faults == []

@@ -26,3 +26,4 @@ class Signature:
     encoding: OutputEncoding
     field: int  # where the signature goes
     nonce: tuple[int, NonceForm] | None  # a field that is filled afresh before each signing
+    nonce_ahead: float = 0  # seconds, where the nonce is the time at which the Logon expires

@@ -47,6 +47,10 @@ class When:
         return bool(self.test((message,)))
 
 
+# A venue may refuse with a BusinessMessageReject alone, and stream only snapshots.
+_DISPENSABLE = ("9", "X", "Y")
+
+
 def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
     names = Names(model)
     inherited = {}
@@ -98,14 +102,19 @@ def with_standard_flows(model: Model) -> Model:
 
 
 def _fitted(spec: FlowSpec, names: Names) -> FlowSpec:
-    """Without the values that the request has no place for."""
+    """Without the values that the request has no place for, or the replies that need not exist."""
     assert spec.request is not None
     request, kept = SentMessage(spec.request, "client", names), {}
     for name, value in spec.set.items():
         with suppress(ProfileError):
             request.tag(name)
             kept[name] = value
-    return spec if len(kept) == len(spec.set) else msgspec.structs.replace(spec, set=kept)
+    replies = tuple(
+        reply
+        for reply in spec.replies
+        if reply.message not in _DISPENSABLE or reply.message in names.model.messages
+    )
+    return msgspec.structs.replace(spec, set=kept, replies=replies)
 
 
 @cache

@@ -145,6 +145,7 @@ def _signature(spec: SignatureSpec, names: Names) -> Signature:
         encoding=spec.encoding,
         field=tag(spec.field),
         nonce=nonce,
+        nonce_ahead=spec.nonce.ahead if spec.nonce else 0,
     )
 
 

@@ -179,6 +179,7 @@ class RateSpec(Spec, kw_only=True):
 class NonceSpec(Spec, kw_only=True):
     field: Text
     form: NonceForm = "milliseconds"
+    ahead: float = 0
 
 
 class SignatureSpec(Spec, kw_only=True):

@@ -155,3 +155,12 @@ def test_sessions_share_settings_and_inherit_them(write, load):
     assert load("sessions: {all: {heartbeat: 5}}").sessions == {
         "default": SessionPolicy(heartbeat=5)
     }
+
+
+def test_a_venue_with_no_increments_and_no_rejects_has_the_standard_flows(tmp_path):
+    (tmp_path / "venue.yaml").write_text(
+        "schema: 1\nextends: fix44\nkeep: [V, W, F, 8]\nstandard_flows: true\n"
+    )
+    flows = load_profile(tmp_path / "venue.yaml").flows
+    assert [reply.msg_type for reply in flows["prices"].replies] == ["W"]
+    assert {reply.msg_type for reply in flows["cancel"].replies} == {"8"}
