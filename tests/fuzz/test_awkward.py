@@ -18,7 +18,8 @@ EVENTS = [
     *("report repeated", "report held back", "report lost", "fill never reported"),
     *("increment", "bulk update", "snapshot in fragments", "price expired", "subscription stopped"),
     *("link dropped", "bot crashed", "bot stopped", "store failure", "store write refused"),
-    *("call abandoned", "fill redelivered", "book checked"),
+    *("call abandoned", "fill redelivered", "book checked", "mass status request"),
+    *("run with the fast paths on", "run with the fast paths off"),
 ]
 
 

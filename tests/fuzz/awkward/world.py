@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import functools
 import logging
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 from unittest import mock
 
 import fixengine as fix
+from fixengine.codec.parser import Parser
 from fixengine.testing.loop import VirtualLoop
+from fixengine.trading.orders import quick
 from tests.fuzz.awkward.bot import TIMEOUT, Bot
 from tests.fuzz.awkward.desk import SYMBOLS, Desk
 from tests.fuzz.awkward.habits import Habits
@@ -28,11 +32,20 @@ def run_seed(seed: int) -> Trace:
     loop = VirtualLoop(seed=seed)
     trace = Trace(loop.time, show=str)
     loop.set_exception_handler(lambda _, context: trace.broken("no crash", repr(context)))
-    # A short way only accepts or defers, so the general way must be right alone too.
-    general_only = mock.patch("fixengine.trading.orders.quick.ENABLED", seed % 4 != 3)
-    with general_only, asyncio.Runner(loop_factory=lambda: loop) as runner:
+    with _fast_paths(seed % 2 == 0, trace), asyncio.Runner(loop_factory=lambda: loop) as runner:
         runner.run(_run(Random(seed), trace))
     return trace
+
+
+@contextlib.contextmanager
+def _fast_paths(on: bool, trace: Trace) -> Iterator[None]:
+    """A fast path only accepts or defers, so the general way must be right alone too."""
+    trace.counts[f"run with the fast paths {'on' if on else 'off'}"] += 1
+    with contextlib.ExitStack() as stack:
+        if not on:
+            stack.enter_context(mock.patch.object(quick, "ENABLED", False))
+            stack.enter_context(mock.patch.object(Parser, "_learn", lambda *_: None))
+        yield
 
 
 async def _run(chance: Random, trace: Trace) -> None:
