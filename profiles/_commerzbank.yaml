@@ -100,5 +100,6 @@ messages:
 sessions:
   all:
     heartbeat: 60
+    logout_text: The client is disconnecting on purpose
     # The bank asks for a reset in its weekend downtime, and publishes no hours.
     schedule: {timezone: UTC, reset: Sat 18:00}

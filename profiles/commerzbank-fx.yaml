@@ -1181,13 +1181,37 @@ trading:
     far_leg: {quantity: [LastQty2, OrderQty2], price: [LastPx2, Price2]}
     legs: true
     allocations: {side: AllocSide, far_quantity: AllocQty2}
+  products:
+    forward: {CFICode: FFCPNO}
+    non_deliverable: {CFICode: FFCNNO}
+    swap: {CFICode: FFCPNW}
+    fixing_date: FixingDate
+    fixing_reference: FixingRef
+    swap_as_two_instruments: true
+  links:
+    other: ClOrdLinkID
+    type: ClOrdLinkType
+    if_done: 1
+    oco: 2
+    loop: 3
+    first: {OrderIsFirstActiveLoopOrder: Y}
+  allocating: {instead_of_account: true}
   book:
+    sizes: MDBandQty
+    resubscribe: when-open
     take:
       set: {OrdType: D}
       copy: {QuoteID: QuoteEntryID, SpotRate: SpotRate, SettlDate2: SettlDate2, Price2: MDEntryPx2}
       buy: {OfferForwardPoints: OfferForwardPoints, BidForwardPoints2: BidForwardPoints2}
       sell: {BidForwardPoints: BidForwardPoints, OfferForwardPoints2: OfferForwardPoints2}
   quotes:
+    exposure: milliseconds
+    on_leaving: {QuoteID: QuoteID}
+    block:
+      set: {OrdType: D}
+      copy: {QuoteID: QuoteID}
+      buy: {SpotRate: OfferSpotRate}
+      sell: {SpotRate: BidSpotRate}
     hit:
       message: QuoteResponse
       set: {QuoteRespType: 1, OrdType: D}

@@ -967,6 +967,9 @@ trading:
   status:
     open_orders: {OrderID: 0}
   trades: {capture: true}
+  allocating:
+    per: trade
+    needs_price: {SecurityType: CORP}
   market:
     flow: phases
     closed_phases: admin|overnight|exercise|close\b

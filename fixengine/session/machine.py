@@ -217,7 +217,7 @@ class Machine:
     def logout(self, text: str | None, now: float, wall: float) -> None:
         self._now, self._wall = now, wall
         if self.state is State.ACTIVE:
-            self._start_logout(text)
+            self._start_logout(text or self._policy.logout_text)
         elif self.state is State.LOGGING_ON:
             self._close("we closed the session")
 

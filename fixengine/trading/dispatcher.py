@@ -49,7 +49,7 @@ class Dispatcher:
         self._agreement = Agreement(on_fills_missed, order_entry.timeout)
         self._tracker.on_missed = self._agreement.check
         self.securities = Securities(order_entry)
-        self.desk = Desk(order_entry)
+        self.desk = Desk(order_entry, self._executions)
         self.news: Stream[News] = Stream()
         self.on_unclaimed: Callable[[Channel, Message], None] = lambda *_: None
         self._keeper = Keeper(order_entry, self.blotter, self.fills)
@@ -164,6 +164,8 @@ class Dispatcher:
                 self.fills.add(channel, position, message, order, changes)
             if self._order_entry.gate.is_open:
                 self._order_entry.gate.booked(changes[0].leg.symbol)
+            if self.desk.allocating.awaited:
+                self.desk.allocating.booked(changes)
             if order is None or not order.own:
                 self.desk.booked(channel, message, changes)
             if changes[0].leg.quantity is None and kind == "trade":

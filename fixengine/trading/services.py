@@ -20,6 +20,7 @@ from fixengine.trading.enquiries.market import MarketStatus, News
 from fixengine.trading.enquiries.securities import Security
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
+from fixengine.trading.orders.allocations import Allocations
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.trades.trade import Trade
@@ -156,6 +157,23 @@ class Services:
             raise SettingsError(f"abandon must be True or False, not {shown(abandon)}")
         given, size = self._given(fields, named), checked_quantity(quantity)
         return await self._dispatcher.desk.exercising.exercise(symbol, size, abandon, given)
+
+    async def allocate(
+        self,
+        traded: Order | Trade,
+        allocations: Allocations,
+        *,
+        price: Amount | None = None,
+        fields: Fields = None,
+        **named: Any,
+    ) -> None:
+        """Share a finished order, or a trade, among accounts, and wait until that is done.
+
+        Raises NotSupported, InvalidMessage, NotConnected, RequestRejected or OutcomeUnknown. If it
+        takes several instructions and raises or is cancelled, some may have been carried out.
+        """
+        given = self._given(fields, named)
+        await self._dispatcher.desk.allocating.allocate(traded, allocations, price, given)
 
     def _given(self, fields: Fields, named: Mapping[str, Any]) -> Values:
         return self._open_order_entry().builder.resolve(fields, named)

@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 import inspect
 import math
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
 from typing import Any, Literal, Self
@@ -19,17 +19,21 @@ from fixengine.errors import FixError, NotConnected, SettingsError, StoreError
 from fixengine.profile.read.conventions import read_trading
 from fixengine.trading import tags
 from fixengine.trading.dispatcher import Dispatcher
+from fixengine.trading.enquiries.market import may_be_open
 from fixengine.trading.instruments import Instruments, Values, by_tag
+from fixengine.trading.orders.allocations import Allocations
 from fixengine.trading.orders.builder import time_in_force_code
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.limits import Market
+from fixengine.trading.orders.links import Linked
 from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.position_ids import keep_position_id
 from fixengine.trading.orders.risk import Risk
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.books import Books
-from fixengine.trading.prices.deals import checked_level, deal
+from fixengine.trading.prices.deals import checked_level, deal, far_leg
 from fixengine.trading.prices.rfq import RFQ
+from fixengine.trading.products import Block, Forward, Swap, symbol_of
 from fixengine.trading.services import Services
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import FillReader
@@ -87,6 +91,8 @@ class Trader(Services):
         self._queue_fills = queue_fills
         self._books = Books(self, self._order_entry, channels)
         self._dispatcher.on_unclaimed = self._books.on_unclaimed
+        if conventions.reopens_by_status:
+            self._books.is_open = partial(may_be_open, self._order_entry)
         self._cancel_on_exit = cancel_on_exit
         if position_id := conventions.services.positions.each:
             self._order_entry.tracker.observers.append(partial(keep_position_id, position_id))
@@ -158,7 +164,7 @@ class Trader(Services):
 
     async def place(
         self,
-        symbol: str,
+        symbol: str | Forward | Swap,
         side: Side,
         quantity: Amount,
         *,
@@ -166,25 +172,30 @@ class Trader(Services):
         stop: Amount | None = None,
         time_in_force: TimeInForce | None = None,
         currency: str | None = None,
+        allocations: Allocations | None = None,
+        if_done: Order | None = None,
         id: str | None = None,
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
     ) -> Order:
         """Send an order, and return without waiting for the venue.
 
-        With neither `price` nor `stop` it is a market order. If this is cancelled, or raises
-        DuplicateOrder, RiskRefused, Halted or what `Session.send` does, nothing was sent.
+        With neither `price` nor `stop` it is a market order. With `if_done` it waits for that order
+        to fill. If this is cancelled, or raises DuplicateOrder, RiskRefused, Halted, NotSupported
+        or what `Session.send` does, nothing was sent.
         """
         order_entry = self._open_order_entry()
         given = order_entry.builder.order_terms(quantity, price, stop, currency, fields, named)
         id = given.pop(tags.ClOrdID, id)
+        if not (isinstance(symbol, str) and allocations is None and if_done is None):
+            symbol, given = self._elaborated(symbol, side, given, allocations, if_done)
         compose = self._composer(symbol, side, given, time_in_force, fields, named)
         return await order_entry.place(order_entry.builder.channel("D"), "D", id, compose)
 
     async def ensure(
         self,
         key: str,
-        symbol: str,
+        symbol: str | Forward | Swap,
         side: Side,
         quantity: Amount,
         *,
@@ -192,6 +203,8 @@ class Trader(Services):
         stop: Amount | None = None,
         time_in_force: TimeInForce | None = None,
         currency: str | None = None,
+        allocations: Allocations | None = None,
+        if_done: Order | None = None,
         id: str | None = None,
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
@@ -205,6 +218,8 @@ class Trader(Services):
         order_entry = self._open_order_entry()
         given = order_entry.builder.order_terms(quantity, price, stop, currency, fields, named)
         id = given.pop(tags.ClOrdID, id)
+        if not (isinstance(symbol, str) and allocations is None and if_done is None):
+            symbol, given = self._elaborated(symbol, side, given, allocations, if_done)
         compose = self._composer(symbol, side, given, time_in_force, fields, named)
         return await order_entry.ensuring.ensure(
             key,
@@ -213,12 +228,80 @@ class Trader(Services):
             partial(order_entry.place, order_entry.builder.channel("D"), "D", compose=compose),
         )
 
+    async def place_oco(
+        self,
+        symbol: str | Forward,
+        side: Side,
+        quantity: Amount,
+        *,
+        price: Amount,
+        stop: Amount,
+        time_in_force: TimeInForce | None = None,
+        currency: str | None = None,
+        if_done: Order | None = None,
+        ids: tuple[str, str] | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Linked:
+        """Send a limit order and a stop order, of which the first to trade cancels the other.
+
+        Raises as `place` does. If the second cannot be sent, or this is cancelled, the first is
+        cancelled too, and OutcomeUnknown is raised if that may have been too late.
+        """
+        order_entry, terms = self._open_order_entry(), []
+        for limit, trigger in (_stated("price", price), None), (None, _stated("stop", stop)):
+            given = order_entry.builder.order_terms(
+                quantity, limit, trigger, currency, fields, named
+            )
+            name, given = self._elaborated(symbol, side, given, None, if_done)
+            terms.append(given)
+        return await order_entry.links.place_pair(
+            "oco",
+            terms,
+            ids,
+            lambda _, given: self._composer(name, side, given, time_in_force, fields, named),
+        )
+
+    async def place_loop(
+        self,
+        symbol: str,
+        quantity: Amount,
+        *,
+        buy: Amount,
+        sell: Amount,
+        first: Side = "buy",
+        time_in_force: TimeInForce | None = None,
+        currency: str | None = None,
+        ids: tuple[str, str] | None = None,
+        fields: Mapping[Any, Any] | None = None,
+        **named: Any,
+    ) -> Linked:
+        """Send an order to `buy` at one price and one to `sell` at another, which take turns until
+        they are cancelled. Raises as `place_oco` does, and cancelling this does the same.
+        """
+        order_entry = self._open_order_entry()
+        sides: list[Side] = ["buy", "sell"]
+        terms = [
+            order_entry.builder.order_terms(quantity, price, None, currency, fields, named)
+            for price in (_stated("buy", buy), _stated("sell", sell))
+        ]
+        return await order_entry.links.place_pair(
+            "loop",
+            terms,
+            ids,
+            lambda at, given: self._composer(
+                symbol, sides[at], given, time_in_force, fields, named
+            ),
+            starts=sides.index(checked_side(first)),
+        )
+
     async def take(
         self,
         level: Level | None,
         quantity: Amount,
         *,
         time_in_force: Literal["ioc", "fok"] = "fok",
+        allocations: Allocations | None = None,
         id: str | None = None,
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
@@ -230,12 +313,20 @@ class Trader(Services):
         order_entry, level = self._open_order_entry(), checked_level(level)
         if isinstance(level._book, RFQ):
             raise PriceUnavailable("that price is a quote: deal on it with RFQ.hit")
-        terms = {
+        terms: Values = {
             tags.OrderQty: checked_quantity(quantity),
             tags.TimeInForce: time_in_force_code(time_in_force),
         }
         given = order_entry.builder.resolve(fields, named)
-        return await deal(order_entry, order_entry.conventions.take, level, terms, id, given)
+        rule, book = order_entry.conventions.take, level._book
+        if tags.OrderQty2 not in given:
+            terms |= far_leg(level, terms[tags.OrderQty])
+        if allocations is not None:
+            dealt = {t: v for t, v in book._given.items() if t != tags.OrderQty2} | terms | given
+            given |= order_entry.builder.allocations(
+                rule.msg_type, book.symbol, level._side, dealt, allocations
+            )
+        return await deal(order_entry, rule, level, terms, id, given)
 
     async def close_position(
         self,
@@ -358,9 +449,10 @@ class Trader(Services):
 
     def book(
         self,
-        symbol: str,
+        symbol: str | Forward | Swap,
         *,
         depth: int | None = None,
+        sizes: Amount | Sequence[Amount] | None = None,
         currency: str | None = None,
         quotes: bool = False,
         timeout: float | None = None,
@@ -370,32 +462,60 @@ class Trader(Services):
     ) -> Book:
         """Return a book to enter with `async with`. `quotes` builds it from a stream of Quotes.
 
-        It is stale while it has had no update for `max_age` seconds.
-        Raises SettingsError, or FixError if no session can ask for prices. Nothing is sent yet.
+        It is stale while it has had no update for `max_age` seconds. `sizes` are the quantities to
+        price. Raises SettingsError, InvalidMessage or NotSupported. Nothing is sent yet.
         """
         given = self._open_order_entry().builder.resolve({tags.Currency: currency}, fields, named)
         return self._books.make(
-            symbol, given, depth=depth, quotes=quotes, timeout=timeout, max_age=max_age
+            symbol, given, sizes=sizes, depth=depth, quotes=quotes, timeout=timeout, max_age=max_age
         )
 
     def rfq(
         self,
-        symbol: str,
-        quantity: Amount,
+        symbol: str | Forward | Swap | Block,
+        quantity: Amount | None = None,
         *,
         side: Side | None = None,
         currency: str | None = None,
+        allocations: Allocations | None = None,
         timeout: float | None = None,
         fields: Mapping[Any, Any] | None = None,
         **named: Any,
     ) -> RFQ:
         """Return a request for quote to enter with `async with`. With no `side` it is two-way.
 
-        Raises as `book` does, or InvalidMessage. Nothing is sent yet.
+        A `Block` has its own sides and quantities. Raises as `book` does. Nothing is sent yet.
         """
         side = None if side is None else checked_side(side)
-        given = self._open_order_entry().builder.resolve({tags.Currency: currency}, fields, named)
-        return RFQ(self._books, symbol, checked_quantity(quantity), side, given, timeout)
+        builder, name = self._open_order_entry().builder, symbol_of(symbol)
+        if isinstance(symbol, Block):
+            if (quantity, side, allocations) != (None, None, None):
+                raise SettingsError("a Block's legs give its quantities, sides and accounts")
+            quantity = symbol.quantity
+        size, given = (
+            checked_quantity(quantity),
+            builder.resolve({tags.Currency: currency}, fields, named),
+        )
+        given = builder.product(symbol, "R", given)
+        if allocations is not None:
+            terms = {tags.OrderQty: size} | given
+            given |= builder.allocations("R", name, side, terms, allocations)
+        return RFQ(self._books, name, size, side, given, timeout)
+
+    def _elaborated(
+        self,
+        symbol: str | Forward | Swap,
+        side: Side,
+        given: Values,
+        allocations: Allocations | None,
+        if_done: Order | None,
+    ) -> tuple[str, Values]:
+        """The symbol and the fields of an order that is more than a plain one."""
+        builder, name = self._order_entry.builder, symbol_of(symbol)
+        given = builder.product(symbol, "D", given)
+        if allocations is not None:
+            given |= builder.allocations("D", name, checked_side(side), given, allocations)
+        return name, given if if_done is None else self._order_entry.links.after(if_done, given)
 
     def _composer(
         self,
@@ -415,6 +535,8 @@ class Trader(Services):
                 "" if None in (both.get("TimeInForce", 0), both.get(tags.TimeInForce, 0)) else None
             )
         order, subscription = self._order_entry.builder.order, self._books.subscription
+        if tags.SettlDate in given:
+            subscription = partial(subscription, value_date=given[tags.SettlDate])
         return partial(order, symbol, side, given, code, subscription)
 
     def _profit(self, symbol: str, price: Decimal | None) -> Decimal:
@@ -449,3 +571,10 @@ def check_options(
         raise SettingsError(f"risk must be a Risk, or None, not {shown(risk)}")
     if not isinstance(cancel_on_exit, bool):
         raise SettingsError(f"cancel_on_exit must be True or False, not {shown(cancel_on_exit)}")
+
+
+def _stated(name: str, price: Amount | None) -> Amount:
+    """With none, it would be a market order."""
+    if price is None:
+        raise refusal(tags.Price, f"{name} must be a number, not None")
+    return price

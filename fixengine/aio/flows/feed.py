@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Protocol
 
 from fixengine._log import log
@@ -23,6 +23,7 @@ from fixengine.errors import FixError, StoreError
 from fixengine.session import events
 
 _AFTER_A_REFUSAL = 1.0  # seconds, at least, before asking again
+_LONGEST_WAIT = 30.0  # between enquiries, while the venue is closed
 
 
 class OutOfStep(Exception):
@@ -51,6 +52,9 @@ class Feed(Subscription):
         super().__init__(*parts, msg_type, values, timeout)
         self._consumer = consumer
         self._persistent = persistent
+        # Asked before subscribing again after a refusal. It may raise NotConnected.
+        self.is_open: Callable[[], Awaitable[bool]] | None = None
+        self._refused = False
         self._ran = False  # its consumer has been whole
         self._whole = False
         self._last: Message | None = None
@@ -76,12 +80,16 @@ class Feed(Subscription):
             self._pending.end()
         self._end(None)
 
-    async def stop(self, fields: Mapping[int, Any]) -> None:
-        """Unsubscribe without leaving the block. `fields` go on the message that does so."""
+    def add_to_ending(self, fields: Mapping[int, Any]) -> None:
+        """Put fields on the message that unsubscribes."""
         pending = self._pending
         if pending is not None and (ending := pending.flow.unsubscribe) is not None:
             ending = dataclasses.replace(ending, set={**ending.set, **fields})
             pending.flow = dataclasses.replace(pending.flow, unsubscribe=ending)
+
+    async def stop(self, fields: Mapping[int, Any]) -> None:
+        """Unsubscribe without leaving the block. `fields` go on the message that does so."""
+        self.add_to_ending(fields)
         self._end(None)
         if self._renewal is not None:
             self._renewal.cancel()
@@ -99,6 +107,10 @@ class Feed(Subscription):
         return renewal is None or renewal.done()
 
     async def _start(self, given: Mapping[Any, Any]) -> PendingRequest:
+        pause = _AFTER_A_REFUSAL
+        while self._refused and self.is_open is not None and not await self.is_open():
+            await self._pause(pause := min(2 * pause, _LONGEST_WAIT))
+        self._refused = False
         pending = await super()._start(given)
         if self._ran or self._timeout is not None or not pending.flow.may_be_empty:
             self._set_deadline(pending)
@@ -177,6 +189,7 @@ class Feed(Subscription):
         if self._ended:
             return
         if self._persistent and self._ran and isinstance(error, RequestRejected):
+            self._refused = True
             self._break(self._given, self._back_off(_AFTER_A_REFUSAL))
         else:
             self._clear_deadline()

@@ -61,12 +61,36 @@ class Deal:
     lasts: float | None = None  # seconds to its ExpireTime, where no order is immediate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Allocations:
-    """The venue's own fields in NoAllocs; 0 for one that it lacks."""
+    side: int = 0  # these two are the venue's own fields in NoAllocs, if it has them
+    far_quantity: int = 0
+    instead_of_account: bool = False
+    per_trade: bool = False  # an instruction names a trade's capture, and not an order
+    needs_price: Condition | None = None
 
-    side: int
-    far_quantity: int
+
+@dataclass(frozen=True, kw_only=True)
+class ProductFields:
+    """Besides their dates. The defaults are those of FIX 5.0 SP2: SecurityType and MaturityDate."""
+
+    forward: Mapping[int, str] = field(default_factory=lambda: {167: "FXFWD"})
+    non_deliverable: Mapping[int, str] = field(default_factory=lambda: {167: "FXNDF"})
+    swap: Mapping[int, str] = field(default_factory=lambda: {167: "FXSWAP"})
+    fixing_date: int = 541
+    fixing_reference: int = 0
+    swap_as_two_instruments: bool = False  # in a MarketDataRequest
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkFields:
+    """A group in which an order names others."""
+
+    group: int
+    other: int
+    type: int
+    kinds: Mapping[str, str]  # the value of `type` for each
+    first: Mapping[int, str]  # on the order of a loop that is active first
 
 
 @dataclass(kw_only=True)
@@ -101,8 +125,12 @@ class Conventions:
     far_quantity: Sequence[int] = ()
     far_price: Sequence[int] = ()
     legs: bool = False
-    allocations: Allocations | None = None
+    allocations: Allocations = Allocations()
+    products: ProductFields = field(default_factory=ProductFields)
+    links: LinkFields | None = None
     book_fields: Mapping[int, str] = field(default_factory=dict)
+    book_sizes: tuple[int, int] | None = None  # a group of sizes to price, and its field
+    reopens_by_status: bool = False  # a refused subscription waits for the market to be open
     book_when: Condition | None = None
     by_position: bool = False
     by_order: bool = False
@@ -113,6 +141,9 @@ class Conventions:
     take: Deal = field(default_factory=Deal)
     quotes_by_id: bool = False
     quotes_unasked: bool = False
+    exposure_unit: str | None = None  # the ExposureDurationUnit of a quote that states none
     withdrawn: Condition | None = None
     traded: Condition | None = None
     hit: Deal = field(default_factory=lambda: Deal("D", {40: "D"}, {117: 117}, {117: 117}))
+    block: Deal = field(default_factory=lambda: Deal("AB", {40: "D"}, {117: 117}, {117: 117}))
+    on_leaving: Mapping[int, int] = field(default_factory=dict)  # copied from the last quote

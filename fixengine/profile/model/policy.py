@@ -48,7 +48,8 @@ class SessionPolicy:
     appl_ver_id: str | None = None  # DefaultApplVerID (1137) under FIXT
     header: Mapping[str | int, object] = field(default_factory=dict)  # on each message we send
     logon: Mapping[str | int, object] = field(default_factory=dict)  # on each Logon we send
-    # These two are the profile's alone.
+    # These three are the profile's alone.
+    logout_text: str | None = None  # for a Logout that is given no reason
     signature: Signature | None = None
     reconnect_on: tuple[Notice, ...] = ()  # log out and connect afresh when one of these comes
 
@@ -65,4 +66,5 @@ class SessionPolicy:
 def overridable() -> dict[str, Any]:
     """The fields that a caller may override, with their types."""
     hints = get_type_hints(SessionPolicy)
-    return {name: hint for name, hint in hints.items() if name not in ("signature", "reconnect_on")}
+    own = ("logout_text", "signature", "reconnect_on")
+    return {name: hint for name, hint in hints.items() if name not in own}

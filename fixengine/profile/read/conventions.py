@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 from fixengine.codec.dictionary import Origin
 from fixengine.profile.model.conventions import (
     Allocations,
@@ -9,6 +12,8 @@ from fixengine.profile.model.conventions import (
     Conventions,
     Deal,
     Default,
+    LinkFields,
+    ProductFields,
     Reduce,
     Replace,
 )
@@ -20,12 +25,16 @@ from fixengine.profile.read.services import read_services
 from fixengine.profile.schema.convert import Spec
 from fixengine.profile.schema.spec import NoticeSpec
 from fixengine.profile.schema.trading import (
+    AllocatingSpec,
     AmendSpec,
     BookSpec,
     ChangeSpec,
     DealSpec,
     DefaultSpec,
     InstrumentSpec,
+    LinksSpec,
+    ProductsSpec,
+    QuotesSpec,
     StatusSpec,
     TradesSpec,
     TradingSpec,
@@ -71,6 +80,12 @@ class _Reader:
             self._status(spec.status)
         if spec.trades and (report := self._message("8", "venue", spec.trades)):
             self._trades(spec.trades, report)
+        if spec.products and (order := self._message("D", "client", spec.products)):
+            result.products = _products(spec.products, order)
+        if spec.links and (order := self._message("D", "client", spec.links)):
+            result.links = _links(spec.links, order)
+        if spec.allocating:
+            self._allocating(spec.allocating)
         if spec.book and (snapshot := self._message("W", "venue", spec.book)):
             self._book(spec.book, snapshot)
         if spec.quotes and (quote := self._message("S", "venue", spec.quotes)):
@@ -79,6 +94,7 @@ class _Reader:
             result.withdrawn = quote.when(spec.quotes.withdrawn)
             result.traded = quote.when(spec.quotes.traded)
             result.hit = self._deal(spec.quotes.hit, quote) or result.hit
+            self._requests_for_quote(spec.quotes, quote)
         return result
 
     def _message(self, msg_type: str, origin: Origin, spec: Spec) -> SentMessage | None:
@@ -137,16 +153,37 @@ class _Reader:
         result.capture, result.legs = spec.capture, spec.legs
         result.quantity = [report.tag(name) for name in spec.quantity] or result.quantity
         if spec.allocations:
-            names = spec.allocations.side, spec.allocations.far_quantity
-            result.allocations = Allocations(*(report.tag(name) if name else 0 for name in names))
+            result.allocations = Allocations(
+                side=report.optional_tag(spec.allocations.side) or 0,
+                far_quantity=report.optional_tag(spec.allocations.far_quantity) or 0,
+            )
         if spec.far_leg:
             result.far_quantity = [report.tag(name) for name in spec.far_leg.quantity]
             result.far_price = [report.tag(name) for name in spec.far_leg.price]
+
+    def _allocating(self, spec: AllocatingSpec) -> None:
+        instruction = self._message("J", "client", spec)
+        self._result.allocations = replace(
+            self._result.allocations,
+            instead_of_account=spec.instead_of_account,
+            per_trade=spec.per == "trade",
+            needs_price=instruction.when(spec.needs_price) if instruction else None,
+        )
+
+    def _requests_for_quote(self, spec: QuotesSpec, quote: SentMessage) -> None:
+        result = self._result
+        result.exposure_unit = "3" if spec.exposure == "milliseconds" else None
+        if self._message("AB", "client", spec):
+            result.block = self._deal(spec.block, quote, "AB") or result.block
+        if response := self._message("AJ", "client", spec):
+            result.on_leaving = response.copies(spec.on_leaving, quote)
 
     def _book(self, spec: BookSpec, snapshot: SentMessage) -> None:
         result = self._result
         if request := self._message("V", "client", spec):
             result.book_fields = request.values(spec.set)
+            result.book_sizes = _in_group(spec.sizes, request) if spec.sizes else None
+        result.reopens_by_status = spec.resubscribe == "when-open"
         result.book_when = snapshot.when(spec.when)
         result.by_position = spec.increments == "position"
         result.by_order = spec.increments == "order"
@@ -160,13 +197,13 @@ class _Reader:
             result.book_numbers = increment.optional_tag(spec.sequence.first) or last, last
         result.take = self._deal(spec.take, snapshot) or result.take
 
-    def _deal(self, spec: DealSpec | None, price: SentMessage) -> Deal | None:
+    def _deal(self, spec: DealSpec | None, price: SentMessage, usual: str = "D") -> Deal | None:
         if spec is None:
             return None
         if spec.message:
             message: SentMessage | None = SentMessage(spec.message, "client", self._names)
         else:
-            message = self._message("D", "client", spec)
+            message = self._message(usual, "client", spec)
         if message is None:
             return None
         buy, sell = (message.copies(spec.copy | own, price) for own in (spec.buy, spec.sell))
@@ -186,6 +223,38 @@ def _default(spec: DefaultSpec, order: SentMessage) -> Default:
         order.copies(spec.copy, order),
         order.optional_tag(spec.subscription),
     )
+
+
+def _products(spec: ProductsSpec, order: SentMessage) -> ProductFields:
+    values: dict[str, Any] = {key: getattr(spec, key) for key in spec.given()}
+    for key, value in values.items():
+        if not isinstance(value, bool):
+            named = isinstance(value, dict)
+            values[key] = order.values(value) if named else order.optional_tag(value) or 0
+    return ProductFields(**values)
+
+
+def _links(spec: LinksSpec, order: SentMessage) -> LinkFields:
+    group, other = _in_group(spec.other, order)
+    if _in_group(spec.type, order)[0] != group:
+        raise spec.type.error(f"must be in the same group as {spec.other}")
+    kinds = {key: getattr(spec, key) for key in ("if_done", "oco", "loop")}
+    return LinkFields(
+        group=group,
+        other=other,
+        type=order.tag(spec.type),
+        kinds={key: str(value) for key, value in kinds.items() if value is not None},
+        first=order.values(spec.first),
+    )
+
+
+def _in_group(name: Text, message: SentMessage) -> tuple[int, int]:
+    """The tag of a field's group, and its own."""
+    tag = message.tag(name)
+    for count, member in message.scope.slots.items():
+        if member.group is not None and tag in member.group.slots:
+            return count, tag
+    raise name.error(f"{name} is not in a group of {message.name}")
 
 
 def _change(spec: ChangeSpec, message: SentMessage) -> Change:

@@ -220,6 +220,7 @@ class SessionSpec(Spec, kw_only=True):
     passing_refusals: tuple[str, ...] = ()
     signature: Literal["none"] | SignatureSpec | None = None
     reconnect_on: tuple[NoticeSpec, ...] = ()
+    logout_text: str | None = None
     rate_limits: tuple[RateSpec, ...] = ()
     appl_ver_id: str | None = None
     header: dict[Text, Text] = {}

@@ -83,6 +83,30 @@ class AllocationsSpec(Spec, kw_only=True):
     far_quantity: Text | None = None
 
 
+class AllocatingSpec(Spec, kw_only=True):
+    instead_of_account: bool = False
+    per: Literal["order", "trade"] = "order"
+    needs_price: ConditionSpec | None = None
+
+
+class ProductsSpec(Spec, kw_only=True):
+    forward: dict[Text, Text] = {}
+    non_deliverable: dict[Text, Text] = {}
+    swap: dict[Text, Text] = {}
+    fixing_date: Text | None = None
+    fixing_reference: Text | None = None
+    swap_as_two_instruments: bool = False
+
+
+class LinksSpec(Spec, kw_only=True):
+    other: Text
+    type: Text
+    if_done: Text | None = None
+    oco: Text | None = None
+    loop: Text | None = None
+    first: dict[Text, Text] = {}
+
+
 class TradesSpec(Spec, kw_only=True):
     capture: bool = False
     quantity: tuple[Text, ...] = ()
@@ -113,6 +137,8 @@ class BookSpec(Spec, kw_only=True):
     beyond_depth: Literal["updated", "dropped", "partial"] = "updated"
     shared: bool = False
     sequence: Literal["none"] | SequenceSpec | None = None
+    sizes: Text | None = None
+    resubscribe: Literal["always", "when-open"] = "always"
     take: DealSpec | None = None
 
 
@@ -121,7 +147,10 @@ class QuotesSpec(Spec, kw_only=True):
     unasked: bool = False
     withdrawn: ConditionSpec | None = None
     traded: ConditionSpec | None = None
+    exposure: Literal["seconds", "milliseconds"] = "seconds"
     hit: DealSpec | None = None
+    block: DealSpec | None = None
+    on_leaving: Copies = {}
 
 
 class TradingSpec(Spec, kw_only=True):
@@ -132,6 +161,9 @@ class TradingSpec(Spec, kw_only=True):
     amend: AmendSpec | None = None
     status: Literal["none"] | StatusSpec | None = None
     trades: TradesSpec | None = None
+    products: ProductsSpec | None = None
+    links: LinksSpec | None = None
+    allocating: AllocatingSpec | None = None
     book: BookSpec | None = None
     quotes: QuotesSpec | None = None
     securities: SecuritiesSpec | None = None

@@ -1,4 +1,4 @@
-"""Passes a trader's messages to its quotes, trade reports and exercises."""
+"""Passes a trader's messages to its quotes, trade reports, exercises and allocations."""
 
 from __future__ import annotations
 
@@ -6,20 +6,23 @@ from fixengine.aio.access import Channel
 from fixengine.codec.message import Message
 from fixengine.session import events
 from fixengine.trading import tags
+from fixengine.trading.dealing.allocating import Allocating
 from fixengine.trading.dealing.commitments import Commitments
 from fixengine.trading.dealing.exercise import Exercising
 from fixengine.trading.dealing.quoting import Quoting
 from fixengine.trading.dealing.reporting import Reporting
 from fixengine.trading.orders.entry import OrderEntry
+from fixengine.trading.trades.executions import Executions
 from fixengine.trading.trades.records import Change
 
 
 class Desk:
-    def __init__(self, order_entry: OrderEntry) -> None:
+    def __init__(self, order_entry: OrderEntry, executions: Executions) -> None:
         self.commitments = commitments = Commitments(order_entry)
         self.quoting = Quoting(commitments)
         self.reporting = Reporting(commitments)
         self.exercising = Exercising(commitments)
+        self.allocating = Allocating(commitments, executions)
         order_entry.stopping.withdraw_quotes = self.quoting.withdraw_all
 
     def sent(self, channel: Channel, message: Message) -> None:
@@ -27,6 +30,8 @@ class Desk:
             self.reporting.sent(channel, message)
         elif message.type in ("S", "Z"):
             self.quoting.sent(channel, message)
+        elif message.type == "J":
+            self.allocating.sent(message)
 
     def received(self, channel: Channel, message: Message) -> None:
         """Any message but a trade."""
@@ -41,8 +46,11 @@ class Desk:
                 self.reporting.on_ack(channel, message)
             case "AM":
                 self.exercising.received(channel, message)
+            case "P":
+                self.allocating.on_ack(channel, message)
             case "3" | "j":
                 self.commitments.on_reject(channel, message)
+                self.allocating.on_reject(message)
                 self.exercising.received(channel, message)
 
     def booked(self, channel: Channel, message: Message, changes: list[Change]) -> None:

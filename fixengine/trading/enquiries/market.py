@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from fixengine.aio.access import Channel
+from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError
 from fixengine.trading import tags
 from fixengine.trading.enquiries.asking import ask, channel_for
+from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.values import typed
@@ -72,6 +74,15 @@ async def market_status(
         text=reply.get(tags.Text),
         message=reply,
     )
+
+
+async def may_be_open(order_entry: OrderEntry, channel: Channel) -> bool:
+    """True too if the venue will not say, since the worst is another refusal."""
+    try:
+        channel_for(order_entry, order_entry.conventions.services.market.flow, "that")
+        return (await market_status(order_entry, {}, channel)).open
+    except (NotSupported, OutcomeUnknown, RequestRejected):
+        return True
 
 
 def news_of(message: Message) -> News:

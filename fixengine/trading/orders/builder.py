@@ -17,8 +17,10 @@ from fixengine.trading import tags
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.orders import quick
+from fixengine.trading.orders.allocations import Allocations, Entries, check_net, shares_by_leg
 from fixengine.trading.orders.order import Order, Request
 from fixengine.trading.orders.terms import changed, terms_of
+from fixengine.trading.products import Product, Products
 from fixengine.trading.values import (
     EXACT,
     Amount,
@@ -72,6 +74,7 @@ class RequestBuilder:
         self._instruments = instruments
         self._settings = settings
         self._clock = channels[0].clock
+        self._products = Products(conventions, instruments, self._dictionary)
         # The fields of an order that has only the usual terms, which differ from one to the next
         # only in those, its id and its time.
         self._templates: dict[tuple[Any, ...], Values] = {}
@@ -119,6 +122,28 @@ class RequestBuilder:
             given[tags.Currency] = currency
         return given | self.resolve(fields, named) if fields or named else given
 
+    def product(self, product: Product | str, msg_type: str, given: Values) -> Values:
+        """`given`, with what makes a message one for the product. Raises NotSupported."""
+        settings = self._settings | given
+        usual = {tag: settings[tag] for tag in (tags.Account, tags.Currency) if tag in settings}
+        return self._products.fields(product, msg_type, usual) | given
+
+    def allocations(
+        self, msg_type: str, symbol: str, side: Side | None, terms: Values, given: Allocations
+    ) -> Values:
+        """NoAllocs for an order with these terms. Raises InvalidMessage or NotSupported."""
+        terms = self._settings | self._instruments.fields(symbol) | terms
+        in_terms = self._instruments.in_terms(terms.get(tags.Symbol), terms.get(tags.Currency))
+        wire_side = partial(self._instruments.wire_side, in_terms=in_terms)
+        rule = self._conventions.allocations
+        entries = Entries(self.channel(msg_type), msg_type, rule, wire_side)
+        legs = shares_by_leg(given, 2 if tags.SettlDate2 in terms else 1)
+        check_net(legs[0], terms[tags.OrderQty])
+        for far in legs[1:]:
+            size = checked_quantity(terms.get(tags.OrderQty2, terms[tags.OrderQty]))
+            check_net(far, size, far=True)
+        return {tags.NoAllocs: entries.of_order(legs, side)}
+
     def can_send(self, msg_type: str) -> bool:
         return any(channel.layout(msg_type) is not None for channel in self._channels)
 
@@ -145,6 +170,8 @@ class RequestBuilder:
     ) -> Values:
         """Settings and `terms` go where there is a place for them, and `given` goes regardless."""
         values = {**self._settings, **self._instruments.fields(symbol), **terms}
+        if self._conventions.allocations.instead_of_account and tags.NoAllocs in terms | given:
+            values.pop(tags.Account, None)
         if self._instruments.sizes and side is not None:  # a price here is the venue's own
             self._instruments.check(symbol, values | given, prices=False)
         if side is not None:

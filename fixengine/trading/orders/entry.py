@@ -23,15 +23,17 @@ from fixengine.trading.orders.gate import Gate
 from fixengine.trading.orders.hits import hit_id
 from fixengine.trading.orders.ids import Ids
 from fixengine.trading.orders.limits import Limits, Market, Stake
+from fixengine.trading.orders.links import Links
 from fixengine.trading.orders.lists import Lists
 from fixengine.trading.orders.order import DuplicateOrder, Order
 from fixengine.trading.orders.reconciler import Reconciler
 from fixengine.trading.orders.risk import Risk
 from fixengine.trading.orders.stopping import Stopping
+from fixengine.trading.orders.terms import size_of_legs
 from fixengine.trading.orders.tracker import Tracker
-from fixengine.trading.values import EXACT, ZERO, number, refusal, shown
+from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, refusal, shown
 
-_WITH_IDS = ("D", "F", "G", "R", "AJ")
+_WITH_IDS = ("D", "F", "G", "R", "AJ", "AB")
 
 
 class OrderEntry:
@@ -60,6 +62,7 @@ class OrderEntry:
         self.changes = Changes(self)
         self.stopping = Stopping(self)
         self.ensuring = Ensuring(self)
+        self.links = Links(self)
         self.tracker.observers.append(self.stopping.follow)
         layouts = [channel.layout(msg_type) for channel in channels for msg_type in _WITH_IDS]
         domains = [
@@ -143,7 +146,7 @@ class OrderEntry:
         else:
             raise refusal(tags.ClOrdID, "this venue takes no id on a hit")
         if gate.limits is not None:
-            gate.check_stakes(gate.limits, self._stakes(channel, channel.draft(msg_type, values)))
+            gate.check_stakes(gate.limits, self.stakes(channel, channel.draft(msg_type, values)))
         channel.commit(msg_type, values)
         order = self.orders.own(order_id)
         if order is None:
@@ -163,16 +166,18 @@ class OrderEntry:
         side = self.instruments.side(draft.get(tags.Side), in_terms) or order.side
         return Stake(order.symbol, side, quantity, price, stop, in_terms, order, overlaps)
 
-    def _stakes(self, channel: Channel, draft: Message) -> Iterator[Stake]:
+    def stakes(self, channel: Channel, draft: Message) -> Iterator[Stake]:
         order = self.tracker.describe(channel, draft)
         if order is None:
             raise FixError(f"what this MsgType {draft.type} would trade is not known")
         # A swap is as large as its larger leg, and a block as all of its legs.
-        legs = ZERO
-        for leg in draft.group(tags.NoLegs):
-            legs = EXACT.add(legs, number(leg, tags.LegQty) or ZERO)
-        quantity = max(order.quantity, number(draft, tags.OrderQty2) or ZERO, legs)
-        yield Stake(order.symbol, order.side, quantity, order.price, order.stop, order._in_terms)
+        far = number(draft, tags.OrderQty2) or ZERO
+        quantity = max(order.quantity, far, size_of_legs(draft))
+        stake = Stake(order.symbol, order.side, quantity, order.price, order.stop, order._in_terms)
+        yield stake
+        if far > order.quantity and order.side is not None:  # it leaves a position the other way
+            rest = EXACT.subtract(far, order.quantity)
+            yield stake._replace(side=OPPOSITE[order.side], quantity=rest)
 
     # What happens to the sessions
 

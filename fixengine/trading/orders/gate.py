@@ -5,7 +5,7 @@ Both are checked with no await before the commit, so what they saw still holds w
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from fixengine.aio.access import Channel
 from fixengine.codec.display import printable
@@ -65,6 +65,21 @@ class Gate:
     def adjusted(self, symbol: str) -> None:
         if self.limits is not None:
             self.limits.adjusted(symbol)
+
+    def check_together(self, orders: Sequence[Iterable[Stake]]) -> None:
+        """Whether all of several orders could be sent now. Raises Halted or RiskRefused."""
+        self.check()
+        if (limits := self.limits) is None:
+            return
+        holders: list[object] = []
+        try:
+            for stakes in map(list, orders):
+                self.check_stakes(limits, stakes)
+                holders.append(object())
+                limits.hold(holders[-1], stakes[0])
+        finally:
+            for holder in holders:
+                limits.hold(holder, None)
 
     async def send(
         self,

@@ -168,6 +168,12 @@ class Stopping:
             raise known
         return list(dict.fromkeys([*orders, *found, *rest]))
 
+    async def cancel_quietly(self, order: Order) -> None:
+        try:
+            await self._cancel_each([order])
+        except OutcomeUnknown as error:
+            log("error", "orders_left_working", reason=error)
+
     async def cancel_before_leaving(self, *, quietly: bool) -> None:
         """With `quietly`, a failure is only logged, since another error is on its way out."""
         self._gate.is_closing = True
@@ -209,7 +215,8 @@ class Stopping:
     async def _cancel(self, order: Order, while_halted: bool) -> None:
         """Cancel one order, through a dropped link if that comes back within the timeout."""
         order_entry, channel = self._order_entry, order._channel
-        if order._made_by == "AJ":  # a hit cannot be withdrawn
+        is_block = order._made_by == "AB" and tags.QuoteID in order._origin
+        if order._made_by == "AJ" or is_block:  # a hit cannot be withdrawn
             await order._wait(lambda: order._over, within=order_entry.timeout)
             return
         for last in (False, False, True):

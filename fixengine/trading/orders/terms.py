@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime
-from functools import cache
+from decimal import Decimal
+from functools import cache, reduce
 
 from fixengine.codec.lookup import picker
 from fixengine.codec.message import Message
@@ -12,7 +13,7 @@ from fixengine.codec.values import format_date, format_timestamp
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order, Request
-from fixengine.trading.values import EXACT, number, to_number
+from fixengine.trading.values import EXACT, ZERO, number, to_number
 
 GOOD_TILL_DATE = "6"
 IMMEDIATE = ("3", "4")
@@ -82,6 +83,11 @@ def take_amounts(order: Order, message: Message) -> None:
         order.price = price
     if stop or (is_ours and stop is not None):
         order.stop = stop
+
+
+def size_of_legs(message: Message) -> Decimal:
+    sizes = [number(leg, tags.LegQty) or ZERO for leg in message.group(tags.NoLegs)]
+    return reduce(EXACT.add, sizes, ZERO)
 
 
 def take_revisions(order: Order, report: Message) -> None:

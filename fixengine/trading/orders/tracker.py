@@ -27,7 +27,7 @@ from fixengine.trading.orders.report import (
     Report,
 )
 from fixengine.trading.orders.rows import frame_of
-from fixengine.trading.orders.terms import take_amounts
+from fixengine.trading.orders.terms import size_of_legs, take_amounts
 from fixengine.trading.orders.transitions import FINAL, Word, next_status
 from fixengine.trading.orders.unanswered import Unanswered, Watch
 from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, to_number
@@ -121,6 +121,10 @@ class Tracker:
         order._account = origin.get(tags.Account)
         if order._made_by == "AJ":
             order.price = number(terms, tags.OfferPx if order.side == "buy" else tags.BidPx)
+        elif order._made_by == "AB" and self._conventions.legs:  # a block, which has none itself
+            prices = [number(leg, tags.LegPrice) for leg in terms.group(tags.NoLegs)]
+            order.quantity = size_of_legs(terms)
+            order.price = max(filter(None, prices), default=None)
         take_amounts(order, terms)
         return order
 
@@ -308,7 +312,7 @@ class Tracker:
         elif order not in self.watch.due and order._channel.current.is_set():
             self.watch.start(order)
         self.orders.file(order)
-        if order._made_by == "AJ":
+        if order._made_by in ("AJ", "AB"):
             self.hits.file(order)
         self.announce(order)
         if status in FINAL and (on_finish := order._on_finish) is not None:

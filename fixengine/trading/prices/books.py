@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
 from fixengine.errors import SettingsError
 from fixengine.trading import tags
+from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.prices.book import Book, PriceUnavailable
@@ -27,7 +28,8 @@ from fixengine.trading.prices.scope import spelling
 from fixengine.trading.prices.shared import SharedBook, Stream
 from fixengine.trading.prices.standing import StandingQuotes
 from fixengine.trading.prices.subscribed import Request, SubscribedBook
-from fixengine.trading.values import EXACT
+from fixengine.trading.products import SPOT, Product, member_of, symbol_of
+from fixengine.trading.values import EXACT, Amount, checked_quantity
 
 _BID_AND_OFFER = [{tags.MDEntryType: "0"}, {tags.MDEntryType: "1"}]
 _HALF = Decimal("0.5")
@@ -37,6 +39,7 @@ class Books:
     def __init__(self, trader: Any, order_entry: OrderEntry, channels: Iterable[Channel]) -> None:
         self.trader = trader
         self.order_entry = order_entry
+        self.is_open: Callable[[Channel], Awaitable[bool]] | None = None  # if that must be asked
         self._leading = order_entry.conventions.identity[0]
         self._open: dict[SubscribedBook, str] = {}  # each with its instrument's leading field
         self._by_symbol: dict[str, list[SubscribedBook]] = {}
@@ -68,9 +71,10 @@ class Books:
 
     def make(
         self,
-        symbol: str,
+        product: Product | str,
         given: Values,
         *,
+        sizes: Amount | Sequence[Amount] | None,
         depth: int | None,
         quotes: bool,
         timeout: float | None,
@@ -84,7 +88,11 @@ class Books:
             raise SettingsError(f"depth must be a whole number, not {depth!r}")
         if max_age is not None and not (type(max_age) in (int, float) and 0 < max_age < math.inf):
             raise SettingsError(f"max_age must be a number of seconds above 0, not {max_age!r}")
-        terms: Values = {}
+        symbol, terms = symbol_of(product), Values()
+        if sizes is not None:
+            given = self._sizes(channel, msg_type, sizes) | given
+        dealt = builder.product(product, conventions.take.msg_type, _dates(given) | given)
+        given = builder.product(product, msg_type, given)
         if not quotes:
             terms = builder.resolve(conventions.book_fields, {tags.MarketDepth: depth})
             layout = channel.layout("V")
@@ -99,7 +107,7 @@ class Books:
             symbol=self.order_entry.instruments.canonical(symbol),
             channel=channel,
             msg_type=msg_type,
-            given=given,
+            given=dealt,
             ladder=partial(Quotes if quotes else MarketData, conventions),
             timeout=timeout,
             depth=depth,
@@ -110,6 +118,16 @@ class Books:
             key = repr(sorted(request.values.items()))
             return SharedBook(self, request, self._streams.setdefault(key, Stream()))
         return SubscribedBook(self, request)
+
+    def _sizes(self, channel: Channel, msg_type: str, sizes: Amount | Sequence[Amount]) -> Values:
+        listed = sizes if isinstance(sizes, list | tuple) and sizes else [sizes]
+        amounts = [checked_quantity(each) for each in listed]
+        layout, bands = channel.layout(msg_type), self.order_entry.conventions.book_sizes
+        if len(amounts) == 1 and layout is not None and member_of(layout, tags.OrderQty):
+            return {tags.OrderQty: amounts[0]}
+        if bands is None or msg_type != "V":
+            raise NotSupported(f"{channel.dictionary.name} cannot be asked to price those sizes")
+        return {bands[0]: [{bands[1]: each} for each in amounts]}
 
     def add(self, book: SubscribedBook, request: Message) -> None:
         leading = self._open[book] = spelling(find(request, self._leading) or "")
@@ -160,15 +178,18 @@ class Books:
                 return EXACT.multiply(EXACT.add(bid.price, offer.price), _HALF)
         return None
 
-    def subscription(self, symbol: str) -> str:
-        """The MDReqID of a fresh book. Raises PriceUnavailable."""
+    def subscription(self, symbol: str, value_date: object = None) -> str:
+        """The MDReqID of a fresh book, for spot or for that date. Raises PriceUnavailable."""
         for book in self.fresh(symbol):
+            day, far = book._given.get(tags.SettlDate), book._given.get(tags.SettlDate2)
+            if _is_dated(book) and (far or not day or day != value_date):
+                continue
             if (request := book._feed.request) is not None and tags.MDReqID in request:
                 return str(request[tags.MDReqID])
         name = self.order_entry.instruments.canonical(symbol)
         raise PriceUnavailable(
             f"this venue fills such an order from a subscription: it needs a book of "
-            f"{printable(name)} that is open and not stale"
+            f"{printable(name)}, for the same value date, that is open and not stale"
         )
 
     def _on_market_data(self, channel: Channel, message: Message) -> None:
@@ -206,4 +227,13 @@ class Books:
 
 def _is_dated(book: SubscribedBook) -> bool:
     given = book._given
-    return given.get(tags.SettlDate, "SP") != "SP" or tags.NoRelatedSym in given
+    tenor = given.get(tags.SettlDate, SPOT), str(given.get(tags.SettlType, "0"))
+    return tenor != (SPOT, "0") or tags.SettlDate2 in given
+
+
+def _dates(given: Values) -> Values:
+    """Those of the instruments that a caller has listed, where a second is a swap's far leg."""
+    entries = given.get(tags.NoRelatedSym)
+    listed = [each for each in entries if isinstance(each, dict)] if type(entries) is list else []
+    pairs = zip((tags.SettlDate, tags.SettlDate2), listed, strict=False)
+    return {tag: entry[tags.SettlDate] for tag, entry in pairs if tags.SettlDate in entry}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from datetime import UTC, datetime
+from decimal import Decimal
 
 from fixengine.profile.model.conventions import Deal
 from fixengine.trading import tags
@@ -12,7 +13,8 @@ from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.terms import GOOD_TILL_DATE
 from fixengine.trading.prices.book import Level, PriceUnavailable
-from fixengine.trading.values import refusal, shown
+from fixengine.trading.products import FOREX_SWAP, takes
+from fixengine.trading.values import checked_quantity, plain, refusal, shown
 
 # What a request for prices says that an order on them must not repeat.
 _OF_THE_REQUEST = (
@@ -33,6 +35,18 @@ def checked_level(level: object) -> Level:
     if not isinstance(level, Level):
         raise refusal(tags.Price, f"a price to trade on is a Level, not {shown(level)}")
     return level
+
+
+def far_leg(level: Level, quantity: Decimal) -> Values:
+    """The far quantity of an uneven swap's price, which holds only with its near one."""
+    asked = level._book._given
+    if tags.OrderQty2 not in asked:
+        return {}
+    near, far = asked.get(tags.OrderQty) or level.size, checked_quantity(asked[tags.OrderQty2])
+    if near is not None and near != far and quantity != near:
+        words = f"that price is for a swap of {plain(near)} against {plain(far)}"
+        raise refusal(tags.OrderQty, f"{words}, so take all of it, or give OrderQty2")
+    return {} if near == far else {tags.OrderQty2: far}
 
 
 async def deal(
@@ -60,6 +74,9 @@ async def deal(
     for tag, source in (rule.buy if level._side == "buy" else rule.sell).items():
         if value := entry.get(source) or kept.get(source) or level._message.get(source):
             values[tag] = value
+    layout, is_swap = channel.layout(rule.msg_type), tags.SettlDate2 in values
+    if is_swap and layout is not None and takes(layout, tags.OrdType, FOREX_SWAP):
+        values[tags.OrdType] = FOREX_SWAP
 
     def compose(ids: Values) -> Values:
         check()

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from datetime import timedelta
 
 from fixengine.codec.lookup import picker
 from fixengine.codec.message import Message
+from fixengine.codec.values import format_date
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
 from fixengine.trading.prices.ladder import Ladder
 from fixengine.trading.prices.scope import Scope
 from fixengine.trading.prices.side import BID, OFFER, BookSide, Entry, Shown
 from fixengine.trading.prices.terms import EXPIRY, NUMBERS, set_terms
+from fixengine.trading.values import typed
 
 _TERMS = (tags.QuoteID, tags.QuoteEntryID, tags.QuoteType, tags.ExposureDurationUnit, *EXPIRY)
 _READ_TERMS = picker(*_TERMS)
+_TIME_OF_DAY = re.compile(r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?")
 _CANCEL_ALL, _CANCEL_ONE = "4", "5"  # QuoteCancelType
 # QuoteStatus: cancelled in its several ways, removed, expired, and traded and removed
 _GONE = frozenset(("1", "2", "3", "4", "6", "7", "14", "15", "17", "22"))
@@ -24,6 +29,7 @@ class Quotes(Ladder):
     def __init__(self, conventions: Conventions, request: Message) -> None:
         self._by_id = conventions.quotes_by_id
         self._gone = [test for test in (conventions.withdrawn, conventions.traded) if test]
+        self._unit, self._has_blocks = conventions.exposure_unit, conventions.legs
         self._scope = Scope(conventions, request)
         self.clear()
 
@@ -54,10 +60,19 @@ class Quotes(Ladder):
     def _add(self, quote: Message, name: str, now: float) -> None:
         if tags.BidPx in quote or tags.OfferPx in quote:
             sides = {BID: (tags.BidPx, tags.BidSize), OFFER: (tags.OfferPx, tags.OfferSize)}
+        elif self._has_blocks and tags.NoLegs in quote:  # each leg has its own price besides
+            sides = {
+                BID: (tags.BidSpotRate, tags.BidSize),
+                OFFER: (tags.OfferSpotRate, tags.OfferSize),
+            }
         else:
             kind = {"1": BID, "2": OFFER}.get(quote.get(tags.Side))  # the maker's side
             sides = {kind: (tags.Price, tags.OrderQty)} if kind else {}
         terms = {tag: text for tag, text in zip(_TERMS, _READ_TERMS(quote), strict=True) if text}
+        if self._unit is not None:
+            terms.setdefault(tags.ExposureDurationUnit, self._unit)
+        if _TIME_OF_DAY.fullmatch(until := terms.get(tags.ValidUntilTime, "")):
+            terms[tags.ValidUntilTime] = _dated(until, quote)
         for kind, (price_tag, size_tag) in sides.items():
             price, size = NUMBERS[quote.get(price_tag)], NUMBERS[quote.get(size_tag)]
             if price or (size and price is not None):  # zeros are the standard's way to cancel
@@ -88,3 +103,11 @@ class Quotes(Ladder):
                 side.remove(side.place_of(entry))
                 found = True
         return found
+
+
+def _dated(time: str, quote: Message) -> str:
+    """A time with no date is the first such since the quote was made."""
+    stamps = (typed(quote, tag, "UTCTimestamp") for tag in (tags.TransactTime, tags.SendingTime))
+    if (made := next(filter(None, stamps), None)) is None:
+        return time
+    return f"{format_date(made.date() + timedelta(days=time < f'{made:%H:%M:%S}'))}-{time}"

@@ -9,10 +9,12 @@ from typing import Any
 
 from fixengine.aio.ids import id_for
 from fixengine.aio.options import check_seconds
+from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order
+from fixengine.trading.prices.blocks import legs_of, order_legs
 from fixengine.trading.prices.book import Level, PriceUnavailable
 from fixengine.trading.prices.books import Books
 from fixengine.trading.prices.deals import checked_level, deal
@@ -61,6 +63,7 @@ class RFQ(SubscribedBook):
         self._order_entry = order_entry
         self._quantity = quantity
         self._hit: Order | None = None
+        self._last_quote: Message | None = None
 
     async def hit(
         self,
@@ -87,9 +90,12 @@ class RFQ(SubscribedBook):
             terms[tags.OrderQty2] = self._given[tags.OrderQty2]
         order_entry.tracker.quotes[level._message.get(tags.QuoteID)] = level._message
         given = order_entry.builder.resolve(fields, named)
-        order = await deal(
-            order_entry, order_entry.conventions.hit, level, terms, id, given, self._check_unhit
-        )
+        conventions, request = order_entry.conventions, self._feed.request
+        rule = conventions.hit
+        if conventions.legs and request is not None and legs_of(request):
+            legs = order_legs(order_entry.instruments, request, level._message, level._side)
+            rule, terms[tags.NoLegs] = conventions.block, legs
+        order = await deal(order_entry, rule, level, terms, id, given, self._check_unhit)
         self._hit = order
         order._on_finish = self._end_if_dealing
         return order
@@ -101,11 +107,21 @@ class RFQ(SubscribedBook):
         """
         given = self._order_entry.builder.resolve(fields, named)
         self._end_if_dealing()
-        await self._feed.stop(given)
+        await self._feed.stop(self._of_last_quote() | given)
 
     async def _close(self) -> None:
         self._end_if_dealing()
+        self._feed.add_to_ending(self._of_last_quote())
         await super()._close()
+
+    def _apply(self, message: Message) -> bool:
+        if message.type == "S":
+            self._last_quote = message
+        return super()._apply(message)
+
+    def _of_last_quote(self) -> Values:
+        quote, copies = self._last_quote, self._order_entry.conventions.on_leaving
+        return {tag: quote[of] for tag, of in copies.items() if quote is not None and of in quote}
 
     def _check_unhit(self) -> None:
         if self._dealing():
@@ -120,4 +136,5 @@ class RFQ(SubscribedBook):
 
     def _invalidate(self) -> None:
         super()._invalidate()
+        self._last_quote = None
         self._end_if_dealing()  # rather than ask for quotes again

@@ -10,6 +10,7 @@ import asyncio
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -58,6 +59,8 @@ class SubscribedBook(Book):
         self._feed = channel.subscribe(
             self, request.msg_type, request.values, request.timeout, persistent=self._persistent
         )
+        if books.is_open is not None and request.msg_type == "V":
+            self._feed.is_open = partial(books.is_open, channel)
         self._ladder: Ladder | None = None  # once it is entered
         self._live = False
         self._epoch = 0  # rises at each break in the stream

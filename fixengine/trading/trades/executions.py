@@ -9,6 +9,7 @@ What always holds:
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import islice, zip_longest
@@ -24,7 +25,7 @@ from fixengine.trading.trades import identity
 from fixengine.trading.trades.inference import completed, progress_before
 from fixengine.trading.trades.pairing import Unpaired
 from fixengine.trading.trades.positions import Positions
-from fixengine.trading.trades.records import Change, Execution, Kind, Leg, Report
+from fixengine.trading.trades.records import Change, Execution, Kind, Leg, Report, Share
 from fixengine.trading.trades.standing import amount, standing
 from fixengine.trading.values import EXACT, ZERO
 
@@ -109,6 +110,34 @@ class Executions:
                 change = self._positions.add(leg, report.number)
                 self.changes.append(Change("trade", leg, None, change, 0))
             self.added = report.size if report.size and report.tracked else ZERO
+
+    # Allocations
+
+    def called(self, name: str) -> list[Execution]:
+        """The newest first."""
+        return self._found([name], _NAMESAKES)
+
+    def of_order(self, order_id: str, venue_ids: Iterable[str]) -> list[Execution]:
+        """In order of arrival. Other orders may have had the same ids."""
+        keys = [f"\x01{name}" for name in venue_ids] or [f"\x01{order_id}"]
+        return sorted(self._found(keys, sys.maxsize), key=lambda each: each.number)
+
+    def allocate(self, execution: Execution, number: int, shares: tuple[Share, ...]) -> None:
+        """Move a leg to other accounts, by a correction that changes nothing else."""
+        legs, size = standing(execution)
+        legs = tuple(replace(leg, shares=shares if leg.number == number else ()) for leg in legs)
+        report = replace(
+            execution.reports[0],
+            kind="correction",
+            name=f"\x01\x01allocation {self.take_number()}",
+            legs=legs,
+            size=size,
+            price=legs[0].price,
+            flag="",
+            number=self._state.count,
+            **dict.fromkeys(("total", "time", "sent", "reference", "group", "since", "key")),
+        )
+        self._join([execution], [report], None, 0)
 
     # Trades
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Literal
 
 from msgspec.structs import replace
@@ -16,8 +17,17 @@ from fixengine.trading.instruments import Instruments
 from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID
 from fixengine.trading.orders.order import Order
 from fixengine.trading.trades.keys import kind_of, message_key
-from fixengine.trading.trades.records import Fee, Kind, Leg, Report, Share
-from fixengine.trading.values import OPPOSITE, first_number, number, to_number, typed
+from fixengine.trading.trades.records import Fee, Kind, Leg, Report
+from fixengine.trading.trades.shares import shares_of, totals, weights_of
+from fixengine.trading.values import (
+    EXACT,
+    OPPOSITE,
+    first_number,
+    number,
+    quotient,
+    to_number,
+    typed,
+)
 
 _CURRENCIES = re.compile(r"([A-Z]{3,5})[/-]([A-Z]{3,5})|([A-Z]{3})([A-Z]{3})")
 _Per = Literal["trade", "unit", "value"]
@@ -125,8 +135,9 @@ class Reports:
         )
         if kind != "trade" or not exec_id:
             self._identify(report, message)
-        if self._has_legs:
-            report.legs = tuple(self._legs(message, leg, kind))
+        placed = _terms(order) if order is not None and order.own else None
+        if self._has_legs or placed is not None:
+            report.legs = tuple(self._legs(message, leg, kind, placed))
         return list(self._each_fill(message, report)) if fills else [report]
 
     def _identify(self, report: Report, message: Message) -> None:
@@ -153,6 +164,9 @@ class Reports:
             size, price = number(entry, tags.FillQty), number(entry, tags.FillPx)
             fees = tuple(fee for fee in whole.legs[0].fees if fee.per != "trade" or not place)
             leg = replace(whole.legs[0], id=name, quantity=size, price=price, fees=fees)
+            if leg.shares:
+                weights = list(totals(whole.legs[:1], [leg.shares]).items())
+                leg.shares = shares_of(weights, leg)
             total = whole.total if entry is entries[-1] else None
             report = replace(whole, legs=(leg,), size=size, price=price, total=total)
             if whole.kind == "trade":
@@ -161,7 +175,9 @@ class Reports:
                 named = entry.get(tags.FillExecID) if len(entries) > 1 else None
                 yield replace(report, reference=named or whole.reference or name)
 
-    def _legs(self, message: Message, whole: Leg, kind: Kind) -> Iterator[Leg]:
+    def _legs(
+        self, message: Message, whole: Leg, kind: Kind, placed: Message | None
+    ) -> Iterator[Leg]:
         conventions = self._conventions
         in_terms = whole.pair is not None and whole.currency == whole.pair[1]
         if conventions.legs and (legs := message.group(tags.NoLegs)):
@@ -178,33 +194,42 @@ class Reports:
                     fees=() if place else whole.fees,
                 )
             return
-        yield replace(whole, shares=self._shares(message, whole, in_terms, far=False))
-        price = first_number(message, *conventions.far_price) or None
-        quantity = first_number(message, *conventions.far_quantity)
-        swap = quantity or (kind == "trade" and message.get(tags.OrdType) == "G")
-        if price or (swap and tags.SettlDate2 in message):
-            yield replace(
+        # A report need not repeat its order's allocations, or its far leg.
+        terms = placed or message
+        entries = message.group(tags.NoAllocs) or terms.group(tags.NoAllocs)
+        yield self._allocated(whole, entries)
+        quantity, price = self._far_leg(message, terms)
+        far_date = message.get(tags.SettlDate2) or terms.get(tags.SettlDate2)
+        is_swap = "G" in (message.get(tags.OrdType), terms.get(tags.OrdType))
+        if price or (far_date and (quantity or (kind == "trade" and is_swap))):
+            far = replace(
                 whole,
                 number=1,
                 side=whole.side and OPPOSITE[whole.side],
                 quantity=quantity or whole.quantity,
                 price=price,
-                value_date=message.get(tags.SettlDate2),
+                value_date=far_date if kind == "trade" else message.get(tags.SettlDate2),
                 fees=(),
-                shares=self._shares(message, whole, in_terms, far=True),
             )
+            yield self._allocated(far, entries)
 
-    def _shares(self, message: Message, near: Leg, in_terms: bool, far: bool) -> tuple[Share, ...]:
-        rule, shares = self._conventions.allocations, []
-        entries = message.group(tags.NoAllocs) if rule else []
-        uneven = rule and far and any(rule.far_quantity in entry for entry in entries)
-        for entry in entries:
-            assert rule is not None
-            side = self._instruments.side(entry.get(rule.side), in_terms) or near.side
-            quantity = number(entry, rule.far_quantity if uneven else tags.AllocQty)
-            if quantity and side and (account := entry.get(tags.AllocAccount)):
-                shares.append(Share(account, OPPOSITE[side] if far else side, quantity))
-        return tuple(shares)
+    def _far_leg(self, message: Message, terms: Message) -> tuple[Decimal | None, Decimal | None]:
+        """Its quantity and price. In plain FIX, only the order's and the points are stated."""
+        conventions = self._conventions
+        if conventions.far_quantity or conventions.far_price:
+            price = first_number(message, *conventions.far_price)
+            return first_number(message, *conventions.far_quantity), price or None
+        far, near = number(terms, tags.OrderQty2), number(terms, tags.OrderQty)
+        last, spot = number(message, tags.LastQty), number(message, tags.LastSpotRate)
+        points = number(message, tags.LastForwardPoints2)
+        price = EXACT.add(spot, points) if spot and points is not None else None
+        quantity = quotient(EXACT.multiply(far, last), near) if far and near and last else None
+        return quantity, price or number(terms, tags.Price2) or None
+
+    def _allocated(self, leg: Leg, entries: Sequence[Fields]) -> Leg:
+        rule, far = self._conventions.allocations, bool(leg.number)
+        weights = weights_of(entries, leg, rule, self._instruments, far=far)
+        return replace(leg, shares=shares_of(weights, leg))
 
     def _fees(self, fields: Fields, leg: Leg, symbol: str | None) -> tuple[Fee, ...]:
         """A fee that names no currency is in the one that was dealt."""
@@ -230,6 +255,13 @@ class Reports:
             if rate is not None and per is not None:
                 fees.append(Fee(rate, per, other, in_base))
         return tuple(fees)
+
+
+def _terms(order: Order) -> Message | None:
+    """What placed an order, if that has allocations or a far leg. Most are not worth parsing."""
+    first = order._first
+    frame = first if isinstance(first, bytes) else first._frame
+    return order._origin if b"\x0178=" in frame or b"\x01193=" in frame else None
 
 
 def _time(message: Message, tag: int) -> str | None:
