@@ -445,6 +445,17 @@ sim:
       fields: {Symbol: 4}
       listed: {SymbolName: USDJPY, SymbolDigits: 3}
   snapshots_only: {MarketDepth: 1}
+  both_sides: true
   replies:
-    - {message: ExecutionReport, omit: [LastPx]}
+    - {message: ExecutionReport, omit: [LastPx, RelativeSL]}      # which has TradeID's tag
+    - message: OrderCancelReject
+      when: {OrdStatus: [2, 4, 8, C]}
+      <<: &no-such-order
+        instead: BusinessMessageReject
+        set: {BusinessRejectReason: 0, Text: "ORDER_NOT_FOUND:there is no such open order"}
+        omit: [RefSeqNum, RefMsgType]
+    - {message: ExecutionReport, when: {ExecType: I, OrdRejReason: 5}, <<: *no-such-order}
+    - message: MarketDataSnapshotFullRefresh
+      when: {NoMDEntries: {every: {absent: MDEntryID}}}           # spot prices
+      omit: [MDEntrySize]
     - {message: MarketDataIncrementalRefresh, omit: [MDReqID]}

@@ -67,6 +67,7 @@ class Simulation:
     post_only: Condition | None = None
     cancel_on_disconnect: Condition | None = None
     snapshots_only: Condition | None = None
+    both_sides: bool = False
     drop_copy: frozenset[str] = frozenset()
     over_rate_limit: str = "reject"
     edits: Sequence[Edit] = ()

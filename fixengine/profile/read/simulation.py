@@ -40,6 +40,7 @@ def read_simulation(model: Model) -> Simulation:
         post_only=_condition(spec, "post_only", "D", names),
         cancel_on_disconnect=_condition(spec, "cancel_on_disconnect", "A", names),
         snapshots_only=_condition(spec, "snapshots_only", "V", names),
+        both_sides=spec.both_sides,
         drop_copy=frozenset(map(names.session, spec.drop_copy)),
         over_rate_limit=spec.over_rate_limit,
         edits=[_edit(each, names) for each in spec.replies],

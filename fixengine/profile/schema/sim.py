@@ -64,6 +64,7 @@ class Sim(Spec, kw_only=True):
     post_only: ConditionSpec | None = None
     cancel_on_disconnect: ConditionSpec | None = None
     snapshots_only: ConditionSpec | None = None
+    both_sides: bool = False
     drop_copy: tuple[Text, ...] = ()
     over_rate_limit: Breach = "reject"
     values: dict[Text, str] = {}

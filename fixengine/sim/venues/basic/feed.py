@@ -93,6 +93,8 @@ class Feed:
         depth = request.get(264, "")
         self._depth = int(depth) or None if depth.isdecimal() else None
         self._kinds = {entry.get(269) for entry in request.group(267)} or {BID, OFFER, TRADE}
+        if venue.simulation.both_sides:
+            self._kinds |= {BID, OFFER}
         self._snapshot, self._increment = (self._body(msg_type) for msg_type in "WX")
         self._shown_as, self._changed_as = map(_entry_of, (self._snapshot, self._increment))
         self._by_increments = self._wants_increments()
