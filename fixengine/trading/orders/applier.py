@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from fixengine.trading import tags
 from fixengine.trading.orders.amounts import cost, count
-from fixengine.trading.orders.order import Order, Request
+from fixengine.trading.orders.order import Order, Request, change_id
 from fixengine.trading.orders.replacing import Replacing
 from fixengine.trading.orders.report import (
     CORRECTIONS,
@@ -86,13 +86,13 @@ class Applier:
 
     def _moot_id(self, order: Order) -> str:
         assert order._moot is not None
-        return str(order._channel.parse_own(order._moot)[tags.ClOrdID])
+        return change_id(order._channel.parse_own(order._moot))
 
     def _revive_moot(self, order: Order) -> None:
         """If the order reopens, the amendment that its end overtook may yet be made."""
         if order._moot is not None:
             amendment, order._moot = order._channel.parse_own(order._moot), None
-            request = self._tracker.request(order, amendment[tags.ClOrdID], amendment, "lapsed")
+            request = self._tracker.request(order, change_id(amendment), amendment, "lapsed")
             order._outstanding += (request,)
 
     def _catch_up(self, order: Order, report: Report) -> None:
@@ -148,9 +148,12 @@ class Applier:
             made = made if made is None or made.id != report.id else None
         elif made is None and kind == "I" and not report.flagged and not order._changing:
             made = self._weigh_lost_requests(order, report)
+        if made is None and kind != "4" and not report.flagged and tags.OrderQty in report.message:
+            # With no id to echo, only the amounts in a report can show that it was made.
+            made = next((a for a in amendments if not a.is_named and _shows(report, a, True)), None)
         if made is not None:
             self._accept(made)
-            if kind != "5" or report.id in NO_ID:
+            if made.is_named and (kind != "5" or report.id in NO_ID):
                 order._current_id = made.id
 
     def _weigh_lost_requests(self, order: Order, report: Report) -> Request | None:

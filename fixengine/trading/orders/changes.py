@@ -270,7 +270,8 @@ class Changes:
 
 
 def _sent(order: Order, request_id: str) -> Request:
-    if order._outstanding and order._outstanding[-1].id == request_id:
-        return order._outstanding[-1]
+    for last in order._outstanding[-1:]:
+        if last.id == request_id or not (last.is_named or last.outcome):
+            return last
     words = f"the request names an id that order {order.id} shares with another"
     raise OutcomeUnknown(printable(words))

@@ -51,6 +51,19 @@ class Request:
     fresh: Decimal | None = None  # the size of the new order, if it is a cancel-and-new
     overlaps: bool = False  # so the old order may trade first, and the new one in full too
 
+    @property
+    def is_named(self) -> bool:
+        """Whether the venue knows its `id`."""
+        return not self.id.startswith("\x01")
+
+
+def change_id(message: Message) -> str:
+    """The ClOrdID of a cancel or an amendment. One that has none is known by when it was sent."""
+    if (sent_id := message.get(tags.ClOrdID)) is not None:
+        return str(sent_id)
+    sent_at = message.get(tags.OrigSendingTime) or message[tags.SendingTime]
+    return f"\x01{message[tags.MsgSeqNum]} {sent_at}"
+
 
 class Order:
     """Made by a Trader, which keeps the attributes current as reports arrive."""
@@ -272,10 +285,11 @@ class Order:
 
     def _names(self, *, or_canceled: bool = False) -> list[str]:
         """Each ClOrdID by which the venue may now know it, the likeliest first."""
-        amendments = [each for each in reversed(self._outstanding) if each.kind == "amend"]
+        requests = [each for each in self._outstanding if each.is_named]
+        amendments = [each for each in reversed(requests) if each.kind == "amend"]
         names = [each.id for each in amendments if each.outcome != "lapsed"]
         names += [self._current_id, *(each.id for each in amendments if each.outcome == "lapsed")]
-        names += [each.id for each in self._outstanding if or_canceled and each.kind == "cancel"]
+        names += [each.id for each in requests if or_canceled and each.kind == "cancel"]
         return sorted(names, key=self._denied.__contains__)
 
     def _refusal(self, words: str, message: Message | None = None) -> RequestRejected:

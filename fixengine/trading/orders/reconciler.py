@@ -31,7 +31,11 @@ class Reconciler:
     def __init__(self, order_entry: OrderEntry, channel: Channel) -> None:
         self._order_entry = order_entry
         self._channel = channel
-        self.able = order_entry.conventions.status and channel.layout("H") is not None
+        self._lists_only = channel.layout("H") is None
+        self.able = order_entry.conventions.status and any(map(channel.layout, ("H", "AF")))
+        self.asks_singly = self.able and not (
+            self._lists_only or order_entry.conventions.open_orders
+        )
         self._asking: dict[Order, None] = {}
         self._unknown: dict[Order, None] = {}  # asked about, and perhaps still not known
         self._hearsay: dict[Order, asyncio.TimerHandle] = {}
@@ -114,7 +118,7 @@ class Reconciler:
         del self._hearsay[order]
         if order._heard != heard and order.status != "unknown":
             return
-        if self.able and not self._order_entry.conventions.open_orders:
+        if self.asks_singly:
             self.ask_about(order)
             return
         # A list would have nothing to say of an order that has finished.
@@ -128,8 +132,9 @@ class Reconciler:
             if orders or always:
                 await self._ask_for_list(orders)
             return
-        nameless = []  # such as another sender's, where a status request needs a ClOrdID
-        for order in orders:
+        # Such as another sender's, where a status request needs a ClOrdID.
+        nameless = orders if self._lists_only else []
+        for order in () if self._lists_only else orders:
             try:
                 await self._channel.send("H", partial(self._order_entry.builder.status, order))
             except InvalidMessage as error:

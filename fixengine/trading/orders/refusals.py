@@ -212,10 +212,7 @@ class Refusals:
 
     def _can_ask(self, order: Order) -> bool:
         """By one of its names."""
-        order_entry = self._tracker.order_entry
-        return (
-            order_entry.reconcilers[order._channel].able and not order_entry.conventions.open_orders
-        )
+        return self._tracker.order_entry.reconcilers[order._channel].asks_singly
 
     def _deny(self, order: Order, name: str, *, or_canceled: bool = False) -> bool:
         """Note that the venue does not know a ClOrdID. Returns whether the order has no other."""

@@ -18,7 +18,7 @@ from fixengine.trading.orders import quick
 from fixengine.trading.orders.applier import Applier
 from fixengine.trading.orders.hits import Hits, Terms, hit_id, is_bare
 from fixengine.trading.orders.index import OrderIndex, is_next_turn
-from fixengine.trading.orders.order import Order, Outcome, Request
+from fixengine.trading.orders.order import Order, Outcome, Request, change_id
 from fixengine.trading.orders.refusals import Refusals
 from fixengine.trading.orders.replacing import Replacing
 from fixengine.trading.orders.report import (
@@ -68,7 +68,7 @@ class Tracker:
         msg_type, vetted, self.vetted = message._shape.msg_type, self.vetted, ""
         if msg_type == "D" and quick.ENABLED and quick.place(self, channel, message, vetted):
             return
-        sent_id = message.get(tags.ClOrdID)
+        sent_id = change_id(message) if msg_type in ("F", "G") else message.get(tags.ClOrdID)
         if msg_type == "R":
             self.hits.add_request(message)
         elif sent_id is not None and self.orders.was_sent(sent_id):
