@@ -26,6 +26,9 @@ _START = re.compile(
     rf"8=FIX(?:[A-Z0-9.]{{0,12}}|(?<![0-9]8=FIX)[A-Z0-9.]{{0,12}}(?P<alone>)){_PADDED}"
     r"(?(alone)|9=(?P<length>[0-9]{1,9}))"
 )
+# What most logs have next: no other `=`, and then a start whose delimiter is one plain character.
+_USUAL = re.compile(r"([^=]++)(?<=8)=FIX[A-Z0-9.]{0,12}+([\x01|])9=([0-9]{1,5}+)\2").match
+_AFTER_BODY = 8  # the delimiter before the body, and the trailer
 # Signs of a message between those with a good start: its end, its type, or a start cut short.
 _FRAGMENT = re.compile(
     rf"{_PADDED}10=[0-9]{{3}}"
@@ -96,7 +99,8 @@ class Scanner:
         if not self._newline and (ending := re.search(r"\n|\r(?=[^\r\n])", text)):
             self._newline = "\n" if "\n" in text else ending[0]
         newline = self._newline or "\n"
-        at = 0
+        usual, at = self._usual_run(text, 0, newline)
+        yield from usual
         while start := _START.search(text, at):
             begin = start.start()
             found = _intact(text, start) or self._damaged(text, start, last)
@@ -108,6 +112,8 @@ class Scanner:
             at, wire_text, problems = found
             self._line = line + text.count(newline, begin, at)
             yield line, wire_text, problems
+            usual, at = self._usual_run(text, at, newline)
+            yield from usual
         else:
             # The unfinished line is kept, since a message may be about to start on it.
             line_start = max(text.rfind("\n", at), text.rfind("\r", at)) + 1
@@ -115,6 +121,25 @@ class Scanner:
         yield from self._fragments(text[at:begin])
         self._line += text.count(newline, at, begin)
         self._held = text[begin:]
+
+    def _usual_run(self, text: str, at: int, newline: str) -> tuple[list[Found], int]:
+        """Read on while messages are intact, as `feed` would but quicker. Returns their end too."""
+        found: list[Found] = []
+        line = self._line
+        while head := _USUAL(text, at):
+            gap, delimiter, length = head.groups()
+            begin, end = at + len(gap) - 1, head.end(3) + int(length) + _AFTER_BODY
+            wire_text = text[begin:end] if delimiter == SOH else text[begin:end].replace("|", SOH)
+            whole = end <= len(text) and text[end - 8] == text[end - 1] == delimiter
+            if not (whole and has_right_checksum(wire_text.encode("latin-1"))):
+                break
+            line += gap.count(newline)
+            found.append((line, wire_text, ()))
+            if newline in wire_text:
+                line += wire_text.count(newline)
+            at = end - 1
+        self._line = line
+        return found, at
 
     def _damaged(self, text: str, start: re.Match[str], last: bool) -> _Read | None:
         """Read a message that is not plainly intact. Returns None if more text is needed."""

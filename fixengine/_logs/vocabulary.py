@@ -81,20 +81,18 @@ class Vocabularies:
         self.fixed = fixed
         self._named = cache(Vocabulary.of)
         self._defaults: dict[frozenset[str], str] = {}  # CompIDs -> DefaultApplVerID
-        self._latest = "8=FIX.5.0SP2\x01", _NEWEST  # saves reading each BeginString
+        self._latest: tuple[str, Vocabulary] | None = None  # saves reading each BeginString
 
     def choose(self, text: str) -> Vocabulary:
         if self.fixed is not None:
             return self.fixed
-        opening, name = self._latest
-        if not text.startswith(opening):
+        if self._latest is None or not text.startswith(self._latest[0]):
             if text.startswith("8=FIXT"):
                 return self._named(_BY_APPL_VER_ID.get(self._appl_ver_id(text), _NEWEST))
             opening = text[: text.find(SOH) + 1]
             name = standard_name(opening[2:-1])
-            name = name if name in STANDARD else _NEWEST
-            self._latest = opening or SOH, name
-        return self._named(name)
+            self._latest = opening or SOH, self._named(name if name in STANDARD else _NEWEST)
+        return self._latest[1]
 
     def candidates(self) -> Iterator[Vocabulary]:
         """Every one that `choose` might give, the quickest to load first."""

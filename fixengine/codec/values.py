@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cached_property
 from math import floor
@@ -14,6 +14,7 @@ from typing import Any
 MAX_FLOAT_DIGITS = 15
 MAX_EXPONENT = 100
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_REST_OF_SECOND = timedelta(microseconds=999_999)
 _MILLISECONDS = [f".{number:03}" for number in range(1000)]
 
 # Formats are matched against one character a byte. None captures or matches SOH.
@@ -166,10 +167,11 @@ class Stamper:
         if value.tzinfo is not UTC:
             value = as_utc(value)
         if not self._second <= value <= self._last_moment:
-            self._second = value.replace(microsecond=0)
-            self._last_moment = value.replace(microsecond=999_999)
-            self._epoch_second = self._second.timestamp()
-            self._prefix = format_timestamp(value, 0)
+            second = self._second = datetime(
+                value.year, value.month, value.day, value.hour, value.minute, value.second, 0, UTC
+            )
+            self._last_moment, self._epoch_second = second + _REST_OF_SECOND, second.timestamp()
+            self._prefix = second.isoformat()[:19].replace("-", "").replace("T", "-")
         if self._digits == 3:
             return self._prefix + _MILLISECONDS[value.microsecond // 1000]
         return self._prefix + _fraction(value, self._digits)

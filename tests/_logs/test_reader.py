@@ -1,5 +1,6 @@
 import gzip
 import tracemalloc
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -240,6 +241,15 @@ def scan(text, size):
 def test_chunking_changes_nothing(log, size):
     text = log.decode("latin-1")
     assert scan(text, size) == scan(text, len(text) + 1)
+
+
+@settings(max_examples=100)
+@given(st.lists(DAMAGED | st.sampled_from(MESSAGES), max_size=6), st.sampled_from([SOH, b"|"]))
+def test_the_quick_way_through_intact_messages_changes_nothing(pieces, delimiter):
+    text = b"\n".join(pieces).replace(SOH, delimiter).decode("latin-1")
+    with mock.patch("fixengine._logs.scanner._USUAL", return_value=None):
+        expected = scan(text, len(text) + 1)
+    assert scan(text, len(text) + 1) == expected
 
 
 @settings(max_examples=100)

@@ -58,11 +58,12 @@ class Console:
                 advance(size)
 
             for path in paths or [STDIN]:
+                source = name_of(path) if len(paths) > 1 else None
                 try:
                     for logged in read_log(path, vocabularies, on_read):
                         if logged.framing:
                             self.cut_short += not {TRUNCATED, HEADLESS}.isdisjoint(logged.framing)
-                        yield name_of(path) if len(paths) > 1 else None, logged
+                        yield source, logged
                 except LogError as error:
                     self.failed = True
                     self.note(f"Error: {error}")

@@ -50,6 +50,8 @@ def by_field(condition: str, vocabularies: Vocabularies) -> Filter:
         raw_values = re.compile(rf"\x01{tag}=([^\x01]*)").findall
         special = tag in vocabulary.special_tags
 
+        spelt_one_way = equals and domain is None and "*" not in value  # as a mask is
+
         def fits(text: str) -> bool:
             return (
                 not equals or text == value or (domain is not None and _means(text, value, domain))
@@ -57,6 +59,8 @@ def by_field(condition: str, vocabularies: Vocabularies) -> Filter:
 
         def holds(logged: Logged) -> bool:
             # Most messages are settled by their raw text, which may only seem to hold the field.
+            if spelt_one_way and value not in logged.text and logged.text.isascii():
+                return False
             for text in raw_values(SOH + logged.text):
                 if special or fits(text) or "=" in text or not text.isascii():
                     break
