@@ -421,7 +421,7 @@ trading:
       - {message: ExecutionReport, when: *not-found}
     forgets_finished: true
   book:
-    starts: empty             # the venue's examples open both with a snapshot and without
+    starts: either            # the venue's examples open both with a snapshot and without
     shared: true              # prices that name no request cannot be told apart
     take: {lasts: 5}          # it has no immediate order with a price
 

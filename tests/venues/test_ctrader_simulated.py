@@ -1,13 +1,17 @@
 """The simulator that the ctrader profile describes: what it sends, and a bot's day on it."""
 
+import re
+import runpy
 from decimal import Decimal
 
 import pytest
+import yaml
 
 import fixengine as fix
 from fixengine import trading
 from fixengine.sim import simulate
 from tests.peer import virtual
+from tests.support import ROOT
 from tests.trading.support import settle, simulated, trades_in
 
 EURUSD = [{"Symbol": 1}]
@@ -102,3 +106,21 @@ async def test_prices_need_no_trade_session():
     ):
         await settle()
         assert (book.bid.price, book.offer.price) == venue.price("GBPUSD")
+
+
+@virtual
+async def test_the_taker_trades_with_the_settings_on_the_venues_page(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs/reference/venues/ctrader.md").read_text()
+    settings = yaml.safe_load(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    main = runpy.run_path(str(ROOT / "docs/examples/taker.py"))["main"]
+    async with simulate("ctrader") as venue:
+        for session in settings["sessions"].values():
+            options = venue.connect_options(session["session"])
+            session |= {name: options[name] for name in ("host", "port", "sender", "username")}
+        monkeypatch.setenv("CTRADER_PASSWORD", options["password"])
+        settings["defaults"]["tls"] = False
+        (path := tmp_path / "fix.yaml").write_text(yaml.safe_dump(settings))
+        assert await main(str(path), "EURUSD", "buy", "3000") == 0
+        assert await main(str(path), "EUR/USD", "sell", "1000") == 0
+        assert venue.positions() == {"EURUSD": 2000}
+    assert capsys.readouterr().out.endswith("position: 2000\n")

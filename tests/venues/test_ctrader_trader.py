@@ -475,3 +475,14 @@ async def test_position_ids_and_names_outlast_a_restart(tmp_path):
         await server.stop()
         order = (await server.start()).order("A")
         assert (order.symbol, order.position_id) == ("EURUSD", "101")
+
+
+@virtual
+async def test_a_stop_loss_in_pips_is_no_trade_id_though_it_has_that_tag():
+    async with scripted() as server:
+        await server.working()
+        await server.report("11=A|150=F|39=1|6=1.072|14=10000|32=10000|151=40000|1003=20")
+        again = report("11=A|150=F|39=1|6=1.072|14=20000|32=10000|151=30000|1003=20")
+        server.trade.send(again, header="97=Y|")
+        await settle()
+        assert server.trader.blotter.positions() == {"EURUSD": -20000}

@@ -137,6 +137,7 @@ class Conventions:
     books_share: bool = False  # a session can have only one subscription to an instrument
     beyond_depth: str = "updated"
     starts_with_snapshot: bool = True
+    has_snapshots: bool = True
     book_numbers: tuple[int, int] | None = (83, 83)  # the tags of an update's first and last
     take: Deal = field(default_factory=Deal)
     quotes_by_id: bool = False

@@ -190,6 +190,7 @@ class _Reader:
         result.books_share = spec.shared
         result.beyond_depth = spec.beyond_depth
         result.starts_with_snapshot = spec.starts == "snapshot"
+        result.has_snapshots = spec.starts != "empty"
         if spec.sequence == "none":
             result.book_numbers = None
         elif spec.sequence and (increment := self._message("X", "venue", spec.sequence)):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from decimal import Decimal
 from typing import Literal
 
 from msgspec.structs import replace
@@ -147,7 +148,7 @@ class Reports:
             if report.kind == "correction" and report.size == 0 and report.price == 0:
                 report.price = report.legs[0].price = None
         if not report.name:
-            leg, trade_id = report.legs[0], message.get(tags.TradeID)
+            leg, trade_id = report.legs[0], _trade_id(message)
             made = (
                 f"{leg.time} {leg.quantity} {leg.price}" if report.total is None else report.total
             )
@@ -262,6 +263,13 @@ def _terms(order: Order) -> Message | None:
     first = order._first
     frame = first if isinstance(first, bytes) else first._frame
     return order._origin if b"\x0178=" in frame or b"\x01193=" in frame else None
+
+
+def _trade_id(message: Message) -> str | None:
+    """Its tag came with FIX 5.0, and an earlier venue may use that for a price or an amount."""
+    field = message._shape.dictionary.fields.get(tags.TradeID)
+    is_amount = field is not None and field.domain.data_type.python is Decimal
+    return None if is_amount else message.get(tags.TradeID)
 
 
 def _time(message: Message, tag: int) -> str | None:

@@ -107,7 +107,7 @@ class Feed:
         kinds = [kind for kind in (BID, OFFER) if kind in self._kinds]
         if self._by_increments and self._shown is not None:
             self._send_steps([step for kind in kinds for step in self._steps(kind, book)])
-        elif self._by_increments and not (self._snapshot and self._rules.starts_with_snapshot):
+        elif self._by_increments and not (self._snapshot and self._rules.has_snapshots):
             self._shown = {kind: [] for kind in kinds}
             self(book)
         elif kinds or not self._by_increments:
