@@ -426,7 +426,7 @@ trading:
     take: {lasts: 5}          # it has no immediate order with a price
 
 sim:
-  comp_id: cServer
+  comp_id: CSERVER
   clients: [demo.broker.1001, demo.broker.1002]
   instruments:
     EURUSD:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from decimal import Decimal
 from typing import Literal
 
 from msgspec.structs import replace

@@ -16,6 +16,8 @@ from fixengine.profile.read.conventions import read_trading
         ("{orders: {defaults: {copy: {Text: ExecID}}}}", "not a field of NewOrderSingle"),
         ("{cancel: {omit: Price}}", "not a field of OrderCancelRequest"),
         ("{status: {quiet: 0}}", "above 0"),
+        ("{status: {no_such_order: {message: j, when: {Side: 1}}}}", "not a field of Business"),
+        ("{book: {take: {lasts: 0}}}", "from 1 to"),
         ("{trades: {far_leg: {price: Price}}}", "needs the key quantity"),
         ("{book: {when: {ClOrdID: A}}}", "not a field of MarketDataSnapshotFullRefresh"),
         ("{quotes: {hit: {message: Hit}}}", "unknown message"),
