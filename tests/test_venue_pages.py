@@ -7,7 +7,7 @@ import pytest
 from tests.support import ROOT
 
 PAGES = sorted((ROOT / "docs/reference/venues").glob("*.md"))
-WITH_TABLES = {"mits", "cfh", "pricemarkets"}
+WITH_TABLES = {"mits", "cfh", "pricemarkets", "commerzbank-fx", "commerzbank-dropcopy"}
 
 
 def rows(page):

@@ -70,6 +70,16 @@ quotes:
   match: {QuoteReqID: QuoteReqID}
   replies: [{message: AG, then: fail}, {message: Z, then: done}, {message: S}]
   renew: false
+quotes/4.2:
+  kind: subscription
+  request: R
+  id: QuoteReqID
+  match: {QuoteReqID: QuoteReqID}
+  replies:
+    - {message: b, when: {QuoteStatus: 5}, then: fail}
+    - {message: Z, then: done}
+    - {message: S}
+  renew: false
 securities/4.4:
   request: x
   id: SecurityReqID

@@ -95,7 +95,7 @@ STANDARD = ["order", "cancel", "replace", "order-status", "snapshots", "snapshot
 @pytest.mark.parametrize("name", ["fix42", "fix43", "fix44", "fix50", "fix50sp1", "fix50sp2"])
 def test_standard_profiles_have_the_standard_flows(name):
     profile = load_profile(name)
-    lacking = {"fix42": ["quotes", *ENQUIRIES[2:]], "fix43": ENQUIRIES[2:]}.get(name, [])
+    lacking = {"fix42": ENQUIRIES[2:], "fix43": ENQUIRIES[2:]}.get(name, [])
     expected = [each for each in (*STANDARD, "quotes", *ENQUIRIES) if each not in lacking]
     assert list(profile.flows) == expected
     status = "35=8|20=3|150=0" if name == "fix42" else "35=8|150=I"
