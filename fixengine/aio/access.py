@@ -72,6 +72,11 @@ class Channel(Tap):
         """The message that `values` would make, neither checked nor sent."""
         return self._driver.wire.draft(msg_type, values, self.clock())
 
+    def redraft(self, sent: Message, msg_type: str, values: dict[int, Any]) -> Message:
+        """As `draft`, with the number and the time of a message that was sent."""
+        wire, wall = self._driver.wire, sent.SendingTime.timestamp()
+        return wire.parse_own(wire.write_admin(msg_type, int(sent[34]), values, wall))
+
     def subscribe(
         self,
         consumer: Consumer,

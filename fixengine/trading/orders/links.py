@@ -1,7 +1,8 @@
 """Orders that wait for, cancel or take turns with one another.
 
-Each order of a pair names the other, so both ids are chosen first. The pair is held to the limits
-as a whole before either is sent, and if the second still cannot go, the first is cancelled.
+With a profile's `links`, each order of a pair names the other, so both ids are chosen first. The
+pair is held to the limits as a whole before either is sent, and if the second still cannot go, the
+first is cancelled. `contingent` has the standard's way.
 """
 
 from __future__ import annotations
@@ -10,12 +11,14 @@ import asyncio
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
 from fixengine.trading import tags
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
+from fixengine.trading.orders.contingent import has_oco, oco_list
 from fixengine.trading.orders.order import Order
 from fixengine.trading.values import refusal, shown
 
@@ -69,6 +72,11 @@ class Links:
     ) -> Linked:
         """`composer` is given an order's place and its terms. That at `starts` is active first."""
         order_entry = self._order_entry
+        if kind == "oco" and self._rule is None:
+            for channel in order_entry.channels:
+                if has_oco(channel.layout("E")):
+                    composers = [composer(place, given) for place, given in enumerate(terms)]
+                    return await self._place_list(channel, self._ids(ids, terms), composers)
         self._check(kind)
         channel, ids = order_entry.builder.channel("D"), self._ids(ids, terms)
         first = self._rule.first if self._rule else {}
@@ -94,6 +102,25 @@ class Links:
         except asyncio.CancelledError:
             self._withdraw(one)
             raise
+
+    async def _place_list(
+        self, channel: Channel, ids: Sequence[str], composers: Sequence[Compose]
+    ) -> Linked:
+        order_entry = self._order_entry
+
+        def compose() -> Values:
+            orders = []
+            for order_id, composer in zip(ids, composers, strict=True):
+                order_entry.check_unused(order_id)
+                orders.append(composer({tags.ClOrdID: order_id}))
+            drafts = [channel.draft("D", each) for each in orders]
+            order_entry.gate.check_together([order_entry.stakes(channel, d) for d in drafts])
+            return oco_list(channel, order_entry.new_id(), orders)
+
+        await channel.send("E", compose, order_entry.gate.check)
+        first, second = map(order_entry.orders.own, ids)
+        assert first is not None and second is not None
+        return Linked(first, second)
 
     def _check(self, kind: Kind) -> None:
         if self._rule is None or kind not in self._rule.kinds:

@@ -126,10 +126,13 @@ def has_expired(terms: Values, wall: float, *, today_too: bool) -> bool:
     return bool(terms.get(tags.ExpireTime, now) < now)
 
 
-def _carried(request: Message) -> Values:
+def routing_of(request: Message) -> Values:
     header = request._shape.definition.header.members
-    routing = {tag: request[tag] for tag in request if tag in header and tag not in _OF_THE_SESSION}
-    return routing | request.to_dict()
+    return {tag: request[tag] for tag in request if tag in header and tag not in _OF_THE_SESSION}
+
+
+def _carried(request: Message) -> Values:
+    return routing_of(request) | request.to_dict()
 
 
 def _amended(terms: Values, amendment: Message) -> Values:

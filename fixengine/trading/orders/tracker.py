@@ -16,6 +16,7 @@ from fixengine.codec.message import Message
 from fixengine.trading import tags
 from fixengine.trading.orders import quick
 from fixengine.trading.orders.applier import Applier
+from fixengine.trading.orders.contingent import Contingent
 from fixengine.trading.orders.hits import Hits, Terms, hit_id, is_bare
 from fixengine.trading.orders.index import OrderIndex, is_next_turn
 from fixengine.trading.orders.order import Order, Outcome, Request, change_id
@@ -47,6 +48,7 @@ class Tracker:
         self.hits = Hits()
         self.quotes = self.hits.quotes
         self.refusals = Refusals(self)
+        self._contingent = Contingent(self)
         self.observers: list[Callable[[Order], None]] = []  # told of each change to an order
         # Called when an order is taken to have filled, and no report has said so.
         self.on_missed: Callable[[Order], None] = lambda order: None
@@ -71,6 +73,8 @@ class Tracker:
         sent_id = change_id(message) if msg_type in ("F", "G") else message.get(tags.ClOrdID)
         if msg_type == "R":
             self.hits.add_request(message)
+        elif msg_type == "E" and tags.ContingencyType in message:
+            self._contingent.sent(channel, message)
         elif sent_id is not None and self.orders.was_sent(sent_id):
             return
         elif (order := self.describe(channel, message)) is not None:
@@ -190,7 +194,10 @@ class Tracker:
             case "9":
                 order = self.refusals.on_cancel_reject(channel, message)
             case "3" | "j":
+                self._contingent.received(channel, message)
                 self.refusals.on_reject(channel, message)
+            case "N":
+                self._contingent.received(channel, message)
             case "S" | "AI":
                 self._on_quote_news(message)
             case self._amend_reject:

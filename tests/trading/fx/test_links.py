@@ -136,3 +136,65 @@ async def test_a_venue_without_links_is_sent_nothing():
             with pytest.raises(trading.NotSupported, match="has no"):
                 await call
         await s.peer.expect_silence()
+
+
+# Plain FIX
+
+
+def plain(**options):
+    return scripted("fix50sp2", "FIXT.1.1", **options)
+
+
+async def listed(s, **terms):
+    pair = await s.trader.place_oco("X", "buy", 10, price=4, stop=6, ids=("A", "B"), **terms)
+    return pair, await s.peer.expect("35=E|1385=1|394=3|68=2|73=2|11=B|67=2|40=3|99=6")
+
+
+@virtual
+async def test_plain_fix_sends_a_pair_as_a_list_and_follows_each_order(tmp_path):
+    async with plain(connect={"store": str(tmp_path)}, account="ACC") as s:
+        pair, sent = await listed(s, OnBehalfOfCompID="DESK")
+        assert (sent[115], s.peer.last.count(b"\x011=ACC\x01")) == ("DESK", 2)
+        assert [(each.price, each.stop, each.status) for each in pair] == [
+            (4, None, "pending"),
+            (None, 6, "pending"),
+        ]
+        await s.report("150=0|39=0")
+        await s.report("150=0|39=0|11=B|37=V2")
+        await s.fill(4, 4, 4)
+        trader = await s.restart()
+        assert trader.blotter.positions("ACC") == {"X": 4}
+        await s.peer.expect("35=H"), await s.peer.expect("35=H")
+        cancelling = asyncio.create_task(trader.order("B").cancel())
+        cancel = await s.peer.expect(f"35=F|41=B|37=V2|66={sent[66]}|115=DESK")
+        await s.report(f"150=4|39=4|11={cancel[11]}|41=B|37=V2|151=0")
+        await cancelling
+        assert trader.open_orders() == [trader.order("A")]
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        "35=3|45={34}",
+        "35=j|45={34}|372=E|380=3",
+        "35=j|379={66}|372=E|380=0",
+        "35=N|66={66}|429=1|82=1|431=7|83=1|68=0",
+    ],
+)
+@virtual
+async def test_a_refused_list_rejects_both_its_orders(refusal):
+    async with plain() as s:
+        pair, sent = await listed(s)
+        await s.say(refusal.replace("{34}", sent[34]).replace("{66}", sent[66]))
+        assert statuses(pair) == ["rejected", "rejected"]
+
+
+@virtual
+async def test_a_list_is_held_to_the_limits_and_the_halt():
+    async with plain(risk=trading.Risk(max_position=19)) as s:
+        with pytest.raises(trading.RiskRefused, match="max_position"):
+            await listed(s)
+        await s.trader.halt("stop")
+        with pytest.raises(trading.Halted):
+            await listed(s)
+        await s.peer.expect_silence()
