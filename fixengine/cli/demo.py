@@ -68,7 +68,8 @@ async def _demonstrate(profile: Profile, display: _Lines) -> str | None:
             )
         try:
             if not _can_send(venue.profile, "client", "D"):
-                return await _only_watch(trader, venue, display)
+                await _only_watch(trader, venue, display)
+                return None
             order = await _trade(trader, venue, display)
         except FixError as error:
             return str(error)
@@ -103,17 +104,16 @@ async def _trade(trader: trading.Trader, venue: Simulator, display: _Lines) -> t
         return order
 
 
-async def _only_watch(trader: trading.Trader, venue: Simulator, display: _Lines) -> str | None:
+async def _only_watch(trader: trading.Trader, venue: Simulator, display: _Lines) -> None:
     """Show whatever a profile that takes no orders does have."""
     profile, item = venue.profile, next(iter(venue.instruments.values()))
     if _can_send(profile, "client", "V"):
         async with _prices(trader, venue, display) as watch:
             await watch("buy")
-    elif _can_send(profile, "venue", "8") or _can_send(profile, "venue", "AE"):
+    if getattr(venue._venue, "drop_copies", None):
         await _show_fills(trader, item.quantity * 2, "copy", display)
     else:
-        return f"{profile.name} has no orders, market data or trade reports to show"
-    return None
+        display.step("orders", f"{profile.name} has no NewOrderSingle, so none is placed")
 
 
 @contextlib.asynccontextmanager

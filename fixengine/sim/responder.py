@@ -61,7 +61,12 @@ class Responder:
             for flow in self._flows
             if flow.request == request.type and (flow.when is None or flow.when(request))
         ]
-        return min(fitting, key=lambda flow: _differences(flow.set, request), default=None)
+
+        def distance(flow: Flow) -> tuple[bool, int]:
+            kind = request.get(263)  # SubscriptionRequestType outweighs the rest
+            return flow.set.get(263, kind) != kind, _differences(flow.set, request)
+
+        return min(fitting, key=distance, default=None)
 
     def _reply(self, peer: Peer, flow: Flow, pending: PendingRequest) -> None:
         """Send the shortest answer that holds something: a count of one, that one, and the end."""

@@ -272,6 +272,8 @@ class Venue:
         earlier: Counter[str] = Counter()
         for name in profile.sessions:
             own = {**shared, "session": name, "authenticate": partial(self._admit, name)}
+            if "*" in (resend := profile.sessions[name].resend):  # which speaks for the client
+                own["resend"] = {**resend, "*": "always"}
             handler, ours = partial(self._serve, name), self.target(name)
             together[earlier[ours]][name] = handler, profile, ours, self.clients, own
             earlier[ours] += 1

@@ -72,11 +72,12 @@ def _is_probed(peer: Peer) -> bool:
 
 
 def _keeps(peer: Peer) -> bool:
-    return peer.policy.keeps_numbers
+    """Being refused for a number leaves a gap, which the profile must have a way to mend."""
+    return peer.policy.keeps_numbers and (_recovers(peer) or peer.policy.on_gap != "resend")
 
 
 def _both_keep(peer: Peer) -> bool:
-    return peer.policy.keeps_numbers and not peer.policy.resume_inbound
+    return _keeps(peer) and not peer.policy.resume_inbound
 
 
 def _has_notice(peer: Peer) -> bool:
@@ -88,12 +89,20 @@ def _has_rates(peer: Peer) -> bool:
 
 
 def _recovers(peer: Peer) -> bool:
-    return peer.policy.on_gap == "resend"
+    """A venue's own dictionary may lack what a resend is made of."""
+    has_words = _may_send(peer, "2") and _may_send(peer, "4") and peer.may_send("2")
+    header = peer.profile.dictionary("client", peer.session).header
+    return peer.policy.on_gap == "resend" and has_words and 43 in header.members
 
 
 def _cannot_ask(peer: Peer) -> bool:
-    definition = peer.profile.dictionary("client", peer.session).messages.get("2")
-    return not _recovers(peer) and (definition is None or definition.not_allowed is not None)
+    return peer.policy.on_gap != "resend" and not _may_send(peer, "2")
+
+
+def _may_send(peer: Peer, msg_type: str) -> bool:
+    """Whether the client may."""
+    definition = peer.profile.dictionary("client", peer.session).messages.get(msg_type)
+    return definition is not None and definition.not_allowed is None
 
 
 async def _logon(must_reset: Collection[str], run: Run) -> None:

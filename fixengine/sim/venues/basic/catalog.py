@@ -56,7 +56,8 @@ class Catalog:
 
     def tags(self, instrument: Instrument) -> dict[int, Any]:
         """The fields that name it."""
-        return {self._dictionary.tags[name]: value for name, value in instrument.fields.items()}
+        tags = self._dictionary.tags
+        return {tags[name]: value for name, value in instrument.fields.items() if name in tags}
 
     def symbol_in(self, fields: Fields, market: Market) -> str:
         """The key in `market.instruments` of what is named. Anything else if it is unknown, and

@@ -181,8 +181,6 @@ class Feed:
             self._shown[kind] = entries = [replace(e, name=self._new_name()) for e in entries]
             for at, entry in enumerate(entries, 1):
                 rows.append(self._row(Step(NEW, kind, entry, at), self._shown_as))
-            if 278 not in self._shown_as.members:  # the client knows these only by their prices
-                self._shown[kind] = [replace(entry, name=None) for entry in entries]
         if self._last not in self._snapshot.members:
             rows = [row | numbers for row in rows]
         most = _most_entries(self._snapshot) or len(rows) or 1
@@ -238,17 +236,15 @@ class Feed:
         if len(steps) > (_most_entries(self._increment) or len(steps)):
             by_place = self._rules.by_position or self._rules.beyond_depth == "dropped"
             steps = steps if by_place else never_empty(steps)
-        rows = []
+        # Where a snapshot has no room for ids, its entries are known only by their prices.
+        all_named = self._names_entries and (278 in self._shown_as.members or not self._snapshot)
+        rows, id_is_enough = [], all_named and not (self._rules.by_order or self._rules.by_position)
         for step in steps:
             row = {279: step.action, **self._row(step, self._changed_as)}
             if step.action == DELETE:
                 row[271] = 0 if self._rules.by_order or 271 in self._changed_as.required else None
-                if step.entry.name is not None and not self._rules.by_order:
+                if id_is_enough:
                     row |= dict.fromkeys({269, 270}.difference(self._changed_as.required))
-                elif 278 in self._changed_as.required:
-                    row[278] = step.entry.name or self._new_name()
-            elif 278 in self._changed_as.required:
-                row[278] = step.entry.name or self._new_name()
             rows.append(row)
         self._send_rows(rows, numbered=True)
 

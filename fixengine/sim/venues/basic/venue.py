@@ -208,10 +208,17 @@ class Basic(Venue):
     def _is_drop_copy(self, session: str) -> bool:
         if self.simulation.drop_copy:
             return session in self.simulation.drop_copy
-        return any(self._may_send("venue", each, session) for each in ("8", "AE")) and not any(
-            self._may_send("client", each, session)
-            for each in ("D", "V", "R", "AB", *self.requests)
-        )
+        placing = [key for key, kind in self.requests.items() if kind.does == "new"]
+        # Prices, quotes or other orders give it another purpose, unless no session is without them.
+        others = [
+            key
+            for key in ("D", "V", "R", "AB")
+            if not (
+                placing and all(self._may_send("client", key, s) for s in self.profile.sessions)
+            )
+        ]
+        is_told = any(self._may_send("venue", key, session) for key in ("8", "AE"))
+        return is_told and not any(self._may_send("client", k, session) for k in placing + others)
 
     def _is_standard(self, request: str, reply: str, needed: set[int] | None = None) -> bool:
         """Whether the request has its usual tags, and each of its flows takes the usual reply."""
