@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 from fixengine.codec.decoder import Decoder
@@ -184,6 +185,9 @@ class _Search:
 
     def _changes(self, layout: Layout, draft: Draft, tag: int) -> Iterator[Draft]:
         if member := layout.members.get(tag):
+            if isinstance(figure := draft.get(tag), Decimal):  # it may only have too many places
+                places = range(-int(figure.as_tuple().exponent) - 1, -1, -1)
+                yield from ({**draft, tag: round(figure, each)} for each in places)
             if tag in draft and not member.required:
                 yield {other: value for other, value in draft.items() if other != tag}
             for value in self._values(member):

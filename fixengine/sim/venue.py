@@ -174,6 +174,14 @@ class Venue:
         alone = len(self.profile.sessions) == 1
         return self.comp_id if alone else f"{self.comp_id}-{session.upper()}"
 
+    def sender(self, client: str, session: str) -> str:
+        """The client's CompID on that session."""
+        return client + self.simulation.sender_suffixes.get(session, "")
+
+    def _peer_named(self, sender: str, session: str) -> Peer:
+        client = sender.removesuffix(self.simulation.sender_suffixes.get(session, ""))
+        return self.peers[client, session]
+
     def priced(self, symbol: str | None) -> str:
         """The instrument whose prices go with a request for `symbol`."""
         listed = self.market.instruments
@@ -181,7 +189,7 @@ class Venue:
 
     def completer(self, session: str) -> ReplyCompleter:
         if session not in self._completers:
-            ids = self.target(session), self.clients[0]
+            ids = self.target(session), self.sender(self.clients[0], session)
             completer = ReplyCompleter(self.profile, "venue", session, self.clock, ids)
             self._completers[session] = completer
         return self._completers[session]
@@ -230,7 +238,7 @@ class Venue:
             "host": {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host),
             "port": self.ports[session],
             "session": session,
-            "sender": client,
+            "sender": self.sender(client, session),
             "target": self.target(session),
             "schedule": None,
             **{name: secrets[name] for name in self.credentials},
@@ -275,7 +283,8 @@ class Venue:
             if "*" in (resend := profile.sessions[name].resend):  # which speaks for the client
                 own["resend"] = {**resend, "*": "always"}
             handler, ours = partial(self._serve, name), self.target(name)
-            together[earlier[ours]][name] = handler, profile, ours, self.clients, own
+            theirs = [self.sender(client, name) for client in self.clients]
+            together[earlier[ours]][name] = handler, profile, ours, theirs, own
             earlier[ours] += 1
         gateways: dict[str, Gateway] = {}
         for at, kinds in together.items():
@@ -283,7 +292,9 @@ class Venue:
             gateway = Gateway(kinds.values(), host, own_port, lambda why: self.on_refusal(why))
             gateways |= dict.fromkeys(kinds, gateway)
         for name, client in itertools.product(profile.sessions, self.clients):
-            session = await gateways[name].session(client, sender=self.target(name))
+            session = await gateways[name].session(
+                self.sender(client, name), sender=self.target(name)
+            )
             self.peers[client, name] = peer = Peer(client, name, session)
             self.intakes[peer] = Intake(partial(self._act_on, peer), self.later)
             self.meters[peer] = Meter(peer.policy.rate_limits)
@@ -298,7 +309,7 @@ class Venue:
         return self.dialect.fit(peer, msg_type, values, self._request)
 
     def _admit(self, session: str, logon: Message) -> bool:
-        peer = self.peers[logon[49], session]
+        peer = self._peer_named(logon[49], session)
         if self.clock.loop.time() < peer.refusing_until:
             raise LogonRefused
         self.keys.check(session, logon)
@@ -306,7 +317,7 @@ class Venue:
         return True
 
     async def _serve(self, name: str, session: Session) -> None:
-        peer = self.peers[session.target, name]
+        peer = self._peer_named(session.target, name)
         with self._guard():
             self.on_logon(peer)
         async for message in session:

@@ -11,6 +11,9 @@ from fixengine.cli import demo, main
 from fixengine.profile.loading import built_in_profiles
 from fixengine.sim import Simulator
 from fixengine.testing import loop
+from tests.support import ROOT
+
+INVENTED = ROOT / "tests/sim/venues/basic/profiles"
 
 
 @pytest.fixture
@@ -29,6 +32,13 @@ def test_each_venue_shows_prices_and_a_fill_in_plain_lines(invoke, profile):
     assert labels == ["logon", "prices", "sent", "accepted", labels[4], "filled", fill, "position"]
     assert "\x1b" not in result.output
     assert ("has no market data" in result.output) == (profile in ("fix40", "fix41"))
+
+
+@pytest.mark.parametrize("path", sorted(INVENTED.glob("*.yaml")), ids=lambda path: path.stem)
+def test_a_users_own_profile_ends_with_a_position(invoke, path):
+    result = invoke(["demo", str(path)])
+    assert result.exit_code == 0, result.output
+    assert result.output.splitlines()[-1].startswith("position +")
 
 
 @pytest.mark.parametrize(

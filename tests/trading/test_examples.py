@@ -11,10 +11,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from fixengine import load_profile
+from fixengine import load_profile, trading
+from fixengine.profile.loading import built_in_profiles
 from fixengine.sim import simulate
 from tests.peer import virtual
-from tests.trading.support import VENUES, first_instrument
+from tests.trading.support import first_instrument
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
@@ -40,22 +41,27 @@ def example(name):
     return runpy.run_path(str(EXAMPLES / name))
 
 
-@pytest.mark.parametrize("profile", VENUES)
+@pytest.mark.parametrize("profile", built_in_profiles())
 @virtual
 async def test_one_taker_trades_on_every_venue(profile, tmp_path, capsys):
     main = example("taker.py")["main"]
     async with simulate(profile) as venue:
-        name, item = first_instrument(venue)
-        settings = write_settings(venue, tmp_path)
-        assert await main(settings, name, "buy", "30") == 0
-        assert await main(settings, name, "sell", "10") == 0
-        assert await main(settings, name, "sell", "900000000") == 1
-        assert venue.positions() == {item.symbol: 20}
-        lines = capsys.readouterr().out.splitlines()
-        assert lines[2:4] == [
-            f"filled: sell 10 {name} at {venue.trades()[1].price}",
-            "position: 20",
-        ]
+        item = next(iter(venue.instruments.values()))
+        name, settings = item.symbol, write_settings(venue, tmp_path)
+        if profile in ("fix40", "fix41", "commerzbank-dropcopy"):  # no prices, or no orders
+            with pytest.raises(trading.NotSupported):
+                await main(settings, name, "buy", "1")
+            return
+        unit = min(item.quantity / 5, Decimal(10))
+        assert await main(settings, name, "buy", str(3 * unit)) == 0
+        assert await main(settings, name, "sell", str(unit)) == 0
+        assert venue.positions() == {name: 2 * unit}
+        done, position = capsys.readouterr().out.splitlines()[2:]
+        assert done.startswith("filled: sell ")
+        assert Decimal(done.split()[-1]) == venue.trades()[-1].price
+        assert Decimal(position.removeprefix("position: ")) == 2 * unit
+        venue.reject_next()
+        assert await main(settings, name, "sell", str(unit)) == 1
 
 
 async def test_the_taker_runs_as_a_program(tmp_path):

@@ -60,6 +60,7 @@ class Edit:
 class Simulation:
     comp_id: str | None = None
     clients: Sequence[str] = ()
+    sender_suffixes: Mapping[str, str] = field(default_factory=dict)  # by session
     uuids: bool = False
     instruments: Sequence[Listing] = ()
     fee: Fee | None = None

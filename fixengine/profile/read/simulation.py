@@ -33,6 +33,7 @@ def read_simulation(model: Model) -> Simulation:
     return Simulation(
         comp_id=spec.comp_id and names.wire(spec.comp_id),
         clients=[names.wire(client) for client in spec.clients],
+        sender_suffixes={names.session(s): names.wire(t) for s, t in spec.sender_suffixes.items()},
         uuids=spec.ids == "uuid",
         instruments=listings,
         fee=_fee(spec.fee) if spec.fee else None,
@@ -120,6 +121,9 @@ def _edit(spec: EditSpec, names: Names) -> Edit:
             raise spec.error("must be an application message, or Reject", "instead")
     for name in spec.set:
         result.tag(name)  # for its fault
+    for name in spec.omit:
+        if (slot := result.scope.slots.get(result.tag(name))) and slot.required:
+            raise name.error(f"{name} is required in {result.name}, and so cannot be left out")
     return Edit(
         msg_type=sent.msg_type,
         sessions=frozenset(map(names.session, spec.sessions)),

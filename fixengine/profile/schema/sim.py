@@ -57,6 +57,7 @@ class Sim(Spec, kw_only=True):
     venue: str = "basic"  # the simulator that serves this profile
     comp_id: Text | None = None
     clients: tuple[Text, ...] = ()
+    sender_suffixes: dict[Text, Text] = {}
     ids: Literal["number", "uuid"] = "number"
     instruments: dict[Text, ListingSpec] = {}
     fee: FeeSpec | None = None

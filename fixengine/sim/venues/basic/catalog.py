@@ -21,6 +21,7 @@ _SHARE = Instrument(
     symbol="", price=Decimal("100.00"), tick=Decimal("0.01"), quantity=Decimal(1000)
 )
 _MOST_INSTRUMENTS = 200
+_EXCHANGE_SYMBOL = "8"  # SecurityIDSource
 _SHARES = ("ABC", "DEF", "GHI")
 _PRICES = ("100.00", "10.00", "10000", "500", "0.5000", "50.0", "1000000")  # the tick is one digit
 _QUANTITIES = (1000, 100, 10, 1, 10**4, 10**5, 10**6)
@@ -85,7 +86,6 @@ class Catalog:
         return bool(stated) and (len(fitting) == 1 or exact)
 
     def _listed(self, listing: Listing) -> Instrument:
-        names = self._dictionary.fields
         return Instrument(
             symbol=listing.symbol,
             price=listing.price,
@@ -94,20 +94,28 @@ class Catalog:
             quantity=listing.quantity,
             base=listing.base,
             terms=listing.terms,
-            fields={names[tag].name: value for tag, value in listing.fields.items()},
+            fields=self._fields(listing.symbol, listing.fields),
         )
 
     def _share(self, symbol: str) -> Instrument:
         """With the first price and quantity that orders can state."""
         [leading] = self._naming
-        field = self._dictionary.fields.get(leading)
-        share = replace(_SHARE, symbol=symbol, fields={field.name: symbol} if field else {})
+        source = name_like([_EXCHANGE_SYMBOL], 1, *self._domains(22)) if leading == 48 else None
+        naming = {leading: symbol, 22: source} if source else {leading: symbol}
+        share = replace(_SHARE, symbol=symbol, fields=self._fields(symbol, naming))
         ticks = ((Decimal(p), Decimal(10) ** -len(p.partition(".")[2])) for p in _PRICES)
         priced = (replace(share, price=price, tick=tick) for price, tick in ticks)
         share = next(filter(self._has_room, priced), share)
         least = [domain.minimum for domain in self._domains(38) if domain.minimum]
         sized = (replace(share, quantity=n) for n in [*map(Decimal, _QUANTITIES), *least])
         return next(filter(self._has_sizes, sized), share)
+
+    def _fields(self, symbol: str, naming: Mapping[int, str]) -> dict[str, str]:
+        """By name, with a Symbol if there is a place for one: it opens a request's entries."""
+        if 55 not in naming and self._domains(55):
+            naming = {55: name_like([symbol], 1, *self._domains(55)) or symbol, **naming}
+        names = self._dictionary.fields
+        return {names[tag].name: value for tag, value in naming.items() if tag in names}
 
     def _suits(self, pair: Instrument) -> bool:
         return self._takes(55, pair.symbol) and self._has_room(pair) and self._has_sizes(pair)

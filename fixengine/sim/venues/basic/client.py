@@ -22,7 +22,7 @@ _THE_TRADERS = frozenset({11, 21, 37, 41, 59, 60, 126, 262, 263, 264, 265, 267, 
 
 class ClientSide:
     def __init__(self, venue: Basic, client: str, session: str) -> None:
-        ids = client, venue.target(session)
+        ids = venue.sender(client, session), venue.target(session)
         self.completer = ReplyCompleter(venue.profile, "client", session, venue.clock, ids)
         self.dictionary = self.completer.dictionary
         self.item = next(iter(venue.market.instruments.values()))

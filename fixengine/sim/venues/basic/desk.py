@@ -33,6 +33,11 @@ class BasicDesk(Desk):
         super().__init__(venue)
         self.side_is_dealt = venue.trading.dealt_side
         profile = venue.profile
+        tags = profile.dictionary("client").tags  # by name: these two came after FIX 4.4
+        self._trigger_price = tags.get("TriggerPrice", 0)
+        if venue.trading.stop_price != 99:
+            self._trigger_price = venue.trading.stop_price
+        self._trigger_direction = tags.get("TriggerPriceDirection", 0)
         lives = domains(profile, "client", "D", 59) or domains(profile, "venue", "8", 59)
         self._has_day_orders = not any(domain.fault(codes.DAY) for domain in lives)
 
@@ -152,7 +157,7 @@ class BasicDesk(Desk):
             elif order.time_in_force == codes.DAY:
                 order.time_in_force = codes.GOOD_TILL_CANCEL
         super().amend(order, request)
-        order.stop_price = number(request, 1102, order.stop_price)  # TriggerPrice
+        order.stop_price = number(request, self._trigger_price, order.stop_price)
         order.details["terms"] = order.details.get("terms", {}) | request.to_dict()
 
     def find(self, client: str, request: Message) -> Order | None:
@@ -209,8 +214,8 @@ class BasicDesk(Desk):
     # Steps
 
     def triggers(self, order: Order, price: Decimal) -> bool:
-        direction, stop = order.request.get(1109), order.stop_price or price
-        if direction in ("U", "D"):  # TriggerPriceDirection
+        direction, stop = order.request.get(self._trigger_direction), order.stop_price or price
+        if direction in ("U", "D"):
             return price >= stop if direction == "U" else price <= stop
         return super().triggers(order, price)
 
@@ -279,7 +284,9 @@ class BasicDesk(Desk):
 
     def _refusals(self, request: Message) -> list[str]:
         """The MsgTypes that its flow takes as a failure."""
-        flow = self.venue.responder.flow_for(request)
+        flow, reduce = self.venue.responder.flow_for(request), self.venue.trading.reduce
+        if reduce and reduce.reject and request.type == reduce.msg_type:
+            return [reduce.reject]
         return [reply.msg_type for reply in flow.replies if reply.then == "fail"] if flow else []
 
 

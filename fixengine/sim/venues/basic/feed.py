@@ -28,7 +28,7 @@ from fixengine.sim.venues.basic.differences import (
 if TYPE_CHECKING:
     from fixengine.sim.venues.basic.venue import Basic
 
-Row = dict[int, Any]
+Row = dict[Any, Any]
 BID, OFFER, TRADE = "0", "1", "2"  # MDEntryType
 UNKNOWN_SYMBOL, DUPLICATE_ID, UNSUPPORTED_DEPTH = "0", "1", "5"  # MDReqRejReason
 _FRAGMENT = 8  # entries, where a snapshot always says whether it is the last fragment
@@ -122,8 +122,7 @@ class Feed:
         if event.trade and TRADE in self._kinds and not kind.domain.fault(TRADE):
             side = "1" if order.buying == order.taking else "2"
             row |= {269: TRADE, 270: event.trade.price, 271: event.trade.base_quantity}
-            row |= {1003: event.trade.details["trade_id"], 2446: side}
-            row |= {self._peer.dictionary.tags.get("AggressorSide", 0): side}
+            row |= {"TradeID": event.trade.details["trade_id"], "AggressorSide": side}
         elif not event.trade and self._rules.by_order and 11 in members:
             if 278 in self._changed_as.required:
                 return

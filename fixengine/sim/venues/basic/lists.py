@@ -20,7 +20,7 @@ from fixengine.sim.venues.basic.reports import trade_capture
 if TYPE_CHECKING:
     from fixengine.sim.venues.basic.venue import Basic
 
-Row = dict[int, Any]
+Row = dict[Any, Any]
 _TOTALS = (393, 727, 748, 911)  # of instruments, positions, trades and orders
 _LAST = (893, 912)  # LastFragment and LastRptRequested
 _AVERAGE_PLACES = 8

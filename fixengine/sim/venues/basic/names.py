@@ -32,18 +32,17 @@ def usual_clients(profile: Profile, simulation: Simulation) -> Sequence[str]:
     allowed, names = _of_clients(profile), []
     for at, usual in enumerate(USUAL_CLIENTS):
         listed = [value for domain in allowed if domain.closed for value in domain.values]
-        names.append(name_like([usual, f"C{at + 1}", *listed[at:]], _FIRST_NUMBER + at, *allowed))
+        plain = (n for n in (usual, f"C{at + 1}") if not _fault(profile, simulation, n))
+        names.append(name_like([*plain, *listed[at:]], _FIRST_NUMBER + at, *allowed))
     if names[0] is None:
         raise SettingsError(f"no client's CompID fits {profile.name}: give `sim: clients:`")
     return [name for name in dict.fromkeys(names) if name is not None]
 
 
-def check_clients(profile: Profile, clients: Iterable[str]) -> None:
+def check_clients(profile: Profile, simulation: Simulation, clients: Iterable[str]) -> None:
     for client in clients:
-        if fault := next(filter(None, (d.fault(client) for d in _of_clients(profile))), None):
-            raise SettingsError(
-                f"{client!r} is no client's CompID at {profile.name}: it {fault[1]}"
-            )
+        if fault := _fault(profile, simulation, client):
+            raise SettingsError(fault)
 
 
 def comp_id(profile: Profile, simulation: Simulation, session: str) -> str:
@@ -81,5 +80,14 @@ def credentials(profile: Profile, session: str, client: str, password: str) -> d
     }
 
 
-def _of_clients(profile: Profile) -> list[AllowedValues]:
-    return domains(profile, "client", "A", 49) + domains(profile, "venue", "A", 56)
+def _fault(profile: Profile, simulation: Simulation, client: str) -> str | None:
+    for session in profile.sessions:
+        sender = client + simulation.sender_suffixes.get(session, "")
+        for domain in _of_clients(profile, session):
+            if fault := domain.fault(sender):
+                return f"{sender!r} is no client's CompID at {profile.name}: it {fault[1]}"
+    return None
+
+
+def _of_clients(profile: Profile, *only: str) -> list[AllowedValues]:
+    return domains(profile, "client", "A", 49, only) + domains(profile, "venue", "A", 56, only)

@@ -1,4 +1,7 @@
-"""ExecutionReports and trade captures, in every standard tag that a profile might have."""
+"""ExecutionReports and trade captures, in every standard tag that a profile might have.
+
+A field that came after FIX 4.4 goes by its name, since a venue may have put its tag to another use.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +25,14 @@ _NOT_ECHOED = frozenset({12, 13, 136, 479, 497, 354, 355, 584, 790})
 _FEE_PLACES = 8
 
 
-def execution_report(venue: Basic, order: Order, event: Execution, peer: Peer) -> dict[int, Any]:
+def execution_report(venue: Basic, order: Order, event: Execution, peer: Peer) -> dict[Any, Any]:
     """It uses up an ExecID."""
     exec_type, trade, request = event.exec_type, event.trade, event.request
     asked, is_status = request or order.request, exec_type == codes.ORDER_STATUS
     body = peer.dictionary.messages["8"].body
     terms = order.details.get("terms") or order.request.to_dict()
-    fields = {t: v for t, v in terms.items() if t in body.members and t not in _NOT_ECHOED}
+    echoed = body.members.keys() - _NOT_ECHOED
+    fields: dict[Any, Any] = {tag: value for tag, value in terms.items() if tag in echoed}
     flow = venue.responder.flow_for(whole(asked))
     keys = [pair for reply in flow.replies for m in reply.match for pair in m] if flow else []
     fields |= {tag: find(asked, ours) for tag, ours in keys if tag != 41}
@@ -48,7 +52,7 @@ def execution_report(venue: Basic, order: Order, event: Execution, peer: Peer) -
         54: order.side,
         38: order.quantity,
         44: order.price,
-        1102 if 1102 in terms else 99: order.stop_price,
+        99: order.stop_price if 99 in terms else None,
         59: order.time_in_force,
         32: trade.quantity if trade else zero.get(32),
         31: trade.price if trade else zero.get(31),
@@ -69,12 +73,12 @@ def execution_report(venue: Basic, order: Order, event: Execution, peer: Peer) -
             fields[150] = codes.FILLED if order.status == codes.FILLED else codes.PARTIALLY_FILLED
     elif trade:
         fields |= dict.fromkeys(venue.trading.quantity[:1], trade.quantity)
-        fields |= {1003: trade.details["trade_id"], 1057: "Y" if order.taking else "N"}
+        fields |= {"TradeID": trade.details["trade_id"], "AggressorIndicator": order.taking}
         fields |= _fee(venue, trade, as_group=136 in body.members)
     return fields
 
 
-def trade_capture(venue: Basic, trade: Trade, change: str = "new") -> dict[int, Any]:
+def trade_capture(venue: Basic, trade: Trade, change: str = "new") -> dict[Any, Any]:
     side = {54: "1" if trade.side == "buy" else "2", 37: trade.order_id, 11: trade.cl_ord_id}
     side |= {1: trade.account}
     return {
@@ -84,7 +88,7 @@ def trade_capture(venue: Basic, trade: Trade, change: str = "new") -> dict[int, 
         572: None if change == "new" else trade.exec_id,
         487: {"new": "0", "cancelled": "1", "corrected": "2"}[change],
         17: trade.exec_id,
-        1003: trade.details["trade_id"],
+        "TradeID": trade.details["trade_id"],
         570: "N",
         32: trade.base_quantity,
         31: trade.price,

@@ -5,13 +5,14 @@ from __future__ import annotations
 import hmac
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Origin
 from fixengine.codec.message import Message
 from fixengine.errors import LogonRefused, Problem, RejectReason
 from fixengine.profile import Profile
+from fixengine.profile.model.flows import Condition
 from fixengine.profile.model.simulation import Request
 from fixengine.profile.read.conventions import read_trading
 from fixengine.profile.read.simulation import read_simulation
@@ -42,7 +43,7 @@ _BAD_DEPTH = "V", 264, RejectReason.VALUE_INCORRECT
 class Basic(Venue):
     def __init__(self, setup: Setup) -> None:
         profile, simulation = setup.profile, read_simulation(setup.profile.model)
-        names.check_clients(profile, setup.clients)
+        names.check_clients(profile, simulation, setup.clients)
         self.trading = read_trading(profile.model)
         self.catalog = Catalog(profile, simulation.instruments, self.trading)
         self._targets = {
@@ -203,7 +204,20 @@ class Basic(Venue):
             for msg_type, kind in _STANDARD_REQUESTS.items()
             if takes_orders and self._is_standard(msg_type, "8")
         }
-        return standard | dict(self.simulation.requests)
+        if reduce := self.trading.reduce:
+            standard[reduce.msg_type] = Request("reduce")
+        if replace := self.trading.replace:
+            guarded = cast(Condition, replace.is_guarded)
+            standard[replace.msg_type] = Request("cancel-and-new", guarded, replace.cancel_id)
+        for msg_type, given in self.simulation.requests.items():
+            known = standard.get(msg_type, given)
+            standard[msg_type] = Request(
+                given.does,
+                given.if_unfilled or known.if_unfilled,
+                given.cancel_id or known.cancel_id,
+                given.regardless,
+            )
+        return standard
 
     def _is_drop_copy(self, session: str) -> bool:
         if self.simulation.drop_copy:

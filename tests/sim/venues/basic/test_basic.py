@@ -1,7 +1,10 @@
 import pytest
 
 import fixengine as fix
+from fixengine.profile.loading import built_in_profiles
 from fixengine.sim import simulate
+from fixengine.sim.registry import venue_class
+from fixengine.sim.venues.basic.venue import Basic
 from tests.peer import virtual
 from tests.sim.support import client_of, column, new_id, rehearse
 
@@ -158,12 +161,12 @@ async def test_a_faulty_sim_section_is_located(profile, section, words):
 
 @pytest.mark.parametrize(
     "text",
-    [ACME + CODE, "schema: 1\nextends: fix50sp2"]
+    [ACME + CODE]
     + [
         f"schema: 1\nextends: {name}\nsim: {{venue: basic}}"
         for name in ("cfh", "mits", "commerzbank-fx")
     ],
-    ids=["acme", "fix50sp2", "cfh", "mits", "commerzbank-fx"],
+    ids=["acme", "cfh", "mits", "commerzbank-fx"],
 )
 @virtual
 async def test_every_flow_can_be_certified(profile, text):
@@ -171,6 +174,14 @@ async def test_every_flow_can_be_certified(profile, text):
     results = await rehearse(path)
     assert {name: failure for name, failure in results.items() if failure} == {}
     assert {f"flow:{name}" for name in fix.load_profile(path).flows} <= results.keys()
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in built_in_profiles() if venue_class(fix.load_profile(name)) is Basic]
+)
+@virtual
+async def test_each_profile_that_it_serves_is_certified(name):
+    assert {key: failure for key, failure in (await rehearse(name)).items() if failure} == {}
 
 
 @virtual

@@ -26,7 +26,8 @@ messages:
       MDReqID: required
       Symbol: required
       {top}
-      NoMDEntries: {{fields: {{MDEntryType: required, MDEntryPx: required, MDEntrySize: required, {both}}}}}
+      NoMDEntries:
+        fields: {{MDEntryType: required, MDEntryPx: required, MDEntrySize: required, {both}}}
   MarketDataIncrementalRefresh:
     from: venue
     fields:

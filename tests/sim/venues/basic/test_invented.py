@@ -72,6 +72,7 @@ async def test_names_keep_to_the_profile():
 async def test_sessions_with_one_comp_id_have_a_port_each():
     async with simulate(COINS, port=7000) as venue:
         options = [venue.connect_options(name) for name in COINS.sessions]
+        assert [each["sender"] for each in options] == ["CLIENT1", "CLIENT1", "CLIENT1-DC"]
         assert [(o["target"], o["port"]) for o in options] == [
             ("COINS", 7000 + n) for n in range(3)
         ]
@@ -121,12 +122,14 @@ async def test_orders_over_a_rate_limit_are_refused(limits, refused):
 
 @virtual
 async def test_a_breach_may_end_the_session():
-    async with simulate(COINS, interval=None) as venue:
-        async with client_of(venue, "trade", rate_limits=None, reconnect=False) as client:
-            for _ in range(21):
-                assert client.session.ready
-                await order(client, OrderQty="0.001")
-            assert not client.session.ready and len(venue.trades()) == 20
+    async with (
+        simulate(COINS, interval=None) as venue,
+        client_of(venue, "trade", rate_limits=None, reconnect=False) as client,
+    ):
+        for _ in range(21):
+            assert client.session.ready
+            await order(client, OrderQty="0.001")
+        assert not client.session.ready and len(venue.trades()) == 20
 
 
 @pytest.mark.parametrize("heeded", [True, False])
@@ -277,6 +280,57 @@ async def test_mass_status_and_mass_cancel_cover_what_they_name():
         assert column(listed, 11, 584, 911, 912) == [(doge[11], "s", "1", "Y")]
 
 
+@virtual
+async def test_a_field_is_known_by_its_name_and_a_figure_is_rounded_to_fit(tmp_path):
+    (path := tmp_path / "v.yaml").write_text(
+        """
+        schema: 1
+        extends: fix44
+        fields:
+          Pips: {tag: 1003, type: int}
+          TradeID: {tag: 7003, type: String}
+          AvgPx: {pattern: '[0-9]+(\\.[0-9]{1,2})?'}
+        messages: {ExecutionReport: {patch: {Pips: optional, TradeID: optional}}}
+        sim: {instruments: {A: {price: 100.00, quantity: 1}}}
+        """
+    )
+    async with simulate(path, interval=None) as venue, client_of(venue) as client:
+        venue.set_price("A", 99, 100)
+        reports = await client.order("A", OrderQty=3, TransactTime=NOW)
+        assert column(reports[1:], 1003, 7003, 6) == [(None, "1", "100"), (None, "2", "100.01")]
+
+
+@virtual
+async def test_positions_may_each_have_an_id(tmp_path):
+    (path := tmp_path / "v.yaml").write_text(
+        """
+        schema: 1
+        extends: fix44
+        messages:
+          NewOrderSingle: {patch: {PosMaintRptID: optional}}
+          ExecutionReport: {patch: {PosMaintRptID: optional}}
+        trading: {positions: {each: PosMaintRptID}}
+        sim: {instruments: {A: {price: 100.00}}}
+        """
+    )
+    async with simulate(path, interval=None) as venue, client_of(venue) as client:
+
+        async def trade(price, **fields):
+            venue.set_price("A", price, price)
+            return (await client.order("A", TransactTime=NOW, **fields))[-1]
+
+        long, short = (await trade(100, OrderQty=3))[721], (await trade(90, Side=2))[721]
+        await trade(120, OrderQty=1, PosMaintRptID=long)
+        await trade(130, OrderQty=2, Side=2, PosMaintRptID=long)
+        assert (await trade(100, PosMaintRptID="none"))[39] == "8"
+        asking = {"Account": "1001", "ClearingBusinessDate": NOW[:8], "TransactTime": NOW}
+        _, *reports = await client.session.request("AN", **asking)
+        assert [(r[721], r[730], *r.rows(702, 704, 705)) for r in reports] == [
+            (long, "105", ("2", "0")),
+            (short, "90", ("0", "1000")),
+        ]
+
+
 # Lists
 
 
@@ -329,6 +383,7 @@ async def test_a_drop_copy_of_captures_tells_of_corrections():
         ("requests: {F: {does: cancel, cancel_id: ClOrdID}}", "only cancel-and-new"),
         ("drop_copy: [copy]", "unknown session"),
         ("replies: [{message: 8, omit: [Headline]}]", "not a field of ExecutionReport"),
+        ("replies: [{message: 8, omit: [AvgPx]}]", "is required"),
         ("replies: [{message: 8, set: {Side: buy}}]", "not allowed"),
         ("replies: [{message: Heartbeat, omit: [TestReqID]}]", "belongs to the session"),
         ("replies: [{message: 9, instead: Logout}]", "application message, or Reject"),

@@ -25,7 +25,7 @@ messages:
   Logon: {client: {patch: {Nonce: required, Username: required, CancelOnDisconnect: optional}}}
   MarketDataRequest: {sessions: data}
   NewOrderSingle: {sessions: trade}
-  ExecutionReport: {sessions: [trade, copy], patch: {Spent: optional}}
+  ExecutionReport: {sessions: [trade, copy], patch: {Spent: optional, AvgPx: optional}}
   Shrink:
     type: U1
     from: client
@@ -70,6 +70,7 @@ trading:
   book: {set: {MDUpdateType: 1}}
 sim:
   comp_id: COINS
+  sender_suffixes: {copy: -DC}
   ids: uuid
   instruments:
     SOL/USDC: {price: 150.00, lot: 0.001, quantity: 2.5, base: SOL, terms: USDC, listed: {SecurityDesc: Solana}}
