@@ -447,7 +447,7 @@ sim:
   snapshots_only: {MarketDepth: 1}
   both_sides: true
   replies:
-    - {message: ExecutionReport, omit: [LastPx, RelativeSL]}      # which has TradeID's tag
+    - {message: ExecutionReport, omit: [LastPx]}
     - message: OrderCancelReject
       when: {OrdStatus: [2, 4, 8, C]}
       <<: &no-such-order

@@ -17,9 +17,10 @@ from click.testing import CliRunner
 
 import fixengine as fix
 from fixengine.aio.options import AcceptorOptions, InitiatorOptions
-from fixengine.cli import main
+from fixengine.cli import certify, demo, main
 from fixengine.profile import SessionPolicy
 from fixengine.sim import simulate
+from fixengine.testing import loop
 from tests.peer import drain, virtual
 from tests.support import ROOT
 
@@ -100,7 +101,7 @@ async def test_operations(monkeypatch):
 
 @virtual
 async def test_add_your_venue(tmp_path):
-    [profile], [commands] = (
+    [profile, _], [commands, _] = (
         blocks("docs/guides/your-venue.md", "yaml"),
         blocks("docs/guides/your-venue.md", "sh"),
     )
@@ -110,6 +111,18 @@ async def test_add_your_venue(tmp_path):
         assert result.exit_code == 0, result.output
     assert "market-orders-are-small" in result.output
     await run_page("docs/guides/your-venue.md")
+
+
+def test_a_venue_unlike_ours(tmp_path, monkeypatch):
+    [_, profile], [_, commands] = (blocks("docs/guides/your-venue.md", k) for k in ("yaml", "sh"))
+    (tmp_path / "exchange.yaml").write_text(profile)
+    for module in (demo, certify):
+        monkeypatch.setattr(module, "run", lambda work, **_: loop.run(work))
+    monkeypatch.setattr(certify, "stop_signal", asyncio.Event)
+    for command in commands.splitlines():
+        result = CliRunner().invoke(main, shlex.split(command, comments=True)[1:])
+        assert result.exit_code == 0, result.output
+    assert "PASS  partial-fill" in result.output
 
 
 @virtual

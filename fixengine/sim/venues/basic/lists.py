@@ -57,6 +57,8 @@ class Lister:
         self.send(peer, request, item_type, rows, each=each, none={560: "2", 323: "6"}, group=146)
 
     def on_positions(self, item_type: str, peer: Peer, request: Message) -> None:
+        if self._refused(peer, request):
+            return
         venue, rows = self._venue, []
         id_tag = venue.trading.services.positions.each
         named = venue.catalog.symbol_in(request, venue.market)
@@ -71,6 +73,8 @@ class Lister:
         self.send(peer, request, item_type, rows, each=each, none={728: "2"})
 
     def on_trades(self, item_type: str, peer: Peer, request: Message) -> None:
+        if self._refused(peer, request):
+            return
         venue = self._venue
         named, day = venue.catalog.symbol_in(request, venue.market), find(request, 75)
         rows = [
@@ -98,9 +102,6 @@ class Lister:
         a message of `item_type`, or an entry of its `group` if it has that.
         """
         venue = self._venue
-        if text := venue.take_rejection():
-            venue.responder.refuse(peer, request, text)
-            return
         flow = venue.responder.flow_for(request)
         replies = [r for r in flow.replies if r.then != "fail"] if flow else []
         others = [r for r in replies if r.msg_type != item_type and peer.may_send(r.msg_type)]
@@ -122,6 +123,12 @@ class Lister:
         counted = head is not None or (rows and any(reply.expect for reply in replies))
         if flow and ends and not counted:
             venue.responder.send_one_of(peer, flow, request, ends, each)
+
+    def _refused(self, peer: Peer, request: Message) -> bool:
+        """By `reject_next`. It spares the security list, which a Trader may ask for unbidden."""
+        if text := self._venue.take_rejection():
+            self._venue.responder.refuse(peer, request, text)
+        return bool(text)
 
     def _security(self, item: Instrument) -> Row:
         venue, rule = self._venue, self._venue.trading.services.securities
