@@ -10,6 +10,7 @@ import fixengine as fix
 from fixengine.cli import main
 from fixengine.profile.loading import STANDARD, built_in_profiles
 from fixengine.testing.generate.selection import builders
+from tests.fuzz.codec_checks.cases import comp_ids
 from tests.interop.support import driver
 from tests.support import frame
 
@@ -37,7 +38,8 @@ def test_every_type_of_message_is_accepted(name, tmp_path):
         for builder in builders(profile, (), origin, None):
             for _ in range(SAMPLES):
                 sample = builder.valid(pick)
-                encoder = fix.Encoder(profile, "A", "B", origin=origin, session=sample.session)
+                ids = comp_ids(profile, origin, sample.session)
+                encoder = fix.Encoder(profile, *ids, origin=origin, session=sample.session)
                 frames.append(encoder.encode(sample.type, 1, fields=sample.fields))
     assert frames
     found = zip(verdicts(name, tmp_path, frames), frames, strict=True)

@@ -14,7 +14,7 @@ from fixengine.profile.model.rules import Ref
 from fixengine.testing.generate.logic import Is, all_of, any_of, negated, solve
 from fixengine.testing.loop import run
 from fixengine.testing.strategies import near_misses, unbreakable_rules, valid_messages
-from tests.fuzz.codec_checks.cases import QUIRKS, VENUES, cases_of
+from tests.fuzz.codec_checks.cases import QUIRKS, VENUES, cases_of, comp_ids
 
 # Every type of every profile is built and validated in tests/codec/test_properties.py.
 with_rules = pytest.mark.parametrize("name", [*VENUES, QUIRKS], ids=lambda name: Path(name).stem)
@@ -22,7 +22,7 @@ with_rules = pytest.mark.parametrize("name", [*VENUES, QUIRKS], ids=lambda name:
 
 def read(profile, sample):
     profile, where = fix.load_profile(profile), {"origin": sample.origin, "session": sample.session}
-    frame = fix.Encoder(profile, "A", "B", False, **where).encode(
+    frame = fix.Encoder(profile, *comp_ids(profile, **where), False, **where).encode(
         sample.type, 1, fields=sample.fields
     )
     return fix.Decoder(profile, **where).feed(frame)[0]

@@ -69,6 +69,11 @@ class _Exporter:
         }
         definitions = [message for messages in sent.values() for message in messages]
         header = self._merged(message.header for message in definitions)
+        # QuickFIX would take a header's tag for a header field in every message.
+        in_bodies = {tag for message in definitions for tag in message.body.members}
+        for tag in in_bodies.intersection(item.tag for item in header):
+            self._lost["header fields that another session has in a body"][self._name(tag)] = None
+        header = tuple(item for item in header if item.tag not in in_bodies)
         trailer = self._merged(message.trailer for message in definitions)
         changed = [name for name, spec in model.standard_changes.items() if spec is not None]
         for name in (*model.flows, *changed):

@@ -20,6 +20,12 @@ PROFILES = [*STANDARD, *VENUES, QUIRKS]
 NOW = 1_767_603_600.25
 
 
+def comp_ids(profile: fix.Profile, origin: Any, session: str | None) -> list[Any]:
+    """A sender and a target, which some profiles fix."""
+    header = profile.dictionary(origin, session).header.members
+    return [header[tag].default or name for tag, name in ((49, "US"), (56, "THEM"))]
+
+
 @dataclass(frozen=True)
 class Case:
     """One message type, as one side sends it on one session."""
@@ -38,8 +44,7 @@ class Case:
         return {"origin": self.builder.origin, "session": self.builder.session}
 
     def encoder(self, **options: Any) -> fix.Encoder:
-        header = self.builder.definition.header.members
-        ids = [header[tag].default or name for tag, name in ((49, "US"), (56, "THEM"))]
+        ids = comp_ids(self.profile, **self.where)
         return fix.Encoder(self.profile, *ids, clock=lambda: NOW, **self.where, **options)
 
     def decoder(self, **options: Any) -> fix.Decoder:
