@@ -49,7 +49,9 @@ async def test_every_fill_is_hedged_once_by_the_venues_record(profile, tmp_path)
                 async for line in whole_lines(bot.stdout):
                     word, size = (*line.split(), 0)[:2]
                     fill_next()
-                    fault = plan.pop(int(size), None) if word == "fill" else None
+                    # What a bot printed just before it was killed is never read.
+                    due = [each for each in plan if word == "fill" and each <= int(size)]
+                    fault = plan.pop(min(due)) if due else None
                     finished = (word, int(size)) == ("hedged", FILLS)
                     if fault:
                         faults[fault] += 1
