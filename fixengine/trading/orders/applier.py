@@ -81,7 +81,8 @@ class Applier:
         if was_over and not order.finished:
             if report.id in order._ids and kind != "I":
                 order._current_id = report.id
-            if kind == "F":  # which may only have been overtaken by the report of the end
+            # The report of the end may only have overtaken a fill, or been lost after a repeat.
+            if kind == "F" or report.flagged:
                 self._tracker.ask(order)
 
     def _moot_id(self, order: Order) -> str:

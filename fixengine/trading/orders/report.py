@@ -90,13 +90,17 @@ def age(order: Order, report: Report) -> tuple[Age, bool]:
     show otherwise. A flagged one is judged by its figures, then by its times.
     """
     kind, total = report.kind, report.total
+    reference = report.message.get(tags.ExecRefID) if kind in CORRECTIONS else None
+    overtaken = False  # by its own correction
     if report.exec_id not in NO_VENUE_ID and kind != "I":
         if was_seen(order, report):
             return "repeat", report.flagged or bool(report.time)
-        if kind == "F" and _same_day(order._seen.get(f"{report.exec_id}\x01"), report):
-            return "late", True  # its correction came first
+        if kind == "F" or reference not in (None, report.exec_id):
+            overtaken = _same_day(order._seen.get(f"{report.exec_id}\x01"), report)
     if kind in CORRECTIONS:
-        order._seen[f"{report.message.get(tags.ExecRefID)}\x01"] = _stamp(report)
+        order._seen[f"{reference}\x01"] = _stamp(report)
+    if overtaken:
+        return "late", True
     behind = total is not None and total < order.filled and kind not in CORRECTIONS
     if kind == "0" and not order._announced and (behind or _has_ended(order)):
         return "late", _when(order, report) <= 0

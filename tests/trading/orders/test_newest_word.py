@@ -197,6 +197,25 @@ async def test_a_new_order_with_no_cl_ord_id_may_have_the_id_of_ours_that_had_no
 
 
 @virtual
+async def test_a_correction_that_has_itself_been_bust_is_late_though_it_has_no_time():
+    async with scripted() as s:
+        order = await s.working()
+        await s.fill(6, 6, text="17=F1|60=")
+        await s.report("150=H|39=0|17=B1|19=C1|60=")
+        await s.report("150=G|39=1|17=C1|19=F1|32=4|31=5|14=4|151=6|60=", **AGAIN)
+        assert (order.filled, order.remaining, s.trader.blotter.positions()) == (0, 10, {})
+
+
+@virtual
+async def test_an_order_that_a_resent_report_reopens_is_asked_about():
+    async with scripted() as s:
+        await s.working()
+        await s.fill(10, 10, text="17=F1")
+        await s.report(f"150=H|39=0|19=F1|60={stamp(1)}", **AGAIN)
+        await s.peer.expect("35=H|11=A")
+
+
+@virtual
 async def test_a_report_that_cannot_be_placed_in_time_is_checked_with_the_venue():
     async with scripted() as s:
         order = await s.working()
