@@ -166,10 +166,10 @@ class Dispatcher:
                 self._order_entry.gate.booked(changes[0].leg.symbol)
             if self.desk.allocating.awaited:
                 self.desk.allocating.booked(changes)
-            if order is None or not order.own:
-                self.desk.booked(channel, message, changes)
             if changes[0].leg.quantity is None and kind == "trade":
                 log("error", "fill_unreadable", id=changes[0].leg.id, session=channel.id)
+        if kind == "trade" and (order is None or not order.own):
+            self.desk.booked(channel, message, changes)
 
     def _on_notice(self, channel: Channel, message: Message) -> None:
         if message.type == "B":

@@ -10,6 +10,7 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any, Literal, TypeVar
@@ -40,6 +41,8 @@ class Asked(Struct, array_like=True):
     number: str
     frame: bytes
     quantity: Decimal = ZERO
+    overdue: bool = False  # the venue has answered what was sent after it
+    acknowledged: bool = False
 
 
 class State(Struct, array_like=True, kw_only=True):
@@ -155,6 +158,8 @@ class Commitments:
         # By kind, what makes one again from its state; and what to tell of each request.
         self.kinds: dict[str, Callable[[Channel, State], object]] = {}
         self.on_request: Callable[[Channel, Message], None] = lambda *_: None
+        # Each session and MsgType to which no answer can be due but to those that are `asked`.
+        self._clear: set[tuple[Channel, str]] = set()
         self._earlier: dict[str, Commitment] = {}  # objects that the bot may still hold
         order_entry.archive.shelves["commitments"] = _Snapshot(self)
 
@@ -174,6 +179,8 @@ class Commitments:
         state = each._state
         state.status = status or state.status
         if each.finished:
+            if state.asked is not None:  # it may have been overtaken, and be refused yet
+                self._clear.discard((each._channel, state.asked.msg_type))
             state.asked = None
             self.live.pop(each, None)
             if each._timer is not None:
@@ -185,7 +192,7 @@ class Commitments:
 
     def stake(self, each: Commitment) -> Stake | None:
         state = each._state
-        if each.finished or not (state.own or (state.asked and state.asked.action == "accept")):
+        if each.finished or not (state.own or (state.asked and state.asked.quantity)):
             return None
         most = max(state.quantity, state.asked.quantity if state.asked else ZERO)
         left = EXACT.subtract(most, state.filled)
@@ -199,6 +206,8 @@ class Commitments:
 
     def ask(self, each: Commitment, action: Action, sent: Message, most: Decimal = ZERO) -> None:
         each._refusal = None
+        if (earlier := each._state.asked) is not None:  # which may yet be carried out
+            most = max(most, earlier.quantity)
         each._state.asked = Asked(action, sent.type, sent[tags.MsgSeqNum], bytes(sent), most)
         self.settle(each)
 
@@ -216,9 +225,23 @@ class Commitments:
         ]
 
     def only(self, suspects: list[Commitment]) -> Commitment | None:
-        """One that has gone unanswered for long is not what a prompt answer is about."""
-        recent = [each for each in suspects if each.status != "unknown"] or suspects
-        return recent[0] if len(recent) == 1 else None
+        """One that the venue has passed over is not what a prompt answer is about."""
+        due = [s for s in suspects if s._state.asked and not s._state.asked.overdue] or suspects
+        return due[0] if len(due) == 1 else None
+
+    async def clear_the_way(self, channel: Channel, msg_type: str) -> None:
+        """Let earlier messages be answered, as when they are resent, so that what comes next is
+        known to be about the next. Raises NotConnected."""
+        earlier = [each._state.asked for each in self.awaiting(channel, msg_type)]
+        due = [asked for asked in earlier if asked and not asked.overdue]
+        if due or (channel, msg_type) not in self._clear:
+            for _ in range(2):  # just after a Logon, a TestRequest may be gap-filled
+                with contextlib.suppress(OutcomeUnknown):
+                    await channel.drain(self.order_entry.timeout)
+                    break
+            for asked in due:
+                asked.overdue = True
+            self._clear.add((channel, msg_type))
 
     def on_reject(self, channel: Channel, reject: Message) -> None:
         number, msg_type = reject.get(tags.RefSeqNum, "0"), reject.get(tags.RefMsgType)
@@ -236,6 +259,7 @@ class Commitments:
                 self.settle(each, "not_found" if asked.action == "new" else None)
 
     def interrupt(self, channel: Channel) -> None:
+        self._clear.clear()
         for each in list(self.live):
             if each._channel is channel and each.status == "pending":
                 self.settle(each, "unknown")

@@ -54,12 +54,12 @@ class Desk:
                 self.exercising.received(channel, message)
 
     def booked(self, channel: Channel, message: Message, changes: list[Change]) -> None:
-        """Trades that are of no order of ours have gone into the blotter."""
+        """A trade that is of no order of ours is in the blotter, with no `changes` if it was."""
+        live = self.commitments.live
+        if live and self.reporting.booked(channel, message):
+            return
         for leg in [change.leg for change in changes if change.kind == "trade"]:
-            live = self.commitments.live
-            if live and (
-                self.reporting.booked(channel, message, leg) or self.quoting.booked(message, leg)
-            ):
+            if live and self.quoting.booked(message, leg):
                 continue
             if message.type == "AE" or tags.OrderQty not in message:
                 self.exercising.booked(leg)

@@ -217,6 +217,8 @@ class Quoting:
             ]
 
         async with self._turn:  # so that a refusal that names no message is this one's
+            if tags.QuoteID not in layout.required:
+                await self._commitments.clear_the_way(channel, "S")
             await order_entry.gate.send(channel, "S", compose, stakes, check=check)
             quote = self._latest
             assert quote is not None
@@ -380,7 +382,7 @@ class Quoting:
             alike.sort(key=lambda each: (not each._state.traded, each.price != leg.price))
             if not alike or not alike[0]._state.traded:
                 for each in alike:
-                    each._state.seen |= each.quantity == size
+                    each._state.seen |= (each.quantity, each.price) == (size, leg.price)
                 return False
             quote = alike[0]
         state = quote._state

@@ -7,7 +7,7 @@ firm edits is replaced by a new object, so that `accept` never agrees to terms t
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -24,8 +24,8 @@ from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.limits import Stake
 from fixengine.trading.orders.report import NO_ID
+from fixengine.trading.recent import Recent
 from fixengine.trading.stream import Stream
-from fixengine.trading.trades.records import Leg
 from fixengine.trading.values import (
     ZERO,
     Amount,
@@ -99,6 +99,8 @@ class Reporting:
         self._we_name = self._rule.reference == tags.TradeReportRefID  # and not the venue
         self._id = tags.TradeReportID if self._we_name else self._rule.reference
         self._latest: TradeReport | None = None
+        # By ClOrdID. The refusal may have been a colleague's, in which case the echo still comes.
+        self._refused: Recent[str, TradeReport] = Recent(100)
         self._turn = asyncio.Lock()  # since an answer may not say what it answers
         commitments.kinds["report"] = self._add
 
@@ -124,6 +126,7 @@ class Reporting:
         in_terms = instruments.in_terms(both.get(tags.Symbol), both.get(tags.Currency))
         terms[tags.Side] = instruments.wire_side(side, in_terms)
         async with self._turn:
+            await self._clear_the_way(channel)
             await self._send(channel, None, "new", terms, contra, given)
             report = self._latest
             assert report is not None
@@ -141,6 +144,7 @@ class Reporting:
         order_entry = self._order_entry
         given = order_entry.builder.resolve(fields, named)
         async with self._turn:
+            await self._clear_the_way(report._channel)
             stated, what = report.message, f"the request to {action} a trade report"
             terms = {t: v for t, v in stated.to_dict().items() if t not in _OF_ONE_MESSAGE}
             if tags.LastPx in changes:
@@ -156,6 +160,10 @@ class Reporting:
         if report.status not in wanted:
             words = f"{what} came too late: it is {report.status}"
             raise RequestRejected(words, report._last or report.message)
+
+    async def _clear_the_way(self, channel: Channel) -> None:
+        if not self._we_name:  # so a refusal names no report
+            await self._commitments.clear_the_way(channel, "AE")
 
     async def _send(
         self,
@@ -276,21 +284,26 @@ class Reporting:
     def on_ack(self, channel: Channel, ack: Message) -> None:
         commitments = self._commitments
         report = self._named(ack) or commitments.only(commitments.awaiting(channel, "AE"))
-        if report is None or (asked := report._state.asked) is None:
+        if not isinstance(report, TradeReport) or (asked := report._state.asked) is None:
             return
         if ack.get(tags.TrdRptStatus) == "1" or ack.get(tags.ExecType) == "8":
             commitments.refuse(report, ack)
+            if report.finished and report._state.names and not self._we_name:
+                self._refused[report._state.names[0]] = report
         elif self._we_name and asked.action == "delete":
             commitments.settle(report, "canceled")
         elif self._we_name and asked.action != "accept":
             self._take_asked(report, channel)
+        else:
+            asked.acknowledged = True
 
     def on_report(self, channel: Channel, message: Message) -> None:
         """A TradeCaptureReport that is not a trade."""
         if channel.layout("AE") is None or not self._order_entry.conventions.capture:
             return
         told = self._state_of(channel, message, own=False)
-        report = self._named(message) or self._alike(message, told, unanswered=True)
+        report = self._named(message) or self._echoed(message, told)
+        report = report or self._refused.get(find(message, tags.ClOrdID) or "")
         gone = message.get(tags.ExecType) == "4" or message.get(tags.TradeReportTransType) == "1"
         if gone or message.get(tags.TradeReportType) in ("3", "6"):
             if report is not None:
@@ -321,24 +334,34 @@ class Reporting:
         state.id, state.asked = new.id or state.id, None
         self._commitments.settle(report, "open")
 
-    def _alike(self, message: Message, told: State, *, unanswered: bool) -> TradeReport | None:
-        """Where a message bears no id of ours, the oldest report with its terms."""
-        named, contra = find(message, tags.ClOrdID) not in NO_ID, _counterparty(message)
-        found = [
-            each
-            for each in self._commitments.of(TradeReport)
-            if _terms(each._state) == _terms(told) and contra in (None, each.counterparty)
-            if (each.id is None or not unanswered) and not (named and self._commitments.stake(each))
-        ]
-        return max(found, key=lambda each: each._state.asked is not None, default=None)
+    def _alike(self, message: Message, told: State) -> Iterator[TradeReport]:
+        contra = _counterparty(message)
+        for each in self._commitments.of(TradeReport):
+            if _terms(each._state) == _terms(told) and contra in (None, each.counterparty):
+                yield each
 
-    def booked(self, channel: Channel, message: Message, leg: Leg) -> bool:
-        """Whether a trade that is of no order of ours is that of a report."""
+    def _echoed(self, message: Message, told: State) -> TradeReport | None:
+        """An echo need not bear our id. But the other firm may report the very same terms, so it
+        is known for an echo only by following our report's acknowledgement."""
+        if find(message, tags.ClOrdID) not in NO_ID:
+            return None
+        nameless = (each for each in self._alike(message, told) if each.id is None)
+        return next((r for r in nameless if r._state.asked and r._state.asked.acknowledged), None)
+
+    def booked(self, channel: Channel, message: Message) -> bool:
+        """Whether a trade that is of no order of ours is that of a report.
+
+        A report that counts towards the limits is ended only by a message that names it.
+        """
         told = self._state_of(channel, message, own=False)
-        report = self._named(message) or self._alike(message, told, unanswered=False)
-        if report is None or report.side != leg.side:  # as is the far side of one with a client
+        report = self._named(message)
+        if report is None and find(message, tags.ClOrdID) not in NO_ID and message.type == "AE":
+            # A colleague may have accepted it.
+            theirs = (r for r in self._alike(message, told) if not self._commitments.stake(r))
+            report = next(theirs, None)
+        if report is None or report.side != told.side:  # as is the far side of one with a client
             return False
-        report._state.filled, report._last = leg.quantity or report.quantity, message
+        report._state.filled, report._last = told.quantity or report.quantity, message
         self._commitments.settle(report, "filled")
         return True
 

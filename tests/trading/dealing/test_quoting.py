@@ -148,6 +148,8 @@ async def test_a_quote_that_a_dropped_link_lost_is_not_sent_again():
         ask(taker) as rfq,
     ):
         request = await anext(maker.quote_requests())
+        # A link's first quote waits for a TestRequest's answer, so it would never be sent.
+        await (await request.quote("buy", 70970, Yield=0)).withdraw()
         venue.drop_link(client="CLIENT2")
         with pytest.raises(fix.OutcomeUnknown):
             await request.quote("buy", 70990, Yield=0)

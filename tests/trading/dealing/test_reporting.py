@@ -175,3 +175,54 @@ async def test_plain_fix_reports_are_named_by_their_sender(tmp_path):
         trade = f"35=AE|571=V3|572=V2|150=F|17=E2|573=0|32=3|{terms}|552=1|54=2|37=P"
         await answered(script, told.accept(), "35=AE|856=2|572=V2|32=3|54=2", ack, trade)
         assert trader.blotter.positions() == {"X": 4}
+
+
+TERMS = "55=I|48=I|22=8|167=FUT|541=20990319"
+
+
+def capture(text, name=""):
+    parties = "453=3|448=F001|452=1|448=TRD001|452=12|448=F002|452=17"
+    return f"35=AE|{text}|{TERMS}|31=5|32=10|552=1|54=1|{name}1=A00001|{parties}"
+
+
+async def reported(script):
+    """The task that makes a report, and what the venue has had of it."""
+    making = script.trader.report_trade("I", "buy", 10, price=5, counterparty="F002")
+    task = asyncio.create_task(making)
+    ping = await script.peer.expect("35=1")
+    script.peer.send(f"35=0|112={ping[112]}")
+    return task, await script.peer.expect("35=AE")
+
+
+def exchange():
+    parties = [{"PartyID": "F001", "PartyRole": 1}, {"PartyID": "TRD001", "PartyRole": 12}]
+    future = {"SecurityID": "I", "SecurityType": "FUT", "MaturityDate": "20990319"}
+    options = {"account": "A00001", "fields": {"NoPartyIDs": parties}, "instruments": {"I": future}}
+    return scripted("mits", "FIXT.1.1", {"password": "p"}, **options)
+
+
+@virtual
+async def test_a_venue_may_give_our_id_only_on_the_execution_report():
+    async with exchange() as script:
+        task, sent = await reported(script)
+        await script.say(capture("17=THEIRS|150=0|573=1"), f"35=AR|571=9|939=0|{TERMS}")
+        await script.say(capture("17=OURS|150=0|573=1"))
+        made, [told] = await task, await unread(script.trader.trade_reports())
+        assert (made.id, told.id) == ("OURS", "THEIRS")
+        await script.say(capture("17=T1|150=F|573=0"))
+        assert (made.status, told.status) == ("open", "open")
+        await script.fill(10, 10, text=f"17=T1|11={sent[11]}|1=A00001|{TERMS}")
+        assert (made.status, told.status) == ("filled", "open")
+        assert script.trader.blotter.positions() == {"I": 10}
+
+
+@virtual
+async def test_a_report_that_a_colleagues_refusal_seemed_to_end_is_open_once_it_is_echoed():
+    async with exchange() as script:
+        task, sent = await reported(script)
+        await script.say(f"35=AR|939=1|{TERMS}|58=not yours")
+        with pytest.raises(fix.RequestRejected):
+            await task
+        await script.say(capture("17=OURS|150=0|573=1", f"11={sent[11]}|"))
+        [report] = script.trader.open_trade_reports()
+        assert (report.own, report.id, report.status) == (True, "OURS", "open")
