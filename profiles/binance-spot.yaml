@@ -257,7 +257,6 @@ messages:
       fields:
         EncryptMethod: {required: true, const: 0}
         HeartBtInt: required
-        ResetSeqNumFlag: optional
         UUID: {note: Names the server.}
 
   Logout:
@@ -716,6 +715,7 @@ flows:
       - {message: ListStatus, then: done}
 
 trading:
+  instrument: {joined_assets: true}
   orders:
     stop_price: TriggerPrice
     defaults:
@@ -736,7 +736,11 @@ trading:
       cancel_id: CancelClOrdID
       set: {OrderCancelRequestAndNewOrderSingleMode: 1}
       unfilled: {CancelRestrictions: 1}
-  status: none
+  status:
+    forgets_finished: true
+    no_such_order:
+      - {message: OrderCancelReject, when: *none-open}
+      - {message: OrderAmendReject, when: *none-open}
   book:
     beyond_depth: partial
     sequence: {first: FirstBookUpdateID, last: LastBookUpdateID}
@@ -744,21 +748,22 @@ trading:
 
 sim:
   comp_id: SPOT
+  sender_suffixes: {market-data: M, drop-copy: D}
   instruments:
     BTCUSDT: {price: 60000, tick: 0.01, lot: 0.00001, quantity: 2, base: BTC, terms: USDT}
     ETHUSDT: {price: 3000, tick: 0.01, lot: 0.0001, quantity: 40, base: ETH, terms: USDT}
     LTCBNB: {price: 0.15, tick: 0.0001, lot: 0.001, quantity: 500, base: LTC, terms: BNB}
   fee: {rate: 0.001, currency: received}
   over_rate_limit: logout
-  snapshots_only: {absent: MDReqID}     # never
   requests:
-    XAK: reduce
+    F: {does: cancel, if_unfilled: {CancelRestrictions: 1}}
     XCN:
       does: cancel-and-new
       cancel_id: CancelClOrdID
+      if_unfilled: {CancelRestrictions: 1}
       regardless: {OrderCancelRequestAndNewOrderSingleMode: 2}
   replies:
-    - {message: Logon, omit: [ResetSeqNumFlag], set: {UUID: 00000000-0000-4000-8000-000000000001}}
+    - {message: Logon, set: {UUID: 00000000-0000-4000-8000-000000000001}}
     - {message: News, set: {Headline: Maintenance is about to start. Please reconnect.}}
     - {message: ExecutionReport, derive: {CumQuoteQty: cost, OrderCreationTime: placed}}
     - message: ExecutionReport

@@ -10,7 +10,7 @@ from tests.support import ROOT
 ADMIN = set("012345A")
 ENGINE = ["codec", "profile", "session", "store", "aio", "settings", "trading"]
 VENUE_NAME = re.compile(
-    r"(?i:commerz|cfh|(?<![a-z])ctrader|coinbase|price_?markets|price_?api|(?<![a-z])(mits|coba))|Mits"
+    r"(?i:binance|commerz|cfh|(?<![a-z])ctrader|coinbase|price_?markets|price_?api|(?<![a-z])(mits|coba))|Mits"
 )
 
 # By profile and session: the application messages from the client, and those from the venue.

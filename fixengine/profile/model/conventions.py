@@ -99,6 +99,7 @@ class Conventions:
 
     dealt_side: bool = False
     pair_separator: str | None = None  # None unless symbols are currency pairs
+    joined_assets: bool = False  # symbols are two assets of any length, with nothing between
     identity: Sequence[int] = (55,)
     undated: frozenset[str] = frozenset()
     respelt: Mapping[str, str] = field(default_factory=dict)  # SecurityTypes, as we send them

@@ -132,6 +132,7 @@ class _Reader:
         result.pair_separator = {"slash": "/", "joined": "", None: None}[spec.pair]
         result.identity = [self._names.tag(name) for name in spec.fields] or result.identity
         result.respelt = {str(theirs): str(ours) for theirs, ours in spec.respelt.items()}
+        result.joined_assets = spec.joined_assets
         result.undated = frozenset(map(str, spec.undated))
 
     def _status(self, spec: StatusSpec) -> None:

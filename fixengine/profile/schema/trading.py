@@ -24,6 +24,7 @@ class InstrumentSpec(Spec, kw_only=True):
     pair: Literal["slash", "joined"] | None = None
     fields: tuple[Text, ...] = ()
     undated: tuple[Text, ...] = ()
+    joined_assets: bool = False
     respelt: dict[Text, Text] = {}
 
 

@@ -31,7 +31,7 @@ from fixengine.trading.orders.rows import frame_of
 from fixengine.trading.orders.terms import size_of_legs, take_amounts
 from fixengine.trading.orders.transitions import FINAL, Word, next_status
 from fixengine.trading.orders.unanswered import Unanswered, Watch
-from fixengine.trading.values import EXACT, OPPOSITE, ZERO, number, to_number
+from fixengine.trading.values import EXACT, OPPOSITE, ZERO, exec_type, number, to_number
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
@@ -236,6 +236,9 @@ class Tracker:
             or report.get(tags.MultiLegReportingType) == "2"
         ):
             return None
+        original = report.get(tags.OrigClOrdID)
+        if exec_type(report) == "4" and original not in (*NO_ID, venue_id):
+            client_id = original  # the other is the cancel's, and may be a mass cancel's
         order_id = venue_id if client_id in NO_ID else client_id
         namesake = self.orders.own(order_id)
         own = is_next_turn(report, namesake) if namesake else self.orders.was_sent(order_id)

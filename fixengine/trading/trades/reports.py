@@ -252,6 +252,10 @@ class Reports:
             leads = (symbol or "").startswith((f"{currency}-", f"{currency}/"))
             in_base = currency is not None and (currency == base or leads) and currency != terms
             other = None if in_base or terms is None or currency == terms else currency
+            if self._conventions.joined_assets and symbol and currency:
+                in_terms = symbol.endswith(currency)
+                in_base = symbol.startswith(currency) and not in_terms
+                other = None if in_base or in_terms else currency
             if rate is not None and per is not None:
                 fees.append(Fee(rate, per, other, in_base))
         return tuple(fees)
