@@ -121,7 +121,8 @@ class Desk:
 
     def _objection(self, order: Order, request: dict) -> int | None:
         raised = request[35] == "G" and int(request[t.QUANTITY]) > order.filled
-        reopens = raised and self._habits.replaces_filled and not (order.ended or order.retired)
+        over = order.ended or order.retired or order.immediate  # an IOC or a FOK never rests
+        reopens = raised and self._habits.replaces_filled and not over
         if not order.leaves and not reopens:
             return _TOO_LATE
         return _BROKER_OPTION if self._habits.refuses and self._chance.random() < 0.15 else None
