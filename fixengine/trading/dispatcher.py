@@ -95,8 +95,6 @@ class Dispatcher:
 
     def received(self, channel: Channel, message: Message, position: int) -> None:
         msg_type = message._shape.msg_type
-        if msg_type in ("W", "X"):
-            return
         if msg_type == "8" and quick.ENABLED and (order := quick.apply(self._tracker, message)):
             if order.filled != order._filled_before:
                 reports = self._plain.read(message, order)

@@ -240,3 +240,25 @@ async def test_an_owner_that_returns_takes_up_what_another_did_on_postgresql():
         await settle()
         assert (order.status, first.halted) == ("filled", "by the standby")
         assert (first.blotter.positions(), len(list(first.blotter))) == ({"X": 135}, 26)
+
+
+@virtual
+async def test_the_cursor_passes_prices_in_a_moment_but_never_an_unread_fill(tmp_path):
+    price = "35=W|55=X|268=1|269=0|270=5|271=1"
+    async with scripted(connect={"store": tmp_path}) as s:
+        await s.working()
+        for _ in range(5):
+            s.peer.send(price)
+        await asyncio.sleep(0.01)
+        assert s.session.stats().consumer_lag == 5
+        await asyncio.sleep(0.1)
+        assert s.session.stats().consumer_lag == 0
+        await s.say(price)
+        await s.fill(10, 10)
+        await s.say(price)
+        await asyncio.sleep(1)
+        assert s.session.stats().consumer_lag >= 2
+        await s.restart()
+        assert [fill.change for fill in await unread(s.trader.fills())] == [10]
+        await asyncio.sleep(0.1)
+        assert s.session.stats().consumer_lag == 0

@@ -4,6 +4,7 @@
   is on arrival, which is before the message is durable. Otherwise it is by `catch_up`, from the
   store.
 - The cursor follows what is durable, but waits at each message that the follower has `held`.
+  Over prices alone it lags by a moment, since nothing comes of reading those again.
 - After a fault of the store, only what follows the last checkpoint is read, and what has been told
   is passed over. If the store turns out to lack something that was told, the tap has `diverged`,
   and the follower must start again from its checkpoint.
@@ -27,12 +28,15 @@ from fixengine.store.base import START, Mark, Record
 
 T = TypeVar("T", contravariant=True)
 
+_PRICES = frozenset("WX")
+_LAG = 0.05  # seconds
+
 
 class Follower(Protocol[T]):
     def sent(self, channel: T, message: Message) -> None: ...
 
     def received(self, channel: T, message: Message, position: int) -> None:
-        """`position` is 0 if the message is not stored."""
+        """`position` is 0 if the message is not stored. Market data is left out."""
 
     def noted(self, note: bytes) -> None: ...
 
@@ -59,6 +63,8 @@ class Tap:
         self.told: set[int] = set()  # a hash of each record since the checkpoint
         self._mark = START  # of that checkpoint
         self._finished = 0
+        self._prompt = 0  # the last position that the cursor must not lag behind
+        self._lagging: asyncio.TimerHandle | None = None
         self._handed_out = 0
         self._first_seen = 0  # the first message handed out has been seen, if no later than this
         self._unstored: list[Message] = []  # came while not current
@@ -76,6 +82,10 @@ class Tap:
         try:
             yield
         finally:
+            if self._lagging is not None:
+                self._lagging.cancel()
+                self._lagging = None
+                self._advance()
             self.store.spared_until = self.store.cursor
             self._inbox.take_back(self._handed_out)
             driver.observers.remove(observer)
@@ -120,6 +130,7 @@ class Tap:
             raise StoreError(f"the store of {self._driver.id} failed while it was being read")
         if not self.diverged:
             self._pass_over(store.position)
+            self._prompt = self.position
             self.current.set()
             unstored, self._unstored = self._unstored, []
             for message in unstored:
@@ -145,7 +156,8 @@ class Tap:
             self.diverged = True
         else:
             self._pass_over(position - 1)
-            self._follower.received(self, self._driver.wire.parser.parse(frame), position)
+            if (message := self._driver.wire.parser.parse(frame)).type not in _PRICES:
+                self._follower.received(self, message, position)
             self.position = position
         self.told.add(code)
 
@@ -167,12 +179,16 @@ class Tap:
             listener(message)
         position = self._driver.arriving
         if not self.current.is_set():
-            if not position and msg_type not in ("W", "X"):
+            if not position and msg_type not in _PRICES:
                 self._unstored.append(message)
             return
         if position:
             self.position = position
-            self.told.add(hash(self.as_stored(message)) ^ position)
+            frame = self.as_stored(message) if message._shape.may_hold_secrets else message._frame
+            self.told.add(hash(frame) ^ position)
+        if msg_type in _PRICES:
+            return
+        self._prompt = position or self._prompt
         try:
             self._follower.received(self, message, position)
         except StoreError as error:
@@ -239,6 +255,17 @@ class Tap:
                 pass  # it is tried again at the next chance
 
     def _on_change(self) -> None:
-        if self.held <= self._finished:
-            self._advance()
+        if self._prompt > self.store.cursor:
+            if self.held <= self._finished:
+                self._advance()
+        elif self._lagging is None:
+            if self.position > self.store.cursor:
+                self._lagging = self._driver.loop.call_later(_LAG, self._end_lag)
+        elif not self._inbox.ended:
+            return  # the follower is stirred when the lag ends
+        self._follower.stirred(self)
+
+    def _end_lag(self) -> None:
+        self._lagging = None
+        self._advance()
         self._follower.stirred(self)

@@ -25,14 +25,13 @@ class DataFields:
 
         From the first whose length is wrong they are left in, and no layout will then match.
         """
-        kept, at, data = "", 0, {}
+        kept, at, data, last = "", 0, {}, len(text) - _TRAILER_SIZE - 1
         for mark in _MARKS:
-            found = self._search(text, at)
-            if found is None:
+            if at == last or (found := self._search(text, at)) is None:
                 break
             start = found.end()
             end = start + int(found[found.lastindex])  # type: ignore[index]  # one took part
-            if end >= len(text) - _TRAILER_SIZE or text[end] != "\x01":
+            if end > last or text[end] != "\x01":
                 break
             data[mark] = text[start:end]
             kept, at = f"{kept}{text[at:start]}{mark}", end

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = ["NO_ID", "NO_VENUE_ID", "OrderIndex", "is_next_turn"]
 
 FINISHED_ORDERS = 500
+_EVICTED_SHARE = 32
 _VENUE_IDS = 100  # of one order
 _NAMESAKES = 50  # the rows with one OrderID that are looked through for an instrument's
 # On the shelf, these go before an id that is not a ClOrdID of ours.
@@ -117,6 +118,13 @@ class OrderIndex:
         self.reopening.pop(order, None)
         self.finished[order] = None
         if len(self.finished) > FINISHED_ORDERS:
+            self._evict(1 + FINISHED_ORDERS // _EVICTED_SHARE)
+
+    # The shelf
+
+    def _evict(self, count: int) -> None:
+        """Several at once, since code that runs just once between two waits runs cold."""
+        for _ in range(count):
             oldest = self.finished.popitem(False)[0]
             self._shelve(oldest)
             self._remove(oldest)
@@ -124,8 +132,6 @@ class OrderIndex:
             del oldest
             if (lent := held()) is not None:
                 self._lent[_identity(lent)] = lent
-
-    # The shelf
 
     def shelve_all(self) -> None:
         for order in self.finished:

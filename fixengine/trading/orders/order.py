@@ -299,7 +299,6 @@ class Order:
 
     async def _wait(self, until: Callable[[], object], *, within: float | None = None) -> None:
         """Raises OutcomeUnknown after `within` seconds, or else once unknown for the timeout."""
-        loop, seconds = self._channel.loop, within or self._order_entry.timeout
         deadline = None
         while not until():
             if self._channel in self._order_entry.closed:
@@ -310,7 +309,8 @@ class Order:
                 deadline = None
                 await self._changed.wait()
                 continue
-            deadline = deadline or loop.time() + seconds
+            seconds = within or self._order_entry.timeout
+            deadline = deadline or self._channel.loop.time() + seconds
             try:
                 async with asyncio.timeout_at(deadline):
                     await self._changed.wait()

@@ -14,6 +14,7 @@ from collections import deque
 from collections.abc import Iterator
 from functools import cache
 from itertools import zip_longest
+from operator import itemgetter
 
 from fixengine.aio.access import OutOfStep
 from fixengine.codec.lookup import picker
@@ -45,6 +46,7 @@ _ENVELOPE = picker(
     tags.MDReqID, tags.LastFragment, tags.PossDupFlag, tags.PossResend, tags.MDBookType
 )
 _picker = cache(picker)  # learned layouts keep each, so books must share them
+_brief_of = itemgetter(KIND, PRICE, SIZE)
 _NONE_YET: Row = ()
 _MOST_WAITING = 100_000  # increments that wait for a snapshot
 
@@ -96,23 +98,30 @@ class MarketData(Ladder):
         if not self._simple or len(self._parts) != 1:
             return {}
         snapshot, tops = self._parts[0], {}
-        rows = self._snapshot_rows.read(snapshot)
+        brief = self._snapshot_rows.brief(snapshot)
+        rows = [] if brief is not None else self._snapshot_rows.read(snapshot)
         # Floats rank prices rightly or call them equal, and equals are left to `_unpack`.
         bid, offer, bid_at, offer_at = -math.inf, math.inf, -1, -1
         try:
-            for index, row in enumerate(rows):
-                if row[KIND] == BID:
-                    if (price := float(row[PRICE])) >= bid:
+            for index, (kind, text, _) in enumerate(brief or map(_brief_of, rows)):
+                if kind == BID:
+                    if (price := float(text)) >= bid:
                         bid, bid_at = price, -1 if price == bid else index
-                elif row[KIND] == OFFER and (price := float(row[PRICE])) <= offer:
+                elif kind == OFFER and (price := float(text)) <= offer:
                     offer, offer_at = price, -1 if price == offer else index
         except (TypeError, ValueError):
             return {}
         for kind, index in (BID, bid_at), (OFFER, offer_at):
-            if index >= 0:
+            if index < 0:
+                continue
+            if brief:
+                _, text, size = brief[index]
+                entry = Entry(NUMBERS[text], NUMBERS[size], None, snapshot, index)
+                entry.firm &= entry.size is not None or not size
+            else:
                 entry = self._of_snapshot(rows[index], snapshot, index)
-                if entry.firm and entry.expires is None:
-                    tops[kind] = entry, entry.size
+            if entry.firm and entry.expires is None:
+                tops[kind] = entry, entry.size
         return tops
 
     # Messages
@@ -140,7 +149,7 @@ class MarketData(Ladder):
             return False
         if message._shape.problems:
             _check_whole(message)
-        number = message.get(self._last)
+        number = message.get(self._last) if self._last else None
         if self.whole:
             if number is not None:
                 self._check_not_older(number)
@@ -275,7 +284,7 @@ class MarketData(Ladder):
         for message in parts:
             if message._shape.problems:
                 _check_whole(message)
-            if message.get(self._last) is not None:
+            if self._last and message.get(self._last) is not None:
                 numbers, is_news = self._numbers_of(message), None
             for index, row in enumerate(rows.read(message)):
                 action, kind, price, size, name, former = row[:6]

@@ -1,7 +1,7 @@
 """Reads the entries of market data messages as rows, with no more columns than they can have.
 
 A row starts with `CORE` and an update's first and last number. Then come its terms, and then, for
-an increment, the fields of its instrument.
+an increment, the fields of its instrument. Where entries can have little else, `brief` is quicker.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ KIND, PRICE, SIZE, NAME, LAST_NUMBER = 1, 2, 3, 4, 9
 WHERE: Final = slice(6, 8)
 NUMBERED: Final = slice(8, 10)
 _TERMS_START = 10
+_BRIEF = tags.MDEntryType, tags.MDEntryPx, tags.MDEntrySize
 
 
 class Rows:
@@ -39,6 +40,12 @@ class Rows:
         if (present := entry_tags(message, tags.NoMDEntries)) is not self._present:
             self._fit(present)
         return message.rows(tags.NoMDEntries, *self._columns)
+
+    def brief(self, message: Message) -> list[Row] | None:
+        """The type, price and size of each entry, or None unless they are `plain`."""
+        if (present := entry_tags(message, tags.NoMDEntries)) is not self._present:
+            self._fit(present)
+        return message.rows(tags.NoMDEntries, *_BRIEF) if self.plain else None
 
     def terms(self, row: Row) -> Terms | None:
         if not self._terms or (texts := row[self._of_terms]) == self._no_terms:

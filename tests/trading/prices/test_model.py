@@ -201,3 +201,23 @@ async def test_the_quick_way_by_price_does_what_the_general_one_does(depth, monk
     monkeypatch.setattr(Entries, "update_price", lambda *_: False)
     assert await states() == with_it
     assert any(taken) == (depth != 1)
+
+
+@pytest.mark.parametrize("condition", [[None], [None, None, "I"]])
+@virtual
+async def test_a_snapshots_best_prices_are_the_first_tradable_of_its_levels(condition):
+    """The first are scanned for, and the levels unpacked."""
+    rng, found = random.Random(2), 0
+    async with streamed() as (stream, book):
+        for turn in range(300):
+            rows = [
+                {269: rng.choice("00112"), 270: rng.choice([1, 2, "2.0", 3, 4, 5, None])}
+                | {271: rng.choice([1, 2, 3, 0, -1, "x", None]), 276: rng.choice(condition)}
+                for _ in range(rng.randrange(6))
+            ]
+            await stream.snapshot(*map(written, rows))
+            best = book.bid, book.offer
+            for top, levels in zip(best, (book.bids, book.offers), strict=True):
+                assert top == next((level for level in levels if level.tradable), None), turn
+                found += top is not None
+    assert found > 100
