@@ -12,7 +12,13 @@ demo: $(VENV)/.engine
 	@$(BIN)/fixengine demo $(PROFILE)
 
 test: $(VENV)/.dev
-	INTRUSIVE=$(INTRUSIVE) $(BIN)/python -m tests.budget $(BIN)/pytest -n auto --maxprocesses $(WORKERS) $(ARGS)
+	INTRUSIVE=$(INTRUSIVE) $(BIN)/python -m tests.budget $(BIN)/pytest -n auto --maxprocesses $(WORKERS) \
+		$(if $(COVER),$(COVERED:%=--cov=fixengine/%) --cov-branch --cov-report=) $(ARGS)
+ifdef COVER
+	for package in $(COVERED); do \
+		$(BIN)/coverage report --include="fixengine/$$package/*" --skip-covered --fail-under=95 || exit; \
+	done
+endif
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -21,10 +27,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 coverage:
-	$(MAKE) test ARGS="$(COVERED:%=--cov=fixengine/%) --cov-branch --cov-report="
-	for package in $(COVERED); do \
-		$(BIN)/coverage report --include="fixengine/$$package/*" --skip-covered --fail-under=95 || exit; \
-	done
+	$(MAKE) test COVER=1
 
 fuzz: $(VENV)/.dev
 	-$(BIN)/pip install --quiet atheris

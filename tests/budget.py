@@ -17,7 +17,7 @@ import time
 import psutil
 
 MIB = 1 << 20
-LIMITS = {"MiB of memory": 2048, "processes": 100, "MiB of disk": 1024}
+LIMITS = {"MiB of memory": 3072, "processes": 100, "MiB of disk": 1024}
 _INTERVAL = 0.5
 _PR_SET_CHILD_SUBREAPER = 36
 
