@@ -146,7 +146,8 @@ class Applier:
         elif kind == "4":  # a cancel may have named an amendment whose answer was lost
             named = report.message.get(tags.OrigClOrdID)
             made = next((a for a in amendments if _shows(report, a, named == a.id)), None)
-            made = made if made is None or made.id != report.id else None
+            if made is not None and made.id == report.id and named not in (None, made.id):
+                made = None  # it answers the amendment, with a cancel in its place
         elif made is None and kind == "I" and not report.flagged and not order._changing:
             made = self._weigh_lost_requests(order, report)
         if made is None and kind != "4" and not report.flagged and tags.OrderQty in report.message:

@@ -307,3 +307,17 @@ async def test_a_lasting_pending_state_is_unknown_and_is_asked_about_less_and_le
         await s.report("150=I|39=0")
         await settle()
         assert order.status == "open"
+
+
+@pytest.mark.parametrize(("original", "quantity"), [("", 20), ("A", 10)])
+@virtual
+async def test_a_cancel_under_an_amendments_id_shows_it_made_unless_it_answers_it(
+    original, quantity
+):
+    async with scripted() as s:
+        order = await s.working()
+        amending = asyncio.create_task(order.amend(quantity=20, ClOrdID="B"))
+        await s.peer.expect("35=G|11=B")
+        await s.report(f"150=4|39=4|11=B|41={original}|38=20|151=0")
+        await asyncio.gather(amending, return_exceptions=True)
+        assert (order.status, order.quantity) == ("canceled", quantity)
