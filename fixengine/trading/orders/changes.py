@@ -50,9 +50,20 @@ class Changes:
         self._lines: dict[Order, _Line] = {}
 
     async def cancel(self, order: Order, given: Values) -> None:
-        order = self._latest_turn(order)
-        if order._over:
-            return
+        order_entry = self._order_entry
+        while True:
+            order = self.latest_turn(order)
+            if not order._over:
+                await self._cancel_turn(order, given)
+                given = {tag: value for tag, value in given.items() if tag != tags.ClOrdID}
+            elif not (order_entry.gate.is_open and order_entry.links.may_turn(order)):
+                return
+            else:  # the report of its next turn may be on its way
+                await order._channel.drain(order_entry.timeout)
+                if self.latest_turn(order) is order and order._over:
+                    return
+
+    async def _cancel_turn(self, order: Order, given: Values) -> None:
         self._order_entry.gate.check_open()
         with self._line(order) as line:
             line.cancels += 1
@@ -252,7 +263,7 @@ class Changes:
         conventions = self._order_entry.conventions
         return (conventions.cancel if msg_type == "F" else conventions.amend).names_order_id
 
-    def _latest_turn(self, order: Order) -> Order:
+    def latest_turn(self, order: Order) -> Order:
         """Each turn of a loop may be a new order, with the same id."""
         looped = order.own and order.status == "filled"
         return (self._order_entry.orders.own(order.id) if looped else None) or order

@@ -62,6 +62,19 @@ class Links:
             raise refusal(tags.ClOrdID, printable(f"order {parent.id} is {parent.status}"))
         return self._linked(given, "if_done", parent._current_id)
 
+    def other_of_loop(self, order: Order) -> str | None:
+        """If it is one side of a loop, the ClOrdID of the other."""
+        rule = self._rule
+        if rule is not None and "loop" in rule.kinds:
+            for link in order._origin.group(rule.group):
+                if link.get(rule.type) == rule.kinds["loop"]:
+                    return str(link.get(rule.other, ""))
+        return None
+
+    def may_turn(self, order: Order) -> bool:
+        """Whether it has filled, and the venue may start it again."""
+        return order.status == "filled" and order.own and self.other_of_loop(order) is not None
+
     async def place_pair(
         self,
         kind: Kind,

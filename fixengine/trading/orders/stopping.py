@@ -187,12 +187,15 @@ class Stopping:
                 raise
 
     def _unfinished(self, symbol: str | None, *, others: bool) -> dict[Order, None]:
-        index = self._order_entry.orders
-        return {
+        index, links = self._order_entry.orders, self._order_entry.links
+        orders = {
             order: None
             for order in (*index.live, *index.reopening)
             if (others or order.own) and symbol in (None, order.symbol)
         }
+        # The other side of a loop may be between two turns.
+        sides = [index.own(name) for name in map(links.other_of_loop, orders) if name]
+        return orders | {side: None for side in sides if side and links.may_turn(side)}
 
     async def _cancel_each(
         self, orders: Collection[Order], *, while_halted: bool = False
@@ -203,7 +206,14 @@ class Stopping:
         for outcome in outcomes:
             if isinstance(outcome, BaseException) and not isinstance(outcome, FixError):
                 raise outcome
-        left = [(o, why) for o, why in zip(orders, outcomes, strict=True) if not o._over]
+        order_entry = self._order_entry
+        left = [
+            (order, why)
+            for order, why in zip(
+                map(order_entry.changes.latest_turn, orders), outcomes, strict=True
+            )
+            if not order._over or (why and order_entry.links.may_turn(order))
+        ]
         if left:
             named = "; ".join(
                 f"{order.id}: {why or 'reopened'}" for order, why in left[:_MOST_NAMED]

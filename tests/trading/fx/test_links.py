@@ -198,3 +198,19 @@ async def test_a_list_is_held_to_the_limits_and_the_halt():
         with pytest.raises(trading.Halted):
             await listed(s)
         await s.peer.expect_silence()
+
+
+@pytest.mark.parametrize("delay", [0, 0.05, 0.15, 0.25])
+@pytest.mark.parametrize("way", ["all", "pair", "one"])
+@virtual
+async def test_a_cancel_that_crosses_a_loops_fill_ends_its_next_turn(way, delay):
+    async with bank() as (venue, trader):
+        loop = await trader.place_loop("EUR/USD", 1000, buy=away(venue, -10), sell=away(venue, 10))
+        await settle()
+        clock = asyncio.get_running_loop()
+        clock.network.latency = 0.1
+        clock.call_later(delay, move_to, venue, away(venue, -20))
+        await asyncio.sleep(0.07)
+        await {"all": trader.cancel_all, "pair": loop.cancel, "one": loop.first.cancel}[way]()
+        await asyncio.sleep(5)
+        assert trader.open_orders() == ([loop.second] if way == "one" else [])
