@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable, Collection, Iterator
 from typing import TYPE_CHECKING
 
 from fixengine._log import log
+from fixengine._tasks import see_through
 from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.aio.ids import id_for
@@ -180,7 +181,7 @@ class Stopping:
         for channel in self._order_entry.channels:
             channel.wake_senders()
         try:
-            await self.cancel_all()
+            await see_through(self.cancel_all(), self._order_entry.timeout)
         except OutcomeUnknown as error:
             log("error", "orders_left_working", reason=error)
             if not quietly:

@@ -208,6 +208,22 @@ async def test_leaving_in_any_way_cancels_before_the_logout(way):
         assert working_at(venue) == []
 
 
+@pytest.mark.parametrize("delay", [0, 0.05, 0.5])
+@virtual
+async def test_being_cancelled_while_leaving_does_not_cut_the_cancels_short(delay):
+    async with simulate("cfh", interval=None) as venue:
+        options = venue.trader_options() | {"store": ":memory:", "throttle": fix.Rate(1, per=1)}
+
+        async def bot():
+            async with trading.connect("cfh", cancel_on_exit=True, **options) as trader:
+                await rest(venue, trader)
+                asyncio.get_running_loop().call_later(delay, asyncio.current_task().cancel)
+
+        with pytest.raises(asyncio.CancelledError):
+            await asyncio.create_task(bot())
+        assert working_at(venue) == []
+
+
 @virtual
 async def test_leaving_says_if_orders_may_still_be_working():
     with pytest.raises(fix.OutcomeUnknown, match="1 of 1 orders may still be working"):
