@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fixengine.trading.orders.tracker import Tracker
 
 _UNKNOWN_ORDER, _DUPLICATE_ORDER = "5", "6"  # OrdRejReason
+_UNEXPLAINED = ("0", "99")  # which some venues give for an unknown order
 _NO_ORDER_TO_CHANGE = "1"  # CxlRejReason
 _STANDS: dict[str | None, Word] = {"0": "working", "1": "working", "5": "working", "9": "held"}
 
@@ -44,7 +45,8 @@ class Refusals:
         message, is_status = report.message, report.kind == "I"
         reason = message.get(tags.OrdRejReason)
         request = next((each for each in order._outstanding if each.id == report.id), None)
-        unnamed = is_status and reason is None and message.get(tags.OrderID) in NO_VENUE_ID
+        disowned = is_status and message.get(tags.OrderID) in NO_VENUE_ID
+        unnamed = disowned and reason is None
         asked = is_status or order.status != "pending"
         if request is not None and request.kind != "place" and not is_status:
             self._refuse_change(request, message)
@@ -52,6 +54,8 @@ class Refusals:
             return
         elif asked and (reason == _UNKNOWN_ORDER or unnamed or self.knows_no_order(message)):
             self._on_status_denied(order, report.id, message)
+        elif disowned and order._accepted and reason not in _UNEXPLAINED:
+            self._tracker.conclude(order, "doubt")  # the question is refused, as by a closed book
         elif report.id not in (order._current_id, *NO_ID):
             return  # about an id that has been replaced, or a request that was refused before
         elif not (order._accepted and (reason == _DUPLICATE_ORDER or report.state in _STANDS)):

@@ -321,3 +321,19 @@ async def test_a_cancel_under_an_amendments_id_shows_it_made_unless_it_answers_i
         await s.report(f"150=4|39=4|11=B|41={original}|38=20|151=0")
         await asyncio.gather(amending, return_exceptions=True)
         assert (order.status, order.quantity) == ("canceled", quantity)
+
+
+@virtual
+async def test_a_status_request_that_a_closed_venue_refuses_finishes_no_order():
+    async with scripted(timeout=1) as s:
+        order = await s.working()
+        asking = asyncio.create_task(s.trader.reconcile())
+        for _ in range(2):
+            await s.peer.expect("35=H")
+            await s.report("150=I|39=8|103=2|37=NONE|151=0")
+        with pytest.raises(fix.OutcomeUnknown):
+            await asking
+        assert (order.status, s.trader.open_orders()) == ("unknown", [order])
+        await s.peer.expect("35=H")
+        await s.report("150=I|39=0")
+        assert order.status == "open"
