@@ -270,6 +270,9 @@ class Instruments:
         found = _PAIR.fullmatch(str(symbol))
         return (found[1], found[2]) if found else None
 
+    def is_misspelt_pair(self, symbol: str) -> bool:
+        return not (self.known(symbol) or self.pair(symbol)) and bool(self.pair(symbol.upper()))
+
     def in_terms(self, symbol: object, currency: object) -> bool:
         """Whether quantities are in the pair's second currency."""
         pair = self.pair(symbol)

@@ -72,6 +72,7 @@ NoRelatedSym = 146
 Headline = 148
 ExecType = 150
 LeavesQty = 151
+CashOrderQty = 152
 SecurityType = 167
 BidSpotRate = 188
 OfferSpotRate = 190

@@ -98,7 +98,14 @@ class Trader(Services):
             self._order_entry.tracker.observers.append(partial(keep_position_id, position_id))
         if risk is not None:
             books, blotter = self._books, self.blotter
-            market = Market(books.mid, books.changed, blotter._net, self._profit, blotter._symbols)
+            market = Market(
+                books.mid,
+                books.dated_mids,
+                books.changed,
+                blotter._net,
+                self._profit,
+                blotter._symbols,
+            )
             self._order_entry.limit(risk, market)
         self._stack: contextlib.AsyncExitStack | None = None
 

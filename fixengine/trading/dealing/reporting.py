@@ -154,7 +154,10 @@ class Reporting:
             ours = report.own or order_entry.builder.setting(tags.Account) is None
             kept = side if report.own else (tags.Side, tags.Currency, *[tags.Account] * ours)
             terms |= {tag: side[tag] for tag in kept if tag in side}
-            await self._send(report._channel, report, action, terms, _counterparty(stated), given)
+            only_quantity = changes.keys() == {tags.LastQty} and not given
+            lowers = only_quantity and changes[tags.LastQty] <= report.quantity
+            contra = _counterparty(stated)
+            await self._send(report._channel, report, action, terms, contra, given, lowers=lowers)
             await self._commitments.answer(report, what)
         wanted = {"accept": ("filled",), "edit": ("open",)}.get(action, ("canceled",))
         if report.status not in wanted:
@@ -173,6 +176,8 @@ class Reporting:
         terms: Values,
         contra: str | None,
         given: Values,
+        *,
+        lowers: bool = False,
     ) -> None:
         commitments = self._commitments
 
@@ -195,7 +200,7 @@ class Reporting:
                 ),
                 stakes,
                 check=check,
-                exempt=lambda: action == "delete",
+                exempt=lambda: action == "delete" or lowers,
             )
         finally:
             if report is not None:

@@ -164,7 +164,8 @@ class OrderEntry:
             draft.get(tags.Symbol), draft.get(tags.Currency, order.currency)
         )
         side = self.instruments.side(draft.get(tags.Side), in_terms) or order.side
-        return Stake(order.symbol, side, quantity, price, stop, in_terms, order, overlaps)
+        dated = _is_dated(draft)
+        return Stake(order.symbol, side, quantity, price, stop, in_terms, order, overlaps, dated)
 
     def stakes(self, channel: Channel, draft: Message) -> Iterator[Stake]:
         order = self.tracker.describe(channel, draft)
@@ -173,8 +174,11 @@ class OrderEntry:
         # A swap is as large as its larger leg, and a block as all of its legs.
         far = number(draft, tags.OrderQty2) or ZERO
         quantity = max(order.quantity, far, size_of_legs(draft))
-        stake = Stake(order.symbol, order.side, quantity, order.price, order.stop, order._in_terms)
+        terms = order.price, order.stop, order._in_terms
+        stake = Stake(order.symbol, order.side, quantity, *terms, None, False, _is_dated(draft))
         yield stake
+        if cash := number(draft, tags.CashOrderQty):  # a venue may size the order by either
+            yield stake._replace(quantity=cash.copy_abs(), in_terms=True)
         if far > order.quantity and order.side is not None:  # it leaves a position the other way
             rest = EXACT.subtract(far, order.quantity)
             yield stake._replace(side=OPPOSITE[order.side], quantity=rest)
@@ -243,6 +247,10 @@ class OrderEntry:
             self.ask_about(order)
         elif any(r.id == message[tags.ClOrdID] and not r.outcome for r in order._outstanding):
             self.tracker.give_up(order, keeping=None if message.type == "F" else "cancel")
+
+
+def _is_dated(draft: Message) -> bool:
+    return tags.SettlDate in draft or tags.SettlType in draft
 
 
 def _encodes(text: str) -> bool:

@@ -35,6 +35,7 @@ class Stake(NamedTuple):
     in_terms: bool = False  # the quantity is in a pair's second currency
     amends: Order | None = None
     overlaps: bool = False  # what is left of the order that it amends may trade as well
+    dated: bool = False  # it states a value date
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Market:
     """What the layers above know, by symbol."""
 
     mid: Callable[[str], Decimal | None]  # of an open, fresh book
+    dated_mids: Callable[[str], Iterable[Decimal]]  # of such books for other value dates
     moved: Callable[[], Awaitable[None]]  # waits until any mid may have changed
     position: Callable[[str], Decimal]
     profit: Callable[[str, Decimal | None], Decimal]  # after fees, with the position at this price
@@ -82,6 +84,9 @@ class Limits:
         self._own = {canonical(symbol): own for symbol, own in risk.symbols.items()}
         if len(self._own) < len(risk.symbols):
             raise SettingsError("risk names one symbol twice, in different spellings")
+        for symbol in self._own:  # its limits would never apply
+            if self._instruments.is_misspelt_pair(symbol):
+                raise SettingsError(f"risk names {symbol!r}, and a pair is written in capitals")
         self._merged = {s: Risk(**risk._given() | own._given()) for s, own in self._own.items()}
 
     def check(self, stakes: Iterable[Stake]) -> None:
@@ -241,7 +246,11 @@ class Limits:
         for price in (stake.price, stake.stop):
             if price is not None:
                 mid = self._mid(stake, "price_band", signed=True)
-                if EXACT.subtract(price, mid).copy_abs() > EXACT.multiply(band, mid.copy_abs()):
+                if _is_within(price, band, mid):
+                    continue
+                # A forward's points may take it far from spot.
+                others = self._market.dated_mids(stake.symbol) if stake.dated else ()
+                if not any(_is_within(price, band, other) for other in others):
                     words = f"price_band is {plain(band)}, and {plain(price)} is further than that"
                     words += f" from the mid of {stake.symbol}, {plain(mid)}"
                     raise RiskRefused(printable(words), "price_band")
@@ -266,6 +275,10 @@ class Limits:
             words = f"{limit} needs a price of {stake.symbol}, and no book of it is open and fresh"
             raise RiskRefused(printable(words), limit)
         return mid if signed else mid.copy_abs()
+
+
+def _is_within(price: Decimal, band: Decimal, mid: Decimal) -> bool:
+    return EXACT.subtract(price, mid).copy_abs() <= EXACT.multiply(band, mid.copy_abs())
 
 
 def _hold(stake: Stake, name: str, limit: Decimal, amount: Decimal, what: str) -> None:

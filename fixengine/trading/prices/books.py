@@ -174,9 +174,13 @@ class Books:
     def mid(self, symbol: str) -> Decimal | None:
         """Halfway between the best prices of a fresh book, if there is one with both."""
         for book in self.fresh(symbol):
-            if (bid := book.bid) and (offer := book.offer):
-                return EXACT.multiply(EXACT.add(bid.price, offer.price), _HALF)
+            if (mid := _mid(book)) is not None:
+                return mid
         return None
+
+    def dated_mids(self, symbol: str) -> list[Decimal]:
+        mids = map(_mid, filter(_is_dated, self.fresh(symbol)))
+        return [mid for mid in mids if mid is not None]
 
     def subscription(self, symbol: str, value_date: object = None) -> str:
         """The MDReqID of a fresh book, for spot or for that date. Raises PriceUnavailable."""
@@ -223,6 +227,11 @@ class Books:
                 continue
             if named in (None, request.get(tags.QuoteReqID)):
                 book._feed.offer(message)
+
+
+def _mid(book: Book) -> Decimal | None:
+    bid, offer = book.bid, book.offer
+    return EXACT.multiply(EXACT.add(bid.price, offer.price), _HALF) if bid and offer else None
 
 
 def _is_dated(book: SubscribedBook) -> bool:

@@ -226,3 +226,15 @@ async def test_a_report_that_a_colleagues_refusal_seemed_to_end_is_open_once_it_
         await script.say(capture("17=OURS|150=0|573=1", f"11={sent[11]}|"))
         [report] = script.trader.open_trade_reports()
         assert (report.own, report.id, report.status) == (True, "OURS", "open")
+
+
+@virtual
+async def test_an_edit_that_only_lowers_the_quantity_is_never_refused():
+    async with firms() as (_, ours, _):
+        made = await report(ours)
+        await ours.halt("stop")
+        for terms in {"quantity": 11}, {"quantity": 5, "price": 71001}:
+            with pytest.raises(trading.Halted):
+                await made.edit(**terms)
+        await made.edit(quantity=5)
+        assert made.quantity == 5

@@ -48,6 +48,7 @@ def test_a_bad_limit_is_named(limits, words):
     [
         ({"max_quantity": 5}, "a Risk"),
         (Risk(symbols={"EURUSD": Risk(), "EUR/USD": Risk()}), "twice"),
+        (Risk(symbols={"eur/usd": Risk()}), "'eur/usd', and a pair is written in capitals"),
     ],
 )
 @virtual
@@ -219,3 +220,26 @@ async def test_a_loss_halts_and_after_resuming_only_closing_is_allowed(realised)
             await (await trader.place("EUR/USD", "sell", 2000)).done()
             with pytest.raises(Halted):
                 await trader.place("EUR/USD", "buy", 1)
+
+
+@pytest.mark.parametrize("limit", ["max_quantity", "max_notional", "max_position"])
+@virtual
+async def test_an_amount_of_cash_is_held_to_the_limits_too(limit):
+    async with scripted(risk=Risk(**{limit: 100})) as s:
+        await refused(limit, s.trader.place("X", "buy", 1, price=5, CashOrderQty=505))
+        await s.trader.place("X", "buy", 1, price=5, CashOrderQty=100)
+
+
+@virtual
+async def test_a_forward_may_be_near_the_mid_of_its_own_book():
+    product = trading.Forward("EUR/USD", "1Y")
+    async with (
+        simulated("commerzbank-fx", risk=Risk(price_band="0.001")) as (_, trader),
+        trader.book("EUR/USD") as spot,
+        trader.book(product) as forward,
+    ):
+        await spot.best("buy")
+        level = await forward.best("buy")
+        await (await trader.take(level, 1000)).done()
+        await refused("price_band", trader.place("EUR/USD", "buy", 1000, price=level.price))
+        await refused("price_band", trader.place(product, "buy", 1000, price=2))
