@@ -128,6 +128,15 @@ def symbol_of(product: Product | str) -> str:
     return product.symbol if isinstance(product, Product) else product
 
 
+def days_of(product: Product | str) -> tuple[date | str, ...]:
+    """A forward's value date, or a swap's two. Spot has none."""
+    if isinstance(product, Swap):
+        return product.near, product.far
+    if isinstance(product, Forward) and product.value_date != SPOT:
+        return (product.value_date,)
+    return ()
+
+
 def member_of(layout: Layout, tag: int) -> Member | None:
     """A field of a message, or of the instrument that it asks about."""
     related = layout.members.get(tags.NoRelatedSym)

@@ -196,7 +196,7 @@ async def test_faulty_settings_are_named(options, words):
 @virtual
 async def test_misuse_is_named():
     async with simulated("cfh") as (_, trader):
-        with pytest.raises(fix.FixError, match="takes no requests for quote"):
+        with pytest.raises(trading.NotSupported, match="takes no requests for quote"):
             trader.rfq("EUR/USD", 1)
         with pytest.raises(fix.FixError, match="entered first"):
             await trader.book("EUR/USD").best("buy")

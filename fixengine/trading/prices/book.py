@@ -62,6 +62,7 @@ class Book(ABC):
 
     def __init__(self, symbol: str, timeout: float | None) -> None:
         self.symbol = symbol
+        self._days: tuple[object, ...] = ()  # a forward's value date or a swap's two; none for spot
         self._timeout = timeout
         self._version = 0
         self._changed = Signal()

@@ -28,7 +28,7 @@ from fixengine.trading.prices.scope import spelling
 from fixengine.trading.prices.shared import SharedBook, Stream
 from fixengine.trading.prices.standing import StandingQuotes
 from fixengine.trading.prices.subscribed import Request, SubscribedBook
-from fixengine.trading.products import SPOT, Product, member_of, symbol_of
+from fixengine.trading.products import SPOT, Product, days_of, member_of, symbol_of
 from fixengine.trading.values import EXACT, Amount, checked_quantity
 
 _BID_AND_OFFER = [{tags.MDEntryType: "0"}, {tags.MDEntryType: "1"}]
@@ -116,8 +116,11 @@ class Books:
         if conventions.books_share and not quotes:
             # Only what is sent counts: a message with no place for the depth does not have it.
             key = repr(sorted(request.values.items()))
-            return SharedBook(self, request, self._streams.setdefault(key, Stream()))
-        return SubscribedBook(self, request)
+            book: Book = SharedBook(self, request, self._streams.setdefault(key, Stream()))
+        else:
+            book = SubscribedBook(self, request)
+        book._days = days_of(product)
+        return book
 
     def _sizes(self, channel: Channel, msg_type: str, sizes: Amount | Sequence[Amount]) -> Values:
         listed = sizes if isinstance(sizes, list | tuple) and sizes else [sizes]

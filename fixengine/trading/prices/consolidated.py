@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import combinations
 from operator import attrgetter
 
 from fixengine.codec.display import printable
@@ -23,7 +24,7 @@ def consolidate(*books: Book) -> Book:
 
     It enters, and later leaves, any of `books` that has not been entered. It is stale while they
     all are, and ends once they all have. `level.trader` is where to `take` a level.
-    Raises SettingsError unless they are different books of one symbol.
+    Raises SettingsError unless they are different books of one symbol and value date.
     """
     if not books:
         raise SettingsError("consolidate needs one or more books")
@@ -36,9 +37,21 @@ def consolidate(*books: Book) -> Book:
                 f"consolidate takes books of one symbol, not of {names}; "
                 f"`instruments=` can give one name to both"
             )
+    if not all(_may_settle_alike(*pair) for pair in combinations(books, 2)):
+        raise SettingsError(
+            "consolidate takes books of one product, and these differ in value date"
+        )
     if len(set(books)) < len(books):
         raise SettingsError("consolidate was given the same book twice")
     return _Consolidated(books)
+
+
+def _may_settle_alike(one: Book, other: Book) -> bool:
+    """Only the venue knows which date a tenor is."""
+    return len(one._days) == len(other._days) and all(
+        ours == theirs or isinstance(ours, str) != isinstance(theirs, str)
+        for ours, theirs in zip(one._days, other._days, strict=True)
+    )
 
 
 class _Consolidated(Book):
@@ -47,7 +60,7 @@ class _Consolidated(Book):
     def __init__(self, books: Sequence[Book]) -> None:
         timeouts = [book._timeout for book in books if book._timeout is not None]
         super().__init__(books[0].symbol, max(timeouts) if len(timeouts) == len(books) else None)
-        self._books = books
+        self._books, self._days = books, books[0]._days
         self._open_books: Sequence[Book] = ()
         self._stack = contextlib.AsyncExitStack()
 

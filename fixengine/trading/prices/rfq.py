@@ -10,8 +10,8 @@ from typing import Any
 from fixengine.aio.ids import id_for
 from fixengine.aio.options import check_seconds
 from fixengine.codec.message import Message
-from fixengine.errors import FixError
 from fixengine.trading import tags
+from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order
 from fixengine.trading.prices.blocks import legs_of, order_legs
@@ -43,7 +43,7 @@ class RFQ(SubscribedBook):
         channel = order_entry.builder.channel("R")
         layout = channel.layout("R")
         if layout is None or tags.OrderQty not in layout.deep_tags:
-            raise FixError(f"{channel.dictionary.name} takes no requests for quote")
+            raise NotSupported(f"{channel.dictionary.name} takes no requests for quote")
         terms: Values = {
             tags.OrderQty: quantity,
             tags.OrdType: "G" if tags.SettlDate2 in given else "D",

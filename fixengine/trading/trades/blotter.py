@@ -12,7 +12,7 @@ from fixengine.trading.instruments import Instruments
 from fixengine.trading.trades.executions import Executions
 from fixengine.trading.trades.positions import Position, Positions, checked_number
 from fixengine.trading.trades.trade import Trade, date_of, trade_of
-from fixengine.trading.values import EXACT, ZERO, Amount, shown
+from fixengine.trading.values import EXACT, ZERO, Amount, exact, shown
 
 
 class Blotter:
@@ -79,6 +79,11 @@ class Blotter:
             raise SettingsError("an adjustment needs a reason, as text")
         _check_account(account)
         numbers = [str(checked_number("quantity", quantity))]
+        if isinstance(quantity, float):
+            try:
+                exact(quantity)
+            except ValueError as error:  # its error would stay in the position for ever
+                raise SettingsError(f"quantity {error}") from None
         numbers += [] if price is None else [str(checked_number("price", price))]
         # It follows the trades so far by the venue's clock, which may not agree with ours.
         time = self._positions.latest_time(symbol)

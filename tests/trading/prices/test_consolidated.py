@@ -1,4 +1,5 @@
 import asyncio
+from datetime import date
 
 import pytest
 
@@ -6,7 +7,7 @@ import fixengine as fix
 from fixengine import trading
 from tests.peer import virtual
 from tests.trading.prices.support import Stream, bid, offer, shown, streamed
-from tests.trading.support import scripted
+from tests.trading.support import scripted, simulated
 
 
 @virtual
@@ -62,3 +63,16 @@ async def test_only_different_books_of_one_symbol_are_consolidated():
         ]:
             with pytest.raises(fix.SettingsError, match=words):
                 trading.consolidate(*books)
+
+
+@virtual
+async def test_prices_of_different_value_dates_are_not_mixed():
+    async with simulated("commerzbank-fx") as (_, trader):
+        days = "SP", "1M", "3M", date(2026, 4, 7)
+        spot, month, quarter, dated = (trading.Forward("EUR/USD", day) for day in days)
+        swap = trading.Swap("EUR/USD", "SP", "1M")
+        for pair in ("EUR/USD", month), (month, quarter), (month, swap), (spot, swap):
+            with pytest.raises(fix.SettingsError, match="differ in value date"):
+                trading.consolidate(*map(trader.book, pair))
+        for pair in ("EUR/USD", spot), (month, month), (quarter, dated):
+            trading.consolidate(*map(trader.book, pair))

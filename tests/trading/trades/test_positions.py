@@ -170,7 +170,7 @@ async def test_a_balance_with_no_price_is_valued_at_the_first_trade():
 @pytest.mark.parametrize(
     "wrong",
     [{"symbol": ""}, {"symbol": 5}, {"reason": ""}, {"reason": None}, {"account": 5}]
-    + [{"quantity": each} for each in ("1,000", float("nan"), True, None, 10**200)]
+    + [{"quantity": each} for each in ("1,000", float("nan"), True, None, 10**200, 0.1 + 0.2)]
     + [{"price": "inf"}],
 )
 @virtual
