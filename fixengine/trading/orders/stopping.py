@@ -180,8 +180,14 @@ class Stopping:
         self._gate.is_closing = True
         for channel in self._order_entry.channels:
             channel.wake_senders()
+        await see_through(self._cancel_or_say(quietly), self._order_entry.timeout)
+
+    async def _cancel_or_say(self, quietly: bool) -> None:
         try:
-            await see_through(self.cancel_all(), self._order_entry.timeout)
+            await self.cancel_all()
+        except asyncio.CancelledError:
+            log("error", "orders_left_working", reason="the task was cancelled")
+            raise
         except OutcomeUnknown as error:
             log("error", "orders_left_working", reason=error)
             if not quietly:
