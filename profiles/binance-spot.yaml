@@ -743,6 +743,7 @@ trading:
       - {message: OrderAmendReject, when: *none-open}
   book:
     beyond_depth: partial
+    shared: true
     sequence: {first: FirstBookUpdateID, last: LastBookUpdateID}
   securities: {lot_size: MinQtyIncrement}
 

@@ -459,6 +459,15 @@ async def test_a_book_follows_update_ids_and_subscribes_again_at_a_gap():
 
 
 @virtual
+async def test_two_books_of_a_symbol_read_the_one_stream_that_the_venue_allows():
+    async with binance(MD) as venue:
+        first, request = await subscribed(venue)
+        async with venue.trader.book("BTCUSDT") as second:
+            await venue.say(update(request, "25043=101|25044=101", (1, 0, 9, 7)), on=MD)
+            assert levels(first) == levels(second) == [[(9, 7)], [(11, 1)]]
+
+
+@virtual
 async def test_on_the_stream_of_best_prices_a_change_replaces_the_quote():
     async with binance(MD) as venue:
         book, request = await subscribed(venue, depth=1)
