@@ -1,6 +1,7 @@
 # The flows of plain FIX, from 4.2 on. A profile has each one whose messages and fields it has.
 # Of `name` and `name/variant`, the first that fits is used.
-# What one would `set` in a field that the request lacks is left out.
+# What one would `set` and the request cannot hold is left out, as is any reply but the last that
+# the venue cannot send.
 order:
   note: Ends at the first report that is not Pending New. Later fills come as ordinary messages
   request: D

@@ -51,9 +51,12 @@ class Router:
         if any(flow.request == msg_type and flow.kind == kind for flow in profile.flows.values()):
             driver.wire.build(msg_type, 1, values, driver.clock())
         name = driver.wire.draft(msg_type, dict(given), driver.clock()).name
+        hint = "`fixengine profile show` lists its flows"
+        if not profile.flows:  # as after `keep`
+            hint = "it has no flows at all, though `standard_flows: true` gives plain FIX's"
         raise FixError(
             f"{profile.name} has no {kind} flow that fits this {name}; "
-            f"`fixengine profile show` lists its flows, and `send` needs none"
+            f"{hint}, and `send` needs none"
         )
 
     def add(self, pending: PendingRequest, number: int) -> None:

@@ -21,6 +21,7 @@ from fixengine.profile.model.structure import (
     MessageModel,
     Model,
     Scope,
+    Slot,
 )
 from fixengine.profile.read.fields import read_fields
 from fixengine.profile.read.names import Names
@@ -29,6 +30,7 @@ from fixengine.profile.schema.spec import DictionarySpec, DirectedSpec, Envelope
 from fixengine.profile.source import Text
 
 _TRAILER_TAGS = (10,)
+_LOGON_TAGS = (98, 108, 1137)
 _ASCII = bytes(range(128))
 
 
@@ -176,6 +178,8 @@ def _read_message(
         if origin in senders:
             for part in (spec,) if own is None else (spec, own):
                 by_origin[origin] = _read_directed(by_origin[origin], part, origin, names, reader)
+                if msg_type == "A" and part.fields is not None:
+                    by_origin[origin] = _with_essentials(by_origin[origin], start.by_origin[origin])
         elif own is not None:
             raise spec.error(f"the {origin} does not send this message", origin)
     sessions = message.sessions
@@ -191,6 +195,13 @@ def _read_message(
         sessions,
         message.note if spec.note is None else spec.note,
     )
+
+
+def _with_essentials(logon: DirectedMessage, before: DirectedMessage) -> DirectedMessage:
+    """Every Logon that we write has these, though a venue's document may not list them."""
+    own, inherited = logon.body.slots, before.body.slots
+    lacking = {tag: Slot(tag) for tag in _LOGON_TAGS if tag in inherited and tag not in own}
+    return replace(logon, body=replace(logon.body, slots={**lacking, **own})) if lacking else logon
 
 
 def _read_directed(

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from typing import TYPE_CHECKING, cast
 
 import msgspec
 
 from fixengine._spelling import suggestion
+from fixengine.codec.allowed_values import AllowedValues
 from fixengine.codec.dictionary import Origin
 from fixengine.errors import ProfileError
 from fixengine.profile.compile.conditions import Test, View, compile_condition
@@ -49,6 +51,8 @@ class When:
 
 # A venue may refuse with a BusinessMessageReject alone, and stream only snapshots.
 _DISPENSABLE = ("9", "X", "Y")
+_DEPTH = 264
+_SUBSCRIPTION_TYPE = 263  # it is what a flow is for, so no other value will do
 
 
 def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
@@ -90,31 +94,70 @@ def read_flows(model: Model, specs: Mapping[Text, Remove | FlowSpec]) -> Model:
 def with_standard_flows(model: Model) -> Model:
     """Add, after the profile's own, each standard flow that its messages and fields allow."""
     specs, flows = dict(model.flow_specs), dict(model.flows)
+    variants: dict[str, list[FlowSpec]] = {}
     for key, standard in _standard_flows().items() if model.standard_flows else ():
         name = key.partition("/")[0]
         spec = model.standard_changes.get(name, standard)
         if name not in specs and spec is not None:
+            variants.setdefault(name, []).append(spec)
+    names = Names(model)
+    for name, each in variants.items():
+        # A variant that fits whole is better than an earlier one that must be cut down.
+        for whole, spec in product((True, False), each):
             with suppress(ProfileError):
-                spec = _fitted(spec, Names(model))
-                flows[name] = _flow(name, spec, Names(model))
+                spec = _fitted(spec, names, whole)
+                flows[name] = _flow(name, spec, names)
                 specs[name] = spec
+                break
     return replace(model, flow_specs=specs, flows=flows)
 
 
-def _fitted(spec: FlowSpec, names: Names) -> FlowSpec:
-    """Without the values that the request has no place for, or the replies that need not exist."""
+def _fitted(spec: FlowSpec, names: Names, whole: bool) -> FlowSpec:
+    """Without the values that the request cannot hold, or the replies that the venue cannot send.
+
+    Raises ProfileError if what is left would never finish.
+    """
     assert spec.request is not None
     request, kept = SentMessage(spec.request, "client", names), {}
     for name, value in spec.set.items():
         with suppress(ProfileError):
-            request.tag(name)
-            kept[name] = value
-    replies = tuple(
+            tag = request.tag(name)
+            slot = request.scope.slots.get(tag)
+            domain = slot.domain(names.model.fields[tag]) if slot else None
+            if tag == _SUBSCRIPTION_TYPE or domain is None or not domain.fault(value):
+                kept[name] = value
+            elif (other := _in_place_of(tag, domain)) is not None:
+                kept[name] = Text.at(value.place, other)
+    replies = [
         reply
         for reply in spec.replies
         if reply.message not in _DISPENSABLE or reply.message in names.model.messages
-    )
-    return msgspec.structs.replace(spec, set=kept, replies=replies)
+    ]
+    if not whole and replies:
+        *special, usual = replies
+        replies = [reply for reply in special if _can_come(reply, names)] + [usual]
+        ends = spec.kind == "subscription" or spec.quiet or any(r.then == "done" for r in replies)
+        if not ends:
+            raise spec.error("has no reply that ends it")
+    return msgspec.structs.replace(spec, set=kept, replies=tuple(replies))
+
+
+def _in_place_of(tag: int, domain: AllowedValues) -> str | None:
+    """For a value that is not allowed: the only one that is, or the nearest to a full book."""
+    if tag == _DEPTH:
+        depths = [*domain.values, str(domain.maximum)]
+        return max(
+            (d for d in depths if d.isdecimal() and not domain.fault(d)), key=int, default=None
+        )
+    return next(iter(domain.values)) if len(domain.values) == 1 else None
+
+
+def _can_come(reply: ReplySpec, names: Names) -> bool:
+    try:
+        SentMessage(reply.message, "venue", names).when(reply.when)
+    except ProfileError:
+        return False
+    return True
 
 
 @cache

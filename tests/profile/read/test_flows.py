@@ -164,3 +164,41 @@ def test_a_venue_with_no_increments_and_no_rejects_has_the_standard_flows(tmp_pa
     flows = load_profile(tmp_path / "venue.yaml").flows
     assert [reply.msg_type for reply in flows["prices"].replies] == ["W"]
     assert {reply.msg_type for reply in flows["cancel"].replies} == {"8"}
+
+
+@pytest.mark.parametrize(
+    ("patch", "values"),
+    [
+        ("MDUpdateType: {values: [1]}", {263: "1", 264: "0", 265: "1"}),
+        ("MarketDepth: {values: [1, 100, 25]}", {263: "1", 264: "100", 265: "0"}),
+        ("MarketDepth: {minimum: 1, maximum: 20}", {263: "1", 264: "20", 265: "0"}),
+        ("MarketDepth: {minimum: 1}", {263: "1", 265: "0"}),
+    ],
+)
+def test_a_standard_flow_sets_only_what_the_venue_allows(load, patch, values):
+    assert load(f"messages: {{V: {{patch: {{{patch}}}}}}}").flows["prices"].set == values
+
+
+def test_a_venue_that_only_streams_has_no_flow_for_a_snapshot(load):
+    flows = load("messages: {V: {patch: {SubscriptionRequestType: {values: [1, 2]}}}}").flows
+    assert "prices" in flows and not {"snapshot", "snapshots"} & flows.keys()
+
+
+def test_a_standard_flow_does_without_the_replies_that_cannot_come(load):
+    flows = load("""
+        keep: [D, F, H, R, S, AN, AP]
+        standard_flows: true
+        messages:
+          ExecutionReport:
+            fields: {OrderID: required, ClOrdID: required, OrigClOrdID: optional,
+                     ExecType: required, OrdStatus: required}
+    """).flows
+    replies = {name: [(r.msg_type, r.then) for r in flow.replies] for name, flow in flows.items()}
+    assert replies["order-status"] == [("8", "done")]
+    assert replies["quotes"] == [("S", "collect")]
+    assert replies["positions"] == [("AP", "done"), ("AP", "fail"), ("AP", "collect")]
+
+
+def test_no_standard_flow_is_left_with_nothing_to_end_it(load):
+    flows = load("messages: {8: {fields: {ClOrdID: required, OrdStatus: required}}}").flows
+    assert "order" in flows and not {"cancel", "replace", "order-status"} & flows.keys()
