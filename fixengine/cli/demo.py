@@ -22,7 +22,8 @@ from fixengine.codec.dictionary import Origin
 from fixengine.codec.display import printable
 from fixengine.errors import FixError
 from fixengine.profile import Profile, load_profile
-from fixengine.sim import Simulator, simulate
+from fixengine.sim import Instrument, Simulator, simulate
+from fixengine.sim.order import MARKET
 
 _SOURCES = {"commerzbank-dropcopy": "commerzbank-fx"}  # where a drop copy's trades are made
 _TICK = 0.1  # seconds between price moves
@@ -41,20 +42,27 @@ def command(profile: str) -> None:
     """
     loaded = load_profile(profile)
     with _display() as display:
+        refusals: list[str] = []
         try:
-            failure = run(_demonstrate(loaded, display), log_level=logging.ERROR)
+            failure = run(_demonstrate(loaded, display, refusals), log_level=logging.ERROR)
         except TimeoutError:
             failure = f"no fill came in {_PATIENCE} s"
+            if refusals:
+                failure += f"; a connection was turned away: {refusals[-1]}"
     if failure is not None:
         raise click.ClickException(printable(failure))
 
 
-async def _demonstrate(profile: Profile, display: _Lines) -> str | None:
-    """Return why the bot did not get its fill, if it did not."""
+async def _demonstrate(profile: Profile, display: _Lines, refusals: list[str]) -> str | None:
+    """Return why the bot did not get its fill, if it did not.
+
+    `refusals` gains the reasons for which the venue closes on it, and which it may never be told.
+    """
     source = _SOURCES.get(profile.sections.sim.venue) if profile.sections.sim else None
     async with asyncio.timeout(_PATIENCE), contextlib.AsyncExitStack() as stack:
 
         async def log_on(venue: Simulator) -> trading.Trader:
+            venue._venue.on_refusal = refusals.append
             opening = trading.connect(venue.profile, store=":memory:", **venue.trader_options())
             trader = await stack.enter_async_context(opening)
             display.step("logon", f"simulated {venue.profile.name} at {venue.host}:{venue.port}")
@@ -85,6 +93,10 @@ async def _trade(trader: trading.Trader, venue: Simulator, display: _Lines) -> t
     """Rest a bid below the market, and then raise it until it trades."""
     item = next(iter(venue.instruments.values()))
     async with _prices(trader, venue, display) as watch:
+        if (terms := venue._venue.immediate_terms()) is not None:
+            through = await watch("buy") + _AWAY * item.tick
+            limit = None if terms.get(40) == MARKET else through
+            return await _take(trader, item, limit, terms.get(59), display)
         # More than the best offer holds, so that it fills in parts.
         quantity, price = item.quantity * 2, await watch("sell") - _AWAY * item.tick
         order = await trader.place(item.symbol, "buy", quantity, price=price)
@@ -102,6 +114,21 @@ async def _trade(trader: trading.Trader, venue: Simulator, display: _Lines) -> t
             display.step("replaced", f"by order {order.id} at {price:f}, as none can be amended")
         await order.done()
         return order
+
+
+async def _take(
+    trader: trading.Trader,
+    item: Instrument,
+    price: Decimal | None,
+    life: str | None,
+    display: _Lines,
+) -> trading.Order:
+    """Buy at once, where no order may rest."""
+    order = await trader.place(item.symbol, "buy", item.quantity, price=price, TimeInForce=life)
+    at = "the market" if price is None else f"{price:f}"
+    display.step("sent", f"order {order.id}: buy {item.quantity:,f} {order.symbol} at {at}")
+    await order.done()
+    return order
 
 
 async def _only_watch(trader: trading.Trader, venue: Simulator, display: _Lines) -> None:

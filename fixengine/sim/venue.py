@@ -129,6 +129,10 @@ class Venue:
         # It works CFICode out for each order.
         return {n: value for n, value in self.order_fields(client).items() if n != "CFICode"}
 
+    def immediate_terms(self) -> dict[int, Any] | None:
+        """Where no order may rest, the fields of one that trades at once."""
+        return None
+
     def trader_instruments(self) -> dict[str, dict[str, Any]]:
         """Those that a Trader cannot name without being told how. It can name a pair."""
         return {s: dict(i.fields) for s, i in self.market.instruments.items() if not i.base}

@@ -41,6 +41,20 @@ def test_a_users_own_profile_ends_with_a_position(invoke, path):
     assert result.output.splitlines()[-1].startswith("position +")
 
 
+def test_a_logon_that_gets_no_answer_is_explained(invoke, tmp_path):
+    path = tmp_path / "slow.yaml"
+    path.write_text("schema: 1\nextends: fix44\nfields: {HeartBtInt: {values: [60]}}")
+    result = invoke(["demo", str(path)])
+    assert result.exit_code == 1 and "HeartBtInt (108) must be 60" in result.output
+
+
+def test_a_profile_that_lost_its_flows_is_told_how_to_get_them(invoke, tmp_path):
+    path = tmp_path / "cut.yaml"
+    path.write_text("schema: 1\nextends: fix44\nkeep: [V, W, D, 8]")
+    result = invoke(["demo", str(path)])
+    assert result.exit_code == 1 and "`standard_flows: true`" in result.output
+
+
 @pytest.mark.parametrize(
     ("fault", "words"), [("reject_next", "rejected by the simulator"), ("stale_prices", "no fill")]
 )

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _SET_BY_CONNECT = frozenset({98, 108, 141, 789, 1137})
 # What a Trader writes without being told: ids, times, HandlInst, and the terms of each request.
 _THE_TRADERS = frozenset({11, 21, 37, 41, 59, 60, 126, 262, 263, 264, 265, 267, 146})
+_IMMEDIATE = (codes.IMMEDIATE_OR_CANCEL, codes.FILL_OR_KILL)
 
 
 class ClientSide:
@@ -64,14 +65,27 @@ class ClientSide:
         return order | naming | {146: [naming], 267: [{269: "0"}, {269: "1"}]}
 
     def limit_order(self, price: Decimal) -> Draft:
-        """One that rests until it is canceled, or else for the day."""
+        """One that rests until it is canceled, or else for the day, where any order may rest."""
         order = self.dictionary.messages.get("D")
         life = order.body.members.get(59) if order else None
-        lasting = first_fitting([codes.GOOD_TILL_CANCEL, codes.DAY], life.domain) if life else None
+        lives = [codes.GOOD_TILL_CANCEL, codes.DAY]
+        if life and life.domain.fault(codes.GOOD_TILL_DATE):
+            lives += _IMMEDIATE
+        lasting = first_fitting(lives, life.domain) if life else None
         return self.usual() | {40: codes.LIMIT, 44: price, 59: lasting}
+
+    def only_immediate(self) -> Draft | None:
+        """Where no order may rest, the nearest to a limit order that the profile allows."""
+        try:
+            order = self.compose("D", self.limit_order(self.item.price))
+        except CannotComplete:  # whoever sends one will hear why
+            return None
+        return order if order.get(40) == codes.MARKET or order.get(59) in _IMMEDIATE else None
 
     def compose(self, msg_type: str, values: Draft, **how: Any) -> Draft:
         """The body of a valid message. `how` is for `ReplyCompleter.compose`."""
+        if 15 in self.dictionary.messages[msg_type].body.required and self.item.base:
+            values = {15: self.item.base, **values}  # a guess might be the other of the pair
         fields, _ = self.completer.compose(msg_type, {**self._policy.header, **values}, **how)
         return {tag: v for tag, v in fields.items() if tag not in self.dictionary.header.members}
 

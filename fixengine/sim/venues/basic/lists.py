@@ -38,7 +38,7 @@ def holdings(trades: Iterable[Trade]) -> dict[tuple[str, str | None], Holding]:
     for trade in trades:
         held, change = found[trade.symbol, trade.details.get("position")], trade.signed_quantity
         before, held.quantity = held.quantity, held.quantity + change
-        if before * change >= 0:
+        if change and before * change >= 0:
             held.price = (before * held.price + change * trade.price) / held.quantity
         elif before * held.quantity < 0:
             held.price = trade.price

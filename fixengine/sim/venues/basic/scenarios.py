@@ -14,7 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 from fixengine.aio.errors import RequestRejected
 from fixengine.aio.session import Session
+from fixengine.codec.dictionary import Origin
 from fixengine.codec.message import Message
+from fixengine.errors import FixError
 from fixengine.profile.model.flows import Flow
 from fixengine.sim import order as codes
 from fixengine.sim.certify import orders, prices
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from fixengine.sim.venues.basic.venue import Basic
 
 _QUIET = 0.05  # seconds; the simulator sends all of an answer at once
+_ANSWERS = {"D": "8", "V": "W"}
 _AWAY = 80  # ticks from the market, at which an order rests
 
 
@@ -96,10 +99,10 @@ class FlowBot(Bot):
         return None
 
     async def rest(self) -> Message:
-        report = await self.order(
-            {44: self._away(-1), 38: self._sides[self._orders].item.quantity * 2}
-        )
-        assert report is not None
+        side = self._sides[self._orders]
+        report = await self.order({44: self._away(-1), 38: side.item.quantity * 2})
+        if report is None:
+            raise FixError("the simulator rejected an order for twice the instrument's quantity")
         return report
 
     async def cancel(self, report: Message) -> None:
@@ -134,7 +137,7 @@ def basic_certification(venue: Basic) -> Certification:
     if venue.catalog.closed and "D" in venue.requests and (session := _session_for(venue, "D")):
         scenarios += _order_scenarios(venue, session)
     for flow in venue.profile.flows.values():
-        if session := _session_for(venue, flow.request):
+        if session := _session_for(venue, flow.request, flow.replies[-1].msg_type):
             request = venue.profile.dictionary("client", session).messages[flow.request].name
             scenarios.append(_flow_scenario(flow, session, request))
     return certification(venue, FlowBot, scenarios)
@@ -165,6 +168,8 @@ def _order_scenarios(venue: Basic, session: str) -> list[Scenario]:
         ),
         orders.rejected_order(FlowBot.order_twice, [session]),
     ]
+    if venue.immediate_terms() is not None:
+        return scenarios
     if "F" in venue.requests:
         what = "a limit order away from the market, and its cancel"
         scenarios += [
@@ -193,13 +198,16 @@ def _subscription(flows: Mapping[str, Flow]) -> Flow | None:
     return min(found, key=lambda flow: flow.when is not None, default=None)
 
 
-def _session_for(venue: Basic, msg_type: str) -> str | None:
-    """The first on which a client may send it."""
-    for name in venue.profile.sessions:
-        definition = venue.profile.dictionary("client", name).messages.get(msg_type)
-        if definition is not None and definition.not_allowed is None:
-            return name
-    return None
+def _session_for(venue: Basic, msg_type: str, reply: str | None = None) -> str | None:
+    """The first on which a client may send it, and by choice one that carries its answer."""
+
+    def carries(name: str, origin: Origin, wanted: str) -> bool:
+        definition = venue.profile.dictionary(origin, name).messages.get(wanted)
+        return definition is not None and definition.not_allowed is None
+
+    answer = reply or _ANSWERS[msg_type]
+    found = [name for name in venue.profile.sessions if carries(name, "client", msg_type)]
+    return min(found, key=lambda name: not carries(name, "venue", answer), default=None)
 
 
 def _starts(flow: Flow, message: Message) -> bool:

@@ -132,6 +132,10 @@ class Basic(Venue):
         sides = [ClientSide(self, client, name) for name in self.profile.sessions]
         return {name: value for side in sides for name, value in side.trader_fields().items()}
 
+    def immediate_terms(self) -> dict[int, Any] | None:
+        sides = (ClientSide(self, self.clients[0], name) for name in self.profile.sessions)
+        return next((side.only_immediate() for side in sides if side.completer.can_send("D")), None)
+
     def trader_instruments(self) -> dict[str, dict[str, Any]]:
         if self.trading.services.securities.at_start:
             return {}
