@@ -10,6 +10,7 @@ import dataclasses
 import inspect
 import math
 import os
+import re
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar, get_type_hints
@@ -101,6 +102,7 @@ class AcceptorOptions(Options):
 _HINTS: dict[type, dict[str, Any]] = {
     kind: get_type_hints(kind) for kind in (InitiatorOptions, AcceptorOptions)
 } | {SessionPolicy: overridable()}
+_MORE_THAN_A_HOST = re.compile(r"[/\s\[]|\A[^:]+:[0-9]+\Z")  # a URL, a list, or a port
 _CALLABLES = ("on_event", "clock", "sign", "authenticate")
 _NEVER_AWAITED = ("on_event", "clock", "sign", "message_log")
 _Options = TypeVar("_Options", bound=Options)
@@ -240,6 +242,9 @@ def _refuse_credentials(logon: Mapping[int, Any], dictionary: Dictionary) -> Non
 def check_address(host: object, port: object, *, lowest_port: int = 1) -> None:
     if not isinstance(host, str) or not host:
         raise SettingsError(f"host must be a name or an address, not {host!r}")
+    if _MORE_THAN_A_HOST.search(host):  # an initiator would try it for ever
+        words = "without a scheme or port, and without brackets"
+        raise SettingsError(f"host must be one name or address, {words}")
     if type(port) is not int or not lowest_port <= port <= 65535:
         raise SettingsError(f"port must be a number from {lowest_port} to 65535, not {port!r}")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
@@ -34,7 +33,6 @@ from fixengine.store.location import MEMORY
 
 Role = Literal["initiator", "acceptor"]
 _NOT_OPTIONS = ("profile", "host", "port", "sender", "target", "tls", "proxy_protocol")
-_MORE_THAN_A_HOST = re.compile(r"[/\s]|\A[^:]+:[0-9]+\Z")  # a URL, a list, or a port
 
 
 class SessionSettings:
@@ -110,8 +108,6 @@ class SessionSettings:
         check_address(self.host or LOOPBACK, self.port, lowest_port=lowest_port)
         for address in self._arguments.get("backups", ()):
             check_address(*address)
-        if _MORE_THAN_A_HOST.search(self.host or ""):  # an initiator would try it for ever
-            raise SettingsError("host must be one name or address, without a scheme or port")
         for name, comp_id in (("sender", self.sender), *(("target", t) for t in self._targets)):
             if comp_id is not None:
                 check_comp_id(name, comp_id)

@@ -240,3 +240,12 @@ async def test_the_traceback_of_a_failed_authenticate_holds_no_raw_logon(monkeyp
     shown = [repr(frame.f_locals) for frame, _ in traceback.walk_tb(error.__traceback__)]
     assert "554=***" in shown[-1]
     assert "hunter2" not in "".join(shown)
+
+
+@pytest.mark.parametrize("host", ["tcp+tls://localhost:9000", "localhost:9000", "[::1]", "a, b"])
+def test_a_host_that_no_attempt_could_reach_is_refused(host):
+    options = {"port": 9000, "sender": "A", "target": "B", "store": ":memory:"}
+    with pytest.raises(fix.SettingsError, match="one name or address"):
+        fix.connect("fix44", host=host, **options)
+    with pytest.raises(fix.SettingsError, match="one name or address"):
+        fix.connect("fix44", host="::1", backups=[(host, 9000)], **options)
