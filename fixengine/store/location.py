@@ -28,7 +28,7 @@ class Location:
     lasting = False
 
     def check(self) -> None:
-        """Raise StoreError if a store plainly cannot be made here. Nothing is created."""
+        """Raise StoreError or SettingsError if a store plainly cannot be made here, making none."""
 
     def store(
         self, session_id: SessionId, fsync: bool, retention: float | None, lease: float
@@ -86,6 +86,11 @@ class _Postgres(Location):
 
     def __init__(self, url: str) -> None:
         self.address = url
+
+    def check(self) -> None:
+        from fixengine.store.postgres.url import Url
+
+        Url(self.address)
 
     def store(
         self, session_id: SessionId, fsync: bool, retention: float | None, lease: float

@@ -180,3 +180,16 @@ def test_the_network_keys_of_a_yaml_file(monkeypatch):
         write("a:", f"  {line}")
         with pytest.raises(fix.SettingsError, match=f":4: .*{line.partition(':')[0]} takes"):
             fix.load_settings("fix.yaml")
+
+
+@virtual
+async def test_a_faulty_store_url_is_refused_before_any_client_needs_it():
+    url = "postgresql://db/fix?channel_binding=require"
+    async with run("a: {target: A}") as running, connect(5001, sender="A") as steady:
+        write(f"a: {{target: A, store: '{url}'}}")
+        with pytest.raises(fix.SettingsError, match="channel_binding"):
+            await running.reload()
+        await trade(steady)
+    with pytest.raises(fix.SettingsError, match="channel_binding"):
+        async with fix.serve(echo, "fix44", sender="V", store=url):
+            pass
