@@ -43,14 +43,19 @@ _REQUIRED = {
 
 def read(file: Path) -> Settings:
     root = table(read_document(file), ("defaults", "sessions", "traders"))
-    defaults = _settings(root["defaults"]) if "defaults" in root else {}
+    defaults = {} if _is_blank(root.get("defaults")) else _settings(root["defaults"])
     if "sessions" not in root or not (sessions := table(root["sessions"])):
         raise SettingsError(f"{file}: needs sessions, with one or more under it")
     reader = _Reader(file.absolute().parent)
     found = {str(name): reader.session(name, own, defaults) for name, own in sessions.items()}
-    traders = table(root["traders"]) if "traders" in root else {}
+    traders = {} if _is_blank(root.get("traders")) else table(root["traders"])
     made = [reader.trader(name, own, found) for name, own in traders.items()]
     return Settings(file, list(found.values()), traders=made)
+
+
+def _is_blank(node: Node | None) -> bool:
+    """As a heading is when all under it has been commented out."""
+    return node is None or node == ""
 
 
 def _settings(node: Node, known: Collection[str] = _KEYS) -> dict[Any, Node]:
@@ -114,7 +119,7 @@ class _Reader(Values):
     def trader(
         self, name: Text, node: Node, sessions: Mapping[str, SessionSettings]
     ) -> TraderSettings:
-        given = dict(_settings(node, _TRADER_KEYS))
+        given = {} if _is_blank(node) else dict(_settings(node, _TRADER_KEYS))
         chosen = self._sessions_of(given.pop("sessions", None), sessions)
         arguments = {str(key): self._of_a_trader(key, value) for key, value in given.items()}
         extra = arguments.pop("extra", None)

@@ -90,3 +90,10 @@ def test_a_trader_is_picked_by_name(tmp_path):
         settings.trader("maker").connect()
     with pytest.raises(fix.SettingsError, match="has no traders"):
         load(tmp_path, SESSIONS.partition("traders")[0]).trader()
+
+
+def test_a_heading_with_nothing_under_it_is_empty(tmp_path):
+    own = "role: initiator, profile: fix44, host: h, port: 1, sender: A, target: B"
+    text = f"defaults:\n  # tls: true\nsessions:\n  one: {{{own}}}\ntraders:\n"
+    assert not load(tmp_path, text).traders
+    assert len(load(tmp_path, text + "  main:\n").trader("main").sessions) == 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from fixengine.errors import SettingsError
 
@@ -53,6 +53,10 @@ def zone_named(written: object) -> tzinfo:
             return timezone(sign * timedelta(hours=hours, minutes=minutes))
         name = f"Etc/GMT{-sign * hours:+}"  # IANA's fixed zones have the opposite sign
     if zone := _iana(JAVA_IDS.get(name, name)) or _iana(_windows_ids().get(name.lower(), "")):
+        return zone
+    # Where file names ignore case, so does ZoneInfo, and a settings file must travel from there.
+    spellings = {key.lower(): key for key in available_timezones()}
+    if zone := _iana(spellings.get(name.lower().replace(" ", "_"), "")):
         return zone
     raise SettingsError(
         f"timezone {written!r} is not an IANA zone, such as America/New_York, "

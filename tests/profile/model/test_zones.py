@@ -16,6 +16,8 @@ JULY = datetime(2026, 7, 1, tzinfo=UTC).timestamp()
         ("GMT+9", "03:00"),
         ("-05:00", "17:00"),
         ("Etc/GMT+5", "17:00"),
+        ("europe/london", "11:00"),
+        ("America/New York", "16:00"),
         ("JST", "03:00"),
         ("PST", "19:00"),  # Java's keeps summer time
         ("EST", "17:00"),  # and its EST does not
