@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -24,6 +25,10 @@ from fixengine.trading.trades.trade import Trade, trade_of
 from fixengine.trading.values import EXACT, ZERO, number, shown
 
 _TOTALS = ("FIN", "TOT")  # each PosType that takes in all the others
+_OF_A_CONTRACT = (
+    *(tags.SecurityID, tags.SymbolSfx, tags.MaturityMonthYear, tags.MaturityDate),
+    *(tags.StrikePrice, tags.PutOrCall),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +58,8 @@ async def positions(
     order_entry: OrderEntry, blotter: Blotter, account: str | None, given: Values
 ) -> dict[str, Decimal]:
     totals: dict[str, Decimal] = {}
-    for symbol, report in await _position_reports(order_entry, blotter, account, given):
-        totals[symbol] = EXACT.add(totals.get(symbol, ZERO), _net(report))
+    for symbol, reports in await _position_reports(order_entry, blotter, account, given):
+        totals[symbol] = EXACT.add(totals.get(symbol, ZERO), _net(reports))
     return {symbol: total for symbol, total in totals.items() if total}
 
 
@@ -66,30 +71,41 @@ async def open_positions(
         raise NotSupported(f"{order_entry.channels[0].dictionary.name} gives positions no ids")
     return [
         OpenPosition(
-            id=report[tag],
+            id=reports[-1][tag],
             symbol=symbol,
             quantity=quantity,
-            average_price=number(report, tags.SettlPrice),
-            message=report,
+            average_price=number(reports[-1], tags.SettlPrice),
+            message=reports[-1],
         )
-        for symbol, report in await _position_reports(order_entry, blotter, account, given)
-        if tag in report and (quantity := _net(report))
+        for symbol, reports in await _position_reports(order_entry, blotter, account, given)
+        if tag in reports[-1] and (quantity := _net(reports))
     ]
 
 
 async def _position_reports(
     order_entry: OrderEntry, blotter: Blotter, account: str | None, given: Values
-) -> list[tuple[str, Message]]:
-    rule = order_entry.conventions.services.positions
+) -> list[tuple[str, list[Message]]]:
+    """Each position's symbol, and the reports that make it up."""
+    rule, instruments = order_entry.conventions.services.positions, order_entry.instruments
     replies = await _ask(order_entry, blotter, rule.flow, "positions", account, given)
-    # A venue may tell of a position again, unasked, while it is listing them.
-    apart = (tags.Account, tags.SettlDate, rule.each or 0)
-    latest = {
-        (order_entry.instruments.name(reply), *[reply.get(tag) for tag in apart]): reply
-        for reply in replies
-        if reply.group(tags.NoPositions)
-    }
-    return [(symbol, report) for (symbol, *_), report in latest.items()]
+    apart: tuple[int, ...] = (tags.Account, tags.SettlDate, rule.each or 0)
+    apart += _OF_A_CONTRACT if instruments.by_symbol else ()
+    reports = [reply for reply in replies if reply.group(tags.NoPositions)]
+    counts = Counter(report.get(tags.PosReqID) for report in reports if _is_listed(report))
+    found: dict[tuple[str, tuple[str | None, ...]], list[Message]] = {}
+    for report in reports:
+        key = instruments.name(report), tuple(map(report.get, apart))
+        # A venue may tell of a position again, unasked, while it is listing them. Only reports
+        # that it has counted as the list can be parts of one position.
+        is_part = number(report, tags.TotalNumPosReports) == counts[report.get(tags.PosReqID)]
+        earlier = found.get(key, []) if is_part and _is_listed(report) else []
+        day = report.get(tags.ClearingBusinessDate)
+        found[key] = [*(e for e in earlier if e.get(tags.ClearingBusinessDate) == day), report]
+    return [(symbol, parts) for (symbol, _), parts in found.items()]
+
+
+def _is_listed(report: Message) -> bool:
+    return tags.PosReqID in report and report.get(tags.UnsolicitedIndicator) != "Y"
 
 
 async def balances(
@@ -159,15 +175,23 @@ async def _ask(
     ]
 
 
-def _net(report: Message) -> Decimal:
+def _net(reports: list[Message]) -> Decimal:
     """The total, if the venue gives one. Otherwise the opening position and what has moved it."""
-    entries = sorted(report.group(tags.NoPositions), key=lambda e: e.get(tags.QuantityDate, ""))
-    kinds = {entry.get(tags.PosType) or place: entry for place, entry in enumerate(entries)}
-    counted = next(([kinds[kind]] for kind in _TOTALS if kind in kinds), kinds.values())
+    entries = [entry for report in reports for entry in report.group(tags.NoPositions)]
+    entries.sort(key=lambda entry: entry.get(tags.QuantityDate, ""))
+    # The long and the short of one type and date may be stated apart.
+    kinds: dict[object, tuple[str | None, dict[int, Decimal]]] = {}
+    for place, entry in enumerate(entries):
+        kind, day = entry.get(tags.PosType) or place, entry.get(tags.QuantityDate)
+        if kind not in kinds or kinds[kind][0] != day:
+            kinds[kind] = day, {}
+        for tag in tags.LongQty, tags.ShortQty:
+            if amount := _read(entry, tag, reports[-1]):
+                kinds[kind][1][tag] = amount
     total = ZERO
-    for entry in counted:
-        long, short = (_read(entry, tag, report) or ZERO for tag in (tags.LongQty, tags.ShortQty))
-        total = EXACT.add(total, EXACT.subtract(long, short.copy_abs()))  # some write it negative
+    for _, sides in next(([kinds[kind]] for kind in _TOTALS if kind in kinds), kinds.values()):
+        short = sides.get(tags.ShortQty, ZERO).copy_abs()  # some write it negative
+        total = EXACT.add(total, EXACT.subtract(sides.get(tags.LongQty, ZERO), short))
     return total
 
 

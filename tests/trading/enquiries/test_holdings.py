@@ -113,6 +113,7 @@ async def test_balances_follow_the_trading():
         ("702=2|703=SOD|704=10|703=TQ|704=5|705=7", 8),
         ("702=3|703=SOD|704=10|703=TQ|705=2|703=FIN|704=8", 8),
         ("702=1|703=TOT|705=-3", -3),
+        ("702=2|703=FIN|704=5|703=FIN|705=7", -2),
     ],
 )
 @virtual
@@ -124,6 +125,25 @@ async def test_plain_fix_positions_are_read_in_each_of_their_forms(entries, net)
         assert await answered(script, call, "35=AN|724=0|1=A|715=20260105", ack, report) == {
             "X": net
         }
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "net"),
+    [
+        ("200=202603|702=1|703=FIN|704=5", "200=202606|702=1|703=FIN|704=7", 12),
+        ("702=1|703=FIN|704=5", "702=1|703=FIN|705=7", -2),
+        ("702=1|703=SOD|704=5", "702=1|703=TQ|704=7", 12),
+        ("702=1|703=FIN|704=5", "702=1|703=FIN|704=7", 7),
+        ("702=1|703=FIN|704=5", "325=Y|702=1|703=FIN|705=7", -7),
+    ],
+)
+@virtual
+async def test_a_later_report_replaces_only_what_it_tells_again(first, second, net):
+    async with scripted(account="A") as script:
+        head = "35=AP|721=2|710={710}|727=2|728=0|715=20260105|1=A|581=1|55=X"
+        reports = f"{head}|{first}", f"{head}|{second}"
+        call = script.trader.venue_positions()
+        assert await answered(script, call, "35=AN", *reports) == {"X": net}
 
 
 @virtual
