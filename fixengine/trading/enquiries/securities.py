@@ -33,6 +33,8 @@ from fixengine.trading.values import EXACT, plain, to_number, typed
 _DAY = 86_400
 _RETRY = 60.0
 _MOST_DECIMALS = 30
+_NO_SYMBOL = "[N/A]"
+_OF_A_CONTRACT = (tags.MaturityMonthYear, tags.MaturityDate, tags.StrikePrice)
 _STRATEGY = "MLEG"  # SecurityType
 _ISIN = "4"  # SecurityIDSource
 _OPTION_KINDS: dict[str | None, str] = {"0": "put", "1": "call"}
@@ -275,6 +277,9 @@ class Securities:
         if self._rule.name and instruments.by_symbol:
             fields = {tags.Symbol: fields[tags.Symbol]}
         enough = instruments.by_symbol and instruments.canonical(fields[tags.Symbol]) == each.symbol
+        # A contract needs its terms even if no other shares its Symbol.
+        if fields.get(tags.Symbol) == _NO_SYMBOL or not fields.keys().isdisjoint(_OF_A_CONTRACT):
+            enough = False
         kept = None if enough or instruments.is_given(each.symbol) else _by_text(fields)
         steps = each.tick_size, each.lot_size, each.min_quantity, each.max_quantity
         return _Listing(each.symbol, kept, Sizes(*steps, spot_only=bool(self._rule.tenor)))

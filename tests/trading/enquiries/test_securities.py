@@ -132,6 +132,18 @@ async def test_contracts_that_share_a_symbol_are_told_apart():
         assert [each.symbol for each in listed] == ["ES 202609", "ES 202606"]
 
 
+@pytest.mark.parametrize("entry", ["55=ES|167=FUT|200=202603", "55=[N/A]|48=US1|22=4"])
+@virtual
+async def test_a_lone_contract_is_ordered_by_all_that_names_it(entry):
+    async with scripted() as script:
+        reply = f"35=y|320={{320}}|322=1|560=0|893=Y|146=1|{entry}"
+        [listed] = await answered(script, script.trader.securities(), "35=x", reply)
+        await script.trader.place(listed.symbol, "buy", 10, price=5, id="A")
+        await script.peer.expect(f"35=D|{entry}")
+        await script.fill(10, 10, text=entry)
+        assert script.trader.blotter.positions() == {listed.symbol: 10}
+
+
 @virtual
 async def test_a_refused_list_raises():
     async with scripted() as script:
