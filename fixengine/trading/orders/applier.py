@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from decimal import Decimal
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from fixengine.trading import tags
@@ -139,7 +140,8 @@ class Applier:
         made = next((each for each in amendments if each.id == report.id), None)
         if kind == "5":
             awaited = [each for each in amendments if each.outcome != "lapsed"]
-            if made is None and awaited and report.id in (order._current_id, order.id, *NO_ID):
+            unnamed = report.id in (order._current_id, order.id, *NO_ID)
+            if made is None and awaited and unnamed and not _gave_current_id(report, order):
                 made = awaited[-1]  # it may carry the order's id, not the request's
         elif kind in PENDING or report.state in ("A", "E"):
             return
@@ -201,6 +203,12 @@ class Applier:
         as_sent = None, order._origin.get(tags.TimeInForce)
         if kind != "0" or message.get(tags.TimeInForce) not in as_sent:
             take_revisions(order, message)
+
+
+def _gave_current_id(report: Report, order: Order) -> bool:
+    """Whether a Replaced is the late one by which the order got the ClOrdID that it now has."""
+    earlier = takewhile(lambda each: each != order._current_id, order._ids)
+    return report.id == order._current_id and report.message.get(tags.OrigClOrdID) in earlier
 
 
 def _shows(report: Report, amendment: Request, is_named: bool) -> bool:

@@ -57,8 +57,10 @@ class Unpaired:
         return None
 
     def expire(self, before: str) -> None:
-        for report in list(self.reports.values()):
-            if (report.sent or report.time or "") < before:
+        """One with no time, as a repeat may be, goes with the next to arrive that has one."""
+        time = before
+        for report in list(reversed(self.reports.values())):
+            if (time := report.sent or report.time or time) < before:
                 self.remove(report.number)
 
 

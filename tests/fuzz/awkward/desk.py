@@ -170,10 +170,11 @@ class Desk:
     def _replace(self, order: Order, request: dict) -> None:
         terms = _terms(request)
         if int(terms[t.QUANTITY]) < order.filled:
-            if self._chance.random() < 0.5:
+            # A client that is not answered could never learn of the other quantity.
+            if self._chance.random() < 0.5 or self._habits.mute:
                 self.reports.refusal(request, order, _TOO_LATE)
                 return
-            terms[t.QUANTITY] = str(order.filled)
+            terms[t.QUANTITY], order.restated_at = str(order.filled), self._wire.loop.time()
         self._trace.counts["amendment" if order.leaves else "filled order amended"] += 1
         if order.held == t.DONE_FOR_DAY:  # it may have become a day order, of the new day
             order.held = None

@@ -337,3 +337,20 @@ async def test_a_status_request_that_a_closed_venue_refuses_finishes_no_order():
         await s.peer.expect("35=H")
         await s.report("150=I|39=0")
         assert order.status == "open"
+
+
+@virtual
+async def test_a_late_answer_to_one_amendment_is_not_the_answer_to_the_next():
+    async with scripted() as s:
+        order = await s.working()
+        first = asyncio.create_task(order.amend(price=6, ClOrdID="B"))
+        await s.peer.expect("35=G|11=B")
+        await s.report("150=I|39=0|11=B|41=A|44=6")
+        await first
+        second = asyncio.create_task(order.amend(price=7, ClOrdID="C"))
+        await s.peer.expect("35=G|11=C|41=B")
+        await s.report("150=5|39=0|11=B|41=A|44=6", **AGAIN)
+        assert (second.done(), order.price) == (False, 6)
+        await s.report("150=5|39=0|11=C|41=B|44=7")
+        await second
+        assert order.price == 7

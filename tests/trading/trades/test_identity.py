@@ -174,6 +174,17 @@ async def test_reports_and_captures_pair_off_however_far_apart(captures_first):
 
 
 @virtual
+async def test_a_repeat_with_no_time_still_pairs_with_a_capture_hours_later():
+    async with mits() as s:
+        await s.fill(4, 4, text=f"17=E1|60=|{ON_FUTURE}", **AGAIN)
+        for _ in range(400):
+            await asyncio.sleep(10)
+            s.peer.send("35=0")
+        await s.say(capture("T1"))
+        assert [each[1:] for each in deals(s.trader.blotter)] == [(4, 5)]
+
+
+@virtual
 async def test_a_list_of_an_earlier_days_trades_adds_nothing_and_todays_adds_what_is_new():
     async with mits() as s:
         await s.fill(4, 4, text=f"17=T1|{ON_FUTURE}")
