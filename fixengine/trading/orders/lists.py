@@ -29,6 +29,7 @@ class _Gathering:
     reports: int = 0
     refusal: Message | None = None
     ended: bool = False
+    promised: bool = False  # the venue has said that more is to come
 
     def observe(self, message: Message, order: Order | None) -> None:
         if message.type == "8":
@@ -68,6 +69,7 @@ class _Gathering:
             total = number(report, tags.TotNumReports)
             self.ended |= report.get(tags.LastRptRequested) in ("Y", "TRUE")
             self.ended |= total is not None and self.reports >= total
+            self.promised = total is not None or report.get(tags.LastRptRequested) == "N"
 
 
 class Lists:
@@ -88,8 +90,8 @@ class Lists:
     ) -> list[Order]:
         """Send a request, and return the orders that the venue then tells of.
 
-        Raises NotConnected, RequestRejected, or OutcomeUnknown if silence may be a dead link's or,
-        with `whole`, if the venue does not say that the list has ended.
+        Raises NotConnected, RequestRejected, or OutcomeUnknown if silence may be a dead link's, if
+        the list stops short or, with `whole`, if the venue does not say that it has ended.
         """
         loop = channel.loop
         sent_as = await channel.send(msg_type, lambda: request)
@@ -98,7 +100,7 @@ class Lists:
         try:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(None) as self.gatherings[each]:
-                    while (left := each.heard_at + self._quiet - loop.time()) > 0.001:
+                    while (left := each.heard_at + self._patience(each) - loop.time()) > 0.001:
                         await channel.stay_linked(left)
             self.gatherings[each] = None
             if not each.ended:
@@ -110,6 +112,9 @@ class Lists:
             raise RequestRejected(
                 printable(f"MsgType {msg_type} was refused: {reason}"), each.refusal
             )
-        if whole and not each.ended:
+        if (whole or each.promised) and not each.ended:
             raise OutcomeUnknown(f"the list that MsgType {msg_type} asked for has no end")
         return list(each.orders)
+
+    def _patience(self, each: _Gathering) -> float:
+        return max(self._quiet, self._timeout) if each.promised else self._quiet

@@ -86,6 +86,23 @@ async def test_the_whole_account_is_cancelled_even_after_a_lost_store(profile):
             assert working_at(venue) == []
 
 
+@pytest.mark.parametrize("more", ["911=2", "912=N"])
+@virtual
+async def test_a_list_that_promises_more_is_waited_for_and_never_taken_for_whole(more):
+    async with scripted() as s:
+        for finishes in True, False:
+            listing = asyncio.create_task(s.trader.venue_orders())
+            listed = f"150=I|39=0|584={(await s.peer.expect('35=AF'))[584]}"
+            await s.report(f"{listed}|{more}")
+            await s.peer.expect_silence(8)
+            if finishes:
+                await s.report(f"{listed}|11=B|37=V2|912=Y")
+                assert len(await listing) == 2
+        await s.say(f"35=0|112={(await s.peer.expect('35=1'))[112]}")
+        with pytest.raises(fix.OutcomeUnknown, match="has no end"):
+            await listing
+
+
 @pytest.mark.parametrize("response", ["7", "0"])
 @virtual
 async def test_a_venue_that_cannot_list_orders_is_asked_to_cancel_them(response):
