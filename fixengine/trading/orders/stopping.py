@@ -282,7 +282,8 @@ class Stopping:
             else:
                 if orders:  # an empty list may be that of a closed book, or only silence
                     return [order for order in orders if symbol in (None, order.symbol)]
-                answered = True
+                # Silence does not account for the orders of a list that stopped short.
+                answered = not isinstance(failure, OutcomeUnknown)
         if failure is not None and not answered:
             raise OutcomeUnknown(f"the account may have other orders: {failure}") from failure
         if not answered:

@@ -103,6 +103,19 @@ async def test_a_list_that_promises_more_is_waited_for_and_never_taken_for_whole
             await listing
 
 
+@virtual
+async def test_a_short_list_and_an_unanswered_mass_cancel_are_no_success():
+    async with scripted(timeout=3) as s:
+        cancelling = asyncio.create_task(s.trader.cancel_all(others=True))
+        await s.report(f"150=I|39=0|911=2|584={(await s.peer.expect('35=AF'))[584]}")
+        await s.say(f"35=0|112={(await s.peer.expect('35=1'))[112]}")
+        await s.peer.expect("35=q")
+        await s.say(f"35=0|112={(await s.peer.expect('35=1'))[112]}")
+        await s.report(f"150=4|39=4|151=0|41=A|11={(await s.peer.expect('35=F'))[11]}")
+        with pytest.raises(fix.OutcomeUnknown, match="may have other orders"):
+            await cancelling
+
+
 @pytest.mark.parametrize("response", ["7", "0"])
 @virtual
 async def test_a_venue_that_cannot_list_orders_is_asked_to_cancel_them(response):
