@@ -1,10 +1,13 @@
 """What the venue tests share: sample messages, their verdicts, and what has no test yet."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import yaml
+
 import fixengine as fix
-from tests.support import frame
+from tests.support import ROOT, frame
 
 STAMP = "20260105-09:30:00.000"
 COMP_IDS = {"client": "49=CLIENT|56=VENUE", "venue": "49=VENUE|56=CLIENT"}
@@ -180,3 +183,15 @@ class RuleCase:
     def check(self):
         assert_valid(self.passing)
         assert_invalid(self.failing, self.tag, self.rule)
+
+
+def settings_on_page(venue, folder):
+    """Write the settings file that the venue's page prints, aimed at its simulator."""
+    page = (ROOT / f"docs/reference/venues/{venue.profile.name}.md").read_text()
+    settings = yaml.safe_load(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    settings["defaults"]["tls"] = False
+    for session in settings["sessions"].values():
+        options = venue.connect_options(session["session"])
+        session |= {name: options[name] for name in ("host", "port", "sender")}
+    (path := folder / "fix.yaml").write_text(yaml.safe_dump(settings))
+    return str(path)

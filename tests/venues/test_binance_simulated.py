@@ -14,17 +14,20 @@ from fixengine.sim import simulate
 from tests.peer import virtual
 from tests.support import ROOT
 from tests.trading.support import settle, simulated
-from tests.trading.test_examples import write_settings
 from tests.venues.binance_gateway import EXAMPLE_KEY
+from tests.venues.support import settings_on_page
 
 PROFILE, BTC = "binance-spot", "BTCUSDT"
 
 
 @virtual
-async def test_the_taker_trades(tmp_path):
+async def test_the_taker_trades_with_the_settings_on_the_venues_page(tmp_path, monkeypatch):
     main = runpy.run_path(str(ROOT / "docs/examples/taker.py"))["main"]
     async with simulate(PROFILE) as venue:
-        settings = write_settings(venue, tmp_path)
+        options = venue.connect_options("order-entry")
+        monkeypatch.setenv("BINANCE_API_KEY", options["username"])
+        (tmp_path / "ed25519.pem").write_bytes(options["signing_key"])
+        settings = settings_on_page(venue, tmp_path)
         assert await main(settings, BTC, "buy", "0.03") == 0
         assert await main(settings, BTC, "sell", "0.01") == 0
         assert venue.positions() == {BTC: Decimal("0.02")}

@@ -11,17 +11,22 @@ from fixengine.sim import simulate
 from tests.peer import virtual
 from tests.support import ROOT
 from tests.trading.support import settle, simulated
-from tests.trading.test_examples import write_settings
 from tests.venues.coinbase_gateway import UUID4
+from tests.venues.support import settings_on_page
 
 PROFILE = "coinbase-exchange"
 
 
 @virtual
-async def test_the_taker_trades(tmp_path):
+async def test_the_taker_trades_with_the_settings_on_the_venues_page(tmp_path, monkeypatch):
     main = runpy.run_path(str(ROOT / "docs/examples/taker.py"))["main"]
     async with simulate(PROFILE) as venue:
-        settings = write_settings(venue, tmp_path)
+        for prefix, session in ("ORDERS", "order-entry"), ("PRICES", "market-data"):
+            options = venue.connect_options(session)
+            monkeypatch.setenv(f"{prefix}_KEY", options["username"])
+            monkeypatch.setenv(f"{prefix}_PASSPHRASE", options["password"])
+            monkeypatch.setenv(f"{prefix}_SECRET", options["signing_key"].decode())
+        settings = settings_on_page(venue, tmp_path)
         assert await main(settings, "BTC-USD", "buy", "0.03") == 0
         assert await main(settings, "BTC-USD", "sell", "0.01") == 0
         assert venue.positions() == {"BTC-USD": Decimal("0.02")}
