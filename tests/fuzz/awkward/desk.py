@@ -169,9 +169,8 @@ class Desk:
 
     def _replace(self, order: Order, request: dict) -> None:
         terms = _terms(request)
-        if int(terms[t.QUANTITY]) < order.filled:
-            # A client that is not answered could never learn of the other quantity.
-            if self._chance.random() < 0.5 or self._habits.mute:
+        if restated := int(terms[t.QUANTITY]) < order.filled:
+            if self._chance.random() < 0.5:
                 self.reports.refusal(request, order, _TOO_LATE)
                 return
             terms[t.QUANTITY], order.restated_at = str(order.filled), self._wire.loop.time()
@@ -180,7 +179,7 @@ class Desk:
             order.held = None
         order.ids.append(request[11])
         order.terms = terms
-        self.reports.change(order, t.REPLACED, request)
+        self.reports.change(order, t.REPLACED, request, restated=restated)
 
     # What the venue does by itself
 

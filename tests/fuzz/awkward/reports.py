@@ -53,9 +53,10 @@ class Reports:
             fields[11] = request[11]
             fields[41] = order.ids[-1 if exec_type in (t.PENDING_CANCEL, t.PENDING_REPLACE) else -2]
         fields |= {378: more.get("why"), 103: more.get("reason")}
-        if request and self._sometimes("mute", 0.2, "answer never sent"):
-            return
-        self._tell(order, "8", fields, prompt=exec_type == t.RESTATED)
+        # A client cannot repeat terms of the venue's own choosing unless it is told of them.
+        restated = more.get("restated") or exec_type == t.RESTATED
+        if restated or not (request and self._sometimes("mute", 0.2, "answer never sent")):
+            self._tell(order, "8", fields, prompt=restated)
 
     def fills(self, order: Order, trades: list[Trade]) -> None:
         habits, first = self._habits, trades[0]
