@@ -11,6 +11,7 @@ from fixengine.codec.message import Message
 
 REFUSALS = ("3", "5", "j")  # Reject, Logout and BusinessMessageReject
 _LONGEST_TEXT = 500
+_WORD_BREAK = re.compile("_|(?<=[a-z])(?=[A-Z])")
 
 
 class Cause(enum.Enum):
@@ -36,7 +37,8 @@ _CODES = {
 }
 
 _NUMBERS = re.compile(
-    r"seq.*\b(too low|lower than|less than)|too low.*seq"
+    r"(?<!con)(?<!sub)seq.*\b(too (low|small)|(lower|less|smaller) than)"
+    r"|too (low|small).*(?<!con)(?<!sub)seq"
     r"|(NextExpected|\b789\b).*\b(high|great|but)",
     re.I,
 )
@@ -45,11 +47,24 @@ _CREDENTIALS = re.compile(
     r"|(invalid|unknown|wrong|bad|incorrect|expired) (user|signature|api|key|token|\*\*\*)",
     re.I,
 )
+# It is the venue's own machinery that is locked or has failed, even that which checks passwords.
+_OUTAGE = re.compile(
+    r"(session|database|system|market) (is )?locked|\btimed? ?out|(unable to|cannot) verify.*later"
+    r"|(service|server|database) (is )?(temporarily |currently )?(unavailable|not available|down)",
+    re.I,
+)
+_AT_FAULT = re.compile(r"invalid|wrong|incorrect|\bbad\b|expired|(account|user).*\blocked", re.I)
+# Such a bar may lift by itself, but quick tries would prolong it.
+_BARRED = re.compile(r"(failed|unsuccessful) (log[io]n|attempt)|\b(blocked|suspended|banned)", re.I)
 _PASSING = re.compile(
     r"already (logged|connected|active|in use)|currently in use|maintenance|try again|temporar"
     r"|shutting down|outside.*(hours|time)|not (yet )?(open|available|ready)"
     r"|not within.*(hours|time)|session is (disabled|closed)"
-    r"|(market|venue|exchange|system) (is )?closed"
+    r"|(market|venue|exchange|system|trading) (is )?closed|end of day"
+    r"|(duplicate|another|multiple) (log[io]n|session|connection)|logged (in|on) elsewhere"
+    r"|session already exists|already has an? (active |open )?(session|connection)"
+    r"|(connection|session) limit|max(imum)? (number of )?(connection|session)s"
+    r"|starting up|restarting|(server|service|gateway) (is )?(down|offline)|(retry|reconnect) later"
     r"|unavailable|\bbusy|too many (connection|session|request)|rate limit|at this time",
     re.I,
 )
@@ -67,15 +82,20 @@ def cause_of(refusal: Message, passing: Iterable[str]) -> Cause:
     """`passing` are the venue's own passing causes: words of a Text, or `tag=value`."""
     text = refusal.get(58, "")[:_LONGEST_TEXT]
     coded = {cause for (tag, code), (cause, _) in _CODES.items() if refusal.get(tag) == code}
-    if Cause.NUMBERS in coded or _NUMBERS.search(text):
+    # Some venues give the name of a constant: MARKET_CLOSED, or AlreadyLoggedOn.
+    spaced = f"{text}\n{_WORD_BREAK.sub(' ', text)}"
+    if Cause.NUMBERS in coded or _NUMBERS.search(spaced):
         return Cause.NUMBERS
     if any(_says(refusal, text, words) for words in passing):
         return Cause.PASSING
-    if Cause.CREDENTIALS in coded or _CREDENTIALS.search(text):
+    if Cause.CREDENTIALS in coded:
         return Cause.CREDENTIALS
-    if Cause.PASSING in coded or _PASSING.search(text):
-        return Cause.PASSING
-    return Cause.CREDENTIALS if _HINTS.search(text) else Cause.UNKNOWN
+    outage = _OUTAGE.search(spaced) and not _AT_FAULT.search(spaced)
+    if _CREDENTIALS.search(spaced):
+        return Cause.UNKNOWN if outage else Cause.CREDENTIALS
+    if Cause.PASSING in coded or _PASSING.search(spaced):
+        return Cause.UNKNOWN if _BARRED.search(spaced) else Cause.PASSING
+    return Cause.CREDENTIALS if _HINTS.search(spaced) and not outage else Cause.UNKNOWN
 
 
 def _says(refusal: Message, text: str, words: str) -> bool:

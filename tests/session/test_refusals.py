@@ -28,6 +28,12 @@ async def refuse(venue, answer):
         "35=5|58=Username already logged in",
         "35=5|58=Authentication service temporarily unavailable",
         "35=5|58=*** MARKET CLOSED ***",
+        "35=5|58=MARKET_CLOSED",
+        "35=5|58=AlreadyLoggedIn",
+        "35=5|58=Duplicate session for username bob",
+        "35=5|58=Username bob is logged in elsewhere",
+        "35=5|58=Connection limit exceeded for this API key",
+        "35=5|58=Server is restarting",
         "35=5|58=The password server is HAVING LUNCH",
         "35=3|45=1|25016=-1034",
     ],
@@ -50,6 +56,11 @@ async def test_a_passing_cause_is_tried_again_even_at_the_first_logon(answer):
         ("35=3|45=1|371=554", fix.LogonRefused, "tag 554"),
         ("35=5|58=Invalid API-key, IP, or permissions", fix.LogonRefused, "API-key"),
         ("35=5|58=wrong password", fix.LogonRefused, r"wrong \*\*\*"),
+        ("35=5|58=ACCOUNT_LOCKED", fix.LogonRefused, "LOCKED"),
+        ("35=5|58=Session locked: invalid credentials", fix.LogonRefused, "locked"),
+        ("35=5|58=Account locked, timeout 30 minutes", fix.LogonRefused, "locked"),
+        ("35=5|58=SEQ_NUM_TOO_LOW", fix.SequenceTooLow, "set-seq"),
+        ("35=5|58=MsgSeqNum too small", fix.SequenceTooLow, "set-seq"),
         ("35=5|1409=9", fix.SequenceTooLow, "set-seq"),
         ("35=5|1409=10", fix.SequenceTooLow, "789"),
     ],
@@ -66,7 +77,22 @@ async def test_a_refusal_that_names_the_credentials_or_numbers_is_always_final(
             await s.wait_ready()
 
 
-@pytest.mark.parametrize("answer", ["35=5|58=Error 17", "35=j|372=A|380=0", "35=5", None])
+@pytest.mark.parametrize(
+    "answer",
+    [
+        "35=5|58=Error 17",
+        "35=j|372=A|380=0",
+        "35=5",
+        None,
+        "35=5|58=Session is locked by another connection",
+        "35=5|58=Password service temporarily unavailable",
+        "35=5|58=Unable to verify credentials, try again later",
+        "35=5|58=Authentication timed out",
+        "35=5|58=Too many failed login attempts, try again later",
+        "35=5|58=Account is temporarily blocked",
+        "35=5|58=Subsequent Logon less than 5 seconds after the last",
+    ],
+)
 @virtual
 async def test_once_credentials_have_worked_anything_else_is_tried_again_ever_more_slowly(answer):
     async with Venue() as venue:
