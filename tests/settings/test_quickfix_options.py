@@ -103,6 +103,8 @@ def test_keys_become_options(keys, wanted):
         ("FileStorePath=postgres:/u:hunter2@db", ':10: FileStorePath: a store .*":memory:"$'),
         ("StartTime=09:00:00", "needs EndTime"),
         ("StartTime=25:00:00 EndTime=09:00:00", ":10: StartTime: must be a time"),
+        ("StartTime=24:00:00 EndTime=09:00:00", ":10: StartTime: must be a time"),
+        ("EndTime=24:00:01 StartTime=09:00:00", ":10: EndTime: must be a time"),
         ("StartDay=mon StartTime=1:00 EndTime=2:00", "needs EndDay"),
         ("StartDay=lundi EndDay=fri StartTime=1:00 EndTime=2:00", ":10: StartDay: must name a day"),
         ("Weekdays=mon StartDay=mo EndDay=fr StartTime=1:00 EndTime=2:00", ":10: Weekdays: cannot"),
@@ -169,6 +171,15 @@ def at(text):
     ("keys", "opens", "closes", "resets"),
     [
         ("StartTime=08:00:00|EndTime=17:00:00", "05 08:00", "05 17:00", "05 08:00"),
+        ("StartTime=08:00:00|EndTime=24:00:00", "05 08:00", "06 00:00", "05 08:00"),
+        ("StartTime=00:00:00|EndTime=24:00:00", "05 02:00", None, "06 00:00"),
+        ("StartTime=08:00:00.001|EndTime=17:00:00.999", "05 08:00", "05 17:00", "05 08:00"),
+        (
+            "StartDay=tu|StartTime=08:00|EndDay=sun|EndTime=24:00",
+            "06 08:00",
+            "12 00:00",
+            "06 08:00",
+        ),
         ("StartTime=22:00:00|EndTime=01:00:00", "05 22:00", "06 01:00", "05 22:00"),
         ("StartTime=00:00:00|EndTime=00:00:00", "05 02:00", None, "06 00:00"),
         (

@@ -14,7 +14,8 @@ from fixengine.profile.model.zones import JAVA_IDS, MISLEADING, zone_named
 from fixengine.settings.quickfix.sections import Section
 from fixengine.settings.source import blamed_on
 
-_TIME = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9])(?:\.0+)?)?(?:\s+(\S.*))?")
+_TIME = re.compile(r"([01]?[0-9]|2[0-4]):([0-5][0-9])(?::([0-5][0-9])(?:\.[0-9]+)?)?(?:\s+(\S.*))?")
+_END_OF_DAY = "24:00:00"
 _TIME_KEYS = ("StartTime", "EndTime", "LogonTime", "LogoutTime")
 _DAY_KEYS = ("StartDay", "EndDay", "LogonDay", "LogoutDay")
 
@@ -50,6 +51,8 @@ def schedule_of(section: Section) -> Schedule | None:
         words = "is also the first day: read as the whole week, as QuickFIX does. For that one "
         section.warn("EndDay", words + "day, as in QuickFIX/J, use Weekdays")
         closes = opens
+    if closes[1] == _END_OF_DAY:
+        closes = _day_after(closes[0]), "00:00:00"
     weekdays = (section.text("Weekdays") or "").replace(",", " ").split()
     return Schedule(
         timezone=zone,
@@ -61,12 +64,20 @@ def schedule_of(section: Section) -> Schedule | None:
 
 
 def _time(section: Section, key: str) -> tuple[str, str | None]:
-    """A time as HH:MM:SS, and the zone that follows it, if one does."""
+    """A time as HH:MM:SS, less any fraction, and the zone that follows it, if one does."""
     text = section.required(key)
-    if (match := _TIME.fullmatch(text)) is None:
-        raise section.fault(key, f"must be a time such as 17:05:00, not {quoted(text)}")
-    hour, minute, second, zone = match.groups()
-    return f"{hour:0>2}:{minute}:{second or '00'}", zone
+    if match := _TIME.fullmatch(text):
+        hour, minute, second, zone = match.groups()
+        time = f"{hour:0>2}:{minute}:{second or '00'}"
+        if time < _END_OF_DAY or (time == _END_OF_DAY and key in ("EndTime", "LogoutTime")):
+            return time, zone
+    raise section.fault(key, f"must be a time such as 17:05:00, not {quoted(text)}")
+
+
+def _day_after(day: str) -> str:
+    """A daily schedule names no day."""
+    number = day_number(day)
+    return "" if number is None else DAYS[(number + 1) % len(DAYS)][:3].title()
 
 
 def _day(section: Section, key: str, text: str) -> str:
