@@ -45,12 +45,15 @@ def load_profile(
     if isinstance(source, str) and transport is None and (name := _built_in_name(source)):
         return _built_in(name)
     carrier = None if transport is None else Path(transport)
-    model = _model(source, Path(), carrier, ())
+    files: list[Path] = []
+    model = _model(source, Path(), carrier, (), files)
     if not (isinstance(source, str) and _built_in_name(source)):
         source = Path(os.path.expanduser(source)).absolute()
     if carrier is not None and str(carrier) != TRANSPORT:
         carrier = carrier.absolute()
-    return Profile(model, partial(_reloaded, source, carrier, time.time_ns()))
+    profile = Profile(model, partial(_reloaded, source, carrier, time.time_ns()))
+    profile._files = tuple(files)
+    return profile
 
 
 @lru_cache(16)
@@ -97,12 +100,17 @@ def _standard_catalog(name: str) -> Catalog:
 def _built_in_model(name: str, transport: Path | None) -> Model:
     if name in (*STANDARD, TRANSPORT):
         return _catalog_model(name, _standard_catalog(name), transport)
-    return _file_model(BUILT_IN_FOLDER / f"{name}.yaml", transport, ())
+    return _file_model(BUILT_IN_FOLDER / f"{name}.yaml", transport, (), [])
 
 
 def _model(
-    source: str | os.PathLike[str], folder: Path, transport: Path | None, chain: tuple[Path, ...]
+    source: str | os.PathLike[str],
+    folder: Path,
+    transport: Path | None,
+    chain: tuple[Path, ...],
+    files: list[Path],
 ) -> Model:
+    """Adds to `files` each that it reads, but for the built-in ones."""
     if isinstance(source, str) and (name := _built_in_name(source)):
         return _built_in(name).model if transport is None else _built_in_model(name, transport)
     path = folder / os.path.expanduser(source)
@@ -117,16 +125,20 @@ def _model(
         raise fail(f"{path} extends itself")
     if len(chain) >= MAX_EXTENDS:
         raise fail(f"over {MAX_EXTENDS} profiles extend one another")
-    return _file_model(path, transport, chain)
+    files.append(path)
+    return _file_model(path, transport, chain, files)
 
 
-def _file_model(path: Path, transport: Path | None, chain: tuple[Path, ...]) -> Model:
+def _file_model(
+    path: Path, transport: Path | None, chain: tuple[Path, ...], files: list[Path]
+) -> Model:
     if path.suffix.lower() == ".xml":
         catalog, refine = _read_xml(path)
         return refine(_catalog_model(path.stem, catalog, transport))
     from fixengine.profile.read.extending import extend, read_profile
 
-    load = partial(_model, folder=path.parent, transport=transport, chain=(*chain, path.resolve()))
+    chain = (*chain, path.resolve())
+    load = partial(_model, folder=path.parent, transport=transport, chain=chain, files=files)
     return extend(read_profile(path), path.stem, cache(load))
 
 

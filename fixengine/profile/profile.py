@@ -13,6 +13,8 @@ from fixengine.profile.compile.dictionaries import Dictionaries
 from fixengine.profile.model.structure import ORIGINS, Model, merged
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from fixengine.profile.model.flows import Flow
     from fixengine.profile.model.policy import SessionPolicy
     from fixengine.profile.schema.sections import Sections
@@ -24,6 +26,7 @@ class Profile:
     def __init__(self, model: Model, reload: Callable[[], Profile] | None = None) -> None:
         """`reload` gives this profile in another process, and is what a pickle holds."""
         self._reload = reload
+        self._files: tuple[Path, ...] = ()  # the user's own that it was read from, at any depth
         self.model = model
         self.name = model.name
         self.title = model.title

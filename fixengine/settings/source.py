@@ -70,7 +70,7 @@ def read_profile(source: Path | str, transport: Path | str | None = None) -> Pro
     if isinstance(source, Path) or transport is not None:
         _SOURCES[profile] = [
             hashlib.sha256(each.read_bytes()).digest() if isinstance(each, Path) else each
-            for each in (source, transport)
+            for each in (*(profile._files or [source]), transport)
         ]
     return profile
 

@@ -54,6 +54,21 @@ async def test_a_reload_adds_removes_and_restarts_only_what_changed():
         assert not steady.ready
 
 
+@pytest.mark.parametrize(
+    "extends",
+    ["extends: middle.yaml", "extends: fix44\ndictionaries: {default: {extends: middle.yaml}}"],
+)
+@virtual
+async def test_a_reload_sees_an_edit_to_any_file_that_a_profile_extends(extends):
+    Path("own.yaml").write_text(f"schema: 1\n{extends}\n")
+    Path("middle.yaml").write_text("schema: 1\nextends: base.yaml\n")
+    Path("base.yaml").write_text("schema: 1\nextends: fix44\n")
+    async with run("own: {target: S, profile: own.yaml}") as running:
+        assert await running.reload() == ([], [], [])
+        Path("base.yaml").write_text("schema: 1\nextends: fix44\nmessages: {News: remove}\n")
+        assert await running.reload() == ([], [], ["own"])
+
+
 @virtual
 async def test_a_change_to_a_list_of_targets_leaves_the_others_logged_on():
     async with run("all: {target: [A, B]}") as running, connect(5001, sender="A") as steady:
