@@ -259,11 +259,14 @@ messages:
       MDSecurityTradingStatus: optional
       NoMDEntries:
         required: true
+        openers: [MDSecurityTradingStatus]
         fields:
           MDEntryType: {required: true, values: {0: Bid, 1: Offer}}
           MDEntryID: {required: true, note: The OrderID.}
           MDEntryPx: required
           MDEntrySize: required
+          MDSecurityTradingStatus:
+            note: The page puts it after the count, and the dictionary before. It is the product's.
 
   MarketDataIncrementalRefresh:
     from: venue

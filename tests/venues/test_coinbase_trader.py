@@ -425,6 +425,18 @@ async def test_a_missed_number_makes_the_book_stale_until_a_new_snapshot(after):
         assert (levels(book), book.stale) == ([[(9, 1)], []], False)
 
 
+@pytest.mark.parametrize("count", [0, 1, 3])
+@virtual
+async def test_a_snapshots_trading_status_may_follow_its_count_as_on_the_page(count):
+    async with connected() as (exchange, trader), trader.book("BTC-USD") as book:
+        feed = Feed(await exchange.prices.expect("V"))
+        snapshot = feed.snapshot(*[(0, f"o{n}", 100 - n, 1) for n in range(count)])
+        status = "1682=full_trading"
+        moved = snapshot.replace(f"{status}|268={count}", f"268={count}|{status}")
+        await exchange.prices.say(moved)
+        assert (levels(book), book.stale) == ([[(100 - n, 1) for n in range(count)], []], False)
+
+
 @virtual
 async def test_depth_shows_the_best_prices_and_keeps_the_rest():
     async with connected() as (exchange, trader), trader.book("BTC-USD", depth=1) as book:
