@@ -49,6 +49,7 @@ def joined(profile: Model, by_session: Mapping[str, Model]) -> Model:
         fields=LazyMap(_keys(model.fields for model in models), field),
         field_notes=_first(model.field_notes for model in models),
         tags=_first(model.tags for model in models),
+        former_names=frozenset(name for model in models for name in model.former_names),
         data_tags=_first(model.data_tags for model in models),
         secret_tags=frozenset(tag for model in models for tag in model.secret_tags),
         headers=by_origin(lambda model: model.headers),

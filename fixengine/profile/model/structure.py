@@ -146,6 +146,8 @@ class Model:
     fields: Mapping[int, Field]
     field_notes: Mapping[int, str] = field(default_factory=dict)
     tags: Mapping[str, int]
+    # Names that still find a tag, though it has since been defined afresh under another.
+    former_names: frozenset[str] = frozenset()
     data_tags: Mapping[int, int]
     secret_tags: frozenset[int] = frozenset()
     transport_tags: frozenset[int] | None = None  # under FIXT

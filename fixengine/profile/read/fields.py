@@ -68,16 +68,19 @@ def read_fields(model: Model, specs: Mapping[Text, FieldSpec]) -> Model:
     changed: dict[int, Field] = {}
     keys: dict[int, Text] = {}
     tags, notes = dict(model.tags), dict(model.field_notes)
-    inherited = Names(model)
+    inherited, former = Names(model), set(model.former_names)
     for key, spec in specs.items():
         field = _read_field(key, spec, inherited)
         if field.tag in changed:
             raise key.error(f"tag {field.tag} is also defined on line {keys[field.tag].place.line}")
         changed[field.tag], keys[field.tag] = field, key
+        if spec.tag in model.fields and spec.type is not None and tags.get(key) != spec.tag:
+            former.update(name for name, tag in tags.items() if tag == spec.tag)
         for name in (key, *spec.names) if spec.tag is not None else spec.names:
             if not _NAME.fullmatch(name):
                 raise name.error(f"{name!r} cannot be a field's name")
             tags[str(name)] = field.tag
+            former.discard(name)
         if spec.note is not None:
             notes[field.tag] = spec.note
 
@@ -92,6 +95,7 @@ def read_fields(model: Model, specs: Mapping[Text, FieldSpec]) -> Model:
         fields=overlay(model.fields, changed),
         field_notes=notes,
         tags=tags,
+        former_names=frozenset(former),
         data_tags=data_tags,
         secret_tags=model.secret_tags.difference(changed).union(secrets),
     )

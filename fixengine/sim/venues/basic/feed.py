@@ -122,7 +122,7 @@ class Feed:
         if event.trade and TRADE in self._kinds and not kind.domain.fault(TRADE):
             side = "1" if order.buying == order.taking else "2"
             row |= {269: TRADE, 270: event.trade.price, 271: event.trade.base_quantity}
-            row |= {"TradeID": event.trade.details["trade_id"], "AggressorSide": side}
+            row |= self._venue.named(TradeID=event.trade.details["trade_id"], AggressorSide=side)
         elif not event.trade and self._rules.by_order and 11 in members:
             if 278 in self._changed_as.required:
                 return

@@ -73,7 +73,7 @@ def execution_report(venue: Basic, order: Order, event: Execution, peer: Peer) -
             fields[150] = codes.FILLED if order.status == codes.FILLED else codes.PARTIALLY_FILLED
     elif trade:
         fields |= dict.fromkeys(venue.trading.quantity[:1], trade.quantity)
-        fields |= {"TradeID": trade.details["trade_id"], "AggressorIndicator": order.taking}
+        fields |= venue.named(TradeID=trade.details["trade_id"], AggressorIndicator=order.taking)
         fields |= _fee(venue, trade, as_group=136 in body.members)
     return fields
 
@@ -88,7 +88,7 @@ def trade_capture(venue: Basic, trade: Trade, change: str = "new") -> dict[Any, 
         572: None if change == "new" else trade.exec_id,
         487: {"new": "0", "cancelled": "1", "corrected": "2"}[change],
         17: trade.exec_id,
-        "TradeID": trade.details["trade_id"],
+        **venue.named(TradeID=trade.details["trade_id"]),
         570: "N",
         32: trade.base_quantity,
         31: trade.price,

@@ -64,6 +64,11 @@ class Basic(Venue):
     def usual_clients(cls, profile: Profile) -> Sequence[str]:
         return names.usual_clients(profile, read_simulation(profile.model))
 
+    def named(self, **fields: object) -> dict[Any, Any]:
+        """These fields, but for any whose tag the profile has put to another use."""
+        former = self.profile.model.former_names
+        return {name: value for name, value in fields.items() if name not in former}
+
     def list_instruments(self) -> Sequence[Instrument]:
         return self.catalog.opening()
 

@@ -300,6 +300,25 @@ async def test_a_field_is_known_by_its_name_and_a_figure_is_rounded_to_fit(tmp_p
         assert column(reports[1:], 1003, 7003, 6) == [(None, "1", "100"), (None, "2", "100.01")]
 
 
+@pytest.mark.parametrize(
+    ("field", "told"),
+    [
+        ("Own: {tag: 1003, type: int}", None),
+        ("Own: {tag: 1003}", "1"),
+        ("Own: {tag: 1003, type: int, names: [TradeID]}", "1"),
+    ],
+)
+@virtual
+async def test_a_tag_that_is_defined_afresh_loses_its_standard_meaning(field, told, tmp_path):
+    (path := tmp_path / "v.yaml").write_text(
+        f"schema: 1\nextends: fix50sp2\nfields: {{{field}}}\n"
+        "messages: {ExecutionReport: {patch: {Own: optional}}}\n"
+        "sim: {instruments: {A: {price: 100.00}}}"
+    )
+    async with simulate(path, interval=None) as venue, client_of(venue) as client:
+        assert (await client.order("A", TransactTime=NOW))[-1].get(1003) == told
+
+
 @virtual
 async def test_positions_may_each_have_an_id(tmp_path):
     (path := tmp_path / "v.yaml").write_text(
