@@ -41,6 +41,7 @@ _MOST_TEMPLATES = 4096
 _PRICES = {tags.Price: "Price (44)", tags.StopPx: "StopPx (99)"}
 _BEARING_ON_SIZES = (tags.Currency, tags.SettlDate, tags.SettlDate2)
 _OF_ONE_REQUEST = (tags.ClOrdID, tags.Text, tags.TransactTime)
+_REPORTED_ON = frozenset(("D", "E", "F", "G", "H", "q", "AB", "AF", "AJ"))
 _NAMES = {  # for errors, since a profile has no name for a message that it lacks
     "D": "NewOrderSingle",
     "F": "OrderCancelRequest",
@@ -145,16 +146,18 @@ class RequestBuilder:
         return {tags.NoAllocs: entries.of_order(legs, side)}
 
     def can_send(self, msg_type: str) -> bool:
-        return any(channel.layout(msg_type) is not None for channel in self._channels)
+        return any(_suits(channel, msg_type) for channel in self._channels)
 
     def channel(self, msg_type: str, preferred: Channel | None = None) -> Channel:
         """The preferred one is passed over if it is another trader's."""
         if preferred is None and msg_type in self._senders:
             return self._senders[msg_type]
         for channel in sorted(self._channels, key=lambda channel: channel is not preferred):
-            if channel.layout(msg_type) is not None:
+            if _suits(channel, msg_type):
                 return channel if preferred else self._senders.setdefault(msg_type, channel)
         name = _NAMES.get(msg_type, f"MsgType {msg_type}")
+        if any(channel.layout(msg_type) is not None for channel in self._channels):
+            name += " and receive its ExecutionReports"
         raise NotSupported(
             f"none of this trader's {self._dictionary.name} sessions can send {name}"
         )
@@ -416,6 +419,12 @@ class RequestBuilder:
         outer = {tag: value for tag, value in given.items() if tag not in inner}
         rest = {tag: value for tag, value in values.items() if _belongs(tag, entry, layout)}
         return fitted | {tags.NoRelatedSym: [within(rest, entry) | inner]} | outer
+
+
+def _suits(channel: Channel, msg_type: str) -> bool:
+    """Orders are followed only on a session that has reports."""
+    followed = channel.has_reports or msg_type not in _REPORTED_ON
+    return followed and channel.layout(msg_type) is not None
 
 
 def _amendment_called(order: Order, name: str) -> Request | None:

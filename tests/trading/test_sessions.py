@@ -1,0 +1,66 @@
+"""One trader on several sessions."""
+
+import contextlib
+from types import SimpleNamespace
+
+import pytest
+
+from fixengine import trading
+from tests.peer import Venue, virtual
+from tests.trading.support import Script
+from tests.trading.trades.support import changes
+
+PROFILE = """
+schema: 1
+extends: fix44
+sessions: {prices: {}, orders: {}, copies: {}}
+dictionaries:
+  prices: {keep: [MarketDataRequest, NewOrderSingle, OrderCancelRequest]}
+  copies: {keep: [ExecutionReport]}
+"""
+
+
+@contextlib.asynccontextmanager
+async def several(folder, *names):
+    (profile := folder / "venue.yaml").write_text(PROFILE)
+    async with contextlib.AsyncExitStack() as stack:
+        scripts = {}
+        for name in names:
+            venue = await stack.enter_async_context(Venue())
+            script = scripts[name] = Script(venue, profile, {}, {})
+            opening = venue.connect(profile, session=name, store=folder / name)
+            await script._log_on()
+            script.session = await opening
+        trader = trading.Trader(*(each.session for each in scripts.values()))
+        await stack.enter_async_context(trader)
+        for each in scripts.values():
+            each.trader = trader
+            stack.callback(each.peer.close)
+        yield SimpleNamespace(trader=trader, **scripts)
+
+
+@virtual
+async def test_an_order_goes_on_a_session_that_has_reports(tmp_path):
+    async with several(tmp_path, "prices", "orders") as s:
+        assert (await s.orders.working()).status == "open"
+
+
+@virtual
+async def test_an_order_that_no_session_could_follow_is_not_sent(tmp_path):
+    async with several(tmp_path, "prices") as s:
+        with pytest.raises(trading.NotSupported, match="receive its ExecutionReports"):
+            await s.trader.place("X", "buy", 10, price=5)
+        await s.prices.say("35=1|112=next")
+        assert (await s.prices.peer.receive())[35] == "0"
+
+
+@pytest.mark.parametrize("copy_first", [False, True])
+@pytest.mark.parametrize("differently", ["", "11=", "1=ACC", "60="])
+@virtual
+async def test_a_fill_on_two_sessions_counts_once(tmp_path, copy_first, differently):
+    async with several(tmp_path, "copies", "orders") as s:
+        order = await s.orders.working()
+        tellings = [(s.orders, "17=T"), (s.copies, f"17=T|{differently}")]
+        for script, text in tellings[:: -1 if copy_first else 1]:
+            await script.fill(4, 4, text=text)
+        assert (order.filled, await changes(s.trader)) == (4, [("trade", 4)])
