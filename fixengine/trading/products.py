@@ -19,7 +19,7 @@ from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
 from fixengine.trading.errors import NotSupported
 from fixengine.trading.instruments import Instruments, Values
-from fixengine.trading.values import EXACT, ZERO, Amount, Side, checked_quantity, shown
+from fixengine.trading.values import EXACT, ZERO, Amount, Side, checked_quantity, fields_repr, shown
 
 SPOT = "SP"
 FOREX_SWAP = "G"  # OrdType
@@ -59,6 +59,8 @@ class Swap:
     _: KW_ONLY
     far_quantity: Amount | None = None
 
+    __repr__ = fields_repr
+
     def __post_init__(self) -> None:
         _check_symbol(self.symbol)
         near, far = _checked_day("near", self.near), _checked_day("far", self.far)
@@ -79,6 +81,8 @@ class Leg:
     account: str | None = None
     fixing_date: date | None = None
     fixing_reference: str | None = None
+
+    __repr__ = fields_repr
 
     def __post_init__(self) -> None:
         if self.side not in ("buy", "sell", None):

@@ -44,6 +44,7 @@ from fixengine.trading.values import (
     Side,
     checked_quantity,
     checked_side,
+    plain,
     refusal,
     shown,
 )
@@ -356,7 +357,7 @@ class Trader(Services):
         (position,) = found
         size = position.quantity.copy_abs()
         if wanted is not None and wanted > size:
-            raise refusal(tags.OrderQty, f"position {shown(position_id)} is of only {size}")
+            raise refusal(tags.OrderQty, f"position {shown(position_id)} is of only {plain(size)}")
         side: Side = "sell" if position.quantity > 0 else "buy"
         fields = {tag: position.id, **(fields or {})}
         return await self.place(position.symbol, side, wanted or size, fields=fields, **named)

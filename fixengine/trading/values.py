@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import decimal
 import re
 import reprlib
@@ -40,6 +41,24 @@ def quotient(dividend: Decimal, divisor: Decimal) -> Decimal:
 def plain(value: Decimal) -> str:
     """One text for each value: 100.0 and 1E+2 are both 100."""
     return format(value.normalize(EXACT), "f")
+
+
+def written(value: object) -> str:
+    """As `str`, which would give 0.00000001 an exponent."""
+    return format(value, "f") if isinstance(value, Decimal) else str(value)
+
+
+def fields_repr(record: Any) -> str:
+    """A dataclass's usual `repr`, with no exponents."""
+    names = [each.name for each in dataclasses.fields(record) if each.repr]
+    parts = [f"{name}={_repr(getattr(record, name))}" for name in names]
+    return f"{type(record).__qualname__}({', '.join(parts)})"
+
+
+def _repr(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_repr(each)}" for key, each in value.items()) + "}"
+    return f"Decimal('{value:f}')" if isinstance(value, Decimal) else repr(value)
 
 
 def number(fields: Fields, tag: int) -> Decimal | None:

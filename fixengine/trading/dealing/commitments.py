@@ -27,7 +27,7 @@ from fixengine.trading.archive import SavedShelf, Shelf
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.orders.limits import Stake
 from fixengine.trading.orders.transitions import FINAL, Status
-from fixengine.trading.values import EXACT, ZERO, Side
+from fixengine.trading.values import EXACT, ZERO, Side, written
 
 C = TypeVar("C", bound="Commitment")
 Action = Literal["new", "edit", "delete", "accept"]
@@ -125,7 +125,7 @@ class Commitment:
         await self._commitments.wait(self._channel, lambda: self.finished, None, repr(self))
 
     def __repr__(self) -> str:
-        terms = f"{self.side} {self.quantity} {self.symbol} at {self.price}"
+        terms = f"{self.side} {written(self.quantity)} {self.symbol} at {written(self.price)}"
         return printable(f"<{type(self).__name__} {terms}: {self.status}>")
 
 

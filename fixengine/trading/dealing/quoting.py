@@ -43,6 +43,7 @@ from fixengine.trading.values import (
     number,
     refusal,
     to_number,
+    written,
 )
 
 _TRADED = "22"  # QuoteStatus
@@ -112,7 +113,7 @@ class QuoteRequest:
         return await self._quoting.quote(self, checked_side(side), level, size, lifetime, given)
 
     def __repr__(self) -> str:
-        return printable(f"<QuoteRequest {self.id}: {self.quantity} {self.symbol}>")
+        return printable(f"<QuoteRequest {self.id}: {written(self.quantity)} {self.symbol}>")
 
 
 class Quote(Commitment):

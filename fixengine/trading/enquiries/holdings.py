@@ -22,7 +22,7 @@ from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.keys import kind_of
 from fixengine.trading.trades.reports import Reports
 from fixengine.trading.trades.trade import Trade, trade_of
-from fixengine.trading.values import EXACT, ZERO, number, shown
+from fixengine.trading.values import EXACT, ZERO, fields_repr, number, shown
 
 _TOTALS = ("FIN", "TOT")  # each PosType that takes in all the others
 _OF_A_CONTRACT = (
@@ -42,6 +42,8 @@ class Balance:
     available: Decimal | None
     message: Message = field(repr=False, compare=False)
 
+    __repr__ = fields_repr
+
 
 @dataclass(frozen=True, kw_only=True)
 class OpenPosition:
@@ -52,6 +54,8 @@ class OpenPosition:
     quantity: Decimal
     average_price: Decimal | None
     message: Message = field(repr=False, compare=False)
+
+    __repr__ = fields_repr
 
 
 async def positions(

@@ -28,7 +28,7 @@ from fixengine.trading.enquiries.asking import ask, channel_for
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.entry import OrderEntry
 from fixengine.trading.sizes import Sizes
-from fixengine.trading.values import EXACT, plain, to_number, typed
+from fixengine.trading.values import EXACT, fields_repr, plain, to_number, typed
 
 _DAY = 86_400
 _RETRY = 60.0
@@ -60,6 +60,8 @@ class Security:
     min_notional: Decimal | None
     tenors: tuple[str, ...]
     entry: Fields = field(repr=False, compare=False)
+
+    __repr__ = fields_repr
 
 
 class _Listing(msgspec.Struct, array_like=True):

@@ -20,6 +20,7 @@ from fixengine.codec.display import printable
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order, Request
+from fixengine.trading.values import plain
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
@@ -186,7 +187,7 @@ class Changes:
 
     async def _trim(self, order: Order, quantity: Decimal, check: Callable[[], None]) -> None:
         """The old order traded while it was being replaced, so the new one is too large."""
-        log("warning", "replacement_too_large", order=order.id, quantity=order.quantity)
+        log("warning", "replacement_too_large", order=order.id, quantity=plain(order.quantity))
         try:
             if order.filled < quantity and self._order_entry.conventions.reduce is not None:
                 await self._amend(order, {tags.OrderQty: quantity}, check)

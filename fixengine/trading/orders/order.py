@@ -16,7 +16,7 @@ from fixengine.codec.message import Message
 from fixengine.errors import FixError
 from fixengine.trading import tags
 from fixengine.trading.orders.transitions import FINAL, Status
-from fixengine.trading.values import EXACT, ZERO, Amount, Side
+from fixengine.trading.values import EXACT, ZERO, Amount, Side, plain
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry
@@ -211,8 +211,8 @@ class Order:
         return (self._revised or {}).get(tag) or self._origin.get(tag) if tag else None
 
     def __repr__(self) -> str:
-        terms = f"{self.id} {self.side} {self.quantity} {self.symbol}"
-        return f"<Order {printable(terms)}: {self.status}, {self.filled} filled>"
+        terms = f"{self.id} {self.side} {plain(self.quantity)} {self.symbol}"
+        return f"<Order {printable(terms)}: {self.status}, {plain(self.filled)} filled>"
 
     async def accepted(self) -> None:
         """Wait until the venue has taken the order. Cancelling the wait leaves the order be.

@@ -9,7 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 from fixengine.errors import FixError, SettingsError
-from fixengine.trading.values import Amount, exact, shown
+from fixengine.trading.values import Amount, exact, shown, written
 
 LIMITS = (
     "max_quantity", "max_notional", "max_position", "max_open_orders", "price_band", "max_loss",
@@ -51,15 +51,15 @@ class Risk:
         self.max_loss = _limit("max_loss", max_loss)
         count = _limit("max_open_orders", max_open_orders)
         if count is not None and count != int(count):
-            raise SettingsError(f"max_open_orders must be a whole number, not {count}")
+            raise SettingsError(f"max_open_orders must be a whole number, not {written(count)}")
         self.max_open_orders = None if count is None else int(count)
         if self.price_band is not None and self.price_band > 1:
             words = "price_band is a fraction of the mid, at most 1 (0.01 is 1%)"
-            raise SettingsError(f"{words}, not {self.price_band}")
+            raise SettingsError(f"{words}, not {written(self.price_band)}")
         self.symbols: Mapping[str, Risk] = MappingProxyType(_entries(symbols))
 
     def __repr__(self) -> str:
-        parts = [f"{name}={limit}" for name, limit in self._given().items()]
+        parts = [f"{name}={written(limit)}" for name, limit in self._given().items()]
         parts += [f"symbols={dict(self.symbols)}"] * bool(self.symbols)
         return f"Risk({', '.join(parts)})"
 

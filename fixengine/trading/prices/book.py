@@ -15,7 +15,7 @@ from fixengine.codec.display import printable
 from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError
 from fixengine.trading.prices.side import BID, OFFER, Entry
-from fixengine.trading.values import Side, checked_side
+from fixengine.trading.values import Side, checked_side, fields_repr, written
 
 if TYPE_CHECKING:
     from fixengine.trading.prices.subscribed import SubscribedBook
@@ -38,6 +38,8 @@ class Level:
     _message: Message = field(repr=False, compare=False)  # its snapshot, or its quote
     _book: SubscribedBook = field(repr=False, compare=False)
     _epoch: int = field(repr=False, compare=False)
+
+    __repr__ = fields_repr
 
     @property
     def entry(self) -> Fields:
@@ -105,7 +107,9 @@ class Book(ABC):
         return bid is not None and offer is not None and bid.price > offer.price
 
     def __repr__(self) -> str:
-        prices = " / ".join(str(level.price if level else "-") for level in (self.bid, self.offer))
+        prices = " / ".join(
+            written(level.price if level else "-") for level in (self.bid, self.offer)
+        )
         return f"<{self._title} {printable(self.symbol)} {'stale' if self.stale else prices}>"
 
     async def best(self, side: Side) -> Level:

@@ -22,7 +22,7 @@ from fixengine.trading.instruments import Values
 from fixengine.trading.prices.book import Book, Level, PriceUnavailable
 from fixengine.trading.prices.ladder import Ladder
 from fixengine.trading.prices.side import BID, OFFER, Shown
-from fixengine.trading.values import Side
+from fixengine.trading.values import Side, written
 
 if TYPE_CHECKING:
     from fixengine.trading.prices.books import Books
@@ -145,7 +145,7 @@ class SubscribedBook(Book):
             if any(entry.firm and entry.quote_id == level.quote_id for entry in there):
                 return
             why = "has expired, or been withdrawn or replaced"
-        raise PriceUnavailable(f"{level.price} for {printable(self.symbol)} {why}")
+        raise PriceUnavailable(f"{written(level.price)} for {printable(self.symbol)} {why}")
 
     # What the feed calls
 

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 from fixengine._log import log
 from fixengine.trading.orders.order import Order
-from fixengine.trading.values import EXACT, ZERO
+from fixengine.trading.values import EXACT, ZERO, plain
 
 Listener = Callable[[Order, Decimal], None]
 
@@ -48,7 +48,7 @@ class Agreement:
             return
         if missing:
             self.told[order], self.has_told = missing, True
-            log("warning", "fills_missed", order=order.id, quantity=missing)
+            log("warning", "fills_missed", order=order.id, quantity=plain(missing))
         else:
             del self.told[order]
             log("info", "fills_found", order=order.id)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from fixengine.errors import SettingsError
 from fixengine.trading.trades.identity import differ
 from fixengine.trading.trades.trade import Trade
+from fixengine.trading.values import fields_repr
 
 _Trades = dict[int, Trade]  # by place in the blotter
 
@@ -19,6 +20,8 @@ class Difference(Trade):
 
     ours: Trade | None
     theirs: Trade | None
+
+    __repr__ = fields_repr
 
 
 def compare(blotter: Iterable[Trade], other: Iterable[Trade]) -> list[Difference]:

@@ -23,7 +23,7 @@ from fixengine.errors import SettingsError
 from fixengine.trading.archive import Archive, Shelf
 from fixengine.trading.trades.records import Leg, Row
 from fixengine.trading.trades.standing import amount, base_quantity
-from fixengine.trading.values import EXACT, ZERO, Amount, plain, shown
+from fixengine.trading.values import EXACT, ZERO, Amount, fields_repr, plain, shown
 
 _RUN, _SPARE = 32, 16  # trades to a run, and those kept back in case an earlier one comes
 _EDITS = 1000
@@ -49,6 +49,8 @@ class Position:
     fees: Decimal
     other_fees: dict[str, Decimal] = field(hash=False)  # charged in other currencies
     _average: Decimal | None = field(default=None, repr=False, compare=False)
+
+    __repr__ = fields_repr
 
     def unrealized(self, price: Amount) -> Decimal:
         """What closing it at `price` would realise. Raises SettingsError if that is no number."""

@@ -13,7 +13,7 @@ from fixengine.trading.orders.order import Order
 from fixengine.trading.trades.keys import fill_key
 from fixengine.trading.trades.records import Change, Kind, Leg
 from fixengine.trading.trades.standing import base_quantity
-from fixengine.trading.values import Side
+from fixengine.trading.values import Side, fields_repr
 
 _DATE, _TIMESTAMP = TYPES["LocalMktDate"], TYPES["UTCTimestamp"]
 
@@ -35,6 +35,8 @@ class Trade:
     value_date: date | None
     time: datetime | None
 
+    __repr__ = fields_repr
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Fill(Trade):
@@ -47,6 +49,8 @@ class Fill(Trade):
     redelivered: bool
     order: Order | None
     message: Message = field(repr=False)
+
+    __repr__ = fields_repr
 
     @property
     def position_id(self) -> str | None:
