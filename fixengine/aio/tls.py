@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import codecs
 import contextlib
 import os
+import re
 import secrets
 import socket
 import ssl
@@ -17,6 +19,9 @@ from fixengine.errors import SettingsError
 
 _Path = str | os.PathLike[str]
 _ALERT_SECONDS = 0.25
+_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_RUN_TOGETHER = b"----------BEGIN"
+_CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[\w\s+/=]+-----END CERTIFICATE-----", re.A)
 _HINTS = {
     "wrong version number": "the other side is not speaking TLS",
     "unknown ca": "the other side does not trust our certificate",
@@ -96,7 +101,11 @@ def context_for(tls: object, *, server: bool) -> ssl.SSLContext | None:
 def _trust(context: ssl.SSLContext, ca: _Path) -> None:
     if os.path.isdir(ca):
         context.load_verify_locations(capath=ca)
-    elif b"-----BEGIN" in (data := Path(ca).read_bytes()):
+    elif (data := Path(ca).read_bytes()).startswith(_UTF16) or _RUN_TOGETHER in data:
+        # OpenSSL reads neither what PowerShell writes, nor files joined with no line break.
+        text = data.decode("utf-16" if data.startswith(_UTF16) else "latin-1")
+        context.load_verify_locations(cadata="\n".join(_CERTIFICATE.findall(text)))
+    elif b"-----BEGIN" in data:
         context.load_verify_locations(ca)
     else:
         context.load_verify_locations(cadata=data)  # DER, as Windows and Java export it

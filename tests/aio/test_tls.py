@@ -93,3 +93,14 @@ async def test_a_handshake_that_stalls_is_named_on_both_sides(pki, caplog):
         assert await reader.read() == b""
         writer.close()
         await until(lambda: "did not finish the TLS handshake" in caplog.text)
+
+
+@pytest.mark.parametrize(("encoding", "between"), [("utf-16", "\r\n"), ("ascii", "")])
+async def test_a_ca_file_may_be_in_utf_16_or_lack_a_line_break(encoding, between, pki, tmp_path):
+    text = between.join(each.read_text().strip() for each in (pki.other_root, pki.issuer))
+    (ca := tmp_path / "ca.pem").write_bytes(text.encode(encoding))
+    async with (
+        serve(tls=fix.TLS(cert=pki.server)) as server,
+        connect(server.port, tls=fix.TLS(ca=ca)) as session,
+    ):
+        assert session.ready
