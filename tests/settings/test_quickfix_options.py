@@ -64,6 +64,7 @@ def test_absent_keys_take_quickfixs_defaults_but_for_strictness():
         ("CheckCompID=N", {"check_comp_ids": False}),
         ("MaxLatency=5", {"max_latency": 5}),
         ("CheckLatency=N MaxLatency=5", {"max_latency": None}),
+        ("CheckLatency=N MaxLatency=0", {"max_latency": None}),
         ("TimestampPrecision=6 MillisecondsInTimeStamp=N", {"timestamp_digits": 6}),
         ("TimeStampPrecision=NANOS", {"timestamp_digits": 9}),
         ("MillisecondsInTimeStamp=N", {"timestamp_digits": 0}),

@@ -232,7 +232,9 @@ def _validation(section: Section) -> _Arguments:
         "strict": section.flag("RejectInvalidMessage"),
         "tolerate": {name for key, lax, name in _TOLERANCES if section.flag(key) is lax},
         "check_comp_ids": section.flag("CheckCompID"),
-        "max_latency": section.number("MaxLatency", 1),
+        "max_latency": section.number(
+            "MaxLatency", 0 if section.flag("CheckLatency") is False else 1
+        ),
     }
 
 
