@@ -19,8 +19,12 @@ from fixengine.trading.values import typed
 
 _TERMS = (tags.QuoteID, tags.QuoteEntryID, tags.QuoteType, tags.ExposureDurationUnit, *EXPIRY)
 _READ_TERMS = picker(*_TERMS)
+_READ_PRICES = picker(
+    tags.BidPx, tags.BidSize, tags.OfferPx, tags.OfferSize, tags.Price, tags.OrderQty
+)
 _TIME_OF_DAY = re.compile(r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?")
 _CANCEL_ALL, _CANCEL_ONE = "4", "5"  # QuoteCancelType
+_CANCELED_ALL = "4"  # QuoteStatus
 # QuoteStatus: cancelled in its several ways, removed, expired, and traded and removed
 _GONE = frozenset(("1", "2", "3", "4", "6", "7", "14", "15", "17", "22"))
 
@@ -50,7 +54,10 @@ class Quotes(Ladder):
         if not self._scope.owns(message, addressed=True):
             return False
         if message.type != "S":
-            return message.get(tags.QuoteStatus) in _GONE and self._withdraw(name)
+            return self._on_status(message, name)
+        if self.whole and message.get(tags.PossResend) == "Y":
+            # It may be older or newer than what it would replace, so neither can be offered.
+            return not self._stands(message, name) and self._withdraw(name if self._by_id else None)
         self.whole = True
         self._withdraw(name if self._by_id else None)
         if not any(test(message) for test in self._gone):
@@ -80,6 +87,17 @@ class Quotes(Ladder):
                 entry.firm &= size is not None or size_tag not in quote
                 set_terms(entry, terms, now)
                 self._sides[kind].add(entry)
+
+    def _stands(self, quote: Message, name: str) -> bool:
+        held = (side.named.get(name) for side in self._sides.values())
+        return any(each and _READ_PRICES(each.message) == _READ_PRICES(quote) for each in held)
+
+    def _on_status(self, report: Message, name: str) -> bool:
+        """From FIX 5.0 it may name only the request, or the instrument."""
+        if (status := report.get(tags.QuoteStatus)) not in _GONE:
+            return False
+        whole = not name and (tags.QuoteReqID in report or tags.Symbol in report)
+        return self._withdraw(None if whole or status == _CANCELED_ALL else name)
 
     def _on_cancel(self, cancel: Message, name: str) -> bool:
         """Its QuoteID may be that of a quote, or just its own."""

@@ -14,10 +14,12 @@ from fixengine.trading.prices.terms import NUMBERS
 Stated = Sequence[str | None]  # values in the order of Scope.tags, for as many as it has
 
 _STANDARD = (
-    *(tags.Symbol, tags.SecurityID, tags.SymbolSfx, tags.SecurityType, tags.SecurityExchange),
+    *(tags.Symbol, tags.SecurityID, tags.SecurityIDSource),
+    *(tags.SymbolSfx, tags.SecurityType, tags.SecurityExchange),
     *(tags.MaturityMonthYear, tags.MaturityDay, tags.MaturityDate),
     *(tags.StrikePrice, tags.PutOrCall, tags.OptAttribute, tags.MDSubBookType),
 )
+_ID = (tags.SecurityID, tags.SecurityIDSource)
 _MOST_VERDICTS = 1024
 
 
@@ -49,6 +51,8 @@ class Scope:
             if len(self._verdicts) == _MOST_VERDICTS:
                 self._verdicts.clear()
             ours = {**self._learned, **self._ours}
+            if _sources_differ(self._learned, self._ours):  # increments will follow the snapshot
+                ours |= {tag: self._learned[tag] for tag in _ID if tag in self._learned}
             verdict = self._verdicts[stated] = self._compare(ours, self._read(stated))
             return verdict
 
@@ -68,6 +72,8 @@ class Scope:
         shared = ours.keys() & theirs.keys()
         if self._undated:  # the date is that of the present settlement cycle
             shared.discard(tags.MaturityDate)
+        if _sources_differ(ours, theirs):  # as when a venue answers an ISIN with an id of its own
+            shared.difference_update(_ID)
         if tags.SecurityID in shared:
             shared.discard(tags.Symbol)
         if any(ours[tag] != theirs[tag] for tag in shared):
@@ -84,3 +90,8 @@ class Scope:
         if strike := texts.get(tags.StrikePrice):
             values[tags.StrikePrice] = NUMBERS[strike]
         return values
+
+
+def _sources_differ(one: Mapping[int, object], other: Mapping[int, object]) -> bool:
+    tag = tags.SecurityIDSource
+    return tag in one and tag in other and one[tag] != other[tag]

@@ -128,6 +128,10 @@ async def test_a_quote_lapses_at_its_valid_until_time():
         ("35=Z|131=another|117=Q|298=4", True),
         ("35=AI|{}|117=Q|55=X|297=7", False),
         ("35=AI|117=Q|55=X|297=0", True),
+        ("35=AI|{}|55=X|297=7", False),
+        ("35=AI|55=Y|297=7", True),
+        ("35=AI|117=own|55=[N/A]|297=4", False),
+        ("35=AI|{}|117=earlier|55=X|297=1", True),
         ("35=S|{}|117=Q|55=X|132=0|133=0|134=0|135=0", False),
         ("35=S|{}|117=R|55=Y|132=1|133=2", True),
     ],
@@ -136,4 +140,14 @@ async def test_a_quote_lapses_at_its_valid_until_time():
 async def test_a_quote_is_withdrawn_in_any_of_the_standard_ways(message, stands):
     async with quoted() as (s, rfq, request):
         await s.say(message.format(request))
+        assert shown(rfq) == (("None@9", "None@11") if stands else ("", ""))
+
+
+@pytest.mark.parametrize(
+    ("terms", "stands"), [("117=Q|55=X|132=9", True), ("117=P|55=X|132=8", False)]
+)
+@virtual
+async def test_a_quote_of_unknown_age_is_not_offered(terms, stands):
+    async with quoted() as (s, rfq, request):
+        await s.say(f"35=S|{request}|{terms}|133=11", header="97=Y|")
         assert shown(rfq) == (("None@9", "None@11") if stands else ("", ""))

@@ -273,3 +273,12 @@ async def test_a_request_with_no_place_for_depth_or_update_type_can_subscribe(tm
         await stream.snapshot(bid(9), bid(8))
         await stream.update("279=2|269=0|270=9")
         assert shown(book)[0] == "1@8"
+
+
+@virtual
+async def test_a_venue_may_answer_an_isin_with_an_id_of_its_own():
+    async with streamed(SecurityID="US1", SecurityIDSource="4") as (stream, book):
+        await stream.snapshot(bid(9), head="55=X|48=77|22=8")
+        await stream.snapshot(bid(1), head="55=Y|48=78|22=8")
+        await stream.update(*(f"279=0|269=0|48={n}|22=8|270={n}|271=1" for n in (78, 77)))
+        assert shown(book)[0] == "1@77 1@9"
