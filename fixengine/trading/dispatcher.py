@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Hashable
 from typing import Any
 
 from fixengine._log import log
@@ -24,7 +24,7 @@ from fixengine.trading.trades.agreement import Agreement, Listener
 from fixengine.trading.trades.blotter import Blotter
 from fixengine.trading.trades.fills import Fills
 from fixengine.trading.trades.plain import PlainFills
-from fixengine.trading.trades.records import Kind, Report
+from fixengine.trading.trades.records import Change, Kind, Report
 from fixengine.trading.trades.reports import Reports
 from fixengine.trading.values import EXACT, ZERO
 
@@ -57,6 +57,7 @@ class Dispatcher:
         self._on_message = on_message
         self._tasks: set[asyncio.Task[None]] = set()
         self._running = set(self._channels)
+        self._passed_over: dict[Hashable, tuple[Channel, list[Change]]] = {}  # see `_owe`
 
     @contextlib.asynccontextmanager
     async def following(self) -> AsyncIterator[None]:
@@ -160,14 +161,40 @@ class Dispatcher:
         if changes := executions.changes:
             if self.fills.wanted and not 0 < position <= channel.passed:
                 self.fills.add(channel, position, message, order, changes)
+            elif self.fills.wanted and len(self._order_entry.reconcilers) > 1:
+                self._passed_over[_telling(reports)] = channel, changes
             if self._order_entry.gate.is_open:
                 self._order_entry.gate.booked(changes[0].leg.symbol)
             if self.desk.allocating.awaited:
                 self.desk.allocating.booked(changes)
             if changes[0].leg.quantity is None and kind == "trade":
                 log("error", "fill_unreadable", id=changes[0].leg.id, session=channel.id)
+        elif self._passed_over:
+            self._owe(channel, message, position, order, reports)
         if kind == "trade" and (order is None or not order.own):
             self.desk.booked(channel, message, changes)
+
+    def _owe(
+        self,
+        channel: Channel,
+        message: Message,
+        position: int,
+        order: Order | None,
+        reports: list[Report],
+    ) -> None:
+        """Stores are replayed one by one, so a trade's second telling may be read before its first.
+
+        The cursor has passed the second, which made no fill, and waits at the first until the bot
+        has finished with it.
+        """
+        if channel.current.is_set():
+            self._passed_over.clear()
+            return
+        other, changes = self._passed_over.get(telling := _telling(reports), (channel, []))
+        if other is not channel:
+            del self._passed_over[telling]
+            if position > channel.passed:
+                self.fills.add_again(channel, position, message, order, changes)
 
     def _on_notice(self, channel: Channel, message: Message) -> None:
         if message.type == "B":
@@ -238,3 +265,9 @@ class Dispatcher:
         for channel in self._channels:
             self._close(channel)
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+
+def _telling(reports: list[Report]) -> Hashable:
+    """What the reports of one trade on two sessions have in common."""
+    last = reports[-1]
+    return last.kind, last.name, last.legs[0].symbol, last.legs[0].side, last.size, last.price

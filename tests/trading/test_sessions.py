@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from fixengine import trading
-from tests.peer import Venue, virtual
-from tests.trading.support import Script
+from tests.peer import Venue, stamp, virtual
+from tests.trading.support import Script, unread
 from tests.trading.trades.support import changes
 
 PROFILE = """
@@ -21,13 +21,15 @@ dictionaries:
 
 
 @contextlib.asynccontextmanager
-async def several(folder, *names):
+async def several(folder, *names, after=None):
+    """`after` is an earlier run, whose numbers go on."""
     (profile := folder / "venue.yaml").write_text(PROFILE)
     async with contextlib.AsyncExitStack() as stack:
         scripts = {}
         for name in names:
             venue = await stack.enter_async_context(Venue())
             script = scripts[name] = Script(venue, profile, {}, {})
+            script.peer = after and getattr(after, name).peer
             opening = venue.connect(profile, session=name, store=folder / name)
             await script._log_on()
             script.session = await opening
@@ -64,3 +66,35 @@ async def test_a_fill_on_two_sessions_counts_once(tmp_path, copy_first, differen
         for script, text in tellings[:: -1 if copy_first else 1]:
             await script.fill(4, 4, text=text)
         assert (order.filled, await changes(s.trader)) == (4, [("trade", 4)])
+
+
+@pytest.mark.parametrize("differently", ["1=ACC", "60="])
+@virtual
+async def test_a_late_copy_of_a_correction_does_not_undo_the_next(tmp_path, differently):
+    async with several(tmp_path, "orders", "copies") as s:
+        await s.orders.working()
+        time = f"60={stamp()}"
+        for script, more in (s.orders, time), (s.copies, f"{time}|{differently}"):
+            await script.fill(4, 4, text=f"17=T|{more}")
+            for size in 3, 2:
+                await script.fill(size, size, text=f"150=G|17=C{size}|19=T|{more}")
+        assert [change for _, change in await changes(s.trader)] == [4, -1, -1]
+
+
+@pytest.mark.parametrize("acknowledged", [0, 1, 2])
+@pytest.mark.parametrize("first", ["orders", "copies"])
+@virtual
+async def test_a_crash_loses_no_fill_whichever_session_told_it_first(tmp_path, first, acknowledged):
+    async with several(tmp_path, "orders", "copies") as s:
+        await s.orders.working()
+        for size, total in (4, 4), (1, 5):
+            for script in (s.orders, s.copies)[:: 1 if first == "orders" else -1]:
+                await script.fill(size, total, text=f"17=T{size}")
+        fills = s.trader.fills()
+        for _ in range(acknowledged):
+            s.trader.ack(await anext(fills))
+        await s.orders.say()
+        s.trader._dispatcher._keeper._home = None  # so there is no last checkpoint
+    async with several(tmp_path, "orders", "copies", after=s) as s:
+        assert [fill.change for fill in await unread(s.trader.fills())] == [4, 1][acknowledged:]
+        assert s.trader.blotter.positions() == {"X": 5}

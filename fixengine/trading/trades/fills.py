@@ -84,6 +84,7 @@ class Fills:
         self._front = deque((due, None, None) for due in saved.front)
         self._pages, self._back = deque(saved.pages), saved.back
         self._aside: list[Due] = []  # of sessions that this trader does not have
+        self._again: set[tuple[str, int]] = set()  # by store and position
         self._finished = 0  # how many fills of the first at the front
         self._seen = False  # they may have been handed out before
         self._handed_out: Fill | None = None
@@ -108,6 +109,18 @@ class Fills:
         if len(self._back) >= _PAGE:
             self._pages.append(self._archive.add(msgpack.encode(self._back)))
             self._back = []
+
+    def add_again(
+        self,
+        channel: Channel,
+        position: int,
+        message: Message,
+        order: Order | None,
+        changes: list[Change],
+    ) -> None:
+        """The bot may have had these from another session."""
+        self._again.add((channel.token, position))
+        self.add(channel, position, message, order, changes)
 
     def end(self, failure: FixError | None = None) -> None:
         self._ended, self._failure = True, self._failure or failure
@@ -173,6 +186,9 @@ class Fills:
             return None
         if not self._finished:
             self._seen = channel.hand_out(due.position) or (message is None and not due.position)
+            if self._again and (due.store, due.position) in self._again:
+                self._again.remove((due.store, due.position))
+                self._seen = True
         if message is None:
             message = channel.parse(due.frame)
         order = None if known is None else known()

@@ -105,6 +105,7 @@ def fit(change: Report, earlier: Report) -> tuple[bool, ...] | None:
         return None
     return (
         same_order,
+        not differ(leg.symbol, other.symbol),
         not other_date,
         agree(change.venue_id, earlier.venue_id),
         not differ(leg.side, other.side),
@@ -130,6 +131,7 @@ def is_repeated(change: Report, execution: Execution) -> bool:
         each
         for each in namesakes
         if each.key == change.key
+        or _is_copy(change, each)
         or (
             (each.kind, each.reference) == (change.kind, change.reference)
             and change.flag
@@ -143,3 +145,13 @@ def is_repeated(change: Report, execution: Execution) -> bool:
     # With no name of its own, a correction may really be made again after another one.
     latest = max(each.sent or "" for each in execution.reports)
     return bool(change.flag) and not (change.sent and change.sent > latest)
+
+
+def _is_copy(change: Report, namesake: Report) -> bool:
+    """As on a drop copy, which has no flag and may add or leave out fields."""
+    terms = [(r.kind, r.reference, r.size, r.price, r.total) for r in (change, namesake)]
+    return (
+        change.reference not in (None, change.name)
+        and terms[0] == terms[1]
+        and not (differ(change.time, namesake.time) or differ(day_of(change), day_of(namesake)))
+    )
