@@ -29,6 +29,7 @@ _SIDES: dict[str | None, Side] = {
     **dict.fromkeys("2456", "sell"),
 }
 _read_description = picker(tags.Symbol, tags.Side, tags.Currency)
+NO_SYMBOL = (None, "", "[N/A]")  # the last is the standard's way to give none
 _MOST_NAMES = 10_000
 _VALUE_DATES = (tags.SettlDate, tags.SettlDate2)
 _NAMING = (
@@ -256,7 +257,7 @@ class Instruments:
         if other == scope or not (other and scope):
             return True
         parts = zip(scope.split("\x01"), other.split("\x01"), strict=False)
-        return all(ours == theirs or not (ours and theirs) for ours, theirs in parts)
+        return all(a == b or a in NO_SYMBOL or b in NO_SYMBOL for a, b in parts)
 
     def same(self, one: Fields, other: Fields) -> bool:
         """Whether nothing shows two messages to be about different instruments."""

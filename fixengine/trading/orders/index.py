@@ -222,8 +222,10 @@ class OrderIndex:
             if (found := message.get(tag)) not in NO_ID
         ]
         named = self._named(message, message.get(tags.OrderID))
-        if named is not None and message.type == "8" and self._differs(named, message):
-            named = None
+        if named is not None and message.type == "8" and not self._may_be(named, message):
+            # Contracts that share a Symbol share a scope.
+            earlier = self._by_venue_id.get(_scoped(named._scope, message[tags.OrderID]))
+            named = earlier if earlier and self._may_be(earlier, message) else None
         if named is not None and (not ids or any(each in named._ids for each in ids)):
             return None if _is_of_a_later_day(message, named, bool(ids)) else named
         for each in ids:
@@ -259,6 +261,14 @@ class OrderIndex:
         again = order._announced and exec_type(report) == "0"
         return again and renamed and report.get(tags.ClOrdID) == order.id
 
+    def _may_be(self, order: Order, report: Message) -> bool:
+        """Whether a report that has the order's OrderID may be of its contract."""
+        if self._differs(order, report):
+            return False
+        ours, theirs = _contract(order._origin), _contract(report)
+        alike = (None in (a, b) or a == b for a, b in zip(ours, theirs, strict=True))
+        return _is_of_a_leg(report) or all(alike)
+
     def _differs(self, order: Order, report: Message) -> bool:
         if _is_of_a_leg(report):
             return False
@@ -267,6 +277,9 @@ class OrderIndex:
         securities = report.get(tags.SecurityID), origin.get(tags.SecurityID)
         if all(sides) and (sides[0] in "13") != (sides[1] in "13"):
             return True
+        sources = report.get(tags.SecurityIDSource), origin.get(tags.SecurityIDSource)
+        if all(sources) and sources[0] != sources[1]:  # as when a venue answers an ISIN its own way
+            return False
         return all(securities) and securities[0] != securities[1]
 
     def _drop_venue_ids(self, order: Order, venue_ids: Iterable[str]) -> None:
@@ -296,6 +309,13 @@ def _is_of(row: Row, order: Order) -> bool:
 
 def _scoped(scope: str, venue_id: str) -> str:
     return f"{scope}\x01{venue_id}"
+
+
+def _contract(message: Message) -> tuple[object, ...]:
+    """A maturity may or may not have its day, and venues write zero for no strike."""
+    month = message.get(tags.MaturityMonthYear, "")[:6] or None
+    strike = number(message, tags.StrikePrice) or None
+    return month, strike, strike and message.get(tags.PutOrCall)
 
 
 def _is_of_a_leg(report: Message) -> bool:

@@ -12,7 +12,7 @@ from fixengine.aio.access import Channel
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
 from fixengine.aio.signal import Signal
 from fixengine.codec.display import printable
-from fixengine.codec.message import Message
+from fixengine.codec.message import Fields, Message
 from fixengine.errors import FixError
 from fixengine.trading import tags
 from fixengine.trading.orders.transitions import FINAL, Status
@@ -271,6 +271,13 @@ class Order:
     def _over(self) -> bool:
         """Finished, and with no amendment outstanding that could reopen it."""
         return self.status in FINAL and not self._outstanding
+
+    def _is_named_by(self, side: Fields) -> bool:
+        """Whether a side of a capture is this order's. The other firm's ClOrdID may equal ours."""
+        venue_id = side.get(tags.OrderID)
+        if self._venue_ids and venue_id not in (None, "NONE"):
+            return venue_id in self._venue_ids
+        return side.get(tags.ClOrdID) in self._ids
 
     def _in_flight(self, kind: str | None = None) -> Request | None:
         """The latest cancel or amendment that awaits its answer."""

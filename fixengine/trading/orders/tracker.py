@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal
 
 from fixengine.aio.access import Channel
 from fixengine.codec.lookup import find
-from fixengine.codec.message import Message
+from fixengine.codec.message import Fields, Message
 from fixengine.trading import tags
 from fixengine.trading.orders import quick
 from fixengine.trading.orders.applier import Applier
@@ -222,9 +222,15 @@ class Tracker:
         sides = capture.group(tags.NoSides)
         order_id = (sides[0] if sides else capture).get(tags.ClOrdID)
         order = None if order_id in NO_ID else self.orders.get(order_id)
+        if len(sides) > 1:  # ours need not come first
+            order = next(filter(None, map(self._of_side, sides)), None)
         if order is None or (is_bare(order) and not order.finished):  # see `claim_trade`
             return None
         return order if self._instruments.is_of(order._scope, capture) else None
+
+    def _of_side(self, side: Fields) -> Order | None:
+        named = (self.orders.get(side.get(tag, "")) for tag in (tags.ClOrdID, tags.OrderID))
+        return next((order for order in named if order and order._is_named_by(side)), None)
 
     def _adopt(self, channel: Channel, report: Message) -> Order | None:
         """Start to follow another's order, or our own from long ago or from a loop's next turn."""

@@ -13,7 +13,7 @@ from fixengine.codec.lookup import find, picker
 from fixengine.codec.message import Fields, Message
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
-from fixengine.trading.instruments import Instruments
+from fixengine.trading.instruments import NO_SYMBOL, Instruments
 from fixengine.trading.orders.index import NO_ID, NO_VENUE_ID
 from fixengine.trading.orders.order import Order
 from fixengine.trading.trades.keys import kind_of, message_key
@@ -77,6 +77,12 @@ class Reports:
         client_id, venue_id, wire_side, account = _read_whose(message)
         if capture or (account is None and tags.NoLegs in message):
             client_id, venue_id, wire_side, account = [find(message, tag) for tag in _WHOSE]
+        ours: Fields = message
+        if capture and (sides := message.group(tags.NoSides)):
+            ours = next((s for s in sides if order and order._is_named_by(s)), sides[0])
+            currency = currency or ours.get(tags.Currency)  # where FIX 4.4 has it
+            if ours is not sides[0]:
+                client_id, venue_id, wire_side, account = map(ours.get, _WHOSE)
         time, first_sent, sent = _read_times(message)
         size, price, total, average = map(to_number, _read_amounts(message))
         if shape.problems or not shape.verified:
@@ -84,6 +90,9 @@ class Reports:
         if not self._by_last_qty:
             size = first_number(message, *self._conventions.quantity)
 
+        if symbol in NO_SYMBOL and order is not None and instruments.by_symbol:
+            symbol = order._scope
+        of_a_leg = message.get(tags.MultiLegReportingType) == "2"
         pair = instruments.pair(symbol)
         currency = currency or (order and order.currency) or (pair and pair[0])
         in_terms = pair is not None and currency == pair[1]
@@ -93,11 +102,10 @@ class Reports:
             order_id, name = client_id, instruments.name(message)
         else:
             order_id, side, account = order.id, side or order.side, account or order._account
-            name = (
-                order.symbol
-                if instruments.is_of(order._scope, message)
-                else instruments.name(message)
-            )
+            # The legs of a calendar spread have its Symbol.
+            named_apart = of_a_leg and instruments.by_symbol and tags.Symbol in message
+            same = not named_apart and instruments.is_of(order._scope, message)
+            name = order.symbol if same else instruments.name(message)
         stamp = time or first_sent or sent
         leg = Leg(
             exec_id,
@@ -114,7 +122,7 @@ class Reports:
             pair,
         )
         if commission or fees or capture:
-            leg.fees = self._fees((message.group(tags.NoSides) or [message])[0], leg, symbol)
+            leg.fees = self._fees(ours, leg, symbol)
         report = Report(
             kind,
             exec_id,
@@ -126,7 +134,7 @@ class Reports:
             None if venue_id in NO_VENUE_ID else venue_id,
             client_id,
             order is not None and order.own,
-            order is not None and message.get(tags.MultiLegReportingType) != "2",
+            order is not None and not of_a_leg,
             day,
             time,
             None if again == "Y" else first_sent if dup == "Y" else sent,
