@@ -196,6 +196,7 @@ TradeID = 1003
 MDBookType = 1021
 MDPriceLevel = 1023
 MDQuoteType = 1070
+OrigTradeID = 1126
 DisplayQty = 1138
 MDSubBookType = 1173
 TradingSessionDesc = 1326

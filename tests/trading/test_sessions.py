@@ -98,3 +98,11 @@ async def test_a_crash_loses_no_fill_whichever_session_told_it_first(tmp_path, f
     async with several(tmp_path, "orders", "copies", after=s) as s:
         assert [fill.change for fill in await unread(s.trader.fills())] == [4, 1][acknowledged:]
         assert s.trader.blotter.positions() == {"X": 5}
+
+
+@virtual
+async def test_the_refusal_of_anothers_order_with_our_id_leaves_ours_working(tmp_path):
+    async with several(tmp_path, "orders", "copies") as s:
+        order = await s.orders.working()
+        await s.copies.report("150=8|39=8|37=NONE|55=Y|151=0")
+        assert order.status == "open"

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = ["NO_ID", "NO_VENUE_ID", "OrderIndex", "is_next_turn"]
 
 FINISHED_ORDERS = 500
+_BUYS_OR_SELLS = frozenset("123456")  # a multileg order that is As Defined may be told as a buy
 _EVICTED_SHARE = 32
 _VENUE_IDS = 100  # of one order
 _NAMESAKES = 50  # the rows with one OrderID that are looked through for an instrument's
@@ -250,8 +251,11 @@ class OrderIndex:
 
     def _is_anothers(self, report: Message, order: Order) -> bool:
         """Whether a report that has the order's ClOrdID is all the same about another order."""
-        if report.type != "8" or report.get(tags.OrdStatus) == "8":
+        if report.type != "8":
             return False
+        if report.get(tags.OrdStatus) == "8":  # a refusal may garble the instrument that it names
+            settled = order._accepted and not order._outstanding and exec_type(report) == "8"
+            return settled and not self._instruments.is_of(order._scope, report)
         if self._differs(order, report):
             return True
         if not self._instruments.is_of(order._scope, report) and not _is_of_a_leg(report):
@@ -275,7 +279,7 @@ class OrderIndex:
         origin = order._origin
         sides = report.get(tags.Side), origin.get(tags.Side)
         securities = report.get(tags.SecurityID), origin.get(tags.SecurityID)
-        if all(sides) and (sides[0] in "13") != (sides[1] in "13"):
+        if _BUYS_OR_SELLS.issuperset(sides) and (sides[0] in "13") != (sides[1] in "13"):
             return True
         sources = report.get(tags.SecurityIDSource), origin.get(tags.SecurityIDSource)
         if all(sources) and sources[0] != sources[1]:  # as when a venue answers an ISIN its own way

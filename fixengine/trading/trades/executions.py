@@ -269,6 +269,8 @@ class Executions:
         if not fits:
             nameless = not report.reference and report.venue_id
             latest = self._of_order(report, _TRAIL) if nameless else []
+            if report.capture and report.kind == "cancel" and report.reference and report.venue_id:
+                latest = [e for e in self._of_order(report, _TRAIL) if _is_captured_as(e, report)]
             latest = [e for e in latest if identity.fit(report, e.reports[0])]
             return sorted(latest, key=lambda each: each.number)[-1:]
         _, best_fit, _, best, named = max(fits, key=lambda found: (found[1], found[0], found[2]))
@@ -364,6 +366,14 @@ def _claim(change: Report, earlier: Report, name: str) -> tuple[bool, bool]:
 
 def _names_nothing(execution: Execution) -> bool:
     return all(each.kind != "trade" and not each.reference for each in execution.reports)
+
+
+def _is_captured_as(execution: Execution, cancel: Report) -> bool:
+    """A cancel may name only the TradeReportID of a trade that goes by its ExecID."""
+    legs = standing(execution)[0]
+    alike = bool(legs) and (legs[0].quantity, legs[0].price) == (cancel.size, cancel.price)
+    by_report = cancel.legs[0].id is None
+    return alike and by_report and any(each.capture and not each.key for each in execution.reports)
 
 
 def _lacks_trade(execution: Execution) -> bool:

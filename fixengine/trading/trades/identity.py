@@ -13,7 +13,8 @@ something that both state tells them apart. What either leaves out tells nothing
 
 A correction or cancellation is about the trade that has its ExecRefID, as its own name or as an
 earlier correction's, within the same scope. One with no ExecRefID goes by its own ExecID, or
-failing that is about the latest trade of its OrderID.
+failing that is about the latest trade of its OrderID. A capture that cancels by a TradeReportRefID
+alone is about the latest captured trade of its OrderID that has its quantity and price.
 """
 
 from __future__ import annotations

@@ -160,8 +160,9 @@ class Reports:
                 f"{leg.time} {leg.quantity} {leg.price}" if report.total is None else report.total
             )
             report.name = trade_id or message.get(tags.TradeReportID) or f"\x01\x01{made}"
-            if report.kind != "trade":
-                report.reference = report.reference or message.get(tags.TradeReportRefID)
+            if report.kind != "trade":  # a trade that has a TradeID goes by that
+                earlier = tags.OrigTradeID if trade_id else tags.TradeReportRefID
+                report.reference = report.reference or message.get(earlier)
 
     def _each_fill(self, message: Message, whole: Report) -> Iterator[Report]:
         entries = message.group(tags.NoFills)

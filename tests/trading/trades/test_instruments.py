@@ -96,3 +96,37 @@ async def test_our_side_of_a_capture_may_come_second(fx, ours, theirs, reported)
             await s.fill(10, 10, 2, "17=T")
         await s.say(capture("X", f"54=2|{theirs}", f"54=1|{ours}"))
         assert s.trader.blotter.positions() == {"X": 10}
+
+
+@virtual
+async def test_a_capture_may_be_cancelled_by_its_report_id_alone(fx):
+    async with scripted(fx) as s:
+        first = capture("X", "54=1|37=V1")
+        await s.say(
+            first, first.replace("571=R|570=N|17=T", "571=S|570=N|17=U").replace("31=2", "31=3")
+        )
+        cancel = first.replace("571=R|570=N|17=T", "571=C|570=N|487=1|572=R")
+        await s.say(cancel, cancel)
+        assert [each.id for each in s.trader.blotter] == ["U"]
+
+
+@pytest.mark.parametrize("early", [False, True])
+@pytest.mark.parametrize("names", ["1003=T", "1003=U|1126=T"])
+@virtual
+async def test_a_capture_is_cancelled_by_its_trade_id(tmp_path, names, early):
+    profile = tmp_path / "venue.yaml"
+    profile.write_text("schema: 1\nextends: fix50sp2\ntrading: {trades: {capture: true}}")
+    async with scripted(profile, "FIXT.1.1") as s:
+        first = capture("X", "54=1|37=V1")
+        cancel = first.replace("571=R|570=N|17=T", f"571=C|487=1|572=R|{names}")
+        await s.say(*[first.replace("17=T", "1003=T"), cancel][:: -1 if early else 1])
+        assert s.trader.blotter.positions() == {}
+
+
+@virtual
+async def test_a_multileg_order_as_defined_may_be_told_as_a_buy():
+    async with scripted() as s:
+        terms = {"Symbol": "X", "OrderQty": 10, "OrdType": "1", "TransactTime": stamp()}
+        await s.session.send("AB", ClOrdID="A", Side="B", NoLegs=[{"LegSymbol": "P"}], **terms)
+        await s.report("150=0|39=0")
+        assert [(each.own, each.status) for each in s.trader.open_orders()] == [(True, "open")]
