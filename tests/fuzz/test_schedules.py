@@ -32,3 +32,9 @@ def test_a_seed_gives_the_same_trace_each_time(seed):
     trace = str(run_schedule(seed))
     assert "client -> 35=A" in trace
     assert trace == str(run_schedule(seed))
+
+
+def test_a_repeat_that_the_store_lost_and_took_again_is_still_flagged():
+    trace = run_schedule(151629)
+    assert trace.counts["undurable tail lost"] and trace.counts["reset (ignored)"]
+    assert trace.violation is None

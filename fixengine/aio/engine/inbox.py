@@ -111,7 +111,8 @@ class Inbox:
         self._next, self._available = store.cursor + 1, store.position
         self._maybe_seen = min(self._next, store.position) if store.exact_cursor else store.position
         if self._resets:
-            self._maybe_resent = store.position
+            # What the store lost is about to be appended again, at the same positions.
+            self._maybe_resent = max(self._maybe_resent, store.position)
         if self._pending_position:
             self._pending = None
         self._unsure = deque(batch._replace(mark=float("inf")) for batch in self._unsure)
