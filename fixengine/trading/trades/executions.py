@@ -73,7 +73,7 @@ class Executions:
     def has(self, report: Report) -> bool:
         """Whether a trade has been told before."""
         told = (identity.first_telling(report, each) for each in self._named(report.name, report))
-        return any(told) or (self._paired and self.unpaired.twin_of(report) is not None)
+        return any(told) or (self._paired and self._twin(report) is not None)
 
     def note_request(self, request: Message) -> None:
         """We have sent a TradeCaptureReportRequest."""
@@ -151,11 +151,9 @@ class Executions:
                 self._tell_again(report, earlier, execution, awaiting)
                 return
         report = self._worked_out(report, filled)
-        if self._paired and (twin := self.unpaired.twin_of(report)):
-            for execution in self._named(twin.name, twin):
-                if any(each.number == twin.number for each in execution.reports):
-                    self._tell_again(report, twin, execution, awaiting)
-                    return
+        if self._paired and (twin := self._twin(report)):
+            self._tell_again(report, *twin, awaiting)
+            return
         if self._paired:
             self.unpaired.add(report)
         if not awaiting and report.flag and report.venue_id and self._state.early:
@@ -167,6 +165,16 @@ class Executions:
         self._join(own, [report, *inherited], "trade", self._times(report, pool))
         if self._state.inferring:
             self._revisit(report)
+
+    def _twin(self, report: Report) -> tuple[Report, Execution] | None:
+        """Its trade as the other kind of report told it. None is amended before it is made."""
+        for twin in self.unpaired.twins_of(report):
+            for execution in self._named(twin.name, twin):
+                times = (each.time for each in execution.reports if each.kind != "trade")
+                older = any(time and report.time and time < report.time for time in times)
+                if not older and any(each.number == twin.number for each in execution.reports):
+                    return twin, execution
+        return None
 
     def _tell_again(
         self, report: Report, earlier: Report, execution: Execution, awaiting: list[Execution]

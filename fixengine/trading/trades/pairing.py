@@ -6,6 +6,7 @@ The two need not share an ExecID or come close together, so they are matched by 
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Iterator
 from decimal import Decimal
 
 from fixengine.trading.trades.identity import agree, day_of, differ
@@ -37,7 +38,7 @@ class Unpaired:
                 if not self._alike[key]:
                     del self._alike[key]
 
-    def twin_of(self, report: Report) -> Report | None:
+    def twins_of(self, report: Report) -> Iterator[Report]:
         leg = report.legs[0]
         terms = not report.capture, leg.symbol, leg.side, leg.quantity
         names = dict.fromkeys((leg.order_id, report.client_id, None)) if leg.order_id else [""]
@@ -53,8 +54,7 @@ class Unpaired:
                         and differ(report.time and day_of(report), other.time and day_of(other))
                     )
                 ):
-                    return other
-        return None
+                    yield other
 
     def expire(self, before: str) -> None:
         """One with no time, as a repeat may be, goes with the next to arrive that has one."""

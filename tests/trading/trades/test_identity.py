@@ -185,6 +185,14 @@ async def test_a_repeat_with_no_time_still_pairs_with_a_capture_hours_later():
 
 
 @virtual
+async def test_a_report_is_not_paired_with_a_capture_that_was_canceled_before_it():
+    async with mits() as s:
+        await s.say(capture("T1"), capture("T1", f"487=1|573=0|60={stamp()}"))
+        await s.fill(4, 4, text=f"17=E2|60={stamp(1)}|{ON_FUTURE}")
+        assert await changes(s.trader) == [("trade", 4), ("cancel", -4), ("trade", 4)]
+
+
+@virtual
 async def test_a_list_of_an_earlier_days_trades_adds_nothing_and_todays_adds_what_is_new():
     async with mits() as s:
         await s.fill(4, 4, text=f"17=T1|{ON_FUTURE}")
