@@ -58,7 +58,7 @@ class Applier:
     def _take(self, order: Order, report: Report) -> None:
         """Take the venue's newest word."""
         kind, state, message = report.kind, report.state, report.message
-        was_over = order.finished and not order._presumed
+        was_over, amendment = order.finished and not order._presumed, order._amendment
         if not order._heard:
             order._scope = self._instruments.scope(message) or order._scope
         self._identify(order, report)
@@ -79,6 +79,9 @@ class Applier:
             as_of = report.first_sent if kind == "I" else report.time
             order._transacted = max(order._transacted, as_of)
         self._tracker.conclude(order, said, message)
+        unasked = kind == "5" and order._amendment is amendment and not order.finished
+        if unasked and order.price is not None and tags.Price not in message:
+            self._tracker.ask(order)  # neither it nor a request of ours gives the new price
         if was_over and not order.finished:
             if report.id in order._ids and kind != "I":
                 order._current_id = report.id

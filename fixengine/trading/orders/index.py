@@ -22,7 +22,7 @@ from fixengine.codec.message import Message
 from fixengine.trading import tags
 from fixengine.trading.archive import Shelf
 from fixengine.trading.orders.order import Order
-from fixengine.trading.orders.report import CORRECTIONS, NO_ID, NO_VENUE_ID
+from fixengine.trading.orders.report import CORRECTIONS, NO_ID, NO_VENUE_ID, is_of_a_day_after
 from fixengine.trading.orders.rows import Row, fill_in, row_of
 from fixengine.trading.orders.transitions import FINAL
 from fixengine.trading.values import exec_type, is_repeat, number
@@ -222,7 +222,7 @@ class OrderIndex:
             for tag in (tags.ClOrdID, tags.OrigClOrdID)
             if (found := message.get(tag)) not in NO_ID
         ]
-        named = self._named(message, message.get(tags.OrderID))
+        named = self._named(message, venue_id := message.get(tags.OrderID))
         if named is not None and message.type == "8" and not self._may_be(named, message):
             # Contracts that share a Symbol share a scope.
             earlier = self._by_venue_id.get(_scoped(named._scope, message[tags.OrderID]))
@@ -233,9 +233,14 @@ class OrderIndex:
             order = self.own(each)
             if order and not (self._is_anothers(message, order) or is_next_turn(message, order)):
                 return order
-        if named is not None and (not named.finished or exec_type(message) in CORRECTIONS):
-            return named
         order = self._others.get(ids[0]) if ids else None
+        if named is not None and (not named.finished or exec_type(message) in CORRECTIONS):
+            # An OrderID that was given out again: the ClOrdID tells which order is meant.
+            if order and order._scope == named._scope and venue_id in order._venue_ids:
+                return order
+            anew = exec_type(message) == "0" and tags.OrigClOrdID not in message
+            if not (anew and is_of_a_day_after(named, message)):
+                return named
         if order is None or order.finished or self._is_anothers(message, order):
             return None
         return order
@@ -331,8 +336,9 @@ def _is_of_a_later_day(report: Message, order: Order, has_ids: bool) -> bool:
     if not order.finished or order._presumed or report.type != "8":
         return False
     kind, later = exec_type(report), report.get(tags.SendingTime, "")[:8] > order._sent[:8]
-    if order.own and kind == "0" and not has_ids and tags.ClOrdID in (order.message or ()):
-        return True  # this venue would have named ours
+    nameless = kind == "0" and not has_ids and tags.ClOrdID in (order.message or ())
+    if nameless and (order.own or report.get(tags.TransactTime, "") > order._transacted):
+        return True  # this venue would have named it
     if is_repeat(report):
         return False
     if order.own:

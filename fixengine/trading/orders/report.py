@@ -126,6 +126,8 @@ def _age_of_flagged(order: Order, report: Report, behind: bool) -> tuple[Age, bo
     kind, when = report.kind, _when(order, report)
     awaited = any(each.id == report.id for each in order._outstanding)
     replaced = report.id != order._current_id and report.id in order._ids and not awaited
+    if behind and when > 0 and report.state in ("4", "C") and not _has_ended(order):
+        return "new", False  # no fill follows an end, so a bust is yet to be told
     if behind or (replaced and kind in ("0", "5", "D", "I", *PENDING)):
         return "late", when < 0 or (when == 0 and kind in ("0", "F", *PENDING))
     if report.total is not None and report.total > order.filled and not order._corrected:
@@ -184,6 +186,13 @@ def _stamp(report: Report) -> str:
 
 def _same_day(stamp: str | None, report: Report) -> bool:
     return stamp is not None and not _compare(stamp[:8], _stamp(report))
+
+
+def is_of_a_day_after(order: Order, message: Message) -> bool:
+    """Whether it is of a later day than an order that cannot have lasted until then."""
+    time = message.get(tags.TransactTime) or message.get(tags.SendingTime, "")
+    later = time[:8] > order._origin.get(tags.SendingTime, time)[:8]
+    return later and not _outlasts_the_day(order, Report(message))
 
 
 def _outlasts_the_day(order: Order, report: Report) -> bool:

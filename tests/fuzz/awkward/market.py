@@ -61,13 +61,13 @@ class Market:
     def believable(self, symbol: str) -> list:
         """What a book that is not stale may now show."""
         book = self.books[symbol]
-        # A price may have expired this very instant, before `_lapse` has noted it.
-        states = [self.tradable(book)] if book.told[-1][1] and not book.mid_snapshot else []
+        states = []
         for moment, state in reversed(book.told):
             states.append(state)
             if moment < self._loop.time() - _IN_FLIGHT:
                 break
-        return states
+        # A price may have expired this very instant, before `_lapse` has noted it.
+        return [self.tradable(book), *states] if any(states) and not book.mid_snapshot else states
 
     def behave(self) -> None:
         self._stopping_until = 0

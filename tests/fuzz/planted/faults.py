@@ -173,8 +173,8 @@ FAULTS = (
     Fault(
         "cancel returns once it is sent",
         "trading.orders.changes",
-        "await self._cancel(order, given, line)",
-        "await self._send_cancel(order, given, lambda: None)",
+        "await self._cancel_turn(order, given)",
+        "return await self._send_cancel(order, given, lambda: None)",
         "rule 3",
     ),
     Fault(

@@ -354,3 +354,52 @@ async def test_a_late_answer_to_one_amendment_is_not_the_answer_to_the_next():
         await s.report("150=5|39=0|11=C|41=B|44=7")
         await second
         assert order.price == 7
+
+
+@virtual
+async def test_an_end_that_overtakes_a_bust_is_still_the_end():
+    async with scripted() as s:
+        order = await s.working()
+        await s.fill(4, 4, text=f"17=F|60={stamp(-3)}")
+        await s.report(f"150=C|39=C|60={stamp(1)}", **AGAIN)
+        await s.report(f"150=H|39=0|19=F|60={stamp(0.5)}", **AGAIN)
+        assert (order.status, order.filled, s.trader.blotter.positions()) == ("expired", 0, {})
+
+
+@pytest.mark.parametrize(("time_in_force", "orders"), [("day", 2), ("gtc", 1)])
+@virtual
+async def test_a_day_orders_id_on_a_later_days_new_order_is_anothers(time_in_force, orders):
+    async with scripted() as s:
+        await s.trader.place("X", "buy", 10, price=5, id="A", time_in_force=time_in_force)
+        await s.report("150=0|39=0")
+        await s.report(f"150=0|39=0|11=THEIRS|60={stamp(2 * 86_400)}", **AGAIN)
+        assert len({s.trader.order("A"), s.trader.order("THEIRS")} - {None}) == orders
+
+
+@virtual
+async def test_a_client_id_tells_apart_two_orders_that_have_had_one_venue_id():
+    async with scripted() as s:
+        await s.report("150=0|39=0|11=THEIRS")
+        await s.report("150=4|39=4|11=THEIRS|151=0")
+        ours = await s.working()
+        await s.report("150=I|39=4|11=THEIRS|151=0")
+        assert (ours.status, s.trader.order("THEIRS").own) == ("open", False)
+
+
+@virtual
+async def test_a_later_new_order_with_no_client_id_is_not_one_that_had_one():
+    async with scripted() as s:
+        await s.report("150=0|39=0|11=THEIRS")
+        await s.report("150=C|39=C|11=THEIRS")
+        await s.report(f"150=0|39=0|11=|60={stamp(86_400)}", **AGAIN)
+        assert (s.trader.order("THEIRS").status, s.trader.order("V1").status) == ("expired", "open")
+
+
+@virtual
+async def test_a_replacement_whose_price_is_not_known_is_asked_about():
+    async with scripted() as s:
+        order = await s.working()
+        await s.report("150=5|39=0|11=BY-PHONE|41=A")
+        await s.peer.expect("35=H|11=BY-PHONE")
+        await s.report("150=I|39=0|11=BY-PHONE|44=6")
+        assert order.price == 6
