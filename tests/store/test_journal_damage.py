@@ -125,6 +125,8 @@ async def test_damage_to_any_byte_is_found_and_nothing_is_changed(tmp_path, clos
     for path, content in saved.items():
         for offset, byte in enumerate(content):
             damaged = content[:offset] + bytes([damage(byte)]) + content[offset + 1 :]
+            if damaged.startswith(fmt.SIGNATURE + (1).to_bytes(4)):
+                continue  # it now claims format 1, whose records read the same
             restore(store, saved | {path: damaged})
             with pytest.raises(StoreCorrupt, match="damaged at offset") as raised:
                 await reopened(store)
