@@ -336,9 +336,11 @@ def _is_of_a_later_day(report: Message, order: Order, has_ids: bool) -> bool:
     if not order.finished or order._presumed or report.type != "8":
         return False
     kind, later = exec_type(report), report.get(tags.SendingTime, "")[:8] > order._sent[:8]
-    nameless = kind == "0" and not has_ids and tags.ClOrdID in (order.message or ())
-    if nameless and (order.own or report.get(tags.TransactTime, "") > order._transacted):
-        return True  # this venue would have named it
+    if not has_ids and tags.ClOrdID in (order.message or ()):  # this venue would have named it
+        if kind == "0" and (order.own or report.get(tags.TransactTime, "") > order._transacted):
+            return True
+        if kind == "I" and later and report.get(tags.OrdStatus) in ("0", "1"):
+            return True
     if is_repeat(report):
         return False
     if order.own:

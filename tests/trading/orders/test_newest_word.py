@@ -387,6 +387,17 @@ async def test_a_client_id_tells_apart_two_orders_that_have_had_one_venue_id():
 
 
 @virtual
+async def test_a_later_days_working_order_with_no_client_id_reopens_none_of_ours():
+    async with scripted(connect={"heartbeat": 0}) as s:
+        order = await s.working()
+        await s.fill(10, 10)
+        await asyncio.sleep(86_400)
+        await s.report("150=I|39=0|11=|38=40|151=40")
+        assert (order.status, order.filled) == ("filled", 10)
+        assert [(each.own, each.quantity) for each in s.trader.open_orders()] == [(False, 40)]
+
+
+@virtual
 async def test_a_later_new_order_with_no_client_id_is_not_one_that_had_one():
     async with scripted() as s:
         await s.report("150=0|39=0|11=THEIRS")
