@@ -176,6 +176,12 @@ def is_torn(tail: bytes) -> bool:
         return False
 
 
+def all_before(bodies: list[bytes], after: int) -> bool:
+    """Whether only the last RECEIVED record among these can have a position past `after`."""
+    last = next((body for body in reversed(bodies) if body[0] == RECEIVED), b"")
+    return len(last) >= TWO.size and TWO.unpack_from(last)[2] <= after
+
+
 def frames_in(body: bytes) -> list[bytes]:
     """The frames of a RECEIVED record."""
     frames, offset = [], TWO.size

@@ -48,11 +48,11 @@ class Pager:
         segment = self._reader.find(first, stop[0], lambda state: state.position > after)
         start = max([(segment, 0), *_at_or_before(self._received, after + 1)])
         page = Page(limit)
-        async for address, bodies in self._reader.scan(start, stop):
+        async for address, bodies in self._reader.scan(start, stop, after):
             bodies = [body for body in bodies if body[0] == fmt.RECEIVED]
             if bodies:
                 _remember(self._received, address, fmt.TWO.unpack_from(bodies[0])[2] + 1)
-            for body in bodies:
+            for body in bodies[-1:] if fmt.all_before(bodies, after) else bodies:
                 before = fmt.TWO.unpack_from(body)[2]
                 for position, frame in enumerate(fmt.frames_in(body), before + 1):
                     if position > after and page.add(Record("received", position, frame)):

@@ -70,16 +70,19 @@ class Reader:
             segment, known_size = segment + 1, 0
 
     async def scan(
-        self, start: Address, end: Address
+        self, start: Address, end: Address, after: int = -1
     ) -> AsyncIterator[tuple[Address, list[bytes]]]:
-        """Yield record bodies a chunk at a time, with the address of the chunk's first."""
+        """Yield record bodies a chunk at a time, with the address of the chunk's first.
+
+        The caller will not read the frames that were received up to position `after`.
+        """
         segment, offset = start
         while segment <= end[0]:
             try:
                 offset = offset or self.snapshot(segment).end
                 stop = end[1] if segment == end[0] else self._size(segment)
                 async for at, bodies in self._chunks(segment, offset, stop):
-                    self._check_frames(segment, at, bodies)
+                    self._check_frames(segment, at, bodies, after)
                     yield (segment, at), bodies
             except Missing:
                 if segment >= self.manifest().first:
@@ -116,8 +119,12 @@ class Reader:
             low, high = (low, middle - 1) if beyond else (middle, high)
         return low
 
-    def _check_frames(self, segment: int, offset: int, bodies: list[bytes]) -> None:
+    def _check_frames(self, segment: int, offset: int, bodies: list[bytes], after: int) -> None:
         """Opening replays only the newest segment, so an older one's records are checked here."""
+        if fmt.all_before(bodies, after):
+            last = next(at for at in reversed(range(len(bodies))) if bodies[at][0] == fmt.RECEIVED)
+            offset += fmt.HEAD.size * last + sum(map(len, bodies[:last]))
+            bodies = bodies[last:]
         try:
             for body in bodies:
                 if body[0] == fmt.RECEIVED:
