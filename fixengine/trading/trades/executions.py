@@ -162,6 +162,10 @@ class Executions:
         shared = [each for each in awaiting if report.group and not _names(each, report.name)]
         inherited = [r for each in shared for r in each.reports if r.kind == "cancel"]
         own = [each for each in awaiting if not inherited or each not in shared]
+        for execution in pool if self._paired else ():
+            # Like trades may have been paired as one, which then took the bust of each.
+            busts = {each.reference: each for each in execution.reports if each.kind == "cancel"}
+            inherited += [busts[report.name]] if len(busts) > 1 and report.name in busts else []
         self._join(own, [report, *inherited], "trade", self._times(report, pool))
         if self._state.inferring:
             self._revisit(report)

@@ -193,6 +193,18 @@ async def test_a_report_is_not_paired_with_a_capture_that_was_canceled_before_it
 
 
 @virtual
+async def test_like_trades_that_were_paired_as_one_each_keep_their_bust():
+    async with mits() as s:
+        await s.say(capture("T1"))
+        await s.fill(4, 8, text=f"17=T2|{ON_FUTURE}")
+        for name, total in ("T2", 4), ("T1", 0):
+            await s.report(f"150=H|39=1|19={name}|14={total}|151={10 - total}|{ON_FUTURE}")
+        await s.say(capture("T2"), **AGAIN)
+        await s.fill(4, 4, text=f"17=T1|{ON_FUTURE}", **AGAIN)
+        assert s.trader.blotter.positions() == {}
+
+
+@virtual
 async def test_a_list_of_an_earlier_days_trades_adds_nothing_and_todays_adds_what_is_new():
     async with mits() as s:
         await s.fill(4, 4, text=f"17=T1|{ON_FUTURE}")
