@@ -54,6 +54,7 @@ INVERT = 0xFFFFFFFF
 HEAD = struct.Struct(">III")
 ONE = struct.Struct(">Bq")
 TWO = struct.Struct(">Bqq")
+_HEAD_AND_TWO = struct.Struct(HEAD.format + TWO.format.lstrip(">"))
 TIMED = struct.Struct(">Bqd")
 LENGTH = struct.Struct(">I")
 _MANIFEST = struct.Struct(">Bqqq")
@@ -176,10 +177,21 @@ def is_torn(tail: bytes) -> bool:
         return False
 
 
-def all_before(bodies: list[bytes], after: int) -> bool:
-    """Whether only the last RECEIVED record among these can have a position past `after`."""
-    last = next((body for body in reversed(bodies) if body[0] == RECEIVED), b"")
-    return len(last) >= TWO.size and TWO.unpack_from(last)[2] <= after
+def skip_received(data: bytes, after: int) -> int:
+    """The offset of the last RECEIVED record that starts at or before position `after`, else 0.
+
+    No checksum is tested. Reading from there tests that record's, and needs none before it.
+    """
+    found = offset = 0
+    unpack, last = _HEAD_AND_TWO.unpack_from, len(data) - _HEAD_AND_TWO.size
+    while offset <= last:
+        length, inverted, _, kind, _, before = unpack(data, offset)
+        if length ^ inverted != INVERT or (kind == RECEIVED and before > after):
+            break
+        if kind == RECEIVED:
+            found = offset
+        offset += HEAD.size + length
+    return found
 
 
 def frames_in(body: bytes) -> list[bytes]:

@@ -47,12 +47,14 @@ class Pager:
     async def received(self, after: int, limit: int, first: int, stop: Address) -> list[Record]:
         segment = self._reader.find(first, stop[0], lambda state: state.position > after)
         start = max([(segment, 0), *_at_or_before(self._received, after + 1)])
+        if not start[1] and segment < stop[0]:
+            start = self._reader.near_position(start[0], after)
         page = Page(limit)
-        async for address, bodies in self._reader.scan(start, stop, after):
+        async for address, bodies in self._reader.scan(start, stop):
             bodies = [body for body in bodies if body[0] == fmt.RECEIVED]
             if bodies:
                 _remember(self._received, address, fmt.TWO.unpack_from(bodies[0])[2] + 1)
-            for body in bodies[-1:] if fmt.all_before(bodies, after) else bodies:
+            for body in bodies:
                 before = fmt.TWO.unpack_from(body)[2]
                 for position, frame in enumerate(fmt.frames_in(body), before + 1):
                     if position > after and page.add(Record("received", position, frame)):

@@ -70,19 +70,16 @@ class Reader:
             segment, known_size = segment + 1, 0
 
     async def scan(
-        self, start: Address, end: Address, after: int = -1
+        self, start: Address, end: Address
     ) -> AsyncIterator[tuple[Address, list[bytes]]]:
-        """Yield record bodies a chunk at a time, with the address of the chunk's first.
-
-        The caller will not read the frames that were received up to position `after`.
-        """
+        """Yield record bodies a chunk at a time, with the address of the chunk's first."""
         segment, offset = start
         while segment <= end[0]:
             try:
                 offset = offset or self.snapshot(segment).end
                 stop = end[1] if segment == end[0] else self._size(segment)
                 async for at, bodies in self._chunks(segment, offset, stop):
-                    self._check_frames(segment, at, bodies, after)
+                    self._check_frames(segment, at, bodies)
                     yield (segment, at), bodies
             except Missing:
                 if segment >= self.manifest().first:
@@ -119,12 +116,17 @@ class Reader:
             low, high = (low, middle - 1) if beyond else (middle, high)
         return low
 
-    def _check_frames(self, segment: int, offset: int, bodies: list[bytes], after: int) -> None:
+    def near_position(self, segment: int, after: int) -> Address:
+        """Where in a finished segment to scan from, for what was received after a position."""
+        try:
+            offset = self.snapshot(segment).end
+            data = self._read(fmt.segment_name(segment), offset, self._size(segment))
+        except Missing:
+            return segment, 0
+        return segment, offset + fmt.skip_received(data, after)
+
+    def _check_frames(self, segment: int, offset: int, bodies: list[bytes]) -> None:
         """Opening replays only the newest segment, so an older one's records are checked here."""
-        if fmt.all_before(bodies, after):
-            last = next(at for at in reversed(range(len(bodies))) if bodies[at][0] == fmt.RECEIVED)
-            offset += fmt.HEAD.size * last + sum(map(len, bodies[:last]))
-            bodies = bodies[last:]
         try:
             for body in bodies:
                 if body[0] == fmt.RECEIVED:
