@@ -16,6 +16,7 @@ Retention spares everything after the mark, so the checkpoint and `replay` give 
 from __future__ import annotations
 
 import asyncio
+import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import (
@@ -31,6 +32,7 @@ from contextlib import aclosing
 from typing import Literal, NamedTuple
 
 from fixengine.errors import StoreCorrupt, StoreError
+from fixengine.store.spool import Spool
 
 MAX_NUMBER = 2**62  # leaves room to count on in a signed 64-bit field
 PAGE_BYTES = 1 << 20
@@ -86,7 +88,7 @@ class Store(ABC):
         # retention no longer waits for it.
         self.spared_until: float = 0
         self._checkpoint: Checkpoint | None = None
-        self._pages: dict[int, bytes] = {}  # compressed, in a store that has no files
+        self._pages = Spool(math.inf)  # compressed, in a store that has no files
         # Called on the loop when `durable` advances some time after the append.
         self.on_durable: Callable[[], None] = lambda: None
         # Called on the loop when appends that returned may be lost, or ownership is in doubt.
@@ -190,17 +192,17 @@ class Store(ABC):
     def read_page(self, page: int) -> bytes:
         """It does not wait, so that a lookup need not. Raises StoreError."""
         try:
-            return zlib.decompress(self._pages[page])
-        except (KeyError, zlib.error):
+            return zlib.decompress(self._pages.get(page))
+        except zlib.error:
             raise StoreCorrupt(f"page {page} of the checkpoint is missing or damaged") from None
 
     def _keep(
         self, checkpoint: Checkpoint, added: Mapping[int, bytes], removed: Collection[int]
     ) -> None:
         self._checkpoint = checkpoint
-        self._pages.update(added)
-        for page in removed:
-            self._pages.pop(page, None)
+        for page in (*added, *removed):
+            self._pages.discard(page)
+        self._pages.extend((page, added[page]) for page in added if page not in removed)
 
     def _spared(self) -> Mark | None:
         """Where retention must stop, if anywhere."""

@@ -109,6 +109,15 @@ async def test_damage_to_a_checkpoint_is_named_and_stops_no_raw_session(name, tm
         await check_checkpoint_sample(journal)
 
 
+async def test_a_lost_copy_of_the_databases_pages_is_fetched_again(url, opened):
+    store = await opened(create_store(url, SESSION))
+    await write_checkpoint_sample(store)
+    store._pages._file.truncate(0)
+    with pytest.raises(StoreError, match="temporary file"):
+        store.read_page(4)
+    await check_checkpoint_sample(store)
+
+
 async def test_an_owner_that_lost_its_lease_saves_no_checkpoint(url, opened):
     owner = await opened(create_store(url, SESSION))
     await write_checkpoint_sample(owner)

@@ -1,6 +1,7 @@
 """The checkpoint: what outlasts restarts, retention, faults of the store and other owners."""
 
 import asyncio
+import math
 import random
 
 import pytest
@@ -9,6 +10,7 @@ import fixengine as fix
 from fixengine import trading
 from fixengine.sim import simulate
 from fixengine.store.journal import store as journal
+from fixengine.store.spool import Spool
 from fixengine.testing.loop import run
 from fixengine.trading import archive, keeper
 from fixengine.trading.trades import fills
@@ -148,9 +150,8 @@ async def test_a_page_that_cannot_be_read_for_a_moment_loses_and_doubles_nothing
         for number in range(25):
             await s.report(trade(number, 1))
         store = s.session._driver.store
-        pages, store._pages = store._pages, {}
-        s.trader._order_entry.archive.keys.cache_clear()
-        s.trader._order_entry.archive.rows.cache_clear()
+        pages, store._pages = store._pages, Spool(math.inf)
+        s.trader._order_entry.archive.forget_pages()
         s.peer.send("35=8|37=V1|17=1|150=F|39=2|55=X|54=1|32=1|31=5|14=1|151=0", header="97=Y|")
         await settle()
         store._pages = pages

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from fixengine.errors import StoreCorrupt
 from fixengine.store.base import Checkpoint
 from fixengine.store.postgres.schema import PAGES, VERSION
+from fixengine.store.spool import Spool
 
 if TYPE_CHECKING:
     from fixengine.store.postgres.database import Database
@@ -91,8 +92,10 @@ async def load(database: Database, session: int) -> Checkpoint | None:
     return None
 
 
-async def load_pages(database: Database, session: int) -> dict[int, bytes]:
-    pages: dict[int, bytes] = {}
-    while rows := await database.read(_READ, session, next(reversed(pages), 0), _AT_ONCE):
-        pages.update((number, data) for number, data in rows)
+async def load_pages(database: Database, session: int) -> Spool:
+    """A copy, since a lookup cannot wait for the database."""
+    pages, last = Spool(1), 0
+    while rows := await database.read(_READ, session, last, _AT_ONCE):
+        pages.extend((number, data) for number, data in rows)
+        last = rows[-1][0]
     return pages

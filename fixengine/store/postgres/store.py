@@ -40,6 +40,7 @@ from fixengine.store.postgres import lease, messages
 from fixengine.store.postgres.database import Database
 from fixengine.store.postgres.schema import NOTES, RECEIVED
 from fixengine.store.postgres.url import Url
+from fixengine.store.spool import Spool
 
 PENDING_BYTES = 64 << 20  # appends that the database has yet to take; more are refused
 _BATCH_BYTES = 1 << 20
@@ -85,7 +86,8 @@ class PostgresStore(DelayedStore):
         self._deadline = 0.0
         self._runs, self._run_starts = [1], [1]  # replaced, never changed: batches share them
         self._entry = self._durable_entry = 0
-        self._pages_of: Checkpoint | None = None  # whose pages are in memory
+        self._pages = Spool(1)
+        self._pages_of: Checkpoint | None = None  # whose pages those are
         self._writer: asyncio.Task[None] | None = None
         self._wakeup: asyncio.Future[None] | None = None
         # The batch being filled, as columns, and those that wait their turn.
@@ -253,6 +255,13 @@ class PostgresStore(DelayedStore):
             raise
         self._keep(checkpoint, pages, removed)
         self._pages_of = checkpoint
+
+    def read_page(self, page: int) -> bytes:
+        try:
+            return super().read_page(page)
+        except StoreError:
+            self._pages_of = None  # it may be only our copy that is at fault
+            raise
 
     async def _read(self, run: int, begin: int, end: int, limit: int) -> list[Record]:
         database = self._owned()
