@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,8 @@ def version(engine: str) -> str | None:
     """None if the engine is not installed."""
     if engine == "floor":
         return "framing and checksum only"
+    from importlib import metadata  # not above, or every probe would have its heap
+
     try:
         return metadata.version(PEERS[engine][0] if engine in PEERS else engine)
     except metadata.PackageNotFoundError:

@@ -15,6 +15,7 @@ from fixengine.profile.model.structure import ORIGINS, Model, merged
 if TYPE_CHECKING:
     from pathlib import Path
 
+    from fixengine.profile.model.conventions import Conventions
     from fixengine.profile.model.flows import Flow
     from fixengine.profile.model.policy import SessionPolicy
     from fixengine.profile.schema.sections import Sections
@@ -69,6 +70,16 @@ class Profile:
         from fixengine.profile.schema.sections import Sections
 
         return self.model.sections or Sections()
+
+    def _conventions(self) -> Conventions:
+        """What its `trading` key says."""
+        from fixengine.profile.model.conventions import Conventions
+
+        if self.model.sections is None:
+            return Conventions()
+        from fixengine.profile.read.conventions import read_trading
+
+        return read_trading(self.model)
 
     def dictionary(
         self, origin: Origin, session: str | None = None, *, either: bool = False

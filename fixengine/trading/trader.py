@@ -16,7 +16,6 @@ from fixengine.aio.errors import OutcomeUnknown
 from fixengine.aio.session import Session
 from fixengine.codec.message import Message
 from fixengine.errors import FixError, NotConnected, SettingsError, StoreError
-from fixengine.profile.read.conventions import read_trading
 from fixengine.trading import tags
 from fixengine.trading.dispatcher import Dispatcher
 from fixengine.trading.enquiries.market import may_be_open
@@ -82,7 +81,7 @@ class Trader(Services):
         if len({session.profile.name for session in sessions}) > 1:
             raise SettingsError("a Trader's sessions must share a profile")
         check_options(timeout, on_message, on_fills_missed, risk, cancel_on_exit)
-        conventions, dictionary = read_trading(sessions[0].profile.model), channels[0].dictionary
+        conventions, dictionary = sessions[0].profile._conventions(), channels[0].dictionary
         settings = by_tag(fields or {}, dictionary) | by_tag({tags.Account: account}, dictionary)
         named = Instruments(conventions, dictionary, instruments or {})
         self._channels = channels

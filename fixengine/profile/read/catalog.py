@@ -84,7 +84,10 @@ class Catalog:
 
     @classmethod
     def read(cls, path: Path) -> Catalog:
-        return cls(**json.loads(path.read_bytes()))
+        stored = json.loads(path.read_bytes())
+        # The collector soon ignores a tuple of text, but never a list.
+        stored["fields"] = {tag: tuple(one) for tag, one in stored["fields"].items()}
+        return cls(**stored)
 
     def envelope(self, msg_types: Collection[str] = ()) -> Catalog:
         """Only the header, the trailer and these messages, and their fields."""
