@@ -53,7 +53,7 @@ class Channel(Tap):
     @property
     def link(self) -> object | None:
         """Stands for the present connection. None while nothing can be sent."""
-        return self._driver.outbox if self.session.ready and self.current.is_set() else None
+        return self._driver.outbox if self.session.ready and self.current else None
 
     def layout(self, msg_type: str) -> Layout | None:
         """The fields of a message, if we may send it here."""
@@ -154,7 +154,7 @@ class Channel(Tap):
         """
         driver, link = self._driver, self._driver.outbox
         for probe in (self.policy.test_requests, False):
-            while not self.current.is_set() or driver.machine._recovery is not None:
+            while not self.current or driver.machine._recovery is not None:
                 if not self.session.ready or driver.outbox is not link:
                     break
                 await driver.changed.wait()
@@ -178,11 +178,11 @@ class Channel(Tap):
         return self.commit(msg_type, compose())
 
     def has_turn(self, msg_type: str) -> bool:
-        return self.current.is_set() and self.session._gate.is_open(msg_type)
+        return self.current and self.session._gate.is_open(msg_type)
 
     async def wait_turn(self, msg_type: str, check: Callable[[], None] | None) -> None:
         await self.session._gate.wait_turn(msg_type, check=check)
-        while not self.current.is_set():
+        while not self.current:
             await self._driver.changed.wait()
             await self.session._gate.wait_turn(msg_type, check=check)
 

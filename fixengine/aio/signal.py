@@ -17,8 +17,11 @@ class Signal:
         self._sweep_at = _FEW
 
     def wait(self) -> asyncio.Future[None]:
-        waiter = asyncio.get_running_loop().create_future()
-        self.add(waiter)
+        waiter: asyncio.Future[None] = asyncio.Future()
+        if self._waiters:
+            self.add(waiter)
+        else:
+            self._waiters.append(waiter)
         return waiter
 
     def add(self, waiter: asyncio.Future[None]) -> None:

@@ -111,6 +111,7 @@ class Framer:
         self.refusal: str | None = None
         self._max_size = max_size
         self._max_fields = max_fields
+        self._surely_allowed = min(max_size, max_fields)
         self._rescue = rescue
         self._held = bytearray()
         self._needed = 0  # bytes to hold before another look is worth while
@@ -131,6 +132,11 @@ class Framer:
             self._held.clear()
         else:
             data = chunk if type(chunk) is bytes else bytes(chunk)
+            # One whole frame, as when messages come singly.
+            alone = _sizes.get(data[:_KEY_SIZE]) == len(data) <= self._surely_allowed
+            if alone and not self._seeking_checksum and has_right_checksum(data):
+                self._garbage_end = -1
+                return [data]
 
         frames = []
         end = len(data)

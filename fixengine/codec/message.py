@@ -25,8 +25,8 @@ class Shape:
     encoding: str
     verified: bool = False  # every value is known to be allowed
     may_hold_secrets: bool = True
-    # Of a learned message that the session only delivers: where 8, 49, 56, 34, 52 and 43 are.
-    envelope: tuple[int, ...] | None = None
+    # Of a learned message that the session only delivers: what reads 8, 49, 56, 43, 34 and 52.
+    envelope: Callable[[Any], tuple[Any, ...]] | None = None
     in_wire_order: bool = True  # whether `index` is
     absent: int = 0  # of a learned scope: a position whose value is always None
     problems: Sequence[Problem] = ()
@@ -249,7 +249,8 @@ def with_problem(message: Message, problem: Problem) -> Message:
 
 @cache
 def _typed(tag: int) -> property:
-    def read(fields: Fields) -> Any:
+    # As a default, the tag costs the collector no objects, and there are thousands of these.
+    def read(fields: Fields, tag: int = tag) -> Any:
         shape = fields._shape
         position = shape.index.get(tag)
         text = None if position is None else fields._values[position]

@@ -40,7 +40,8 @@ class HeaderChecks:
         # The wall times at which that second is within the limit.
         self._timely_from = -math.inf
         self._timely_until = math.inf if config.max_latency is None else -math.inf
-        self._ids = (config.dictionary.begin_string, config.target, config.sender)
+        # BeginString, the CompIDs and PossDupFlag.
+        self._routine = config.dictionary.begin_string, config.target, config.sender, None
         # The one application version that we take, where we are the side to say so.
         fixt = config.dictionary.begin_string.startswith("FIXT")
         demands = fixt and (config.strict or not config.initiator)
@@ -53,17 +54,14 @@ class HeaderChecks:
         """
         if not self._timely_from <= wall < self._timely_until:
             return False
-        begin_string, sender, target = self._ids
         for message in messages:
-            envelope, values = message._shape.envelope, message._values
+            envelope = message._shape.envelope
             if envelope is None or (message._shape.problems and self._config.strict):
                 return False
-            at_8, at_49, at_56, at_34, at_52, at_43 = envelope
-            if values[at_8] != begin_string or values[at_49] != sender or values[at_56] != target:
+            found = envelope(message._values)
+            if found[:4] != self._routine or found[4] != f"{number}":
                 return False
-            if values[at_34] != str(number) or (at_43 and values[at_43] is not None):
-                return False
-            if self._second and (values[at_52] or "")[:17] != self._second:
+            if self._second and (found[5] or "")[:17] != self._second:
                 return False
             if self._version and message.get(1128, self._version) != self._version:
                 return False

@@ -70,7 +70,7 @@ class Dispatcher:
             await self._keeper.start()
             for channel in self._channels:
                 if not channel.has_reports:
-                    channel.current.set()
+                    channel.current = True
                     self._spawn(self._drain(channel))
                 self._spawn(self._await_end(channel))
             for work in (self._keeper.run(), self._keeper.tidy(), *self._order_entry.open()):
@@ -108,13 +108,13 @@ class Dispatcher:
                 self._book(channel, message, position, kind, order, reports)
             elif msg_type != "8":
                 self.desk.received(channel, message)
-                if channel.current.is_set() or position > channel.passed:
+                if channel.current or position > channel.passed:
                     self._on_notice(channel, message)
         if order is not None and (order.filled != order._booked or self._agreement.has_told):
             self._agreement.check(order)
         if not position:
             self._keeper.changed = True
-        if self._on_message is not None and channel.current.is_set():
+        if self._on_message is not None and channel.current:
             try:
                 self._on_message(message)
             except Exception as error:
@@ -187,19 +187,19 @@ class Dispatcher:
         The cursor has passed the second, which made no fill, and waits at the first until the bot
         has finished with it.
         """
-        if channel.current.is_set():
+        if channel.current:
             self._passed_over.clear()
             return
         other, changes = self._passed_over.get(telling := _telling(reports), (channel, []))
         if other is not channel:
             del self._passed_over[telling]
             if position > channel.passed:
-                self.fills.add_again(channel, position, message, order, changes)
+                self.fills.add(channel, position, message, order, changes, again=True)
 
     def _on_notice(self, channel: Channel, message: Message) -> None:
         if message.type == "B":
             self.news.put(news_of(message))
-        elif message.type == "d" and channel.current.is_set():
+        elif message.type == "d" and channel.current:
             self._spawn(self.securities.on_definition(message))
 
     def _claim(self, report: Report, message: Message) -> Order | None:

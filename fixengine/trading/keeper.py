@@ -89,7 +89,7 @@ class Keeper:
                     await self._save()
 
     def stir(self, channel: Channel) -> None:
-        if len(channel.told) >= self._every or not channel.current.is_set():
+        if len(channel.told) >= self._every or not channel.current:
             self._wanted.set()
 
     async def run(self) -> None:
@@ -125,7 +125,7 @@ class Keeper:
                 await self._save()
 
     async def _keep_up(self) -> bool:
-        behind = [each for each in self._channels if not each.current.is_set()]
+        behind = [each for each in self._channels if not each.current]
         for channel in filter(lambda each: each.can_catch_up, behind):
             try:
                 await self._recover(channel)
@@ -146,7 +146,7 @@ class Keeper:
     # Reading
 
     async def _recover(self, channel: Channel) -> None:
-        if channel.current.is_set():
+        if channel.current:
             return
         if await channel.store.load_checkpoint() != self._written[channel]:
             channel.diverged = True
@@ -269,7 +269,7 @@ class Keeper:
 
 
 def _is_well(channel: Channel) -> bool:
-    return channel.current.is_set() and channel.can_catch_up
+    return channel.current and channel.can_catch_up
 
 
 def _encoded(channel: Channel, state: _State | None) -> bytes:

@@ -37,6 +37,13 @@ def test_chunking_changes_nothing(pieces, step, rescue):
     assert run(chunks, rescue=rescue) == run([stream], rescue=rescue)
 
 
+@given(st.lists(st.sampled_from(PIECES), max_size=12), st.booleans(), st.sampled_from([5, 10**5]))
+def test_a_frame_that_comes_alone_reads_as_any_other(pieces, rescue, max_fields):
+    options = {"rescue": rescue, "max_fields": max_fields}
+    pieces += [BEAT] * 3
+    assert run(pieces, **options) == run([b"".join(pieces)], **options)
+
+
 def test_a_message_cut_short_anywhere_costs_no_other():
     for cut in range(1, len(report())):
         frames, garbled, skipped, _ = run([report()[:cut] + BEAT * 4])

@@ -102,6 +102,7 @@ class Driver:
         self.on_unseen: list[Callable[[], None]] = []  # more was lost than Gap events have said
         self.on_received: Callable[[Message], None] | None = None
         self.arriving = 0  # the position of the message given to `on_received`; 0 if not stored
+        self.arriving_frame = b""  # as it will be stored
         self.on_sent: Callable[[str, bytes], None] | None = None
         self.on_frame: Callable[[str, bytes], None] | None = None
 
@@ -351,7 +352,7 @@ class Driver:
             values = {**values, 369: store.next_in - 1}
         build = self.wire.build if checked else self.wire.build_unchecked
         frame, may_hold_secrets = build(msg_type, number, values, self.clock())
-        keep = policy.stores(msg_type)
+        keep = policy.persist and msg_type not in policy.transient
         if may_hold_secrets and self.wire.secrets.found(frame):
             self._echoes.learn_from(frame)
             keep = False
@@ -446,9 +447,14 @@ class Driver:
         frames: list[bytes] = []
         for message in received:
             shape, frame = message._shape, message._frame
-            stored = policy.stores(shape.msg_type)
+            stored = policy.persist and shape.msg_type not in policy.transient
+            if stored:
+                frame = self.wire.secrets.redact(frame) if shape.may_hold_secrets else frame
+                messages.append(message)
+                frames.append(frame)
             if self.on_received is not None:
-                self.arriving = self.store.position + len(frames) + 1 if stored else 0
+                self.arriving = self.store.position + len(frames) if stored else 0
+                self.arriving_frame = frame
                 try:
                     self.on_received(message)
                 except Exception as error:
@@ -456,10 +462,7 @@ class Driver:
             claimed = self.claim is not None and self.claim(message)
             if notices:
                 self._heed(message)
-            if stored:
-                messages.append(message)
-                frames.append(self.wire.secrets.redact(frame) if shape.may_hold_secrets else frame)
-            elif not claimed:
+            if not (stored or claimed):
                 self.inbox.add_transient(message, len(frames))
         if self._link is not None and (frames or next_in != self.store.next_in):
             self.inbox.add(next_in, messages, frames)

@@ -56,7 +56,9 @@ class Outbox:
         self._resending: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._held_up = False  # the resend under way is waiting for a rate
-        self._in_turn = False
+        self._in_turn = 0  # frames sent in this turn of the loop, if its end is awaited
+        self._lone = False  # the last such turn had only one
+        self._answered = 0  # the number expected next, when a frame was last taken for an answer
         self._paused = False
         self._closing = False
         self._closed = False
@@ -78,18 +80,27 @@ class Outbox:
         self._size += len(frame)
 
     def send(self, frame: bytes) -> None:
-        """Write the first frame of a turn of the loop at once, and let the rest share writes."""
+        """Write the first frame of a turn of the loop at once, and let the rest share writes.
+
+        Awaiting the turn's end costs another turn, so where frames have come singly, the first
+        since a message arrived is not counted.
+        """
         self._batch.append(frame)
         self._size += len(frame)
-        if not self._in_turn:
-            self._in_turn = True
+        if self._in_turn:
+            self._in_turn += 1
+            if len(self._batch) >= _BATCH:
+                self.flush()
+        elif self._lone and self._answered != self._store.next_in:
+            self._answered = self._store.next_in
+            self.flush()
+        else:
+            self._in_turn = 1
             self.flush()
             self._loop.call_soon(self._end_turn)
-        elif len(self._batch) >= _BATCH:
-            self.flush()
 
     def _end_turn(self) -> None:
-        self._in_turn = False
+        self._lone, self._in_turn = self._in_turn == 1, 0
         self.flush()
 
     def resend(self, pages: Pages) -> None:
@@ -113,7 +124,8 @@ class Outbox:
         ):
             batch, self._batch = self._batch, []
             self._size -= self._write(batch)
-        self._seal_batch()
+        if self._batch:
+            self._seal_batch()
         while backlog and self._resending is None and backlog[0][0] <= store.durable:
             item = backlog.popleft()[1]
             if isinstance(item, list):

@@ -52,7 +52,7 @@ class Follower(Protocol[T]):
 class Tap:
     def __init__(self, driver: Driver) -> None:
         self._driver, self._inbox, self.store = driver, driver.inbox, driver.store
-        self.current = asyncio.Event()
+        self.current = False
         # By MsgType, each is told of a message before any request or subscription is.
         self.listeners: dict[str, Callable[[Message], None]] = {}
         self.diverged = False
@@ -95,7 +95,7 @@ class Tap:
 
     def start_from(self, mark: Mark, position: int, held: int) -> None:
         """The follower has put itself back to a checkpoint."""
-        self.current.clear()
+        self.current = False
         self._mark, self.position, self.held, self.diverged = mark, position, held, False
         self.passed = self._finished = self.store.cursor
         self._first_seen = self.store.position if self._inbox._maybe_seen > self.passed else 0
@@ -107,7 +107,7 @@ class Tap:
 
     def fall_behind(self) -> None:
         """The store failed, and another process may use it before we have it again."""
-        self.current.clear()
+        self.current = False
 
     @property
     def can_catch_up(self) -> bool:
@@ -131,7 +131,7 @@ class Tap:
         if not self.diverged:
             self._pass_over(store.position)
             self._prompt = self.position
-            self.current.set()
+            self.current = True
             unstored, self._unstored = self._unstored, []
             for message in unstored:
                 self._follower.received(self, message, 0)
@@ -178,14 +178,13 @@ class Tap:
         if (listener := self.listeners.get(msg_type)) is not None:
             listener(message)
         position = self._driver.arriving
-        if not self.current.is_set():
+        if not self.current:
             if not position and msg_type not in _PRICES:
                 self._unstored.append(message)
             return
         if position:
             self.position = position
-            frame = self.as_stored(message) if message._shape.may_hold_secrets else message._frame
-            self.told.add(hash(frame) ^ position)
+            self.told.add(hash(self._driver.arriving_frame) ^ position)
         if msg_type in _PRICES:
             return
         self._prompt = position or self._prompt
@@ -198,12 +197,8 @@ class Tap:
         """The follower could not read its own past, so it may have half applied a message."""
         log("error", "store_unreadable", session=self._driver.id, reason=error)
         self.diverged = True
-        self.current.clear()
+        self.current = False
         self._follower.stirred(self)
-
-    def as_stored(self, message: Message) -> bytes:
-        frame = message._frame
-        return self._driver.wire.secrets.redact(frame) if message._shape.may_hold_secrets else frame
 
     # The cursor
 
@@ -216,7 +211,7 @@ class Tap:
         return (
             position <= self._inbox._available
             and self.store.cursor >= self._finished
-            and self.current.is_set()
+            and self.current
             and self._inbox.usable
             and self.store.may_transmit()
         )
@@ -244,7 +239,7 @@ class Tap:
         return self._inbox.is_over
 
     def _advance(self) -> None:
-        if not (self._inbox.usable and self.current.is_set()):
+        if not (self._inbox.usable and self.current):
             return
         waiting = self.held > self._finished
         position = min(self._finished if waiting else self.position, self._inbox._available)

@@ -28,7 +28,7 @@ from fixengine.codec.message import Message, Shape
 from fixengine.codec.reference import MAX_PROBLEMS, Reading, most_basic_first
 from fixengine.codec.tokens import SOH
 
-_ENVELOPE = (8, 49, 56, 34, 52)
+_ENVELOPE = (8, 49, 56, 43, 34, 52)
 _NEVER_ROUTINE = ADMIN_TYPES | {"j"}  # the session acts on these
 _MOST_REMEMBERED = 128 * 1024  # bytes of the frames whose verdicts are kept: a key may hold one
 _COST_OF_SEARCHES = 300
@@ -58,8 +58,8 @@ class LearnedLayout:
         self.shape = scope.shape
         self.shape.may_hold_secrets = reading.secrets.could_be_among(scope.tags)
         definition, index = scope.shape.definition, scope.shape.index
-        if definition.msg_type not in _NEVER_ROUTINE and index.keys() >= set(_ENVELOPE):
-            self.shape.envelope = (*(index[tag] for tag in _ENVELOPE), index.get(43, 0))
+        if definition.msg_type not in _NEVER_ROUTINE and {43, *index} >= {*_ENVELOPE}:
+            self.shape.envelope = itemgetter(*self.shape.positions(_ENVELOPE))
         self.source = rf"{scope.source}\Z{NEVER}"
         self.cost = len(scope.sources)  # characters to compile, which compiling time follows
         self.identity = scope.sources, scope.lacking

@@ -404,7 +404,7 @@ def _expiry(message: Message, channel: Channel) -> float:
         if (moment := _seconds(find(message, tag))) is not None:
             return moment
     sent = _seconds(message.get(tags.OrigSendingTime) or message.get(tags.SendingTime))
-    live = channel.current.is_set() and tags.OrigSendingTime not in message
+    live = channel.current and tags.OrigSendingTime not in message
     start = channel.clock() if live or sent is None else sent
     return start + min(float(number(message, tags.ExposureDuration) or _LONGEST), _LONGEST)
 

@@ -76,7 +76,7 @@ class Ensuring:
         channel, link, tries = order_entry.builder.channel("D"), None, 0
         while True:
             order_entry.gate.check_open()
-            order = self._order_of(name, channel) if channel.current.is_set() else None
+            order = self._order_of(name, channel) if channel.current else None
             if order is not None and await self._has_arrived(order):
                 return order
             order_entry.gate.check()
@@ -88,7 +88,7 @@ class Ensuring:
                 link, tries = channel.link, tries + 1 if channel.link is link else 1
                 if tries > _MOST_TRIES:
                     raise OutcomeUnknown(f"the venue has denied {tries} such orders in a row")
-            if not channel.current.is_set() or self._order_of(name, channel) is not order:
+            if not channel.current or self._order_of(name, channel) is not order:
                 continue
             if order is not None and order.status != "not_found":
                 continue

@@ -63,7 +63,6 @@ class OrderEntry:
         self.stopping = Stopping(self)
         self.ensuring = Ensuring(self)
         self.links = Links(self)
-        self.tracker.observers.append(self.stopping.follow)
         layouts = [channel.layout(msg_type) for channel in channels for msg_type in _WITH_IDS]
         domains = [
             each.members[tags.ClOrdID].domain
@@ -148,7 +147,7 @@ class OrderEntry:
         if gate.limits is not None:
             gate.check_stakes(gate.limits, self.stakes(channel, channel.draft(msg_type, values)))
         channel.commit(msg_type, values)
-        order = self.orders.own(order_id)
+        order = self.orders.in_memory(order_id)
         if order is None:
             raise FixError(f"MsgType {msg_type} was sent, but is not one that places an order")
         return order
@@ -186,7 +185,7 @@ class OrderEntry:
     # What happens to the sessions
 
     def ask_about(self, order: Order, hearsay: Message | None = None) -> None:
-        if order._channel.current.is_set() and order._channel not in self.closed:
+        if order._channel.current and order._channel not in self.closed:
             self.reconcilers[order._channel].ask_about(order, hearsay)
 
     def on_event(self, channel: Channel, event: events.Event) -> None:
@@ -199,7 +198,7 @@ class OrderEntry:
                 self._on_skipped(channel, message)
             case events.RejectReceived(message=message) if message.type == "3":
                 self.tracker.received(channel, message)
-            case events.LoggedOn() if channel.current.is_set():
+            case events.LoggedOn() if channel.current:
                 self.reconcilers[channel].ask_about_all()
                 self.stopping.logged_on()
 

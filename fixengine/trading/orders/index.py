@@ -128,7 +128,7 @@ class OrderIndex:
         for _ in range(count):
             oldest = self.finished.popitem(False)[0]
             self._shelve(oldest)
-            self._remove(oldest)
+            self._unname(oldest)
             held = ref(oldest)
             del oldest
             if (lent := held()) is not None:
@@ -172,8 +172,10 @@ class OrderIndex:
     def _shelve(self, order: Order) -> None:
         if not order._shelved:
             order._shelved, row = True, row_of(order)
-            keys = [each if sent else _OTHERS + each for each, sent in order._ids.items()]
-            self._shelf.put((*keys, *[_VENUES + each for each in order._venue_ids]), row)
+            keys = [*map(_VENUES.__add__, order._venue_ids)]
+            for each, sent in order._ids.items():
+                keys.append(each if sent else _OTHERS + each)
+            self._shelf.put(keys, row)
             self.on_shelved(row)
 
     def _fetch(self, key: str, message: Message | None = None) -> Order | None:
@@ -191,6 +193,9 @@ class OrderIndex:
         self.live.pop(order, None)
         self.reopening.pop(order, None)
         self.finished.pop(order, None)
+        self._unname(order)
+
+    def _unname(self, order: Order) -> None:
         for order_id in order._ids:
             if self._own.get(order_id) is order:
                 del self._own[order_id]

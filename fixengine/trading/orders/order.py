@@ -41,7 +41,7 @@ class Request:
     kind: Literal["place", "cancel", "amend"]
     id: str
     order: Order
-    message: Message
+    sent: Message | bytes
     quantity: Decimal = ZERO  # that an amendment asks for, with all that has been filled
     sent_at: float | None = None  # by the loop's clock; None if it was replayed
     echo: tuple[str | None, ...] | None = None  # see `quick`
@@ -50,6 +50,12 @@ class Request:
     filed: tuple[dict[str, Request], str] | None = None  # where `Unanswered` has it
     fresh: Decimal | None = None  # the size of the new order, if it is a cancel-and-new
     overlaps: bool = False  # so the old order may trade first, and the new one in full too
+
+    @property
+    def message(self) -> Message:
+        if isinstance(self.sent, bytes):
+            self.sent = self.order._channel.parse_own(self.sent)
+        return self.sent
 
     @property
     def is_named(self) -> bool:
@@ -265,7 +271,10 @@ class Order:
         if not isinstance(self._first, bytes):
             return self._first
         channel = self._channel
-        return (channel.parse if self._made_by == "8" else channel.parse_own)(self._first)
+        origin = (channel.parse if self._made_by == "8" else channel.parse_own)(self._first)
+        if self.status not in FINAL:
+            self._first = origin
+        return origin
 
     @property
     def _over(self) -> bool:

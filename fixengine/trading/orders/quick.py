@@ -45,11 +45,13 @@ def place(tracker: Tracker, channel: Channel, message: Message, vetted: str) -> 
         return False
     if (stop_price := order_entry.conventions.stop_price) != tags.StopPx:
         stop = message.get(stop_price)
-    order = Order(order_entry, channel, message, "D", order_id, True)
+    # Most are never read again, and a frame is nothing to the collector.
+    sent = message if message._shape.may_hold_secrets else message._frame
+    order = Order(order_entry, channel, sent, "D", order_id, True)
     order.symbol, order._scope, order.side, order.currency, order._in_terms = description
     order.quantity, order._account = to_number(size) or ZERO, account
     order.price, order.stop = to_number(price), to_number(stop)
-    request = Request("place", order_id, order, message, ZERO, channel.loop.time(), fields[:5])
+    request = Request("place", order_id, order, sent, ZERO, channel.loop.time(), fields[:5])
     order._outstanding = (request,)
     tracker.orders.add(order)
     tracker.unanswered.add(channel, request, "D", number)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from decimal import Decimal
-from operator import attrgetter
 
 from msgspec import Struct
 
@@ -65,7 +64,6 @@ class Row(Struct, array_like=True, gc=False):
 
 
 _ATTRIBUTES = Row.__struct_fields__[Row.__struct_fields__.index("id") :]
-_attributes = attrgetter(*_ATTRIBUTES)
 
 
 def frame_of(order: Order, message: Message | bytes) -> bytes:
@@ -77,26 +75,34 @@ def frame_of(order: Order, message: Message | bytes) -> bytes:
 
 
 def row_of(order: Order) -> Row:
-    redact = order._channel.redact
+    """It shares the order's tables, so it is to be encoded at once."""
+    redact, first, last = order._channel.redact, order._first, order._last
     requests = order._outstanding
     return Row(
         order._channel.name,
-        frame_of(order, order._first),
-        None if order._last is None else frame_of(order, order._last),
+        first if type(first) is bytes else frame_of(order, first),
+        last if last is None or type(last) is bytes else frame_of(order, last),
         order._amendment and redact(order._amendment),
         order._moot and redact(order._moot),
-        order._ids.copy(),
-        order._seen.copy(),
-        tuple((r.id, redact(bytes(r.message)), r.outcome) for r in requests) if requests else (),
-        *_attributes(order),
-    )
+        order._ids,
+        order._seen,
+        tuple((r.id, redact(bytes(r.sent)), r.outcome) for r in requests) if requests else (),
+        # Written out, since `attrgetter` takes several times as long.
+        order.id, order.own, order.venue_id, order.symbol, order.side, order.quantity,
+        order.currency, order.price, order.stop, order.status, order.filled, order.average_price,
+        order.text, order._made_by, order._revised, order._account, order._scope, order._in_terms,
+        order._current_id, order._venue_ids, order._denied, order._heard, order._transacted,
+        order._sent, order._restated, order._accepted, order._announced, order._changing,
+        order._corrected, order._presumed, order._left, order._cost, order._costed, order._booked,
+        order._former, order._carried, order._vacated,
+    )  # fmt: skip
 
 
 def fill_in(order: Order, row: Row) -> Order:
     """Make an order what a row says, but for its requests."""
     order._first, order._last, order._amendment = row.origin, row.last, row.amendment
     order._moot = row.moot
-    order._ids, order._seen = row.ids.copy(), row.seen.copy()
+    order._ids, order._seen = row.ids, row.seen
     for name in _ATTRIBUTES:
         setattr(order, name, getattr(row, name))
     order._filled_before = order.filled

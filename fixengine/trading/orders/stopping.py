@@ -52,6 +52,8 @@ class Stopping:
     def throw(self, reason: str) -> None:
         """Halt without waiting. The first reason stands."""
         self._halts += 1
+        if self._halts == 1:
+            self._order_entry.tracker.observers.append(self._follow)
         if self._gate.halted is None:
             log("warning", "halted", reason=reason)
             self._gate.halted, self._unsaved = reason, True
@@ -91,7 +93,7 @@ class Stopping:
         if reason is not None:
             self.throw(reason)
 
-    def follow(self, order: Order) -> None:
+    def _follow(self, order: Order) -> None:
         if self._gate.halted is not None and order.own and order.status in ("open", "suspended"):
             self._wanted.set()
 

@@ -156,7 +156,7 @@ class Tracker:
         request = self.request(order, request_id, message, outcome)
         order._outstanding += (request,)
         self.unanswered.add(channel, request, message.type, message[tags.MsgSeqNum])
-        if channel.current.is_set():
+        if channel.current:
             request.sent_at = channel.loop.time()
             self.order_entry.counters.sent[request.kind] += 1
             self.watch.start(order)
@@ -325,7 +325,7 @@ class Tracker:
         awaited = status == "pending" or (order._changing and status != "unknown")
         if not (awaited or (order._outstanding and order._in_flight())):
             self.watch.due.pop(order, None)
-        elif order not in self.watch.due and order._channel.current.is_set():
+        elif order not in self.watch.due and order._channel.current:
             self.watch.start(order)
         self.orders.file(order)
         if order._made_by in ("AJ", "AB"):

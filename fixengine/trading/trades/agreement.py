@@ -24,9 +24,9 @@ class Agreement:
 
     def check(self, order: Order) -> None:
         """A capture may come ahead of its order's report, so a surplus is given time to go."""
-        if order.filled < order._booked or not order._channel.current.is_set():
+        if order.filled < order._booked or not order._channel.current:
             if order not in self._timers:
-                delay = self._patience if order._channel.current.is_set() else 0
+                delay = self._patience if order._channel.current else 0
                 self._timers[order] = order._channel.loop.call_later(delay, self._on_time, order)
         else:
             self._tell(order)
@@ -37,7 +37,7 @@ class Agreement:
 
     def _on_time(self, order: Order) -> None:
         del self._timers[order]
-        if order._channel.current.is_set():
+        if order._channel.current:
             self._tell(order)
         else:
             self._timers[order] = order._channel.loop.call_later(1, self._on_time, order)

@@ -96,8 +96,15 @@ class Fills:
         message: Message,
         order: Order | None,
         changes: list[Change],
+        *,
+        again: bool = False,
     ) -> None:
-        due = Due(channel.token, position, channel.as_stored(message), tuple(changes))
+        """`again` if the bot may have had these from another session."""
+        frame = message._frame
+        frame = channel.redact(frame) if message._shape.may_hold_secrets else frame
+        due = Due(channel.token, position, frame, tuple(changes))
+        if again:
+            self._again.add((channel.token, position))
         if position:
             channel.held = position
         else:
@@ -109,18 +116,6 @@ class Fills:
         if len(self._back) >= _PAGE:
             self._pages.append(self._archive.add(msgpack.encode(self._back)))
             self._back = []
-
-    def add_again(
-        self,
-        channel: Channel,
-        position: int,
-        message: Message,
-        order: Order | None,
-        changes: list[Change],
-    ) -> None:
-        """The bot may have had these from another session."""
-        self._again.add((channel.token, position))
-        self.add(channel, position, message, order, changes)
 
     def end(self, failure: FixError | None = None) -> None:
         self._ended, self._failure = True, self._failure or failure

@@ -83,6 +83,11 @@ class Holding(Struct, array_like=True):
     removed: list[Entry] = []
 
 
+class _Holdings(dict[tuple[str | None, str], Holding]):
+    def __missing__(self, key: tuple[str | None, str]) -> Holding:
+        return self.setdefault(key, Holding(*key))
+
+
 class Saved(Struct, array_like=True):
     holdings: list[Holding] = []
     cash: list[tuple[str | None, str, str | None, Decimal]] = []
@@ -98,7 +103,7 @@ class Positions:
         return Saved(list(self.holdings.values()), cash)
 
     def restore(self, saved: Saved) -> None:
-        self.holdings = {(each.account, each.symbol): each for each in saved.holdings}
+        self.holdings = _Holdings(((each.account, each.symbol), each) for each in saved.holdings)
         # By account, currency and value date.
         self.cash = {
             (account, currency, day): total for account, currency, day, total in saved.cash
@@ -109,9 +114,9 @@ class Positions:
         change = amount(leg)
         entry = leg.time or "", number, change, leg.price
         if not (leg.fees or leg.pair or leg.shares):
-            self._enter(self._holding(None, leg.symbol), entry)
+            self._enter(self.holdings[None, leg.symbol], entry)
             if leg.account:
-                self._enter(self._holding(leg.account, leg.symbol), entry)
+                self._enter(self.holdings[leg.account, leg.symbol], entry)
             return change
         for holding, part in self._parts(leg, 1):
             self._enter(holding, entry if part is leg else (*entry[:2], amount(part), leg.price))
@@ -126,7 +131,7 @@ class Positions:
 
     def adjust(self, account: str | None, symbol: str, entry: Entry) -> None:
         for holder in {None, account}:
-            self._enter(self._holding(holder, symbol), entry)
+            self._enter(self.holdings[holder, symbol], entry)
 
     def latest_time(self, symbol: str) -> str:
         holding = self.holdings.get((None, symbol)) or Holding(None, symbol)
@@ -181,12 +186,6 @@ class Positions:
         holding.cost, holding.costed, holding.added, holding.removed = opening, 0, [], []
         self._shelve(holding)
 
-    def _holding(self, account: str | None, symbol: str) -> Holding:
-        holding = self.holdings.get((account, symbol))
-        if holding is None:
-            holding = self.holdings[account, symbol] = Holding(account, symbol)
-        return holding
-
     def _parts(self, leg: Leg, sign: int) -> list[tuple[Holding, Leg]]:
         """Book a leg's fees and cash, and return each holding that it is in, with its part."""
         parts: list[tuple[str | None, Leg]] = [(None, leg)]
@@ -196,7 +195,7 @@ class Positions:
             (each.account, replace(leg, side=each.side, quantity=each.quantity, fees=()))
             for each in leg.shares
         ]
-        found = [(self._holding(account, leg.symbol), part) for account, part in parts]
+        found = [(self.holdings[account, leg.symbol], part) for account, part in parts]
         for holding, part in found:
             for currency, fee in _fees(part):
                 holding.fees[currency] = EXACT.fma(fee, sign, holding.fees.get(currency, ZERO))

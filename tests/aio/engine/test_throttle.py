@@ -86,7 +86,7 @@ async def test_a_waiting_sender_can_be_woken_and_refused():
     async with Venue() as venue:
         s, _ = await venue.session(throttle=fix.Rate(1, per=20))
         channel = Channel(s)
-        channel.current.set()
+        channel.current = True
         orders = [channel.send("D", lambda: {"ClOrdID": "a", **ORDER}, check) for _ in range(4)]
         results = asyncio.gather(*orders, return_exceptions=True)
         await asyncio.sleep(1)

@@ -1,5 +1,6 @@
 """The short ways leave orders, trades and the wire exactly as the general ones do."""
 
+import copy
 import random
 from collections import Counter
 
@@ -74,7 +75,7 @@ async def story(seed):
                 text = "|".join(f"{tag}={value}" for tag, value in fields.items())
                 await s.report(text, header=chance.choice(["", "", "", "", "", "97=Y|", "43=N|"]))
                 watched = order in s.trader._order_entry.tracker.watch.due
-                states.append((rows.row_of(order), order._filled_before, watched))
+                states.append((copy.deepcopy(rows.row_of(order)), order._filled_before, watched))
         blotter = s.trader.blotter
         return sent, states, blotter.positions(), list(blotter._executions.shelf)
 
