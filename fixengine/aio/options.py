@@ -13,6 +13,7 @@ import os
 import re
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Literal, TypeVar, get_type_hints
 
 import msgspec
@@ -99,9 +100,6 @@ class AcceptorOptions(Options):
     queue_while_away: bool = False
 
 
-_HINTS: dict[type, dict[str, Any]] = {
-    kind: get_type_hints(kind) for kind in (InitiatorOptions, AcceptorOptions)
-} | {SessionPolicy: overridable()}
 _MORE_THAN_A_HOST = re.compile(r"[/\s\[]|\A[^:]+:[0-9]+\Z")  # a URL, a list, or a port
 _CALLABLES = ("on_event", "clock", "sign", "authenticate")
 _NEVER_AWAITED = ("on_event", "clock", "sign", "message_log")
@@ -149,7 +147,8 @@ def resolve(
     """Raises SettingsError or ProfileError, before anything is opened."""
     initiator = kind is InitiatorOptions
     profile = load_profile(source)
-    known, policy_names = _HINTS[kind], _HINTS[SessionPolicy]
+    known = _hints(InitiatorOptions if initiator else AcceptorOptions)
+    policy_names = _hints(SessionPolicy)
     for name in given:
         if name not in known and name not in policy_names and not name[:1].isupper():
             hint = suggestion(name, [*known, *policy_names], aside=True)
@@ -239,6 +238,11 @@ def _refuse_credentials(logon: Mapping[int, Any], dictionary: Dictionary) -> Non
             )
 
 
+@cache
+def _hints(kind: type) -> dict[str, Any]:
+    return overridable() if kind is SessionPolicy else get_type_hints(kind)
+
+
 def check_address(host: object, port: object, *, lowest_port: int = 1) -> None:
     if not isinstance(host, str) or not host:
         raise SettingsError(f"host must be a name or an address, not {host!r}")
@@ -296,7 +300,7 @@ def _policy(
     policy: SessionPolicy, given: Mapping[str, Any], dictionary: Dictionary
 ) -> SessionPolicy:
     """Apply the caller's overrides, and put MsgTypes in place of message names."""
-    hints = _HINTS[SessionPolicy]
+    hints = _hints(SessionPolicy)
     special = ("header", "logon", "resend", "schedule", "rate_limits")
     changes = {
         name: _checked(name, value, hints[name])

@@ -10,7 +10,6 @@ import re
 import secrets
 import socket
 import ssl
-import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -131,6 +130,8 @@ def _load_pkcs12(context: ssl.SSLContext, path: _Path, password: str | None) -> 
     locked = forms.BestAvailableEncryption(passing)
     parts = [each.public_bytes(forms.Encoding.PEM) for each in (ours, *chain)]
     parts.append(key.private_bytes(forms.Encoding.PEM, forms.PrivateFormat.PKCS8, locked))
+    import tempfile  # only now, to keep start-up short
+
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "pem").write_bytes(b"".join(parts))
         context.load_cert_chain(Path(folder, "pem"), password=passing)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 from fixengine.codec.message import Message
 from fixengine.errors import SessionFailed
 from fixengine.session.events import Event
 
 
-@dataclass(frozen=True, slots=True)
-class Transmit:
+class Transmit(Struct, frozen=True):
     """Use up `number` in the store, then write this session-level frame.
 
     A Reject is kept and resent, or a refused order might go unanswered. A Logout that resets the
@@ -22,38 +21,32 @@ class Transmit:
     keep: bool
 
 
-@dataclass(frozen=True, slots=True)
-class Resend:
+class Resend(Struct, frozen=True):
     """Replay or gap-fill these numbers, before anything that follows."""
 
     begin: int
     end: int
 
 
-@dataclass(frozen=True, slots=True)
-class Reset:
+class Reset(Struct, frozen=True):
     """Start both stored numbers from 1. Until now, `next_in` was expected."""
 
     next_in: int
 
 
-@dataclass(frozen=True, slots=True)
-class RestartOutbound:
+class RestartOutbound(Struct, frozen=True):
     """Start our own stored number from 1, and keep the one that we expect."""
 
 
-@dataclass(frozen=True, slots=True)
-class Redate:
+class Redate(Struct, frozen=True):
     """Record that the stored numbers belong to the present period of the schedule."""
 
 
-@dataclass(frozen=True, slots=True)
-class Unseen:
+class Unseen(Struct, frozen=True):
     """The counterparty has gap-filled numbers that never came, and that no Gap event named."""
 
 
-@dataclass(frozen=True, slots=True)
-class Close:
+class Close(Struct, frozen=True):
     """End the connection. `failure` means that another try would do no good."""
 
     reason: str

@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import re
 from collections.abc import Iterable
+from functools import partial
 
 from fixengine.codec.display import printable
 from fixengine.codec.message import Message
@@ -36,27 +37,24 @@ _CODES = {
     **{(371, tag): (Cause.CREDENTIALS, f"tag {tag}") for tag in ("96", "553", "554", "925")},
 }
 
-_NUMBERS = re.compile(
+_NUMBERS = (
     r"(?<!con)(?<!sub)seq.*\b(too (low|small)|(lower|less|smaller) than)"
     r"|too (low|small).*(?<!con)(?<!sub)seq"
-    r"|(NextExpected|\b789\b).*\b(high|great|but)",
-    re.I,
+    r"|(NextExpected|\b789\b).*\b(high|great|but)"
 )
-_CREDENTIALS = re.compile(
+_CREDENTIALS = (
     r"passw|passphrase|credential|\blocked|authenti\w+ (fail|error)|fail\w* (to )?authenti"
-    r"|(invalid|unknown|wrong|bad|incorrect|expired) (user|signature|api|key|token|\*\*\*)",
-    re.I,
+    r"|(invalid|unknown|wrong|bad|incorrect|expired) (user|signature|api|key|token|\*\*\*)"
 )
 # It is the venue's own machinery that is locked or has failed, even that which checks passwords.
-_OUTAGE = re.compile(
+_OUTAGE = (
     r"(session|database|system|market) (is )?locked|\btimed? ?out|(unable to|cannot) verify.*later"
-    r"|(service|server|database) (is )?(temporarily |currently )?(unavailable|not available|down)",
-    re.I,
+    r"|(service|server|database) (is )?(temporarily |currently )?(unavailable|not available|down)"
 )
-_AT_FAULT = re.compile(r"invalid|wrong|incorrect|\bbad\b|expired|(account|user).*\blocked", re.I)
+_AT_FAULT = r"invalid|wrong|incorrect|\bbad\b|expired|(account|user).*\blocked"
 # Such a bar may lift by itself, but quick tries would prolong it.
-_BARRED = re.compile(r"(failed|unsuccessful) (log[io]n|attempt)|\b(blocked|suspended|banned)", re.I)
-_PASSING = re.compile(
+_BARRED = r"(failed|unsuccessful) (log[io]n|attempt)|\b(blocked|suspended|banned)"
+_PASSING = (
     r"already (logged|connected|active|in use)|currently in use|maintenance|try again|temporar"
     r"|shutting down|outside.*(hours|time)|not (yet )?(open|available|ready)"
     r"|not within.*(hours|time)|session is (disabled|closed)"
@@ -65,11 +63,10 @@ _PASSING = re.compile(
     r"|session already exists|already has an? (active |open )?(session|connection)"
     r"|(connection|session) limit|max(imum)? (number of )?(connection|session)s"
     r"|starting up|restarting|(server|service|gateway) (is )?(down|offline)|(retry|reconnect) later"
-    r"|unavailable|\bbusy|too many (connection|session|request)|rate limit|at this time",
-    re.I,
+    r"|unavailable|\bbusy|too many (connection|session|request)|rate limit|at this time"
 )
 # These name the credentials too, unless the text also names a passing cause.
-_HINTS = re.compile(r"authenti|authori[sz]|signature|api.?key|user.?name|permission", re.I)
+_HINTS = r"authenti|authori[sz]|signature|api.?key|user.?name|permission"
 
 
 def text_of(refusal: Message) -> str:
@@ -84,18 +81,19 @@ def cause_of(refusal: Message, passing: Iterable[str]) -> Cause:
     coded = {cause for (tag, code), (cause, _) in _CODES.items() if refusal.get(tag) == code}
     # Some venues give the name of a constant: MARKET_CLOSED, or AlreadyLoggedOn.
     spaced = f"{text}\n{_WORD_BREAK.sub(' ', text)}"
-    if Cause.NUMBERS in coded or _NUMBERS.search(spaced):
+    has = partial(re.search, string=spaced, flags=re.I)  # each is compiled when first needed
+    if Cause.NUMBERS in coded or has(_NUMBERS):
         return Cause.NUMBERS
     if any(_says(refusal, text, words) for words in passing):
         return Cause.PASSING
     if Cause.CREDENTIALS in coded:
         return Cause.CREDENTIALS
-    outage = _OUTAGE.search(spaced) and not _AT_FAULT.search(spaced)
-    if _CREDENTIALS.search(spaced):
+    outage = has(_OUTAGE) and not has(_AT_FAULT)
+    if has(_CREDENTIALS):
         return Cause.UNKNOWN if outage else Cause.CREDENTIALS
-    if Cause.PASSING in coded or _PASSING.search(spaced):
-        return Cause.UNKNOWN if _BARRED.search(spaced) else Cause.PASSING
-    return Cause.CREDENTIALS if _HINTS.search(spaced) and not outage else Cause.UNKNOWN
+    if Cause.PASSING in coded or has(_PASSING):
+        return Cause.UNKNOWN if has(_BARRED) else Cause.PASSING
+    return Cause.CREDENTIALS if has(_HINTS) and not outage else Cause.UNKNOWN
 
 
 def _says(refusal: Message, text: str, words: str) -> bool:
