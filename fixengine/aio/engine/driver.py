@@ -24,7 +24,8 @@ from fixengine.aio.engine.echoes import Echoes
 from fixengine.aio.engine.event_log import EventLog
 from fixengine.aio.engine.inbox import Inbox
 from fixengine.aio.engine.message_log import MessageLog
-from fixengine.aio.engine.outbox import Outbox, Pages
+from fixengine.aio.engine.outbox import Outbox
+from fixengine.aio.engine.resending import PAGE, resent
 from fixengine.aio.engine.session_codec import SessionCodec
 from fixengine.aio.engine.throttle import Throttle
 from fixengine.aio.options import Setup
@@ -45,10 +46,8 @@ from fixengine.session.actions import (
     Unseen,
 )
 from fixengine.session.machine import ACTIVE, Machine
-from fixengine.session.replay import Replay
-from fixengine.store import Record, SessionId, Store, create_store
+from fixengine.store import SessionId, Store, create_store
 
-_RESEND_PAGE = 200
 _AFTER_LOGOUT = 16  # numbers that may go on answers while a Logout waits for its own
 _TIMER_SLACK = 0.001  # uvloop rounds timers to milliseconds, and may fire one that much early
 
@@ -147,7 +146,7 @@ class Driver:
     async def _ended_on_logout(self) -> bool:
         last = self.store.next_out - 1
         begin = max(last - _AFTER_LOGOUT, 1)
-        while records := await self.store.read_sent(begin, last, _RESEND_PAGE):
+        while records := await self.store.read_sent(begin, last, PAGE):
             if any(self.wire.parse_own(record.frame).type == "5" for record in records):
                 return True
             begin = records[-1].number + 1
@@ -374,38 +373,6 @@ class Driver:
             self._queued += 1
         return number
 
-    async def _resend(self, begin: int, end: int) -> Pages:
-        stamp, throttle = self.wire.stamp, self.throttle
-
-        def gap_fill(number: int, new_number: int, wall: float) -> bytes:
-            return self.machine.gap_fill(number, new_number, wall, stamp(wall))
-
-        replay = Replay(self.setup.config, begin, end, gap_fill)
-
-        def page(records: list[Record], wall: float) -> list[bytes]:
-            frames, skipped = replay.page(((r.number, r.frame) for r in records), wall, stamp(wall))
-            for frame in skipped:
-                self.emit(events.Skipped(self.wire.parse_own(frame)))
-            # A counterparty that takes pages is alive, though it may be too busy to say so.
-            self.machine.liveness.heard(self.loop.time())
-            return frames
-
-        while replay.next <= end and (
-            records := await self.store.read_sent(replay.next, end, _RESEND_PAGE)
-        ):
-            frames = [] if throttle else page(records, self.clock())
-            for record in records if throttle else ():
-                assert throttle is not None
-                # Its age is judged afresh after each wait, so that it cannot go stale in one.
-                while msg_type := replay.type_to_send(record.frame, wall := self.clock()):
-                    if not (delay := throttle.delay(msg_type)):
-                        throttle.reserve(msg_type)
-                        break
-                    yield delay
-                yield page([record], wall)
-            yield frames or (replay.catch_up(self.clock()) if len(records) == _RESEND_PAGE else [])
-        yield replay.finish(self.clock())
-
     # The machine's actions
 
     def apply(self) -> None:
@@ -511,7 +478,7 @@ class Driver:
             elif isinstance(action, Redate):
                 self.store.redate(self.clock())
             elif isinstance(action, Resend) and outbox is not None:
-                outbox.resend(self._resend(action.begin, action.end))
+                outbox.resend(resent(self, action.begin, action.end))
         if others:
             self.flush()
 
