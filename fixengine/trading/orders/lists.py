@@ -28,6 +28,7 @@ class _Gathering:
     orders: dict[Order, None] = field(default_factory=dict)
     reports: int = 0
     refusal: Message | None = None
+    answered: bool = False
     ended: bool = False
     promised: bool = False  # the venue has said that more is to come
 
@@ -39,7 +40,7 @@ class _Gathering:
         elif message.type in ("r", "BZ") and self.msg_type in _MASS_CANCELS:
             if "0" in (message.get(tags.MassCancelResponse), message.get(tags.MassActionResponse)):
                 self.refusal, self.ended = message, True
-            self.heard_at = self.channel.loop.time()
+            self.heard_at, self.answered = self.channel.loop.time(), True
 
     def _on_reject(self, reject: Message) -> None:
         sent_as, msg_type = reject.get(tags.RefSeqNum, "0"), reject.get(tags.RefMsgType)
@@ -61,7 +62,7 @@ class _Gathering:
         ours = self.request_id is not None and report.get(tags.MassStatusReqID) == self.request_id
         if not (ours or exec_type(report) == ("4" if self.msg_type in _MASS_CANCELS else "I")):
             return
-        self.heard_at = self.channel.loop.time()
+        self.heard_at, self.answered = self.channel.loop.time(), True
         if order is not None:
             self.orders[order] = None
         if ours:
@@ -91,7 +92,8 @@ class Lists:
         """Send a request, and return the orders that the venue then tells of.
 
         Raises NotConnected, RequestRejected, or OutcomeUnknown if silence may be a dead link's, if
-        the list stops short or, with `whole`, if the venue does not say that it has ended.
+        the list stops short, if a mass cancel has no answer or, with `whole`, if the venue does not
+        say that the list has ended.
         """
         loop = channel.loop
         sent_as = await channel.send(msg_type, lambda: request)
@@ -114,6 +116,8 @@ class Lists:
             )
         if (whole or each.promised) and not each.ended:
             raise OutcomeUnknown(f"the list that MsgType {msg_type} asked for has no end")
+        if msg_type in _MASS_CANCELS and not (each.answered or each.ended):
+            raise OutcomeUnknown(f"the mass cancel, MsgType {msg_type}, was not answered")
         return list(each.orders)
 
     def _patience(self, each: _Gathering) -> float:

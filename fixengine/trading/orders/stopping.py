@@ -279,7 +279,9 @@ class Stopping:
                 )
                 if reason != _UNSUPPORTED[reject.type != "j"]:
                     failure = failure or error
-            except (InvalidMessage, NotConnected, OutcomeUnknown) as error:
+            except OutcomeUnknown as error:
+                failure, answered = failure or error, False
+            except (InvalidMessage, NotConnected) as error:
                 failure = failure or error
             else:
                 if orders:  # an empty list may be that of a closed book, or only silence

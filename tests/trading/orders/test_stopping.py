@@ -116,6 +116,23 @@ async def test_a_short_list_and_an_unanswered_mass_cancel_are_no_success():
             await cancelling
 
 
+@pytest.mark.parametrize("answered", [True, False])
+@virtual
+async def test_silence_to_both_the_list_and_the_mass_cancel_is_no_success(answered):
+    async with scripted(timeout=3) as s:
+        cancelling = asyncio.create_task(s.trader.cancel_all(others=True))
+        await s.peer.expect("35=AF")
+        await s.say(f"35=0|112={(await s.peer.expect('35=1'))[112]}")
+        request = await s.peer.expect("35=q")
+        await s.say(*[f"35=r|11={request[11]}|37=M|530=7|531=7"] * answered)
+        await s.say(f"35=0|112={(await s.peer.expect('35=1'))[112]}")
+        if answered:
+            assert await cancelling == []
+        else:
+            with pytest.raises(fix.OutcomeUnknown, match=r"mass cancel.*not answered"):
+                await cancelling
+
+
 @pytest.mark.parametrize("response", ["7", "0"])
 @virtual
 async def test_a_venue_that_cannot_list_orders_is_asked_to_cancel_them(response):
