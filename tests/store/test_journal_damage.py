@@ -119,15 +119,16 @@ async def test_cutting_a_crashed_journal_at_any_byte_never_makes_it_new(tmp_path
 )
 async def test_damage_to_any_byte_is_found_and_nothing_is_changed(tmp_path, closed, damage):
     store = journal(tmp_path)
-    _, saved = (await run(store))[-1]
+    whole, saved = (await run(store))[-1]
     if closed:
         saved = files(store)
     for path, content in saved.items():
         for offset, byte in enumerate(content):
             damaged = content[:offset] + bytes([damage(byte)]) + content[offset + 1 :]
-            if damaged.startswith(fmt.SIGNATURE + (1).to_bytes(4)):
-                continue  # it now claims format 1, whose records read the same
             restore(store, saved | {path: damaged})
+            if damaged.startswith(fmt.SIGNATURE + (1).to_bytes(4)):
+                assert await reopened(store) == whole  # format 1's records read the same
+                continue
             with pytest.raises(StoreCorrupt, match="damaged at offset") as raised:
                 await reopened(store)
             assert str(path) in str(raised.value)
