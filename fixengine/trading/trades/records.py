@@ -24,6 +24,7 @@ class Fee(Row):
     per: Literal["trade", "unit", "value"]
     currency: str | None  # if it is neither of the instrument's own
     in_base: bool
+    misc: bool | None = None  # one of the MiscFees, and not the Commission; None if not recorded
 
 
 class Share(Row):

@@ -255,7 +255,7 @@ class Reports:
             for entry in fields.group(tags.NoMiscFees)
         ]
         fees = []
-        for rate, per, stated in charges:
+        for place, (rate, per, stated) in enumerate(charges):
             currency = stated or (leg.currency if leg.pair else None)
             # A coin's name may have any length, and digits: 1INCH-USD.
             leads = (symbol or "").startswith((f"{currency}-", f"{currency}/"))
@@ -266,7 +266,7 @@ class Reports:
                 in_base = symbol.startswith(currency) and not in_terms
                 other = None if in_base or in_terms else currency
             if rate is not None and per is not None:
-                fees.append(Fee(rate, per, other, in_base))
+                fees.append(Fee(rate, per, other, in_base, place > 0))
         return tuple(fees)
 
 

@@ -44,7 +44,8 @@ def standing(execution: Execution) -> tuple[tuple[Leg, ...], Decimal]:
     if trades and legs[0].id != (first := trades[0].legs[0].id):
         legs = tuple(replace(leg, id=first) for leg in legs)
     for report in _in_order([each for each in reports if each.kind == "correction"]):
-        legs = _overlaid(legs, report.legs)
+        restated = (*map(_with_other_fees, report.legs, legs), *report.legs[len(legs) :])
+        legs = _overlaid(legs, restated)
         size = size if report.size is None else report.size
     if not trades and legs:  # the name by which it will be known once it has come
         names = {each.name for each in reports}
@@ -58,6 +59,13 @@ def _overlaid(older: tuple[Leg, ...], newer: tuple[Leg, ...]) -> tuple[Leg, ...]
         _corrected(old, new) if old and new else old or new
         for old, new in zip_longest(older, newer)
     )
+
+
+def _with_other_fees(new: Leg, old: Leg) -> Leg:
+    """A correction may restate the Commission and not the MiscFees, or the other way about."""
+    stated = {None, *(fee.misc for fee in new.fees)}
+    kept = tuple(fee for fee in old.fees if fee.misc not in stated)
+    return replace(new, fees=new.fees + kept) if new.fees and kept else new
 
 
 def _corrected(old: Leg, new: Leg) -> Leg:
