@@ -15,7 +15,7 @@ from fixengine.trading.instruments import Values
 from fixengine.trading.orders.order import Order
 from fixengine.trading.values import exec_type, number
 
-_MASS_CANCELS = ("q", "CA")
+_MASS_CANCELS = {"q": "r", "CA": "BZ"}  # each with its report
 
 
 @dataclass(eq=False)
@@ -37,7 +37,7 @@ class _Gathering:
             self._on_report(message, order)
         elif message.type in ("3", "j"):
             self._on_reject(message)
-        elif message.type in ("r", "BZ") and self.msg_type in _MASS_CANCELS:
+        elif message.type in _MASS_CANCELS.values() and self.msg_type in _MASS_CANCELS:
             if "0" in (message.get(tags.MassCancelResponse), message.get(tags.MassActionResponse)):
                 self.refusal, self.ended = message, True
             self.heard_at, self.answered = self.channel.loop.time(), True
@@ -92,8 +92,8 @@ class Lists:
         """Send a request, and return the orders that the venue then tells of.
 
         Raises NotConnected, RequestRejected, or OutcomeUnknown if silence may be a dead link's, if
-        the list stops short, if a mass cancel has no answer or, with `whole`, if the venue does not
-        say that the list has ended.
+        the list stops short, if a mass cancel lacks the report that this venue gives or, with
+        `whole`, if the venue does not say that the list has ended.
         """
         loop = channel.loop
         sent_as = await channel.send(msg_type, lambda: request)
@@ -116,7 +116,8 @@ class Lists:
             )
         if (whole or each.promised) and not each.ended:
             raise OutcomeUnknown(f"the list that MsgType {msg_type} asked for has no end")
-        if msg_type in _MASS_CANCELS and not (each.answered or each.ended):
+        report = _MASS_CANCELS.get(msg_type)
+        if report and channel.receives(report) and not (each.answered or each.ended):
             raise OutcomeUnknown(f"the mass cancel, MsgType {msg_type}, was not answered")
         return list(each.orders)
 

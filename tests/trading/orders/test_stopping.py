@@ -46,6 +46,14 @@ async def test_cancel_all_returns_once_nothing_is_working(profile, dropped):
         assert await trader.cancel_all() == []
 
 
+@pytest.mark.parametrize("profile", [*VENUES, "fix42", "fix50sp2"])
+@virtual
+async def test_sweeping_an_empty_account_succeeds(profile):
+    """MITS answers a mass cancel only with the reports of the orders that it cancels."""
+    async with simulated(profile) as (_, trader):
+        assert await trader.cancel_all(others=True) == []
+
+
 @virtual
 async def test_cancel_all_keeps_to_its_symbol_and_to_our_orders():
     async with scripted() as s:
