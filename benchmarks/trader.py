@@ -108,7 +108,8 @@ def _serve(listener: socket.socket) -> None:
 def _venue() -> Iterator[dict[str, Any]]:
     """Gives the options to connect with."""
     with socket.create_server(("127.0.0.1", 0)) as listener, tempfile.TemporaryDirectory() as store:
-        process = multiprocessing.get_context("fork").Process(target=_serve, args=(listener,))
+        # After a fork, the bot's first full collection would also pay for copying its pages.
+        process = multiprocessing.get_context("spawn").Process(target=_serve, args=(listener,))
         process.start()
         where = {"host": "127.0.0.1", "port": listener.getsockname()[1], "store": store}
         try:
@@ -228,10 +229,16 @@ def long_run(count: int) -> Figures:
                 sizes.append(_resident() / _MIB)
             longest, pauses[0] = pauses[0], 0.0
             gc.collect()
+            forced = pauses[0]
+            gc.freeze()
+            pauses[0] = 0.0
+            await bot.trade(count // 10, 100)
+            gc.collect()
         return {
             "processor us": statistics.median(costs),
             "longest collection, ms": longest * 1e3,
-            "a forced full one, ms": pauses[0] * 1e3,
+            "a forced full one, ms": forced * 1e3,
+            "after gc.freeze, ms": pauses[0] * 1e3,
             "MiB at a fifth": statistics.median(sizes[15:25]),
             "MiB at the end": statistics.median(sizes[-10:]),
         }

@@ -17,16 +17,16 @@ from typing import BinaryIO
 from fixengine._log import log
 from fixengine.errors import StoreError
 
-_NO_EXTENT = 0, 0
-
 
 class Spool:
     """The end of each string waits in memory until it is `buffer` bytes long."""
 
     def __init__(self, buffer: float) -> None:
         self._buffer = buffer
-        self._ends: defaultdict[int, bytearray] = defaultdict(bytearray)
-        self._extents: dict[int, tuple[int, int]] = {}  # offset, and bytes used
+        # Plain dicts of bytes and numbers, which the collector does not look into.
+        self._ends: dict[int, bytearray] = {}
+        self._offsets: dict[int, int] = {}  # of each string's extent
+        self._used: dict[int, int] = {}  # bytes of it
         self._free: defaultdict[int, array[int]] = defaultdict(lambda: array("Q"))  # by size
         self._file: BinaryIO | None = None
         self._size = 0
@@ -35,7 +35,8 @@ class Spool:
         """Add bytes to the end of each numbered string."""
         ends = self._ends
         for number, data in additions:
-            end = ends[number]
+            if (end := ends.get(number)) is None:
+                end = ends[number] = bytearray()
             end += data
             if len(end) >= self._buffer:
                 self._spill(number, end)
@@ -43,19 +44,19 @@ class Spool:
     def get(self, number: int) -> bytes | bytearray:
         """Empty if there is none. Raises StoreError."""
         end = self._ends.get(number, b"")
-        if number not in self._extents:
+        if number not in self._used:
             return end
         try:
-            return self._read(*self._extents[number]) + end
+            return self._read(self._offsets[number], self._used[number]) + end
         except OSError as error:
             raise StoreError(f"cannot read a temporary file: {error}") from error
 
     def discard(self, number: int) -> None:
         self._ends.pop(number, None)
-        self._give_up(*self._extents.pop(number, _NO_EXTENT))
+        self._give_up(self._offsets.pop(number, 0), self._used.pop(number, 0))
 
     def _spill(self, number: int, end: bytearray) -> None:
-        offset, used = self._extents.get(number, _NO_EXTENT)
+        offset, used = self._offsets.get(number, 0), self._used.get(number, 0)
         room = _room(used + len(end))
         try:
             if room == _room(used):
@@ -72,7 +73,7 @@ class Spool:
             self._buffer = 2 * len(end)  # so that it is tried ever less often
             log("warning", "temporary_file_failed", reason=error)
         else:
-            self._extents[number] = offset, used + len(end)
+            self._offsets[number], self._used[number] = offset, used + len(end)
             del self._ends[number]
 
     def _give_up(self, offset: int, used: int) -> None:
