@@ -23,7 +23,7 @@ OPPOSITE: dict[Side, Side] = {"buy": "sell", "sell": "buy"}
 EXACT = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
 _PLACES = 10
-_MOST_NUMBERS = 4096
+_MOST_NUMBERS = 8192
 _is_number = TYPES["float"].fits
 _is_readable = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?0*[0-9]{1,2})?").fullmatch
 _LARGEST = 10 ** (MAX_EXPONENT + 1)
@@ -67,7 +67,7 @@ def number(fields: Fields, tag: int) -> Decimal | None:
 
 
 class _Numbers(dict[str | None, Decimal | None]):
-    """An order's reports repeat its few numbers, and looking one up is a fifth of reading it."""
+    """Reports and markets repeat their numbers, and looking one up is a fifth of reading it."""
 
     def __missing__(self, text: str | None) -> Decimal | None:
         if text and len(text) > _LONGEST:
@@ -79,7 +79,8 @@ class _Numbers(dict[str | None, Decimal | None]):
         return value
 
 
-to_number = _Numbers().__getitem__
+NUMBERS = _Numbers()
+to_number = NUMBERS.__getitem__
 
 
 def first_number(fields: Fields, *choices: int) -> Decimal | None:

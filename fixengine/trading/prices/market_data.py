@@ -40,7 +40,8 @@ from fixengine.trading.prices.rows import (
 )
 from fixengine.trading.prices.scope import Scope
 from fixengine.trading.prices.side import BID, OFFER, Entry, Shown
-from fixengine.trading.prices.terms import NUMBERS, OF_AN_ENTRY, set_terms
+from fixengine.trading.prices.terms import OF_AN_ENTRY, set_terms
+from fixengine.trading.values import NUMBERS
 
 _ENVELOPE = picker(
     tags.MDReqID, tags.LastFragment, tags.PossDupFlag, tags.PossResend, tags.MDBookType

@@ -14,8 +14,8 @@ from fixengine.trading import tags
 from fixengine.trading.prices.ladder import Ladder
 from fixengine.trading.prices.scope import Scope
 from fixengine.trading.prices.side import BID, OFFER, BookSide, Entry, Shown
-from fixengine.trading.prices.terms import EXPIRY, NUMBERS, set_terms
-from fixengine.trading.values import typed
+from fixengine.trading.prices.terms import EXPIRY, set_terms
+from fixengine.trading.values import NUMBERS, typed
 
 _TERMS = (tags.QuoteID, tags.QuoteEntryID, tags.QuoteType, tags.ExposureDurationUnit, *EXPIRY)
 _READ_TERMS = picker(*_TERMS)

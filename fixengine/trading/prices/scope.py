@@ -9,7 +9,7 @@ from fixengine.codec.lookup import find
 from fixengine.codec.message import Fields
 from fixengine.profile.model.conventions import Conventions
 from fixengine.trading import tags
-from fixengine.trading.prices.terms import NUMBERS
+from fixengine.trading.values import NUMBERS
 
 Stated = Sequence[str | None]  # values in the order of Scope.tags, for as many as it has
 

@@ -1,10 +1,8 @@
-"""Reading a price: its numbers, its conditions and when it expires."""
+"""Reading a price: its conditions, and when it expires."""
 
 from __future__ import annotations
 
-import re
 from datetime import UTC, datetime
-from decimal import Decimal
 
 from fixengine.codec.values import TYPES
 from fixengine.trading import tags
@@ -26,23 +24,6 @@ _DAY = 86400
 # ExposureDurationUnit, in seconds
 _UNITS = {"0": 1, "1": 0.1, "2": 0.01, "3": 1e-3, "4": 1e-6, "5": 1e-9, "10": 60, "11": 3600}
 _UNITS |= {"12": _DAY, "13": 7 * _DAY, "14": 30 * _DAY, "15": 365 * _DAY}
-_MOST_NUMBERS, _LONGEST_NUMBER = 8192, 40
-_is_number = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?").fullmatch
-
-
-class _Numbers(dict[str | None, Decimal | None]):
-    """Text to number, or None. A market keeps returning to the same prices and sizes."""
-
-    def __missing__(self, text: str | None) -> Decimal | None:
-        number = Decimal(text) if text and _is_number(text) else None
-        if len(self) == _MOST_NUMBERS:
-            self.clear()
-        if text is None or len(text) <= _LONGEST_NUMBER:
-            self[text] = number
-        return number
-
-
-NUMBERS = _Numbers()
 
 
 def set_terms(entry: Entry, stated: Terms, now: float, before: Entry | None = None) -> None:
