@@ -125,13 +125,16 @@ async def test_fees_are_in_the_terms_currency_and_go_with_a_bust(charges, fees, 
     [("58=x", 43), ("12=1", 41), ("12=0", 40), ("136=1|137=20", 23), ("12=1|136=1|137=0", 1)],
 )
 @virtual
-async def test_a_correction_keeps_the_kind_of_fee_that_it_leaves_out(restated, fees, trade_first):
-    async with scripted() as s:
+async def test_a_correction_keeps_the_kind_of_fee_that_it_leaves_out(
+    tmp_path, restated, fees, trade_first
+):
+    async with scripted(connect={"store": tmp_path}) as s:
         report = "35=8|37=V|55=EUR/USD|54=1|39=2|32=10|31=2|14=10|151=0|6=2"
         trade = f"{report}|150=F|17=T|12=3|136=2|137=10|137=30"
         await s.say(*[trade, f"{report}|150=G|17=C|19=T|{restated}"][:: 1 if trade_first else -1])
         assert s.trader.blotter.position("EUR/USD").fees == fees
         await s.restart()
+        assert s.trader.blotter.position("EUR/USD").fees == fees
         await s.say(f"{report}|150=H|17=B|19=T")
         assert s.trader.blotter.position("EUR/USD").fees == 0
 
