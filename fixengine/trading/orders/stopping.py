@@ -278,10 +278,10 @@ class Stopping:
                     tags.BusinessRejectReason if reject.type == "j" else tags.SessionRejectReason
                 )
                 if reason != _UNSUPPORTED[reject.type != "j"]:
-                    failure = failure or error
-            except OutcomeUnknown as error:
+                    failure, answered = failure or error, False
+            except (NotConnected, OutcomeUnknown) as error:
                 failure, answered = failure or error, False
-            except (InvalidMessage, NotConnected) as error:
+            except InvalidMessage as error:
                 failure = failure or error
             else:
                 if orders:  # an empty list may be that of a closed book, or only silence
@@ -294,7 +294,7 @@ class Stopping:
             log(
                 "warning",
                 "account_not_listed",
-                reason="the venue has no mass cancel or mass status",
+                reason="the venue has no mass cancel or mass status for these orders",
             )
         return []
 

@@ -141,6 +141,27 @@ async def test_silence_to_both_the_list_and_the_mass_cancel_is_no_success(answer
                 await cancelling
 
 
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("refusal", ["r|37=M|530=7|531=0", "j|372=q|380=0", "j|372=q|380=3"])
+@virtual
+async def test_an_empty_list_does_not_excuse_a_refused_mass_cancel(listed, refusal):
+    async with scripted(timeout=3) as s:
+        cancelling = asyncio.create_task(s.trader.cancel_all(others=True))
+        request = await s.peer.expect("35=AF")
+        if listed:
+            await s.say(f"35=8|37=NONE|17=0|150=I|39=8|584={request[584]}|911=0|912=Y")
+        else:
+            await s.say(f"35=0|112={(await s.peer.expect('35=1'))[112]}")
+        request = await s.peer.expect("35=q")
+        name = f"11={request[11]}" if refusal[0] == "r" else f"45={request[34]}"
+        await s.say(f"35={refusal}|{name}|58=not today")
+        if refusal.endswith("380=3"):  # it has no mass cancel, so the list is all that it can say
+            assert await cancelling == []
+        else:
+            with pytest.raises(fix.OutcomeUnknown, match=r"may have other orders.*not today"):
+                await cancelling
+
+
 @pytest.mark.parametrize("response", ["7", "0"])
 @virtual
 async def test_a_venue_that_cannot_list_orders_is_asked_to_cancel_them(response):
