@@ -33,7 +33,7 @@ class Channel(Tap):
         self.dictionary = driver.setup.config.dictionary
         self._layouts: dict[str, Layout] = {}
         self.parse, self.parse_own = driver.wire.parser.parse, driver.wire.parse_own
-        self.redact = driver.wire.secrets.redact
+        self.redact, self.is_secret = driver.wire.secrets.redact, driver.wire.secrets.is_secret
         self.retention = driver.setup.options.retention
         policy = self.policy = driver.setup.config.policy
         # Whether what the venue sent while we were away will come after the next Logon.

@@ -59,6 +59,7 @@ MinQty = 110
 MaxFloor = 111
 QuoteID = 117
 OrigSendingTime = 122
+CxlType = 125
 ExpireTime = 126
 QuoteReqID = 131
 BidPx = 132

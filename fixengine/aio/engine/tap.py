@@ -8,6 +8,8 @@
 - After a fault of the store, only what follows the last checkpoint is read, and what has been told
   is passed over. If the store turns out to lack something that was told, the tap has `diverged`,
   and the follower must start again from its checkpoint.
+- A sent message that holds a secret is not stored. Its masked copy goes in a note, which is
+  replayed as that message but never resent.
 """
 
 from __future__ import annotations
@@ -148,9 +150,9 @@ class Tap:
         code = hash(frame) ^ position if direction == "received" else hash(frame)
         if code in self.told:
             return
-        if direction == "note":
+        if direction == "note" and not frame.startswith(b"8="):
             self._follower.noted(frame)
-        elif direction == "sent":
+        elif direction != "received":
             self._follower.sent(self, self._driver.wire.parse_own(frame))
         elif position <= self.position:
             self.diverged = True
@@ -166,12 +168,22 @@ class Tap:
             self.position = position
             self._follower.history_lost()
 
-    def _on_sent(self, _: str, frame: bytes) -> None:
+    def _on_sent(self, msg_type: str, frame: bytes) -> None:
         self.told.add(hash(frame))
+        message = self._driver.wire.parse_own(frame)
+        if message._shape.may_hold_secrets and self._driver.setup.config.policy.stores(msg_type):
+            self._note_masked(frame)
         try:
-            self._follower.sent(self, self._driver.wire.parse_own(frame))
+            self._follower.sent(self, message)
         except StoreError as error:
             self._diverge(error)
+
+    def _note_masked(self, frame: bytes) -> None:
+        if (masked := self._driver.wire.secrets.redact(frame)) is not frame:
+            try:
+                self.note(masked)
+            except StoreError as error:  # it is too late to hold the message back
+                log("warning", "note_failed", session=self._driver.id, reason=error)
 
     def _on_received(self, message: Message) -> None:
         msg_type = message._shape.msg_type

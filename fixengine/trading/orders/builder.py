@@ -19,7 +19,7 @@ from fixengine.trading.instruments import Instruments, Values, by_tag
 from fixengine.trading.orders import quick
 from fixengine.trading.orders.allocations import Allocations, Entries, check_net, shares_by_leg
 from fixengine.trading.orders.order import Order, Request
-from fixengine.trading.orders.terms import changed, terms_of
+from fixengine.trading.orders.terms import changed, terms_of, unmasked
 from fixengine.trading.products import Product, Products
 from fixengine.trading.values import (
     EXACT,
@@ -38,6 +38,8 @@ _ORD_TYPES = {(False, False): "1", (True, False): "2", (False, True): "3", (True
 _USUAL_TERMS = {tags.OrderQty, tags.Price, tags.StopPx, tags.Currency}
 _TEXT = (str, type(None))
 _MOST_TEMPLATES = 4096
+# Where these are required: no broker steps in, and a cancel is for all that is left.
+_IF_REQUIRED = {tags.HandlInst: "1", tags.CxlType: "F"}
 _PRICES = {tags.Price: "Price (44)", tags.StopPx: "StopPx (99)"}
 _BEARING_ON_SIZES = (tags.Currency, tags.SettlDate, tags.SettlDate2)
 _OF_ONE_REQUEST = (tags.ClOrdID, tags.Text, tags.TransactTime)
@@ -407,7 +409,8 @@ class RequestBuilder:
     def _fitted(self, channel: Channel, msg_type: str, values: Values, given: Values) -> Values:
         layout = channel.layout(msg_type)
         assert layout is not None
-        values = {tags.HandlInst: "1"} | values if tags.HandlInst in layout.required else values
+        values = unmasked(values, self._settings, lambda tag: channel.is_secret(tag, msg_type))
+        values = {t: value for t, value in _IF_REQUIRED.items() if t in layout.required} | values
         if tags.TransactTime in layout.members and not layout.members[tags.TransactTime].auto:
             values = {tags.TransactTime: datetime.fromtimestamp(channel.clock(), UTC)} | values
         fitted = within(values, layout)

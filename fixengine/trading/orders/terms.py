@@ -9,6 +9,7 @@ from functools import cache, reduce
 
 from fixengine.codec.lookup import picker
 from fixengine.codec.message import Message
+from fixengine.codec.secrets import MASK
 from fixengine.codec.values import format_date, format_timestamp
 from fixengine.trading import tags
 from fixengine.trading.instruments import Values
@@ -70,6 +71,23 @@ def changed(terms: Values, changes: Values) -> Values:
     if dated and changes.keys().isdisjoint(_EXPIRY):
         return terms | changes
     return {tag: value for tag, value in terms.items() if tag not in _EXPIRY} | changes
+
+
+def unmasked(terms: Values, settings: Values, is_secret: Callable[[int], bool]) -> Values:
+    """What has been through the store has masks for secrets. Each gives way to the setting."""
+    found = terms.copy()
+    for tag, value in terms.items():
+        left: list[Values] = []
+        if type(value) is list and all(type(entry) is dict for entry in value):
+            entries = [unmasked(entry, {}, is_secret) for entry in value]
+            if entries == value:
+                continue
+            # An entry cannot do without its first field.
+            left = [e for e, was in zip(entries, value, strict=True) if e.get(next(iter(was), 0))]
+        elif value != (MASK.encode() if type(value) is bytes else MASK) or not is_secret(tag):
+            continue
+        found[tag] = settings.get(tag, left or None)
+    return found
 
 
 def take_amounts(order: Order, message: Message) -> None:

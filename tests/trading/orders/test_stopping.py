@@ -33,7 +33,7 @@ async def rest(venue, trader, count=3):
 
 
 @pytest.mark.parametrize("dropped", [False, True])
-@pytest.mark.parametrize("profile", [*VENUES, "fix42"])
+@pytest.mark.parametrize("profile", [*VENUES, *(f"fix{v}" for v in (40, 41, 42, 43, 50, "50sp1"))])
 @virtual
 async def test_cancel_all_returns_once_nothing_is_working(profile, dropped):
     async with simulated(profile) as (venue, trader):
