@@ -344,7 +344,9 @@ def _is_of_a_later_day(report: Message, order: Order, has_ids: bool) -> bool:
     if not has_ids and tags.ClOrdID in (order.message or ()):  # this venue would have named it
         if kind == "0" and (order.own or report.get(tags.TransactTime, "") > order._transacted):
             return True
-        if kind == "I" and later and report.get(tags.OrdStatus) in ("0", "1"):
+        if later and kind == "I":
+            return report.get(tags.OrdStatus) in ("0", "1", "9")
+        if later and kind not in CORRECTIONS and not is_repeat(report):
             return True
     if is_repeat(report):
         return False

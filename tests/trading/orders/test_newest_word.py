@@ -386,13 +386,14 @@ async def test_a_client_id_tells_apart_two_orders_that_have_had_one_venue_id():
         assert (ours.status, s.trader.order("THEIRS").own) == ("open", False)
 
 
+@pytest.mark.parametrize("first", ["150=I|39=0", "150=I|39=9", "150=9|39=9", "150=D|39=0"])
 @virtual
-async def test_a_later_days_working_order_with_no_client_id_reopens_none_of_ours():
+async def test_a_later_days_working_order_with_no_client_id_reopens_none_of_ours(first):
     async with scripted(connect={"heartbeat": 0}) as s:
         order = await s.working()
         await s.fill(10, 10)
         await asyncio.sleep(86_400)
-        await s.report("150=I|39=0|11=|38=40|151=40")
+        await s.report(f"{first}|11=|38=40|151=40")
         assert (order.status, order.filled) == ("filled", 10)
         assert [(each.own, each.quantity) for each in s.trader.open_orders()] == [(False, 40)]
 
