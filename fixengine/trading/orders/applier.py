@@ -62,7 +62,8 @@ class Applier:
         if not order._heard:
             order._scope = self._instruments.scope(message) or order._scope
         self._identify(order, report)
-        order._accepted = order._accepted or state not in PENDING or kind in ("0", "5", "F")
+        was_accepted = order._accepted
+        order._accepted = was_accepted or state not in PENDING or kind in ("0", "5", "F")
         order._changing = state in PENDING_CHANGE
         self._revive_moot(order)
         if order._outstanding:
@@ -82,6 +83,9 @@ class Applier:
         unasked = kind == "5" and order._amendment is amendment and not order.finished
         if unasked and order.price is not None and tags.Price not in message:
             self._tracker.ask(order)  # neither it nor a request of ours gives the new price
+        begins = order._accepted and not (was_accepted or order.finished)
+        if begins and any(each.outcome == "lost" for each in order._outstanding):
+            self._tracker.ask(order)  # the venue may have held that request back until now
         if was_over and not order.finished:
             if report.id in order._ids and kind != "I":
                 order._current_id = report.id

@@ -415,3 +415,21 @@ async def test_a_replacement_whose_price_is_not_known_is_asked_about():
         await s.peer.expect("35=H|11=BY-PHONE")
         await s.report("150=I|39=0|11=BY-PHONE|44=6")
         assert order.price == 6
+
+
+@virtual
+async def test_an_amendment_lost_while_its_order_was_pending_is_asked_about_once_that_is_taken():
+    async with scripted(timeout=2) as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A")
+        await s.peer.expect("35=D")
+        await s.report("150=A|39=A")
+        amending = asyncio.create_task(order.amend(quantity=20))
+        amendment = await s.peer.expect("35=G")
+        await s.peer.expect("35=H")
+        await s.report("150=I|39=A")
+        with pytest.raises(fix.OutcomeUnknown):
+            await amending
+        await s.report("150=0|39=0")
+        await s.peer.expect("35=H")
+        await s.report(f"150=I|39=0|11={amendment[11]}|38=20|151=20")
+        assert (order.status, order.quantity) == ("open", 20)
