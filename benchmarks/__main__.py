@@ -136,7 +136,7 @@ def _scale(options: argparse.Namespace, progress: Progress) -> Table:
         *((f"{n:,} idle", "sessions", n) for n in counts),
         *((f"{n:,} messages", "long_run", n) for n in lengths),
         (f"Resend of {lengths[-1] // 10:,}", "resend", lengths[-1] // 10),
-        ("Ever-changing layouts", "layouts", max(million // 20, 1000)),
+        ("Ever-changing layouts", "layouts", max(million // 4, 1000)),
         ("Commands, us a message", "commands", million // 100),
     ]
     results = {}
