@@ -23,7 +23,7 @@ from fixengine.trading.archive import Archive, Shelf
 from fixengine.trading.orders import quick
 from fixengine.trading.trades import identity
 from fixengine.trading.trades.inference import completed, progress_before
-from fixengine.trading.trades.pairing import Unpaired
+from fixengine.trading.trades.pairing import Unpaired, parted_by
 from fixengine.trading.trades.positions import Positions
 from fixengine.trading.trades.records import Change, Execution, Kind, Leg, Report, Share
 from fixengine.trading.trades.standing import amount, standing
@@ -115,7 +115,7 @@ class Executions:
 
     def called(self, name: str) -> list[Execution]:
         """The newest first."""
-        return self._found([name], _NAMESAKES)
+        return [each for each in self._found([name], _NAMESAKES) if name in _keys(each.reports)]
 
     def of_order(self, order_id: str, venue_ids: Iterable[str]) -> list[Execution]:
         """In order of arrival. Other orders may have had the same ids."""
@@ -150,6 +150,9 @@ class Executions:
             if earlier := identity.first_telling(report, execution):
                 self._tell_again(report, earlier, execution, awaiting)
                 return
+        if self._paired and self._unpair(report, pool):
+            self._trade(report, filled)
+            return
         report = self._worked_out(report, filled)
         if self._paired and (twin := self._twin(report)):
             self._tell_again(report, *twin, awaiting)
@@ -162,13 +165,22 @@ class Executions:
         shared = [each for each in awaiting if report.group and not _names(each, report.name)]
         inherited = [r for each in shared for r in each.reports if r.kind == "cancel"]
         own = [each for each in awaiting if not inherited or each not in shared]
-        for execution in pool if self._paired else ():
-            # Like trades may have been paired as one, which then took the bust of each.
-            busts = {each.reference: each for each in execution.reports if each.kind == "cancel"}
-            inherited += [busts[report.name]] if len(busts) > 1 and report.name in busts else []
         self._join(own, [report, *inherited], "trade", self._times(report, pool))
         if self._state.inferring:
             self._revisit(report)
+
+    def _unpair(self, report: Report, pool: list[Execution]) -> bool:
+        """Part two like trades that were paired as one, if this report's name shows that."""
+        for execution in pool:
+            if parted := parted_by(report, execution):
+                rival, first, second = parted
+                kept, times = replace(execution, reports=first), self._times(report, pool)
+                self._move(execution, kept, None, times)
+                self.shelf.put(_keys(execution.reports), kept)
+                self._join([], list(second), "trade", times)
+                self.unpaired.add(rival)
+                return True
+        return False
 
     def _twin(self, report: Report) -> tuple[Report, Execution] | None:
         """Its trade as the other kind of report told it. None is amended before it is made."""

@@ -9,8 +9,10 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from decimal import Decimal
 
-from fixengine.trading.trades.identity import agree, day_of, differ
-from fixengine.trading.trades.records import Report
+from msgspec.structs import replace
+
+from fixengine.trading.trades.identity import agree, day_of, differ, first_telling
+from fixengine.trading.trades.records import Execution, Report
 
 _MOST = 100_000
 _Terms = tuple[bool, str, str | None, Decimal | None]
@@ -62,6 +64,30 @@ class Unpaired:
         for report in list(reversed(self.reports.values())):
             if (time := report.sent or report.time or time) < before:
                 self.remove(report.number)
+
+
+def parted_by(
+    report: Report, execution: Execution
+) -> tuple[Report, tuple[Report, ...], tuple[Report, ...]] | None:
+    """Whether a report has the name of one that was paired, by its terms, with a rival.
+
+    Returns the rival, the reports of the trade that was told first, and those of the other.
+    """
+    trades = [each for each in execution.reports if each.kind == "trade"]
+    namesake = next((each for each in trades if each.name == report.name), None)
+    rival = next((each for each in trades if each.capture == report.capture), None)
+    if namesake is None or rival is None or rival.name == report.name:
+        return None
+    if not first_telling(report, replace(execution, reports=(namesake,))):
+        return None
+    earlier, later = sorted((namesake, rival), key=lambda each: each.number)
+    names = {later.name, later.group} - {earlier.group, None}
+    # Each correction goes with the name that it gives, in whatever order they came.
+    while more := {r.name for r in execution.reports if r.reference in names} - names:
+        names |= more
+    first = tuple(each for each in execution.reports if each.name not in names)
+    second = tuple(each for each in execution.reports if each.name in names)
+    return (rival, first, second) if earlier in first else None
 
 
 def _keys(report: Report) -> set[tuple[_Terms, str | None]]:

@@ -204,6 +204,31 @@ async def test_like_trades_that_were_paired_as_one_each_keep_their_bust():
         assert s.trader.blotter.positions() == {}
 
 
+@pytest.mark.parametrize("late", [("capture", "report"), ("report", "capture")])
+@pytest.mark.parametrize(("busted", "corrected"), [("T1", "T2"), ("T2", "T1")])
+@pytest.mark.parametrize("told_before", [0, 1, 2])
+@virtual
+async def test_like_trades_that_were_paired_as_one_each_keep_what_is_said_of_them(
+    late, busted, corrected, told_before
+):
+    async def tell(kinds):
+        for kind in kinds:
+            if kind == "capture":
+                await s.say(capture("T2"), **AGAIN)
+            else:
+                await s.fill(4, 4, text=f"17=T1|{ON_FUTURE}", **AGAIN)
+
+    async with mits() as s:
+        await s.say(capture("T1"))
+        await s.fill(4, 8, text=f"17=T2|{ON_FUTURE}")
+        await tell(late[:told_before])
+        await s.report(f"150=H|39=1|19={busted}|14=4|151=6|{ON_FUTURE}")
+        await s.report(f"150=G|39=1|19={corrected}|32=3|31=7|14=3|151=7|{ON_FUTURE}")
+        await tell(late[told_before:])
+        assert [(t.id, t.quantity, t.price) for t in s.trader.blotter] == [(corrected, 3, 7)]
+        assert sum(change for _, change in await changes(s.trader)) == 3
+
+
 @virtual
 async def test_a_list_of_an_earlier_days_trades_adds_nothing_and_todays_adds_what_is_new():
     async with mits() as s:
