@@ -63,7 +63,8 @@ class Applier:
             order._scope = self._instruments.scope(message) or order._scope
         self._identify(order, report)
         was_accepted = order._accepted
-        order._accepted = was_accepted or state not in PENDING or kind in ("0", "5", "F")
+        has_worked = kind in ("0", "5", "F") or bool(report.total)
+        order._accepted = was_accepted or state not in PENDING or has_worked
         order._changing = state in PENDING_CHANGE
         self._revive_moot(order)
         if order._outstanding:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from itertools import islice
 from typing import Literal
@@ -192,15 +192,20 @@ def is_of_a_day_after(order: Order, message: Message) -> bool:
     """Whether it is of a later day than an order that cannot have lasted until then."""
     time = message.get(tags.TransactTime) or message.get(tags.SendingTime, "")
     later = time[:8] > order._origin.get(tags.SendingTime, time)[:8]
-    return later and not _outlasts_the_day(order, Report(message))
+    # Its own TimeInForce is no guide, since it may be another order's.
+    return later and not outlasts(terms_of(order), _trading_day(order, message))
 
 
 def _outlasts_the_day(order: Order, report: Report) -> bool:
     message, terms = report.message, terms_of(order)
     terms |= {t: message[t] for t in (tags.TimeInForce, tags.ExpireDate) if message.get(t)}
+    return outlasts(terms, _trading_day(order, message))
+
+
+def _trading_day(order: Order, message: Message) -> date:
     time = typed(message, tags.TransactTime, "UTCTimestamp")
     time = time or typed(message, tags.SendingTime, "UTCTimestamp")
     if time is None or time.year == 1:
         time = datetime.fromtimestamp(order._channel.clock(), UTC)
-    day = typed(message, tags.TradeDate, "LocalMktDate") or (time - _LATEST_CLOSE).date()
-    return outlasts(terms, day)
+    day: date | None = typed(message, tags.TradeDate, "LocalMktDate")
+    return day or (time - _LATEST_CLOSE).date()

@@ -366,13 +366,14 @@ async def test_an_end_that_overtakes_a_bust_is_still_the_end():
         assert (order.status, order.filled, s.trader.blotter.positions()) == ("expired", 0, {})
 
 
+@pytest.mark.parametrize("stated", ["", "0", "1"])
 @pytest.mark.parametrize(("time_in_force", "orders"), [("day", 2), ("gtc", 1)])
 @virtual
-async def test_a_day_orders_id_on_a_later_days_new_order_is_anothers(time_in_force, orders):
+async def test_a_day_orders_id_on_a_later_days_new_order_is_anothers(time_in_force, orders, stated):
     async with scripted() as s:
         await s.trader.place("X", "buy", 10, price=5, id="A", time_in_force=time_in_force)
         await s.report("150=0|39=0")
-        await s.report(f"150=0|39=0|11=THEIRS|60={stamp(2 * 86_400)}", **AGAIN)
+        await s.report(f"150=0|39=0|11=THEIRS|59={stated}|60={stamp(2 * 86_400)}", **AGAIN)
         assert len({s.trader.order("A"), s.trader.order("THEIRS")} - {None}) == orders
 
 
@@ -433,3 +434,13 @@ async def test_an_amendment_lost_while_its_order_was_pending_is_asked_about_once
         await s.peer.expect("35=H")
         await s.report(f"150=I|39=0|11={amendment[11]}|38=20|151=20")
         assert (order.status, order.quantity) == ("open", 20)
+
+
+@virtual
+async def test_an_order_that_has_traded_was_accepted_though_every_report_says_pending():
+    async with scripted() as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A")
+        await s.report("150=E|39=E|14=10|151=0|6=5")
+        assert order.status == "filled"
+        await s.report("150=G|39=E|19=T|32=4|31=5|14=4|151=6|6=5")
+        assert (order.status, order.filled) == ("open", 4)
