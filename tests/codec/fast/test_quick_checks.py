@@ -50,7 +50,7 @@ def test_a_bad_value_is_refused_after_good_ones(change, tag):
 
 
 def test_a_steady_caller_is_spared_the_parser(monkeypatch):
-    encoder = warm(QUIRKS, "Order", ORDER)
+    encoder = warm(QUIRKS, "Order", ORDER, clock=lambda: 0)  # a rule reads TransactTime
     monkeypatch.setattr(parser.Parser, "parse", None)
     assert b"\x0111=B\x01" in encoder.encode("Order", 6, **ORDER | {"ClOrdID": "B", "Price": "2"})
 
