@@ -189,7 +189,7 @@ class Channel(Tap):
     def commit(self, msg_type: str, values: dict[int, Any]) -> int:
         """Only with no await since the message had its turn."""
         number = self._driver.commit(msg_type, values)
-        self.session._router.plain_sends[msg_type] = self.loop.time()
+        self.session._router.unnamed.plain_sends[msg_type] = self.loop.time()
         return number
 
     def wake_senders(self) -> None:

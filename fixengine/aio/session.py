@@ -91,7 +91,7 @@ class Session:
         if not gate.is_open(msg_type):
             await gate.wait_turn(msg_type, may_queue=True)
         number = driver.commit(msg_type, values)
-        self._router.plain_sends[msg_type] = driver.machine.liveness.sent_at
+        self._router.unnamed.plain_sends[msg_type] = driver.machine.liveness.sent_at
         return number
 
     async def request(

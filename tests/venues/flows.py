@@ -1,13 +1,13 @@
-"""Runs a profile's flows over a loopback socket, against a venue that says what a test tells it."""
+"""Runs a profile's flows over a connection, against a venue that says what a test tells it."""
 
 import asyncio
 import contextlib
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 
 import pytest
 
 import fixengine as fix
+from tests.peer import stamp
 from tests.venues.support import Sample, Venue, assert_valid
 
 PATIENCE = 10  # seconds, which only a failing test waits out
@@ -38,8 +38,7 @@ class ScriptedVenue:
         }
         body = tuple((tag, echoed[tag] if v.startswith("$") else v) for tag, v in sample.body)
         self._number += 1
-        now = datetime.now(UTC).strftime("%Y%m%d-%H:%M:%S")
-        sample = replace(sample, body=body).but(f"34={self._number}|52={now}").on(self.session)
+        sample = replace(sample, body=body).but(f"34={self._number}|52={stamp()}").on(self.session)
         assert_valid(sample)
         self._writer.write(bytes(sample))
         return bytes(sample)

@@ -1,4 +1,4 @@
-"""The flows and session policy of the cfh profile, over a socket."""
+"""The flows and session policy of the cfh profile,."""
 
 import asyncio
 from datetime import datetime
@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 import fixengine as fix
+from tests.peer import virtual
 from tests.venues.cfh_samples import (
     ACCEPTED,
     ACCOUNT,
@@ -124,6 +125,7 @@ FLOWS = [
 
 
 @pytest.mark.parametrize("case", FLOWS, ids=repr)
+@virtual
 async def test_flow(case):
     await case.check()
 
@@ -133,6 +135,7 @@ def test_every_flow_has_a_case():
 
 
 @pytest.mark.parametrize(("name", "numbers"), [("price", ["1", "1"]), ("trade", ["1", "2"])])
+@virtual
 async def test_only_the_trade_session_keeps_its_numbers(name, numbers):
     async with scripted(CFH, session=name, **LOGIN) as (session, peer):
         peer.drop()
@@ -143,6 +146,7 @@ async def test_only_the_trade_session_keeps_its_numbers(name, numbers):
 
 
 @pytest.mark.parametrize(("says_why", "tries"), [(True, 1), (False, 3)])
+@virtual
 async def test_a_wrong_password_never_reaches_the_lock_out(says_why, tries):
     class Refusing(ScriptedVenue):
         def on_logon(self, logon):
@@ -157,6 +161,7 @@ async def test_a_wrong_password_never_reaches_the_lock_out(says_why, tries):
     assert [message.type for message in peer.received].count("A") == tries
 
 
+@virtual
 async def test_a_fill_from_elsewhere_is_delivered_during_a_request():
     async with scripted(CFH, session="trade", **LOGIN) as (session, peer):
         call = asyncio.create_task(session.request("AccountInfoRequest", **OURS))

@@ -1,4 +1,4 @@
-"""The flows and session policy of the Commerzbank profiles, over a socket."""
+"""The flows and session policy of the Commerzbank profiles,."""
 
 import asyncio
 from datetime import UTC, datetime
@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 import fixengine as fix
+from tests.peer import virtual
 from tests.venues import commerzbank_samples as m
 from tests.venues.flows import FlowCase, scripted, untested_flows
 from tests.venues.test_commerzbank_dropcopy import DROP_COPY, TRADE
@@ -136,6 +137,7 @@ CASES = [
 
 
 @pytest.mark.parametrize("flow", CASES, ids=repr)
+@virtual
 async def test_flow(flow):
     await flow.check()
 
@@ -145,6 +147,7 @@ def test_every_flow_has_a_case():
     assert not untested_flows(DROP_COPY, [])
 
 
+@virtual
 async def test_a_quote_cancel_ends_the_stream_and_needs_no_pass():
     async with (
         scripted(m.FX, session="quotes") as (session, peer),
@@ -157,6 +160,7 @@ async def test_a_quote_cancel_ends_the_stream_and_needs_no_pass():
     assert [message.type for message in peer.received] == ["A", "R", "5"]
 
 
+@virtual
 async def test_a_refused_pass_after_a_deal_is_only_delivered():
     async with scripted(m.FX, session="quotes") as (session, peer):
         async with session.subscribe("QuoteRequest", **fields_of(m.RFQ)):
@@ -171,6 +175,7 @@ async def test_a_refused_pass_after_a_deal_is_only_delivered():
         assert [(await anext(messages)).type for _ in range(2)] == ["8", "AI"]
 
 
+@virtual
 async def test_a_reject_ends_a_running_subscription():
     async with (
         scripted(m.FX, session="market-data") as (session, peer),
@@ -184,6 +189,7 @@ async def test_a_reject_ends_a_running_subscription():
             await anext(stream)
 
 
+@virtual
 async def test_a_fill_reaches_the_inbox_as_well_as_its_request():
     async with scripted(m.FX, session="orders") as (session, peer):
         call = asyncio.create_task(session.request("NewOrderSingle", **fields_of(m.QUOTED)))
@@ -193,6 +199,7 @@ async def test_a_fill_reaches_the_inbox_as_well_as_its_request():
         assert bytes(await anext(aiter(session))) == fill
 
 
+@virtual
 async def test_prices_go_on_past_a_gap():
     async with scripted(m.FX, session="market-data") as (session, peer):
         peer.lose(3)
@@ -210,12 +217,14 @@ async def test_prices_go_on_past_a_gap():
         (DROP_COPY, None, None),
     ],
 )
+@virtual
 async def test_only_market_data_resets_at_logon(venue, name, reset):
     async with scripted(venue, session=name) as (_, peer):
         logon = peer.received[0]
         assert (logon.problems, logon[108], logon.get(141)) == ([], "60", reset)
 
 
+@virtual
 async def test_a_correction_with_the_same_exec_id_is_delivered():
     async with scripted(DROP_COPY) as (session, peer):
         sent = [peer.send(TRADE), peer.send(TRADE.but("150=G|31=1.1004"))]

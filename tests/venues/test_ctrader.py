@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.peer import virtual
 from tests.venues.flows import FlowCase, untested_flows
 from tests.venues.support import (
     STAMP,
@@ -156,6 +157,7 @@ FLOWS = [
 
 
 @pytest.mark.parametrize("case", FLOWS, ids=repr)
+@virtual
 async def test_flow(case):
     await case.check()
 

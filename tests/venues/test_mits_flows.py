@@ -1,4 +1,4 @@
-"""Each MITS flow over a socket, and the change of password."""
+"""Each MITS flow, and the change of password."""
 
 import asyncio
 from functools import partial
@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 import fixengine as fix
+from tests.peer import virtual
 from tests.venues import mits_samples as m
 from tests.venues.flows import FlowCase, scripted, untested_flows
 from tests.venues.mits_samples import BOOK_ENTRIES, FUTURE, MITS
@@ -148,6 +149,7 @@ FLOWS = [
 
 
 @pytest.mark.parametrize("case", FLOWS, ids=repr)
+@virtual
 async def test_flow(case):
     await case.check()
 
@@ -156,6 +158,7 @@ def test_every_flow_has_a_case():
     assert not untested_flows(MITS, FLOWS)
 
 
+@virtual
 async def test_a_reject_that_could_be_either_orders_fails_neither():
     async with scripted(MITS, **LOGON) as (session, peer):
         calls = [
@@ -172,6 +175,20 @@ async def test_a_reject_that_could_be_either_orders_fails_neither():
         assert (await anext(aiter(session))).type == "j"
 
 
+@virtual
+async def test_silence_after_a_reject_that_may_be_ours_is_no_empty_list():
+    async with scripted(MITS, **LOGON) as (session, peer):
+        await session.send("H", OrderID="5001")
+        listing = asyncio.create_task(session.request("H", OrderID=0))
+        await peer.receive()
+        await peer.receive()
+        peer.send(m.BUSINESS_REJECT.but("372=H"))
+        with pytest.raises(fix.OutcomeUnknown, match="Unknown account"):
+            await listing
+        assert await session.request("H", OrderID=0) == []
+
+
+@virtual
 async def test_quotes_end_with_their_request():
     async with scripted(MITS, **LOGON) as (session, peer), session.subscribe("R", **RFQ) as quotes:
         request = await peer.receive()
@@ -181,6 +198,7 @@ async def test_quotes_end_with_their_request():
     assert "Z" not in [message.type for message in peer.received]
 
 
+@virtual
 async def test_quotes_are_not_requested_again_after_a_reconnect():
     async with scripted(MITS, **LOGON) as (session, peer):
         async with session.subscribe("QuoteRequest", **RFQ) as quotes:
@@ -192,6 +210,7 @@ async def test_quotes_are_not_requested_again_after_a_reconnect():
     assert [message.type for message in peer.received].count("R") == 1
 
 
+@virtual
 async def test_a_new_password_is_used_from_the_next_logon_on():
     async with (
         scripted(MITS, **LOGON, NewPassword="fresh") as (session, peer),

@@ -1,10 +1,11 @@
-"""The flows and session policy of the pricemarkets profile, over a socket."""
+"""The flows and session policy of the pricemarkets profile,."""
 
 from functools import partial
 
 import pytest
 
 import fixengine as fix
+from tests.peer import virtual
 from tests.venues.flows import FlowCase, scripted, untested_flows
 from tests.venues.pricemarkets_samples import (
     ACCEPTED,
@@ -65,6 +66,7 @@ FLOWS = [
 
 
 @pytest.mark.parametrize("case", FLOWS, ids=repr)
+@virtual
 async def test_flow(case):
     await case.check()
 
@@ -73,6 +75,7 @@ def test_every_flow_has_a_case():
     assert not untested_flows(PRICEMARKETS, FLOWS)
 
 
+@virtual
 async def test_every_message_carries_the_algo_id():
     async with scripted(PRICEMARKETS, **LOGIN) as (session, peer):
         await session.send("NewOrderSingle", **ORDER)
@@ -83,6 +86,7 @@ async def test_every_message_carries_the_algo_id():
 
 
 @pytest.mark.parametrize(("missing", "tag"), [("DeliverToCompID", 128), ("password", 554)])
+@virtual
 async def test_an_incomplete_logon_is_refused_before_connecting(missing, tag):
     with pytest.raises(fix.InvalidMessage) as caught:
         async with scripted(PRICEMARKETS, **LOGIN | {missing: None}):
@@ -90,6 +94,7 @@ async def test_an_incomplete_logon_is_refused_before_connecting(missing, tag):
     assert [problem.tag for problem in caught.value.problems] == [tag]
 
 
+@virtual
 async def test_a_gap_is_reported_and_no_resend_is_asked_for():
     async with scripted(PRICEMARKETS, **LOGIN) as (session, peer):
         peer.lose(3)
@@ -99,6 +104,7 @@ async def test_a_gap_is_reported_and_no_resend_is_asked_for():
     assert [message.type for message in peer.received] == ["A", "5"]
 
 
+@virtual
 async def test_a_test_environment_may_use_another_heartbeat():
     async with scripted(PRICEMARKETS, heartbeat=60, **LOGIN) as (_, peer):
         assert peer.received[0][108] == "60"

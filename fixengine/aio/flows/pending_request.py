@@ -54,6 +54,10 @@ def _reasons(refusal: Message) -> str:
     return ", ".join(words)
 
 
+def detail_of(refusal: Message) -> str:
+    return printable(refusal.get(58) or refusal.get(1328) or _reasons(refusal) or str(refusal))
+
+
 class PendingRequest:
     """Collects replies until the flow says it has finished or failed."""
 
@@ -74,7 +78,8 @@ class PendingRequest:
             r.msg_type: r for r in flow.replies if r.when is None and types.count(r.msg_type) == 1
         }
         self.number = 0  # the request's MsgSeqNum
-        self.answered = False
+        self.serial = 0  # its place among all that the session has sent
+        self.answered = False  # by a reply or a refusal
         self.finished = False
         self.error: FixError | None = None
         self._on_change = on_change
@@ -124,8 +129,8 @@ class PendingRequest:
             self.end()
 
     def refuse(self, message: Message) -> None:
-        detail = message.get(58) or message.get(1328) or _reasons(message) or str(message)
-        words = f"{self.request.name} was refused by {message.name}: {printable(detail)}"
+        self.answered = True
+        words = f"{self.request.name} was refused by {message.name}: {detail_of(message)}"
         self.end(RequestRejected(words, message))
 
     def lose(self, reason: str) -> None:

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.engine.send_gate import SendGate
 from fixengine.aio.errors import OutcomeUnknown, RequestRejected
-from fixengine.aio.flows.pending_request import PendingRequest
+from fixengine.aio.flows.pending_request import PendingRequest, detail_of
 from fixengine.aio.flows.router import Router
 from fixengine.aio.signal import Signal
 from fixengine.codec.message import Message
@@ -45,7 +45,7 @@ class Requests:
             spent = 0 if timeout is None else loop.time() - called_at
             timeout = flow.timeout if timeout is None else timeout
             while flow.replies and not pending.finished:
-                await _wait(pending, changed, timeout, quiet, spent)
+                await self._wait(pending, changed, timeout, quiet, spent)
                 spent = 0
         finally:
             self._router.remove(pending)
@@ -66,18 +66,25 @@ class Requests:
                 turn.release()
                 raise
 
-
-async def _wait(
-    pending: PendingRequest, changed: Signal, timeout: float, quiet: float | None, spent: float
-) -> None:
-    """Wait for one more reply, or end the exchange as the silence says."""
-    started = pending.answered or pending.flow.may_be_empty
-    ending = quiet if started and not pending.expects_more else None
-    seconds = timeout - spent if ending is None else ending
-    done, _ = await asyncio.wait([changed.wait()], timeout=seconds)
-    if done:
-        return
-    if ending is None:
-        pending.lose(f"no reply came in {timeout:g} s")
-    else:
-        pending.end()
+    async def _wait(
+        self,
+        pending: PendingRequest,
+        changed: Signal,
+        timeout: float,
+        quiet: float | None,
+        spent: float,
+    ) -> None:
+        """Wait for one more reply, or end the exchange as the silence says."""
+        started = pending.answered or pending.flow.may_be_empty
+        ending = quiet if started and not pending.expects_more else None
+        seconds = timeout - spent if ending is None else ending
+        done, _ = await asyncio.wait([changed.wait()], timeout=seconds)
+        if done:
+            return
+        if (refusal := self._router.unnamed.may_have_refused(pending)) is not None:
+            words = f"{refusal.name} named no request, and may be about it"
+            pending.lose(f"{words}: {detail_of(refusal)}")
+        elif ending is None:
+            pending.lose(f"no reply came in {timeout:g} s")
+        else:
+            pending.end()

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 from typing import Any
 
 from fixengine.aio.engine.driver import Driver
 from fixengine.aio.flows.pending_request import Key, PendingRequest, key_value
+from fixengine.aio.flows.unnamed import UnnamedRefusals
 from fixengine.aio.ids import id_for
 from fixengine.codec.lookup import find
 from fixengine.codec.message import Message
@@ -27,7 +26,7 @@ class Router:
         self._index: dict[
             str, dict[tuple[int, ...], dict[tuple[Any, ...], list[PendingRequest]]]
         ] = {}
-        self.plain_sends: dict[str, float] = {}  # when each type last went out with no exchange
+        self.unnamed = UnnamedRefusals()
         driver.observers.append(self._on_event)
 
     def choose(
@@ -61,6 +60,7 @@ class Router:
 
     def add(self, pending: PendingRequest, number: int) -> None:
         pending.number, pending.on_assigned = number, self._on_assigned
+        pending.serial = pending.serial or next(self.unnamed.serials)
         self._by_number[number] = pending
         for each in _ids(pending):
             self._by_id.setdefault(each, {})[pending] = None
@@ -76,6 +76,7 @@ class Router:
         if self._by_number.get(pending.number) is not pending:
             return
         del self._by_number[pending.number]
+        self.unnamed.leave(pending)
         for each in set(_ids(pending)):
             del self._by_id[each][pending]
             if not self._by_id[each]:
@@ -158,15 +159,8 @@ class Router:
         return bool(named)
 
     def _blame(self, suspects: Iterable[PendingRequest], refusal: Message) -> bool:
-        """Fail a request by a refusal that names none, but only if it can be no other's."""
-        unanswered = list(islice((pending for pending in suspects if not pending.answered), 2))
-        if len(unanswered) != 1:
-            return False
-        flow = unanswered[0].flow
-        if self._driver.loop.time() - self.plain_sends.get(flow.request, -math.inf) < flow.timeout:
-            return False
-        unanswered[0].refuse(refusal)
-        return True
+        live, now = self._by_number.values(), self._driver.loop.time()
+        return self.unnamed.blame(suspects, refusal, live, now)
 
 
 def _routes(pending: PendingRequest) -> set[tuple[str, Key]]:

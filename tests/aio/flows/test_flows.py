@@ -84,6 +84,84 @@ async def test_a_reject_that_names_nothing_is_never_guessed_at(other, error):
             await asking
 
 
+async def abandon(how, s, venue, peer):
+    """Leave order A with no answer and no caller. Returns the peer that is then logged on."""
+    asking = place(s, "A")
+    await peer.expect("35=D")
+    if how == "cancelled":
+        asking.cancel()
+    elif how == "cut off":
+        peer.close()
+        peer = await venue.logon(2)
+        await s.wait_ready()
+    await asyncio.gather(asking, return_exceptions=True)
+    return peer
+
+
+@pytest.mark.parametrize("pause", [0, 15])
+@pytest.mark.parametrize("how", ["timed out", "cancelled", "cut off"])
+@virtual
+async def test_a_late_reject_that_names_nothing_does_not_fail_the_next_request(how, pause):
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        peer = await abandon(how, s, venue, peer)
+        await asyncio.sleep(pause)
+        asking = place(s, "B")
+        await peer.expect("35=D|11=B")
+        peer.send("35=j|372=D|380=0")
+        peer.send(fill("mine") + "|11=B")
+        assert [reply[17] for reply in await asking] == ["mine"]
+
+        # The venue has got past A, so the next such reject can only be C's.
+        asking = place(s, "C")
+        await peer.expect("35=D|11=C")
+        peer.send("35=j|372=D|380=0")
+        with pytest.raises(fix.RequestRejected):
+            await asking
+
+
+@virtual
+async def test_an_answer_to_an_earlier_request_says_nothing_of_an_abandoned_one():
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        earlier = place(s, "Z")
+        await peer.expect("35=D")
+        await abandon("cancelled", s, venue, peer)
+        peer.send(fill("first") + "|11=Z")
+        await earlier
+        asking = place(s, "B")
+        await peer.expect("35=D|11=B")
+        peer.send("35=j|372=D|380=0|58=no credit")
+        with pytest.raises(fix.OutcomeUnknown, match=r"may be about it: no credit$"):
+            await asking
+
+
+@virtual
+async def test_a_resent_reject_that_names_nothing_may_be_from_before_a_restart():
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        asking = place(s, "B")
+        await peer.expect("35=D")
+        peer.send("35=j|372=D|380=0", again=True)
+        peer.send(fill("mine") + "|11=B")
+        assert [reply[17] for reply in await asking] == ["mine"]
+
+
+@virtual
+async def test_a_running_stream_shows_that_the_venue_is_past_an_abandoned_one():
+    async with Venue() as venue:
+        s, peer = await venue.session()
+        async with s.subscribe("V", **WANTED):
+            await peer.expect("35=V|263=1")
+        await peer.expect("35=V|263=2")
+        async with s.subscribe("V", **WANTED) as running, s.subscribe("V", **WANTED) as refused:
+            peer.send(price(await peer.expect("35=V")))
+            await anext(running)
+            peer.send("35=j|372=V|380=0")
+            with pytest.raises(fix.RequestRejected):
+                await anext(refused)
+
+
 @virtual
 async def test_a_lost_link_leaves_the_outcome_unknown_and_nothing_is_retried():
     async with Venue() as venue:
