@@ -43,7 +43,7 @@ class Tracker:
     def __init__(self, order_entry: OrderEntry) -> None:
         channels = order_entry.channels
         self.orders = OrderIndex(order_entry)
-        self.unanswered = Unanswered(channels)
+        self.unanswered = Unanswered(channels, order_entry.timeout)
         self.watch = Watch(channels[0].loop, order_entry.timeout, self.give_up)
         self.hits = Hits()
         self.quotes = self.hits.quotes
@@ -348,6 +348,7 @@ class Tracker:
         if order._outstanding and not (
             order.status == "filled" and any(map(_adds, order._outstanding))
         ):
+            self.unanswered.note_overtaken(order)
             for request in order._outstanding:
                 self.end(request, "moot")
                 order._moot = bytes(request.message) if request.kind == "amend" else order._moot

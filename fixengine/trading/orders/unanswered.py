@@ -20,10 +20,12 @@ _SLACK = 0.001  # uvloop may fire a timer this much early
 class Unanswered:
     """By session, MsgType and MsgSeqNum. Numbers come again after a reset: the latest is kept."""
 
-    def __init__(self, channels: Iterable[Channel]) -> None:
+    def __init__(self, channels: Iterable[Channel], timeout: float) -> None:
         self._requests: dict[Channel, defaultdict[str, dict[str, Request]]] = {
             channel: defaultdict(dict) for channel in channels
         }
+        self._timeout = timeout
+        self._overtaken: dict[tuple[Channel, str], float] = {}  # when the last such was sent
 
     def add(self, channel: Channel, request: Request, msg_type: str, number: str) -> None:
         table = self._requests[channel][msg_type]
@@ -35,6 +37,16 @@ class Unanswered:
             if table.get(number) is request:
                 del table[number]
 
+    def note_overtaken(self, order: Order) -> None:
+        """It has finished, but the venue may yet refuse the changes that came too late."""
+        due = [each for each in order._outstanding if each.filed and each.kind != "place"]
+        if order.status == "canceled":
+            made = next((each for each in due if each.kind == "cancel"), None)
+            due = [each for each in due if each is not made]
+        for each in due:
+            key = order._channel, each.message.type
+            self._overtaken[key] = max(_sent_at(each.message), self._overtaken.get(key, -math.inf))
+
     def numbered(self, channel: Channel, msg_type: str | None, number: str) -> Request | None:
         tables = (t for kind, t in self._requests[channel].items() if msg_type in (None, kind))
         found = (table[number] for table in tables if number in table)
@@ -43,7 +55,12 @@ class Unanswered:
     def only(self, channel: Channel, msg_type: str) -> Request | None:
         """A refusal that could be of either of two requests settles neither."""
         table = self._requests[channel].get(msg_type, {})
-        return next(iter(table.values())) if len(table) == 1 else None
+        if len(table) != 1:
+            return None
+        (request,) = table.values()
+        # By SendingTime, so that a replay of the store comes to the same.
+        since = _sent_at(request.message) - self._overtaken.get((channel, msg_type), -math.inf)
+        return None if since < self._timeout else request
 
 
 class Watch:
@@ -79,9 +96,13 @@ class Watch:
         self._timer = None if due is None else self._loop.call_at(due, self._ring)
 
 
+def _sent_at(message: Message) -> float:
+    sent = typed(message, tags.SendingTime, "UTCTimestamp")
+    return math.inf if sent is None else float(sent.timestamp())
+
+
 def predates_reset(message: Message, channel: Channel) -> bool:
-    sent = typed(message, tags.SendingTime, "UTCTimestamp")  # which may be in whole seconds
-    return sent is not None and sent.timestamp() < math.floor(channel.reset_at)
+    return _sent_at(message) < math.floor(channel.reset_at)  # it may be in whole seconds
 
 
 def may_have_missed_reports(order: Order) -> bool:

@@ -125,6 +125,44 @@ async def test_a_refusal_that_could_be_of_either_order_settles_neither():
         assert [order.status for order in orders] == ["pending", "pending"]
 
 
+@pytest.mark.parametrize(
+    ("change", "refusal"),
+    [
+        ("cancel", "35=9|11=NONE|37=0|41=NONE|39=8|434=1"),
+        ("cancel", "35=j|372=F|380=0"),
+        ("amend", "35=9|11=NONE|37=0|41=NONE|39=8|434=2"),
+        ("amend", "35=j|372=G|380=0"),
+    ],
+)
+@virtual
+async def test_the_unnamed_refusal_of_a_change_that_a_fill_overtook_is_not_anothers(
+    change, refusal
+):
+    def ask(order):
+        return asyncio.create_task(order.amend(price=6) if change == "amend" else order.cancel())
+
+    async with scripted() as s:
+        first, second = await s.working("A", "V1"), await s.working("B", "V2")
+        too_late, in_time = ask(first), ask(second)
+        await s.peer.expect("41=A")
+        sent = await s.peer.expect("41=B")
+        await s.fill(10, 10)
+        await s.say(refusal)
+        await asyncio.gather(too_late, return_exceptions=True)
+        assert not in_time.done()
+        await s.peer.expect_silence()
+        made = "150=5|39=0|44=6" if change == "amend" else "150=4|39=4|151=0"
+        await s.report(f"{made}|11={sent[11]}|41=B|37=V2")
+        await in_time
+
+        await asyncio.sleep(10)
+        refused = ask(await s.working("C", "V3"))
+        await s.peer.expect("41=C")
+        await s.say(refusal)
+        with pytest.raises(fix.RequestRejected):
+            await refused
+
+
 @virtual
 async def test_amendments_and_a_cancel_follow_the_id_chain():
     async with scripted(account="FUND") as s:
