@@ -117,7 +117,7 @@ class Channel(Tap):
     ) -> Iterator[None]:
         """Tell of each message as it passes, on a session that has no follower."""
         driver = self._driver
-        driver.on_sent = lambda _, frame: sent(self.parse_own(frame))
+        driver.on_sent = lambda frame: sent(self.parse_own(frame))
         driver.on_received = received
         driver.observers.append(happened)
         try:

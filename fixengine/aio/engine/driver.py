@@ -102,7 +102,8 @@ class Driver:
         self.on_received: Callable[[Message], None] | None = None
         self.arriving = 0  # the position of the message given to `on_received`; 0 if not stored
         self.arriving_frame = b""  # as it will be stored
-        self.on_sent: Callable[[str, bytes], None] | None = None
+        self.on_sent: Callable[[bytes], None] | None = None
+        self.note: Callable[[bytes], None] | None = None  # takes what is masked, in place of stored
         self.on_frame: Callable[[str, bytes], None] | None = None
 
         self._policy = config.policy
@@ -354,13 +355,15 @@ class Driver:
         keep = policy.persist and msg_type not in policy.transient
         if may_hold_secrets and self.wire.secrets.found(frame):
             self._echoes.learn_from(frame)
+            if keep and self.note is not None:  # first, so that it cannot go out unrecorded
+                self.note(self.wire.secrets.redact(frame))
             keep = False
         store.append_sent(number, frame if keep else None)
         machine.next_out = number + 1
         self._sent_mark = store.appended
         if self.on_sent is not None:
             try:
-                self.on_sent(msg_type, frame)
+                self.on_sent(frame)
             except Exception as error:
                 self._hook_failed(error)
         if machine.state is ACTIVE:

@@ -78,6 +78,7 @@ class Tap:
             raise SettingsError(f"{driver.id} already belongs to a Trader")
         self._follower: Follower[Any] = follower
         driver.on_received, driver.on_sent = self._on_received, self._on_sent
+        driver.note = self.note
         driver.observers.append(observer)
         self._inbox.hand_over(self._on_change)
         self.store.spared_until = math.inf
@@ -91,7 +92,7 @@ class Tap:
             self.store.spared_until = self.store.cursor
             self._inbox.take_back(self._handed_out)
             driver.observers.remove(observer)
-            driver.on_received = driver.on_sent = None
+            driver.on_received = driver.on_sent = driver.note = None
 
     # Catching up
 
@@ -168,22 +169,12 @@ class Tap:
             self.position = position
             self._follower.history_lost()
 
-    def _on_sent(self, msg_type: str, frame: bytes) -> None:
+    def _on_sent(self, frame: bytes) -> None:
         self.told.add(hash(frame))
-        message = self._driver.wire.parse_own(frame)
-        if message._shape.may_hold_secrets and self._driver.setup.config.policy.stores(msg_type):
-            self._note_masked(frame)
         try:
-            self._follower.sent(self, message)
+            self._follower.sent(self, self._driver.wire.parse_own(frame))
         except StoreError as error:
             self._diverge(error)
-
-    def _note_masked(self, frame: bytes) -> None:
-        if (masked := self._driver.wire.secrets.redact(frame)) is not frame:
-            try:
-                self.note(masked)
-            except StoreError as error:  # it is too late to hold the message back
-                log("warning", "note_failed", session=self._driver.id, reason=error)
 
     def _on_received(self, message: Message) -> None:
         msg_type = message._shape.msg_type

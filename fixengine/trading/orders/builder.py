@@ -409,6 +409,7 @@ class RequestBuilder:
     def _fitted(self, channel: Channel, msg_type: str, values: Values, given: Values) -> Values:
         layout = channel.layout(msg_type)
         assert layout is not None
+        # Here, since changes, allocations and trade reports all repeat what was stored.
         values = unmasked(values, self._settings, lambda tag: channel.is_secret(tag, msg_type))
         values = {t: value for t, value in _IF_REQUIRED.items() if t in layout.required} | values
         if tags.TransactTime in layout.members and not layout.members[tags.TransactTime].auto:
