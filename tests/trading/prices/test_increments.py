@@ -63,6 +63,7 @@ CASES = {
     "a negative size": (PRICED, ["279=0|" + bid(10, -5)], "1@9 1@8 1@7"),
     "a stop order": (NAMED, ["279=0|269=0|278=s|270=10|40=3|271=1"], "1@9 1@8 1@7"),
     "an exponent": (PRICED, ["279=1|" + bid(9, "2E1")], "2E+1@9 1@8 1@7"),
+    "a plus, and leading zeros": (PRICED, ["279=1|" + bid("+9", "2e001")], "2E+1@9 1@8 1@7"),
     "an unreadable price": (NAMED, ["279=1|278=a|270=1,5"], STALE),
     "an unreadable size": (NAMED, ["279=1|278=a|271=NaN"], STALE),
     "an unknown action": (NAMED, ["279=7|278=a"], STALE),
