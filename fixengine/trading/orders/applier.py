@@ -153,7 +153,8 @@ class Applier:
                 made = awaited[-1]  # it may carry the order's id, not the request's
         elif kind in PENDING or report.state in ("A", "E"):
             return
-        elif kind == "4":  # a cancel may have named an amendment whose answer was lost
+        elif kind == "4" or (made is None and report.state == "4" and kind in CORRECTIONS):
+            # A cancel may have named an amendment whose answer was lost.
             named = report.message.get(tags.OrigClOrdID)
             made = next((a for a in amendments if _shows(report, a, named == a.id)), None)
             if made is not None and made.id == report.id and named not in (None, made.id):

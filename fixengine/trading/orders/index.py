@@ -232,6 +232,8 @@ class OrderIndex:
             # Contracts that share a Symbol share a scope.
             earlier = self._by_venue_id.get(_scoped(named._scope, message[tags.OrderID]))
             named = earlier if earlier and self._may_be(earlier, message) else None
+        if named is not None and named.finished and not ids:
+            named = self._heir(named, message) or named
         if named is not None and (not ids or any(each in named._ids for each in ids)):
             return None if _is_of_a_later_day(message, named, bool(ids)) else named
         for each in ids:
@@ -258,6 +260,13 @@ class OrderIndex:
             return latest
         earlier = self._by_venue_id.get(_scoped(self._instruments.scope(message), venue_id))
         return earlier or self._fetch(_VENUES + venue_id, message)
+
+    def _heir(self, order: Order, report: Message) -> Order | None:
+        """The order with no ClOrdID that was given this one's OrderID before we knew of both."""
+        heir = self._others.get(report[tags.OrderID])
+        if heir is None or heir._scope != order._scope or exec_type(report) in CORRECTIONS:
+            return None
+        return heir if is_of_a_day_after(order, heir._origin) else None
 
     def _is_anothers(self, report: Message, order: Order) -> bool:
         """Whether a report that has the order's ClOrdID is all the same about another order."""

@@ -90,6 +90,17 @@ async def test_a_status_report_shows_whether_a_lost_amendment_was_made(price, li
         await amending
 
 
+@pytest.mark.parametrize("quantity", [10, 15])
+@virtual
+async def test_a_bust_of_a_canceled_order_shows_whether_a_lost_amendment_was_made(quantity):
+    async with scripted(timeout=1) as s:
+        order = await s.working()
+        await s.fill(4, 4, text="17=F1")
+        await lose_amendment(s, order, quantity=15)
+        await s.report(f"150=H|39=4|19=F1|38={quantity}|151=0")
+        assert (order.status, order.quantity) == ("canceled", quantity)
+
+
 @virtual
 async def test_an_order_is_not_found_only_once_each_of_its_ids_is_denied():
     async with scripted(timeout=1) as s:

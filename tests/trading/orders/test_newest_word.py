@@ -409,6 +409,17 @@ async def test_a_later_new_order_with_no_client_id_is_not_one_that_had_one():
 
 
 @virtual
+async def test_a_late_word_of_our_order_does_not_take_its_id_back_from_a_later_days():
+    async with scripted(connect={"heartbeat": 0}) as s:
+        order = await s.trader.place("X", "buy", 10, price=5, id="A")
+        await asyncio.sleep(86_400)
+        await s.report("150=0|39=0|11=|38=40|151=40")
+        await s.report("150=I|39=C|151=0")
+        await s.report("150=F|39=2|11=|38=40|32=40|31=5|14=40|151=0")
+        assert (order.status, order.filled, s.trader.open_orders()) == ("expired", 0, [])
+
+
+@virtual
 async def test_a_replacement_whose_price_is_not_known_is_asked_about():
     async with scripted() as s:
         order = await s.working()
