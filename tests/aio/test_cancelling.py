@@ -48,6 +48,13 @@ async def at_every_point(program, how, check):
 HOW = pytest.mark.parametrize("how", ["while waiting", "on waking", "again and again"])
 
 
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """A slow database may outlast the grace that a cancelled exit gives it."""
+    for name in ("aio.connect._CLOSING", "aio.server._CLOSING", "store.postgres.store._GRACE"):
+        monkeypatch.setattr(f"fixengine.{name}", 30)
+
+
 @pytest.fixture
 async def database():
     """A URL, and a check that no lease is held there."""
