@@ -241,7 +241,7 @@ asyncio.run(main())
 async def test_a_halt_clears_the_venue_and_outlasts_a_kill(store):
     location = "state" if store == "journal" else await postgres.server().new_url()
     async with simulate("cfh", interval=None) as venue:
-        options = {"store": location, "lease": 1, "control": PATH, **venue.trader_options()}
+        options = {"store": location, "lease": 3, "control": PATH, **venue.trader_options()}
         for said in (b"working", b"runaway"):
             arguments = "-c", HALTED_BOT, json.dumps(options)
             bot = await spawn(sys.executable, *arguments, stdout=subprocess.PIPE)

@@ -106,10 +106,10 @@ async def test_a_standby_takes_over_after_a_close_without_waiting_for_the_lease(
 
 
 async def test_an_idle_owner_keeps_its_lease_and_a_standby_can_be_cancelled(url, opened):
-    active = await opened(create_store(url, SESSION, lease=1))
+    active = await opened(create_store(url, SESSION, lease=4))
     store = create_store(url, SESSION)
     standby = await waiting(opened, store)
-    await asyncio.sleep(1.3)
+    await asyncio.sleep(4.3)
     assert active.may_transmit()
     assert standby.cancel()
     await asyncio.wait([standby])

@@ -37,7 +37,7 @@ asyncio.run(main())
 )
 async def test_the_next_owner_is_halted_and_knows_each_key(store, killed, tmp_path):
     options = (
-        {"store": await postgres.server().new_url(), "lease": 1} if store == "postgres" else {}
+        {"store": await postgres.server().new_url(), "lease": 3} if store == "postgres" else {}
     )
     async with simulate("cfh", interval=None) as venue:
         settings = write_settings(venue, tmp_path, **options)
