@@ -48,7 +48,7 @@ class Bot:
                 self._judge.on_start(store)
                 self.trader, self.books = trader, {}
                 async with asyncio.TaskGroup() as group:
-                    group.create_task(self._read_fills(trader))
+                    group.create_task(self._read_fills(trader, store))
                     for symbol in self.symbols:
                         group.create_task(self._read_book(trader, symbol))
 
@@ -60,10 +60,12 @@ class Bot:
             except fix.StoreError:
                 await asyncio.sleep(0.5)
 
-    async def _read_fills(self, trader: trading.Trader) -> None:
+    async def _read_fills(self, trader: trading.Trader, store: FlakyStore) -> None:
         pause = self._chance.choice([0, 0, 0.3])
         with self._judge.watching("fills()", "rule 13"):
             async for fill in trader.fills():
+                if store is not self.store:  # it has crashed, and is a turn from being cancelled
+                    return
                 self._judge.on_fill(fill)
                 if pause:
                     await asyncio.sleep(pause)
