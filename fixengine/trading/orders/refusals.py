@@ -50,10 +50,10 @@ class Refusals:
         asked = is_status or order.status != "pending"
         if request is not None and request.kind != "place" and not is_status:
             self._refuse_change(request, message)
-        elif order.finished and not order._presumed:
-            return
         elif asked and (reason == _UNKNOWN_ORDER or unnamed or self.knows_no_order(message)):
             self._on_status_denied(order, report.id, message)
+        elif order.finished and not order._presumed:
+            return
         elif disowned and order._accepted and reason not in _UNEXPLAINED:
             self._tracker.conclude(order, "doubt")  # the question is refused, as by a closed book
         elif report.id not in (order._current_id, *NO_ID):
@@ -68,7 +68,7 @@ class Refusals:
         if name is not None and not awaited and self.knows_no_order(reject):
             # A status request has no id but its order's, which may be a lost request's too.
             order = self._tracker.orders.get(name)
-            if order is not None and (order._presumed or not order.finished):
+            if order is not None:
                 self._on_status_denied(order, name, reject)
         elif request is not None and request.kind != "place":
             self._refuse_change(request, reject)
@@ -81,8 +81,11 @@ class Refusals:
         return coded or _is_among(refusal, conventions.no_such_order)
 
     def _on_status_denied(self, order: Order, name: str | None, denial: Message) -> None:
+        if order._over and not order._presumed:
+            return
         if self._deny(order, name or order._current_id, or_canceled=True):
-            self._tracker.conclude(order, "no such order", denial, presumed=True)
+            if order._presumed or not order.finished:
+                self._tracker.conclude(order, "no such order", denial, presumed=True)
         elif name == order._current_id or any(each.id == name for each in order._outstanding):
             self._tracker.ask(order)  # by another of its names
 

@@ -101,6 +101,23 @@ async def test_a_bust_of_a_canceled_order_shows_whether_a_lost_amendment_was_mad
         assert (order.status, order.quantity) == ("canceled", quantity)
 
 
+@pytest.mark.parametrize("made", [True, False])
+@virtual
+async def test_a_filled_order_is_asked_about_by_the_id_of_a_lost_amendment_that_adds(made):
+    denial = "35=8|37=NONE|150=I|39=8|103=5|11={}"
+    async with scripted(timeout=1) as s:
+        order = await s.working()
+        await lose_amendment(s, order, quantity=15)
+        await s.fill(10, 10)
+        await s.say(denial.format("A"))
+        await s.peer.expect("35=H|11=A2")
+        if made:
+            await s.report("150=I|39=1|11=A2|38=15|14=10|151=5")
+        else:
+            await s.say(denial.format("A2"))
+        assert (order.status, order.quantity) == (("open", 15) if made else ("filled", 10))
+
+
 @virtual
 async def test_an_order_is_not_found_only_once_each_of_its_ids_is_denied():
     async with scripted(timeout=1) as s:
