@@ -72,7 +72,7 @@ class Reconciler:
                     await self._wanted.wait()
             self._wanted.clear()
             if due is not None and loop.time() >= due - 0.001:
-                self._asking |= {o: None for o in self._unknown if o.status == "unknown"}
+                self._asking |= {o: None for o in self._unknown if _is_in_doubt(o)}
                 self._unknown, due = {}, None
                 pause = min(2 * pause, max(_LONGEST_PAUSE, shortest)) if self._asking else shortest
             asking, self._asking = self._asking, {}
@@ -82,7 +82,7 @@ class Reconciler:
                 self._asking |= asking  # for the next Logon
             except FixError as error:
                 log("warning", "reconcile_failed", session=self._channel.id, reason=error)
-            self._unknown |= {order: None for order in asking if order.status == "unknown"}
+            self._unknown |= {order: None for order in asking if _is_in_doubt(order)}
             if self._unknown and due is None:
                 due = loop.time() + pause
 
@@ -177,3 +177,10 @@ class Reconciler:
             # An empty list may be of a closed book, on which a lasting order will be put again.
             elif listed or not (lasting and arrived):
                 tracker.conclude(order, "no such order", presumed=True)
+
+
+def _is_in_doubt(order: Order) -> bool:
+    """A filled order is too, for as long as a lost amendment may have added to it."""
+    if order.status == "filled" and not order._denied:
+        return any(each.outcome == "lost" for each in order._outstanding)
+    return order.status == "unknown"

@@ -118,6 +118,21 @@ async def test_a_filled_order_is_asked_about_by_the_id_of_a_lost_amendment_that_
         assert (order.status, order.quantity) == (("open", 15) if made else ("filled", 10))
 
 
+@pytest.mark.parametrize(
+    ("answer", "status"), [("39=1|38=15|151=5", "open"), ("39=2|151=0", "filled")]
+)
+@virtual
+async def test_a_fill_does_not_end_the_questions_about_a_lost_amendment_that_adds(answer, status):
+    async with scripted(timeout=1) as s:
+        order = await s.working()
+        await lose_amendment(s, order, quantity=15)
+        await s.fill(10, 10)
+        await s.peer.expect("35=H|11=A")
+        await s.report(f"150=I|14=10|{answer}")
+        assert order.status == status
+        await s.peer.expect_silence(20)
+
+
 @virtual
 async def test_an_order_is_not_found_only_once_each_of_its_ids_is_denied():
     async with scripted(timeout=1) as s:
