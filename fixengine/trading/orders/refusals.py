@@ -175,6 +175,8 @@ class Refusals:
         if said == "filled" and order.remaining:
             order._filled_before, order.filled = order.filled, order.quantity
             tracker.on_missed(order)
+            if any(each.quantity for each in order._outstanding):
+                tracker.ask(order)  # an amendment may have changed how much that is
         tracker.conclude(order, said, reject, presumed=True)
 
     def _weigh(self, order: Order, reject: Message) -> None:

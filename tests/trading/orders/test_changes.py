@@ -134,6 +134,21 @@ async def test_a_fill_does_not_end_the_questions_about_a_lost_amendment_that_add
 
 
 @virtual
+async def test_an_order_said_to_have_filled_is_asked_about_if_its_quantity_is_in_doubt():
+    async with scripted(timeout=1) as s:
+        order = await s.working()
+        await s.fill(4, 4)
+        await lose_amendment(s, order, quantity=4)
+        cancelling = asyncio.create_task(order.cancel())
+        sent = await s.peer.expect("35=F")
+        await s.say(f"35=9|37=V1|11={sent[11]}|41={sent[41]}|39=2|434=1|102=0")
+        await cancelling
+        await s.peer.expect("35=H", timeout=0.1)
+        await s.report("150=I|39=2|11=A2|38=4|14=4|151=0")
+        assert (order.status, order.quantity, order.filled) == ("filled", 4, 4)
+
+
+@virtual
 async def test_an_order_is_not_found_only_once_each_of_its_ids_is_denied():
     async with scripted(timeout=1) as s:
         order = await s.working()
