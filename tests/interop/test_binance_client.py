@@ -49,6 +49,8 @@ async def they_trade(python, folder):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(folder / "ca.pem")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    # The client can lose its Logon if its other thread is reading a session ticket just then.
+    context.num_tickets = 0
     authority.issue_cert("127.0.0.1").configure_cert(context)
     settings = {"authority": str(folder / "ca.pem")}
     async with venue_with_clients() as venue, contextlib.AsyncExitStack() as stack:
