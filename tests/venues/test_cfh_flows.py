@@ -1,4 +1,4 @@
-"""The flows and session policy of the cfh profile,."""
+"""The flows and session policy of the cfh profile."""
 
 import asyncio
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The flows and session policy of the Commerzbank profiles,."""
+"""The flows and session policy of the Commerzbank profiles."""
 
 import asyncio
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""The flows and session policy of the pricemarkets profile,."""
+"""The flows and session policy of the pricemarkets profile."""
 
 from functools import partial
 

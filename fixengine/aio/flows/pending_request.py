@@ -78,7 +78,7 @@ class PendingRequest:
             r.msg_type: r for r in flow.replies if r.when is None and types.count(r.msg_type) == 1
         }
         self.number = 0  # the request's MsgSeqNum
-        self.serial = 0  # its place among all that the session has sent
+        self.serial = 0  # its place in the order that requests were sent
         self.answered = False  # by a reply or a refusal
         self.finished = False
         self.error: FixError | None = None
