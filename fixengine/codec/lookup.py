@@ -8,6 +8,11 @@ from fixengine.codec.dictionary import Layout
 from fixengine.codec.message import Fields
 
 
+def is_repeat(message: Fields) -> bool:
+    """Whether it is flagged PossDup or PossResend."""
+    return "Y" in (message.get(43), message.get(97))
+
+
 def find(fields: Fields, tag: int) -> str | None:
     """Read a tag at the top level, or else from the first entry of the group that holds it."""
     value: str | None = fields.get(tag)

@@ -10,6 +10,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, ClassVar
 
+from fixengine.codec.lookup import is_repeat
 from fixengine.codec.message import Message
 from fixengine.sim import order as codes
 from fixengine.sim.clock import close_of
@@ -120,8 +121,7 @@ class Desk:
 
     def is_repeat(self, peer: Peer, request: Message) -> bool:
         """Whether it is marked as sent before, and did come before."""
-        marked = "Y" in (request.get(43), request.get(97))
-        return marked and (peer.client, request.get(11)) in self._used_ids
+        return is_repeat(request) and (peer.client, request.get(11)) in self._used_ids
 
     def symbol_of(self, request: Message) -> str:
         """The key in `market.instruments` of what a request names; anything else if unknown."""

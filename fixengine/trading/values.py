@@ -97,11 +97,6 @@ def typed(fields: Fields, tag: int, type_name: str) -> Any:
         return None
 
 
-def is_repeat(message: Message) -> bool:
-    """Whether it is flagged PossDup or PossResend."""
-    return "Y" in (message.get(tags.PossDupFlag), message.get(tags.PossResend))
-
-
 def exec_type(report: Message) -> str:
     """ExecType (150) as FIX 4.4 has it, whichever version the report is in."""
     if transaction := {"1": "H", "2": "G", "3": "I"}.get(report.get(tags.ExecTransType)):

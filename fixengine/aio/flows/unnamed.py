@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable
 from itertools import count, islice
 
 from fixengine.aio.flows.pending_request import PendingRequest
+from fixengine.codec.lookup import is_repeat
 from fixengine.codec.message import Message
 
 
@@ -54,7 +55,7 @@ class UnnamedRefusals:
         self, pending: PendingRequest, refusal: Message, live: Iterable[PendingRequest], now: float
     ) -> bool:
         msg_type = pending.flow.request
-        if "Y" in (refusal.get(43), refusal.get(97)):  # it may be from before a restart
+        if is_repeat(refusal):  # it may be from before a restart
             return True
         if now - self.plain_sends.get(msg_type, -math.inf) < pending.flow.timeout:
             return True

@@ -18,6 +18,7 @@ from weakref import WeakValueDictionary, ref
 from msgspec import Raw
 
 from fixengine.aio.access import Channel
+from fixengine.codec.lookup import is_repeat
 from fixengine.codec.message import Message
 from fixengine.trading import tags
 from fixengine.trading.archive import Shelf
@@ -25,7 +26,7 @@ from fixengine.trading.orders.order import Order
 from fixengine.trading.orders.report import CORRECTIONS, NO_ID, NO_VENUE_ID, is_of_a_day_after
 from fixengine.trading.orders.rows import Row, fill_in, row_of
 from fixengine.trading.orders.transitions import FINAL
-from fixengine.trading.values import exec_type, is_repeat, number
+from fixengine.trading.values import exec_type, number
 
 if TYPE_CHECKING:
     from fixengine.trading.orders.entry import OrderEntry

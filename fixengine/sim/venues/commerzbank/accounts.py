@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from decimal import Decimal
 
+from fixengine.codec.lookup import is_repeat
 from fixengine.codec.message import Fields, Message
 from fixengine.sim import order as codes
 from fixengine.sim.desk import Desk
@@ -68,7 +69,7 @@ class Allocations:
 
     def _allocate(self, client: str, request: Message) -> None:
         if (client, request[70]) in self._accepted:
-            if "Y" in (request.get(43), request.get(97)):
+            if is_repeat(request):
                 return
             raise Refused("duplicate AllocID", OTHER)
         order, far = self._order(client, request.group(73)[0]), 193 in request
